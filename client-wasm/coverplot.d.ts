@@ -1,0 +1,95 @@
+/** A number, or on a time axis an RFC 3339 time or epoch milliseconds. */
+export type DomainEnd = number | string;
+
+export interface Axis {
+  field?: string;
+  scale?: "linear" | "log" | "symlog" | "time";
+  /** The view, left or bottom first. Without it the axis fits the data. */
+  domain?: [DomainEnd, DomainEnd];
+  title?: string;
+  /** An IANA name or an offset such as `+05:30`. */
+  timezone?: string;
+}
+
+export interface Spec {
+  dataset: string;
+  mark?: "point";
+  x?: Axis;
+  y?: Axis;
+  /** A CSS colour. */
+  color?: { value: string };
+  /** A marker's diameter in CSS pixels. */
+  size?: { value: number };
+  opacity?: { value: number };
+  /** The largest cover cell in CSS pixels. */
+  tolerance?: number;
+  title?: string;
+  theme?: "auto" | "light" | "dark";
+  background?: string;
+  chrome?: boolean;
+}
+
+/** A JSON Merge Patch: `null` removes a key. */
+export type Patch<T> = {
+  [K in keyof T]?: (NonNullable<T[K]> extends unknown[] | string | number | boolean ? T[K] : Patch<NonNullable<T[K]>>) | null;
+};
+
+export interface Row {
+  /** The row's number in its dataset, from zero. */
+  row: number;
+  /** Times are RFC 3339 strings, and so are integers beyond 2^53. */
+  values: Record<string, string | number | boolean | null>;
+}
+
+export interface Stats {
+  bytesReceived: number;
+  primitivesHeld: number;
+  /** The primitives in view. */
+  primitivesDrawn: number;
+  rows: number;
+  /** The rows that the primitives in view stand for. */
+  rowsDrawn: number;
+  /** The rows that have no place on these axes. */
+  rowsOmitted: number;
+}
+
+export interface Status {
+  state: "connecting" | "loading" | "complete" | "reconnecting" | "error";
+  /** The cause of an error, or a note on rows that are not shown. */
+  message: string;
+}
+
+export interface CoverPlotEvents {
+  viewchange: CustomEvent<{ x: [DomainEnd, DomainEnd]; y: [DomainEnd, DomainEnd] }>;
+  hover: CustomEvent<Row | null>;
+  pick: CustomEvent<Row | null>;
+  status: CustomEvent<Status>;
+  error: CustomEvent<{ message: string }>;
+}
+
+export declare class CoverPlot extends HTMLElement {
+  /** A copy of the spec, whose domains say what is on screen. */
+  spec: Spec | null;
+  readonly stats: Stats;
+  update(patch: Patch<Spec>): void;
+  /** Resolves when the complete picture is on screen, and rejects with the cause if it cannot be drawn. */
+  settled(): Promise<void>;
+  /** The row of the mark at a place, in CSS pixels from the element's top left. */
+  pick(px: number, py: number): Promise<Row | null>;
+  addEventListener<K extends keyof CoverPlotEvents>(
+    type: K,
+    listener: (event: CoverPlotEvents[K]) => void,
+    options?: boolean | AddEventListenerOptions,
+  ): void;
+  addEventListener(
+    type: string,
+    listener: EventListenerOrEventListenerObject,
+    options?: boolean | AddEventListenerOptions,
+  ): void;
+}
+
+declare global {
+  interface HTMLElementTagNameMap {
+    "cover-plot": CoverPlot;
+  }
+}

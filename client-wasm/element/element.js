@@ -1,0 +1,259 @@
+// <cover-plot>: the public face of one plot. It works at once, and hands its spec to the wasm
+// client when that has loaded.
+
+import { copy, patched, withView } from "./document.js";
+import { listen } from "./input.js";
+import { Overlay } from "./overlay.js";
+import { Picker } from "./picker.js";
+import { Runtime } from "./runtime.js";
+import { Surface } from "./surface.js";
+
+/** @import { CoverPlotEvents, Patch, Row, Spec, Stats, Status } from "../coverplot.js" */
+/** @import { Connection } from "./connection.js" */
+/** @import { Mark, PlotEvent, PlotStatus, View } from "./events.js" */
+
+/** @type {Stats} */
+const NO_STATS = { bytesReceived: 0, primitivesHeld: 0, primitivesDrawn: 0, rows: 0, rowsDrawn: 0, rowsOmitted: 0 };
+
+export class CoverPlot extends HTMLElement {
+  static observedAttributes = ["server"];
+
+  #overlay = new Overlay(this.attachShadow({ mode: "open" }));
+  #picker = new Picker(
+    (place) => this.#call((client, id) => client.pick(id, ...place)),
+    (mark) => this.#hovered(mark),
+  );
+  /** @type {Spec | null} */
+  #spec = null;
+  /** @type {View | undefined} */
+  #view;
+  /** @type {PlotStatus | undefined} */
+  #plotStatus;
+  /** @type {Status | undefined} */
+  #status;
+  /** @type {number | undefined} */
+  #hoveredRow;
+  /** @type {PromiseWithResolvers<void> | undefined} */
+  #settling;
+  /**
+   * Lasts while the element is in a document.
+   * @type {AbortController | undefined}
+   */
+  #attachment;
+  /** @type {{ runtime: Runtime, id: number, connection: Connection, surface: Surface } | undefined} */
+  #live;
+  /** @type {string | undefined} */
+  #startFailure;
+
+  get spec() {
+    const view = this.#plotStatus?.error ? undefined : this.#view;
+    return this.#spec && view ? withView(this.#spec, view, true) : copy(this.#spec);
+  }
+
+  /** @param {Spec | null} spec */
+  set spec(spec) {
+    this.#spec = copy(spec);
+    this.#picker.hover(undefined);
+    this.#call((client, id) => client.setSpec(id, JSON.stringify(this.#spec)));
+  }
+
+  /** @returns {Stats} */
+  get stats() {
+    const json = this.#live?.runtime.client.stats(this.#live.id);
+    return json ? JSON.parse(json) : { ...NO_STATS };
+  }
+
+  /** @param {Patch<Spec>} patch */
+  update(patch) {
+    this.spec = patched(this.#spec, patch);
+  }
+
+  /** @returns {Promise<void>} */
+  settled() {
+    this.#settling ??= Promise.withResolvers();
+    const { promise } = this.#settling;
+    this.#measure();
+    this.#report();
+    return promise;
+  }
+
+  /**
+   * @param {number} px
+   * @param {number} py
+   * @returns {Promise<Row | null>}
+   */
+  async pick(px, py) {
+    await this.settled();
+    return toRow(await this.#picker.pick([px, py]));
+  }
+
+  connectedCallback() {
+    // A spec that was set before this class was defined hides the accessor.
+    if (Object.hasOwn(this, "spec")) {
+      const { spec } = this;
+      Reflect.deleteProperty(this, "spec");
+      this.spec = spec;
+    }
+    if (!this.#attachment) this.#attach();
+  }
+
+  disconnectedCallback() {
+    // An element that is only being moved keeps its tiles.
+    queueMicrotask(() => {
+      if (this.isConnected) return;
+      this.#detach();
+      this.#settle("the plot was removed from the page");
+    });
+  }
+
+  /**
+   * @param {string} _name
+   * @param {string | null} before
+   * @param {string | null} after
+   */
+  attributeChangedCallback(_name, before, after) {
+    if (!this.#live || before === after) return;
+    this.#detach();
+    this.#attach();
+  }
+
+  async #attach() {
+    this.#attachment = new AbortController();
+    const { signal } = this.#attachment;
+    try {
+      const runtime = await Runtime.load();
+      if (signal.aborted) return;
+      const { id, connection } = runtime.add(this.#server(), this.#overlay.canvas, {
+        onEvents: (events) => this.#receive(events),
+        onConnection: () => {
+          if (connection.state !== "open") this.#picker.abandon("the connection dropped");
+          this.#report();
+        },
+      });
+      const surface = new Surface(this.#overlay.canvas, () => this.#measure(), signal);
+      this.#live = { runtime, id, connection, surface };
+      /** @type {(place: [number, number]) => Promise<void>} */
+      const click = async (place) => this.#emit("pick", toRow(await this.#picker.pick(place).catch(() => null)));
+      listen(this.#overlay, runtime, id, { onHover: (place) => this.#picker.hover(place), onClick: click }, signal);
+      if (this.#spec) runtime.client.setSpec(id, JSON.stringify(this.#spec));
+      this.#measure();
+    } catch (error) {
+      this.#startFailure = /** @type {Error} */ (error).message;
+      this.#report();
+    }
+  }
+
+  #detach() {
+    const live = this.#live;
+    this.#attachment?.abort();
+    this.#attachment = this.#live = this.#view = this.#plotStatus = this.#status = this.#startFailure = undefined;
+    this.#picker.hover(undefined);
+    this.#picker.abandon("the plot was removed from the page");
+    live?.runtime.remove(live.id);
+  }
+
+  /** The server's root, which may be under a path. */
+  #server() {
+    const given = this.getAttribute("server");
+    if (!given) return new URL("..", import.meta.url);
+    const url = given.replace(/^ws/, "http").replace(/\/?$/, "/");
+    if (!URL.canParse(url, document.baseURI)) throw new Error(`the server attribute, ${given}, is not a URL`);
+    return new URL(url, document.baseURI);
+  }
+
+  /**
+   * Calls the wasm client, if it is there yet, and passes on what that changes.
+   * @template T
+   * @param {(client: Runtime["client"], id: number) => T} call
+   */
+  #call(call) {
+    if (!this.#live) return undefined;
+    const { runtime, id } = this.#live;
+    const result = call(runtime.client, id);
+    runtime.sync();
+    return result;
+  }
+
+  #measure() {
+    const size = this.#live?.surface.measure();
+    if (size) this.#call((client, id) => client.setSurface(id, ...size));
+  }
+
+  /**
+   * The page hears of a change only after all of the state is current.
+   * @param {PlotEvent[]} events
+   */
+  #receive(events) {
+    const before = this.#view;
+    for (const event of events) {
+      if (event.type === "status") this.#plotStatus = event;
+      else if (event.type === "view") this.#view = event.view ?? undefined;
+      else if (event.type === "box") this.#overlay.showBox(event.frame);
+      else this.#picker.answer(event.serial, event.type === "picked" ? event.mark : new Error(event.message));
+    }
+    const view = this.#view;
+    if (view && view !== before) {
+      if (this.#spec && !this.#plotStatus?.error) this.#spec = withView(this.#spec, view, false);
+      this.#picker.hover(undefined);
+      this.#emit("viewchange", { x: [...view.x.domain], y: [...view.y.domain] });
+    }
+    this.#report();
+  }
+
+  #report() {
+    const status = this.#currentStatus();
+    if (!status) return;
+    const changed = status.state !== this.#status?.state || status.message !== this.#status.message;
+    this.#status = status;
+    // A plot that has a picture keeps it in sight while the server is away.
+    const isAway = this.#view && this.#live?.connection.failure === status.message;
+    this.#overlay.showStatus(isAway ? { state: "reconnecting", message: "" } : status, this.#plotStatus);
+    if (changed) this.#emit("status", { ...status });
+    if (changed && status.state === "error") this.#emit("error", { message: status.message });
+    if (status.state === "error") this.#settle(status.message);
+    else if (status.state === "complete") this.#settle();
+    else if (this.#view && !this.#plotStatus?.sized) this.#settle("the element is hidden or has no size");
+  }
+
+  /** @returns {Status | undefined} */
+  #currentStatus() {
+    const [plot, connection] = [this.#plotStatus, this.#live?.connection];
+    const error = this.#startFailure ?? plot?.error ?? connection?.failure;
+    if (error) return { state: "error", message: error };
+    if (!connection || !this.#spec) return undefined;
+    if (connection.state !== "open") return { state: connection.state, message: "" };
+    return { state: plot?.complete ? "complete" : "loading", message: plot?.note ?? "" };
+  }
+
+  /** @param {string} [failure] */
+  #settle(failure) {
+    if (failure) this.#settling?.reject(new Error(failure));
+    else this.#settling?.resolve();
+    this.#settling = undefined;
+  }
+
+  /** @param {Mark | null} mark */
+  #hovered(mark) {
+    this.#overlay.showMark(mark);
+    if (mark?.row !== this.#hoveredRow) this.#emit("hover", toRow(mark));
+    this.#hoveredRow = mark?.row;
+  }
+
+  /**
+   * Listeners run after the current call, so one that changes the plot cannot interleave with it.
+   * @template {keyof CoverPlotEvents} K
+   * @param {K} type
+   * @param {CoverPlotEvents[K]["detail"]} detail
+   */
+  #emit(type, detail) {
+    queueMicrotask(() => this.dispatchEvent(new CustomEvent(type, { detail })));
+  }
+}
+
+/**
+ * @param {Mark | null} mark
+ * @returns {Row | null}
+ */
+function toRow(mark) {
+  return mark && { row: mark.row, values: JSON.parse(mark.values) };
+}

@@ -1,0 +1,120 @@
+// What all plots on a page share: the wasm client, its GL canvas, a socket to each server, and the
+// frame loop.
+
+import init, { Client } from "../generated/client.js";
+import { Connection } from "./connection.js";
+
+/** @import { PlotEvent } from "./events.js" */
+
+/**
+ * @typedef {object} Listener
+ * @property {(events: PlotEvent[]) => void} onEvents
+ * @property {() => void} onConnection
+ */
+
+/** A hidden page gets no animation frames, so a timer stands in after this many milliseconds. */
+const FRAME_TIMEOUT = 100;
+
+export class Runtime {
+  /** @type {Promise<Runtime> | undefined} */
+  static #loading;
+
+  /** @returns {Promise<Runtime>} */
+  static load() {
+    Runtime.#loading ??= init().then(
+      () => new Runtime(),
+      (error) => {
+        Runtime.#loading = undefined;
+        throw new Error(`the client did not load: ${error.message}`);
+      },
+    );
+    return Runtime.#loading;
+  }
+
+  /** @type {Map<number, { listener: Listener, connection: Connection }>} */
+  #plots = new Map();
+  /** @type {Map<string, Connection>} */
+  #connections = new Map();
+  #lastId = 0;
+  /** @type {{ frame: number, timer: number } | undefined} */
+  #scheduled;
+
+  constructor() {
+    const canvas = document.createElement("canvas");
+    this.client = new Client(canvas);
+    canvas.addEventListener("webglcontextlost", (event) => {
+      // Without this the browser never gives the context back.
+      event.preventDefault();
+      this.client.contextLost();
+      this.sync();
+    });
+    canvas.addEventListener("webglcontextrestored", () => {
+      this.client.contextRestored();
+      this.sync();
+    });
+  }
+
+  /**
+   * @param {URL} server
+   * @param {HTMLCanvasElement} canvas
+   * @param {Listener} listener
+   * @returns {{ id: number, connection: Connection }}
+   */
+  add(server, canvas, listener) {
+    const connection =
+      this.#connections.get(server.href) ??
+      new Connection(server, ++this.#lastId, this.client, {
+        onFrame: () => this.#schedule(),
+        onChange: () => {
+          for (const plot of this.#plots.values()) if (plot.connection === connection) plot.listener.onConnection();
+          this.sync();
+        },
+      });
+    this.#connections.set(server.href, connection);
+    const id = ++this.#lastId;
+    this.client.addPlot(id, connection.id, canvas);
+    this.#plots.set(id, { listener, connection });
+    return { id, connection };
+  }
+
+  /** @param {number} id */
+  remove(id) {
+    this.client.removePlot(id);
+    this.#plots.delete(id);
+    const used = new Set([...this.#plots.values()].map((plot) => plot.connection));
+    for (const [server, connection] of this.#connections) {
+      if (used.has(connection)) continue;
+      connection.close();
+      this.#connections.delete(server);
+    }
+    this.sync();
+  }
+
+  /** Passes on what a call to the client has changed, and asks for a frame. */
+  sync() {
+    this.#schedule();
+    this.#deliver();
+  }
+
+  #deliver() {
+    for (const connection of this.#connections.values()) connection.flush();
+    /** @type {[number, PlotEvent[]][]} */
+    const changes = JSON.parse(this.client.events());
+    for (const [id, events] of changes) this.#plots.get(id)?.listener.onEvents(events);
+  }
+
+  #schedule() {
+    const run = () => this.#frame();
+    this.#scheduled ??= { frame: requestAnimationFrame(run), timer: setTimeout(run, FRAME_TIMEOUT) };
+  }
+
+  #frame() {
+    if (this.#scheduled) {
+      cancelAnimationFrame(this.#scheduled.frame);
+      clearTimeout(this.#scheduled.timer);
+    }
+    this.#scheduled = undefined;
+    if (this.client.frame(performance.now())) this.#schedule();
+    this.#deliver();
+  }
+}

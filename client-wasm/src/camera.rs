@@ -1,0 +1,89 @@
+//! Which part of scale space is on screen.
+
+use coverplot_protocol::message::AxisInfo;
+use coverplot_protocol::scale::{Domain, Scale, Span};
+
+/// The x and y axes.
+pub(crate) type Camera = [Lens; 2];
+
+/// The camera on one axis.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Lens {
+    pub(crate) scale: Scale,
+    fit: Span,
+    /// What a spec or a gesture chose. Without it the view fits the data.
+    chosen: Option<(Span, Domain)>,
+}
+
+impl Lens {
+    pub(crate) fn new(info: &AxisInfo, domain: Option<Domain>) -> Lens {
+        let mut lens = Lens { scale: info.scale, fit: info.scale.fit(info.extent), chosen: None };
+        lens.set_domain(domain);
+        lens
+    }
+
+    pub(crate) fn span(&self) -> Span {
+        self.chosen.map_or(self.fit, |chosen| chosen.0)
+    }
+
+    pub(crate) fn domain(&self) -> Domain {
+        self.chosen.map_or_else(|| self.scale.domain(self.fit), |chosen| chosen.1)
+    }
+
+    pub(crate) fn is_fitted(&self) -> bool {
+        self.chosen.is_none()
+    }
+
+    /// A domain is kept as it was given, because a trip through a logarithm changes its last digit.
+    pub(crate) fn set_domain(&mut self, domain: Option<Domain>) {
+        if domain != self.chosen.map(|chosen| chosen.1) {
+            self.chosen = domain.and_then(|domain| {
+                let span = self.scale.span(domain)?;
+                let unchanged = span == Span { start: self.scale.forward(domain.0), end: self.scale.forward(domain.1) };
+                Some((span, if unchanged { domain } else { self.scale.domain(span) }))
+            });
+        }
+    }
+
+    /// Shows the part of the current view between two fractions of it, which may lie outside 0 to 1.
+    pub(crate) fn frame(&mut self, from: f64, to: f64) {
+        let span = self.span();
+        let next = self.scale.constrain(Span { start: span.at(from), end: span.at(to) });
+        self.chosen = Some((next, self.scale.domain(next)));
+    }
+
+    /// Shrinks the view by `factor`, and brings what was at one fraction of it to another.
+    pub(crate) fn zoom(&mut self, factor: f64, from: f64, to: f64) {
+        let before = self.span();
+        let factor = factor.min((before.half().abs() / self.scale.shortest(before) * 2.0).max(1.0));
+        self.frame(from - to / factor, from + (1.0 - to) / factor);
+        // A view a few floats long would round every small step back to itself.
+        if factor < 0.999 && self.span() == before {
+            self.frame(-0.5, 1.5);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use coverplot_protocol::time::Zone;
+
+    use super::*;
+
+    #[test]
+    fn zoom_stops_where_floats_do_and_comes_back() {
+        for scale in Scale::ALL {
+            let info = AxisInfo { field: String::new(), scale, zone: Zone::UTC, extent: None };
+            let mut lens = Lens::new(&info, Some(Domain(1e8, 2e8)));
+            for factor in [1.1, 1.0 / 1.1] {
+                for _ in 0..10_000 {
+                    lens.zoom(factor, 0.3, 0.3);
+                    let (span, domain) = (lens.span(), lens.domain());
+                    assert!(span.end - span.start >= span.shortest(), "{lens:?}");
+                    assert!(domain.0.is_finite() && domain.1.is_finite() && domain.0 < domain.1, "{lens:?}");
+                }
+                assert_eq!(lens.domain().1 - lens.domain().0 < 1e-4, factor > 1.0, "{lens:?}");
+            }
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! The calls that the script makes. Links and plots are named by numbers that the script chooses.
+
+use std::collections::BTreeMap;
+
+use coverplot_chart::{Rect, Surface};
+use coverplot_protocol::message::{Capacity, ClientMessage, ServerMessage, Subject, VERSION};
+use wasm_bindgen::prelude::*;
+use web_sys::HtmlCanvasElement;
+
+use crate::camera::Camera;
+use crate::chrome::Chrome;
+use crate::feed::Link;
+use crate::gesture::{self, Gestures};
+use crate::gpu::Gpu;
+use crate::plot::Plot;
+
+#[wasm_bindgen]
+pub struct Client {
+    canvas: HtmlCanvasElement,
+    /// `None` while the context is lost, or if there is a fault.
+    gpu: Option<Gpu>,
+    fault: Option<String>,
+    links: BTreeMap<u32, Link>,
+    plots: BTreeMap<u32, Plot>,
+    frames: usize,
+}
+
+#[wasm_bindgen]
+impl Client {
+    /// `canvas` gets the GL context. It is never shown.
+    #[wasm_bindgen(constructor)]
+    pub fn new(canvas: HtmlCanvasElement) -> Client {
+        std::panic::set_hook(Box::new(|panic| web_sys::console::error_1(&panic.to_string().into())));
+        let mut client =
+            Client { canvas, gpu: None, fault: None, links: BTreeMap::new(), plots: BTreeMap::new(), frames: 0 };
+        client.context_restored();
+        client
+    }
+
+    #[wasm_bindgen(js_name = contextLost)]
+    pub fn context_lost(&mut self) {
+        (self.gpu, self.fault) = (None, None);
+        self.plots.values_mut().for_each(Plot::context_lost);
+    }
+
+    #[wasm_bindgen(js_name = contextRestored)]
+    pub fn context_restored(&mut self) {
+        match Gpu::new(self.canvas.clone()) {
+            Ok(gpu) => {
+                let gpu = self.gpu.insert(gpu);
+                self.plots.values_mut().for_each(|plot| plot.context_restored(gpu));
+            }
+            Err(fault) => self.fault = Some(fault),
+        }
+    }
+
+    pub fn connected(&mut self, link: u32) {
+        let link = self.links.entry(link).or_default();
+        link.set_connected(true);
+        link.send(&ClientMessage::Hello { version: VERSION, capacity: Capacity::default() });
+    }
+
+    pub fn disconnected(&mut self, link: u32) {
+        self.links.remove(&link);
+        self.plots.values_mut().filter(|plot| plot.link == link).for_each(Plot::disconnected);
+    }
+
+    pub fn ping(&mut self, link: u32) {
+        self.links.entry(link).or_default().send(&ClientMessage::Ping);
+    }
+
+    /// Returns whether the frame completed a view. Throws if the connection cannot go on.
+    pub fn receive(&mut self, link: u32, frame: &[u8]) -> Result<bool, JsError> {
+        let message = ServerMessage::decode(frame)?;
+        let completes = matches!(message, ServerMessage::Complete { .. });
+        let id = match &message {
+            ServerMessage::Welcome { .. } | ServerMessage::Pong => return Ok(false),
+            ServerMessage::Error { subject: Subject::Connection, message } => return Err(JsError::new(message)),
+            ServerMessage::Tile { plot, .. } => {
+                self.links.entry(link).or_default().send(&ClientMessage::Credit { bytes: frame.len() as u32 });
+                *plot
+            }
+            ServerMessage::Error {
+                subject: Subject::Plot(plot) | Subject::View(plot, _) | Subject::Pick(plot, _),
+                ..
+            }
+            | ServerMessage::Opened { plot, .. }
+            | ServerMessage::Evict { plot, .. }
+            | ServerMessage::Complete { plot, .. }
+            | ServerMessage::Picked { plot, .. } => *plot,
+        };
+        // Frames for a plot that has just closed are still on their way.
+        if let Some(plot) = self.plots.values_mut().find(|plot| plot.link == link && plot.id() == Some(id)) {
+            plot.bytes_received += frame.len() as u64;
+            plot.receive(message, self.gpu.as_mut())?;
+        }
+        Ok(completes)
+    }
+
+    /// The next frame to send.
+    pub fn outgoing(&mut self, link: u32) -> Option<Vec<u8>> {
+        self.links.get_mut(&link)?.next_frame()
+    }
+
+    #[wasm_bindgen(js_name = addPlot)]
+    pub fn add_plot(&mut self, plot: u32, link: u32, canvas: HtmlCanvasElement) -> Result<(), JsValue> {
+        self.plots.insert(plot, Plot::new(link, Chrome::new(canvas)?));
+        Ok(())
+    }
+
+    #[wasm_bindgen(js_name = removePlot)]
+    pub fn remove_plot(&mut self, plot: u32) {
+        if let Some(mut plot) = self.plots.remove(&plot) {
+            plot.close(self.links.entry(plot.link).or_default(), self.gpu.as_mut());
+        }
+    }
+
+    #[wasm_bindgen(js_name = setSpec)]
+    pub fn set_spec(&mut self, plot: u32, json: String) {
+        if let Some(plot) = self.plots.get_mut(&plot) {
+            plot.set_spec(json, self.links.entry(plot.link).or_default(), self.gpu.as_mut());
+        }
+    }
+
+    /// The size is in device pixels.
+    #[wasm_bindgen(js_name = setSurface)]
+    pub fn set_surface(&mut self, plot: u32, width: f64, height: f64, ratio: f64, prefers_dark: bool) {
+        let surface =
+            (width >= 1.0 && height >= 1.0).then(|| Surface { width: width / ratio, height: height / ratio, ratio });
+        if let Some(plot) = self.plots.get_mut(&plot) {
+            plot.set_surface(surface, prefers_dark);
+        }
+    }
+
+    pub fn press(&mut self, plot: u32, pointer: i32, x: f64, y: f64, boxing: bool) {
+        self.steer(plot, |gestures, camera, area| gestures.press(camera, area, pointer, [x, y], boxing));
+    }
+
+    pub fn drag(&mut self, plot: u32, pointer: i32, x: f64, y: f64) {
+        self.steer(plot, |gestures, camera, area| gestures.drag(camera, area, pointer, [x, y]));
+    }
+
+    /// Returns whether it was a click.
+    pub fn release(&mut self, plot: u32, pointer: i32) -> bool {
+        self.steer(plot, |gestures, camera, area| gestures.release(camera, area, pointer)).unwrap_or(false)
+    }
+
+    pub fn cancel(&mut self, plot: u32) {
+        self.steer(plot, |gestures, _, _| gestures.cancel());
+    }
+
+    pub fn wheel(&mut self, plot: u32, x: f64, y: f64, pixels: f64, only_x: bool, only_y: bool) {
+        self.steer(plot, |gestures, camera, area| {
+            gesture::wheel(camera, area, [x, y], pixels, [only_x, only_y]);
+            gestures.rebase(camera);
+        });
+    }
+
+    /// Returns whether the key means anything.
+    pub fn key(&mut self, plot: u32, key: &str) -> bool {
+        let known = self.steer(plot, |gestures, camera, _| {
+            let known = gesture::key(camera, key);
+            gestures.rebase(camera);
+            known
+        });
+        known.unwrap_or(false)
+    }
+
+    /// Returns the serial of the `picked` event to come, or nothing if there can be no mark there.
+    pub fn pick(&mut self, plot: u32, x: f64, y: f64) -> Option<u32> {
+        let plot = self.plots.get_mut(&plot)?;
+        plot.pick(self.links.get_mut(&plot.link)?, [x, y])
+    }
+
+    /// As JSON.
+    pub fn stats(&self, plot: u32) -> Option<String> {
+        Some(self.plots.get(&plot)?.stats().to_string())
+    }
+
+    /// Sends new views and draws one block. Returns whether another frame is needed.
+    pub fn frame(&mut self, now: f64) -> bool {
+        for plot in self.plots.values_mut() {
+            plot.request(self.links.entry(plot.link).or_default());
+        }
+        let Some(gpu) = self.gpu.as_mut().filter(|gpu| !gpu.is_lost()) else { return false };
+        let Some(mut budget) = gpu.pacer.budget(now) else { return true };
+        // Plots take turns at being first, so that a heavy one cannot starve the rest.
+        let mut busy: Vec<&mut Plot> = self.plots.values_mut().filter(|plot| plot.is_busy()).collect();
+        self.frames += 1;
+        let turn = self.frames % busy.len().max(1);
+        busy.rotate_left(turn);
+        for plot in &mut busy {
+            plot.frame(gpu, &mut budget, now);
+        }
+        gpu.pacer.submit(now, budget);
+        busy.iter().any(|plot| plot.is_busy())
+    }
+
+    /// What has changed since the last call, as JSON: a list of `[plot, events]`.
+    pub fn events(&mut self) -> Result<String, JsError> {
+        let events = self.plots.iter_mut().map(|(id, plot)| (*id, plot.take_events(self.fault.as_deref())));
+        Ok(serde_json::to_string(&events.filter(|(_, events)| !events.is_empty()).collect::<Vec<_>>())?)
+    }
+}
+
+impl Client {
+    fn steer<T>(&mut self, plot: u32, gesture: impl FnOnce(&mut Gestures, &mut Camera, Rect) -> T) -> Option<T> {
+        self.plots.get_mut(&plot)?.steer(gesture)
+    }
+}

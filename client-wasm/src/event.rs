@@ -1,0 +1,65 @@
+//! What the client tells the script. `element/events.d.ts` has the same shapes.
+
+use serde::Serialize;
+use serde_json::Value;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(tag = "type", rename_all = "camelCase")]
+pub(crate) enum Event {
+    Status(Status),
+    /// `None` until the plot is open.
+    View {
+        view: Option<View>,
+    },
+    /// The box of a box zoom: left, top, width, height.
+    Box {
+        frame: Option<[f64; 4]>,
+    },
+    Picked {
+        serial: u32,
+        mark: Option<Mark>,
+    },
+    PickFailed {
+        serial: u32,
+        message: String,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Status {
+    /// The complete picture is on screen.
+    pub(crate) complete: bool,
+    pub(crate) error: Option<String>,
+    /// The element has an area to draw on.
+    pub(crate) sized: bool,
+    /// On rows that are not shown.
+    pub(crate) note: Option<String>,
+    pub(crate) chrome: bool,
+    pub(crate) dark: bool,
+    pub(crate) background: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct View {
+    pub(crate) x: AxisState,
+    pub(crate) y: AxisState,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct AxisState {
+    pub(crate) field: String,
+    pub(crate) domain: Value,
+    pub(crate) fitted: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Mark {
+    pub(crate) row: u64,
+    /// JSON text, which the script parses.
+    pub(crate) values: String,
+    pub(crate) weight: u32,
+    /// In CSS pixels from the element's top left.
+    pub(crate) x: f64,
+    pub(crate) y: f64,
+    pub(crate) size: f64,
+}

@@ -1,0 +1,162 @@
+//! Pointers, the wheel and keys, as moves of the camera. Places are CSS pixels from the top left
+//! of the element.
+
+use coverplot_chart::Rect;
+
+use crate::camera::Camera;
+
+pub(crate) type Place = [f64; 2];
+/// Whether a move applies to x, and to y.
+type Axes = [bool; 2];
+
+/// A press that strays less than this is a click.
+const CLICK: f64 = 3.0;
+/// A box thinner than this leaves that axis alone.
+const THIN: f64 = 10.0;
+
+#[derive(Default)]
+pub(crate) struct Gestures {
+    /// At most two.
+    pointers: Vec<Pointer>,
+    drag: Option<Drag>,
+}
+
+struct Pointer {
+    id: i32,
+    from: Place,
+    at: Place,
+}
+
+/// Moves are measured from the start of a drag, so that rounding cannot add up.
+struct Drag {
+    camera: Camera,
+    axes: Axes,
+    boxing: bool,
+    moved: bool,
+}
+
+impl Gestures {
+    pub(crate) fn press(&mut self, camera: &Camera, area: Rect, id: i32, at: Place, boxing: bool) {
+        self.pointers.retain(|pointer| pointer.id != id);
+        if self.pointers.len() < 2 {
+            self.pointers.push(Pointer { id, from: at, at });
+            let alone = self.pointers.len() == 1;
+            self.drag = Some(Drag { camera: *camera, axes: axes_at(area, at), boxing: boxing && alone, moved: !alone });
+            self.rebase(camera);
+        }
+    }
+
+    pub(crate) fn drag(&mut self, camera: &mut Camera, area: Rect, id: i32, at: Place) {
+        let (Some(pointer), Some(drag)) = (self.pointers.iter_mut().find(|pointer| pointer.id == id), &mut self.drag)
+        else {
+            return;
+        };
+        pointer.at = at;
+        drag.moved |= distance(pointer.from, at) >= CLICK;
+        if drag.boxing || !drag.moved {
+            return;
+        }
+        let middle = |a: Place, b: Place| [(a[0] + b[0]) / 2.0, (a[1] + b[1]) / 2.0];
+        let (factor, from, to) = match &self.pointers[..] {
+            [a, b] => (
+                distance(a.at, b.at).max(THIN) / distance(a.from, b.from).max(THIN),
+                middle(a.from, b.from),
+                middle(a.at, b.at),
+            ),
+            pointers => (1.0, pointers[0].from, at),
+        };
+        *camera = drag.camera;
+        zoom(camera, drag.axes, factor, fractions(area, from), fractions(area, to));
+    }
+
+    /// Returns whether it was a click.
+    pub(crate) fn release(&mut self, camera: &mut Camera, area: Rect, id: i32) -> bool {
+        let Some(index) = self.pointers.iter().position(|pointer| pointer.id == id) else { return false };
+        if let Some(frame) = self.zoom_box(area) {
+            let (low, high) =
+                (fractions(area, [frame.left, frame.bottom()]), fractions(area, [frame.right(), frame.top]));
+            let narrowed = [frame.width < area.width, frame.height < area.height];
+            (0..2).filter(|&axis| narrowed[axis]).for_each(|axis| camera[axis].frame(low[axis], high[axis]));
+        }
+        self.pointers.remove(index);
+        self.rebase(camera);
+        self.drag.take_if(|_| self.pointers.is_empty()).is_some_and(|drag| !drag.moved)
+    }
+
+    pub(crate) fn cancel(&mut self) {
+        *self = Gestures::default();
+    }
+
+    /// Lets a drag go on from a camera that something else has moved.
+    pub(crate) fn rebase(&mut self, camera: &Camera) {
+        if let Some(drag) = self.drag.as_mut().filter(|drag| !drag.boxing) {
+            drag.camera = *camera;
+            self.pointers.iter_mut().for_each(|pointer| pointer.from = pointer.at);
+        }
+    }
+
+    /// The box that a release would zoom to.
+    pub(crate) fn zoom_box(&self, area: Rect) -> Option<Rect> {
+        let drag = self.drag.as_ref().filter(|drag| drag.boxing)?;
+        let pointer = self.pointers.first()?;
+        let side = |axis: usize, start: f64, length: f64| {
+            let [a, b] = [pointer.from[axis], pointer.at[axis]].map(|edge| edge.clamp(start, start + length));
+            (drag.axes[axis] && (a - b).abs() >= THIN).then_some((a.min(b), (a - b).abs()))
+        };
+        let (x, y) = (side(0, area.left, area.width), side(1, area.top, area.height));
+        x.or(y)?;
+        let ((left, width), (top, height)) =
+            (x.unwrap_or((area.left, area.width)), y.unwrap_or((area.top, area.height)));
+        Some(Rect { left, top, width, height })
+    }
+}
+
+/// Zooms about a place. `only` holds the keys that confine it to x or to y.
+pub(crate) fn wheel(camera: &mut Camera, area: Rect, at: Place, pixels: f64, only: Axes) {
+    let axes = if only == [false; 2] { axes_at(area, at) } else { only };
+    let anchor = fractions(area, at).map(|fraction| fraction.clamp(0.0, 1.0));
+    zoom(camera, axes, (-pixels.clamp(-600.0, 600.0) / 300.0).exp2(), anchor, anchor);
+}
+
+/// Returns whether the key, as `KeyboardEvent.key` names it, means anything.
+pub(crate) fn key(camera: &mut Camera, key: &str) -> bool {
+    const STEP: f64 = 1.5;
+    let (axes, factor, shift) = match key {
+        "ArrowLeft" => ([true, false], 1.0, 0.1),
+        "ArrowRight" => ([true, false], 1.0, -0.1),
+        "ArrowDown" => ([false, true], 1.0, 0.1),
+        "ArrowUp" => ([false, true], 1.0, -0.1),
+        "+" | "=" => ([true, true], STEP, 0.0),
+        "-" | "_" => ([true, true], 1.0 / STEP, 0.0),
+        "x" => ([true, false], STEP, 0.0),
+        "X" => ([true, false], 1.0 / STEP, 0.0),
+        "y" => ([false, true], STEP, 0.0),
+        "Y" => ([false, true], 1.0 / STEP, 0.0),
+        "0" | "Home" => {
+            camera.iter_mut().for_each(|lens| lens.set_domain(None));
+            return true;
+        }
+        _ => return false,
+    };
+    zoom(camera, axes, factor, [0.5; 2], [0.5 + shift; 2]);
+    true
+}
+
+fn zoom(camera: &mut Camera, axes: Axes, factor: f64, from: [f64; 2], to: [f64; 2]) {
+    (0..2).filter(|&axis| axes[axis]).for_each(|axis| camera[axis].zoom(factor, from[axis], to[axis]));
+}
+
+/// Over an axis's labels, a gesture moves that axis alone.
+fn axes_at(area: Rect, [x, y]: Place) -> Axes {
+    let below = y > area.bottom();
+    [below || x >= area.left, !below]
+}
+
+/// A place as fractions of the plot area, from its lower left.
+pub(crate) fn fractions(area: Rect, [x, y]: Place) -> [f64; 2] {
+    [(x - area.left) / area.width, (area.bottom() - y) / area.height]
+}
+
+fn distance(a: Place, b: Place) -> f64 {
+    (a[0] - b[0]).hypot(a[1] - b[1])
+}

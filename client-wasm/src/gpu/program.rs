@@ -1,0 +1,43 @@
+//! A linked pair of shaders.
+
+use web_sys::{WebGl2RenderingContext as Gl, WebGlProgram, WebGlUniformLocation};
+
+pub(super) struct Program {
+    gl: Gl,
+    program: WebGlProgram,
+    uniforms: Vec<(&'static str, WebGlUniformLocation)>,
+}
+
+impl Program {
+    pub(super) fn new(gl: &Gl, vertex: &'static str, fragment: &'static str) -> Result<Program, String> {
+        const LOST: &str = "the WebGL context is lost";
+        let program = gl.create_program().ok_or(LOST)?;
+        let mut log = String::new();
+        for (kind, source) in [(Gl::VERTEX_SHADER, vertex), (Gl::FRAGMENT_SHADER, fragment)] {
+            let shader = gl.create_shader(kind).ok_or(LOST)?;
+            gl.shader_source(&shader, source);
+            gl.compile_shader(&shader);
+            gl.attach_shader(&program, &shader);
+            log += &gl.get_shader_info_log(&shader).unwrap_or_default();
+        }
+        gl.link_program(&program);
+        if !gl.get_program_parameter(&program, Gl::LINK_STATUS).is_truthy() {
+            return Err(format!(
+                "a shader did not compile: {log}{}",
+                gl.get_program_info_log(&program).unwrap_or_default()
+            ));
+        }
+        let declarations = vertex.lines().chain(fragment.lines()).filter(|line| line.starts_with("uniform "));
+        let names = declarations.filter_map(|line| line.trim_end().trim_end_matches(';').rsplit(' ').next());
+        let uniforms = names.filter_map(|name| Some((name, gl.get_uniform_location(&program, name)?))).collect();
+        Ok(Program { gl: gl.clone(), program, uniforms })
+    }
+
+    pub(super) fn bind(&self) {
+        self.gl.use_program(Some(&self.program));
+    }
+
+    pub(super) fn uniform(&self, name: &str) -> Option<&WebGlUniformLocation> {
+        self.uniforms.iter().find(|uniform| uniform.0 == name).map(|uniform| &uniform.1)
+    }
+}

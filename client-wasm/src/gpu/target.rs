@@ -1,0 +1,48 @@
+//! A texture that can be drawn into.
+
+use web_sys::{WebGl2RenderingContext as Gl, WebGlFramebuffer, WebGlTexture};
+
+pub(crate) struct Target {
+    gl: Gl,
+    texture: Option<WebGlTexture>,
+    framebuffer: Option<WebGlFramebuffer>,
+    pub(crate) size: [i32; 2],
+}
+
+impl Target {
+    pub(super) fn new(gl: &Gl, size: [i32; 2], format: u32) -> Target {
+        let target =
+            Target { gl: gl.clone(), texture: gl.create_texture(), framebuffer: gl.create_framebuffer(), size };
+        target.sample();
+        gl.tex_storage_2d(Gl::TEXTURE_2D, 1, format, size[0], size[1]);
+        // A float texture with the default filters is incomplete, and reads as black.
+        for filter in [Gl::TEXTURE_MIN_FILTER, Gl::TEXTURE_MAG_FILTER] {
+            gl.tex_parameteri(Gl::TEXTURE_2D, filter, Gl::NEAREST as i32);
+        }
+        target.bind();
+        gl.framebuffer_texture_2d(Gl::FRAMEBUFFER, Gl::COLOR_ATTACHMENT0, Gl::TEXTURE_2D, target.texture.as_ref(), 0);
+        target
+    }
+
+    pub(crate) fn clear(&self) {
+        self.bind();
+        self.gl.scissor(0, 0, self.size[0], self.size[1]);
+        self.gl.clear(Gl::COLOR_BUFFER_BIT);
+    }
+
+    pub(super) fn bind(&self) {
+        self.gl.bind_framebuffer(Gl::FRAMEBUFFER, self.framebuffer.as_ref());
+        self.gl.viewport(0, 0, self.size[0], self.size[1]);
+    }
+
+    pub(super) fn sample(&self) {
+        self.gl.bind_texture(Gl::TEXTURE_2D, self.texture.as_ref());
+    }
+}
+
+impl Drop for Target {
+    fn drop(&mut self) {
+        self.gl.delete_framebuffer(self.framebuffer.as_ref());
+        self.gl.delete_texture(self.texture.as_ref());
+    }
+}

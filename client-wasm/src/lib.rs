@@ -1,0 +1,17 @@
+//! The browser client: replicas, GPU arenas, passes, camera and input.
+//!
+//! One [`Client`] serves a whole page, because a page gets only a few WebGL contexts. The script in
+//! `element/` owns sockets, timers and the DOM; it feeds the client and drains its frames and events.
+
+mod camera;
+mod chrome;
+mod client;
+mod event;
+mod feed;
+mod gesture;
+mod gpu;
+mod picture;
+mod plot;
+mod tiles;
+
+pub use crate::client::Client;

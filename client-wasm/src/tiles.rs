@@ -1,0 +1,73 @@
+//! A plot's replica, and where each of its tiles is on the GPU.
+
+use std::collections::HashMap;
+
+use coverplot_protocol::delta::{Delta, DeltaError};
+use coverplot_protocol::grid::{Primitive, TileKey};
+use coverplot_protocol::replica::Replica;
+use coverplot_protocol::viewport::Viewport;
+
+use crate::gpu::{Block, Gpu};
+
+/// The replica stays in memory because later deltas refer to it, and to refill a lost context.
+#[derive(Default)]
+pub(crate) struct Tiles {
+    pub(crate) replica: Replica,
+    /// Empty tiles have none.
+    blocks: HashMap<TileKey, Block>,
+}
+
+impl Tiles {
+    pub(crate) fn apply(&mut self, delta: &Delta, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
+        let primitives = self.replica.apply(delta)?;
+        if let Some(gpu) = gpu.filter(|_| !primitives.is_empty()) {
+            self.blocks.insert(delta.key, gpu.arena.append(primitives));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn evict(&mut self, key: TileKey, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
+        if let (Some(block), Some(gpu)) = (self.blocks.remove(&key), gpu) {
+            gpu.arena.release(block);
+        }
+        self.replica.evict(key)
+    }
+
+    pub(crate) fn clear(&mut self, gpu: Option<&mut Gpu>) {
+        let blocks = std::mem::take(self).blocks;
+        if let Some(gpu) = gpu {
+            blocks.into_values().for_each(|block| gpu.arena.release(block));
+        }
+    }
+
+    /// Writes every tile to a new context.
+    pub(crate) fn restore(&mut self, gpu: &mut Gpu) {
+        let filled = self.replica.tiles().filter(|(_, primitives)| !primitives.is_empty());
+        self.blocks = filled.map(|(key, primitives)| (key, gpu.arena.append(primitives))).collect();
+    }
+
+    pub(crate) fn holds(&self, key: TileKey) -> bool {
+        self.replica.tile(key).is_some()
+    }
+
+    pub(crate) fn get(&self, key: TileKey) -> Option<(&[Primitive], Option<&Block>)> {
+        Some((self.replica.tile(key)?, self.blocks.get(&key)))
+    }
+
+    /// The held primitives of a view's own level that lie in it, and the rows that they stand for.
+    pub(crate) fn count_in(&self, viewport: &Viewport) -> (u64, u64) {
+        let within = |pixel: f64, length: f64| (-viewport.margin..=length + viewport.margin).contains(&pixel);
+        let (mut primitives, mut rows) = (0, 0);
+        for key in viewport.tiles() {
+            let placement = viewport.place(key);
+            for primitive in self.replica.tile(key).unwrap_or_default() {
+                let at = placement.locate(f64::from(primitive.x) + 0.5, f64::from(primitive.y) + 0.5);
+                if within(at.x, viewport.width) && within(at.y, viewport.height) {
+                    primitives += 1;
+                    rows += u64::from(primitive.weight);
+                }
+            }
+        }
+        (primitives, rows)
+    }
+}

@@ -1,0 +1,151 @@
+//! A viewer with no screen. It keeps a replica exactly as the browser client does.
+
+use anyhow::{Context, bail};
+use coverplot_protocol::codec::MAX_SERVER_FRAME;
+use coverplot_protocol::message::{Capacity, ClientMessage, Hit, PlotId, PlotInfo, ServerMessage, VERSION};
+use coverplot_protocol::replica::Replica;
+use coverplot_protocol::viewport::{Pixel, Viewport};
+use futures::{SinkExt, StreamExt};
+use serde_json::Value;
+use tokio::net::TcpStream;
+use tokio_tungstenite::tungstenite::Message;
+use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
+use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async_with_config};
+
+/// One connection. It asks one thing at a time, and an error from the server is returned as one.
+pub struct Viewer {
+    socket: WebSocketStream<MaybeTlsStream<TcpStream>>,
+    window: u32,
+    unacknowledged: u32,
+    serials: u32,
+    bytes: u64,
+}
+
+pub struct Plot {
+    id: PlotId,
+    pub info: PlotInfo,
+    pub replica: Replica,
+}
+
+/// What one view cost.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize)]
+pub struct Delivery {
+    /// With WebSocket framing.
+    pub bytes: u64,
+    pub tiles: u64,
+    /// The primitives in those tiles, and how many of them were not held already.
+    pub primitives: u64,
+    pub fresh: u64,
+}
+
+impl Plot {
+    /// The view that fits the data.
+    pub fn fit(&self, width: f64, height: f64) -> Viewport {
+        let [x, y] = [&self.info.x, &self.info.y].map(|axis| axis.scale.fit(axis.extent));
+        Viewport { x, y, width, height, tolerance: 1.0, margin: 2.5 }
+    }
+}
+
+impl Viewer {
+    /// `server` is as the server prints it, such as `http://127.0.0.1:7878`.
+    pub async fn connect(server: &str, capacity: Capacity) -> anyhow::Result<Viewer> {
+        let url = format!("{}/ws", server.trim_end_matches('/').replacen("http", "ws", 1));
+        let config = WebSocketConfig::default().max_message_size(Some(MAX_SERVER_FRAME));
+        let (socket, _) = connect_async_with_config(&url, Some(config), true)
+            .await
+            .with_context(|| format!("cannot connect to {url}"))?;
+        let mut viewer = Viewer { socket, window: capacity.window, unacknowledged: 0, serials: 0, bytes: 0 };
+        viewer.send(ClientMessage::Hello { version: VERSION, capacity }).await?;
+        match viewer.receive().await? {
+            ServerMessage::Welcome { .. } => Ok(viewer),
+            other => bail!("expected Welcome, not {other:?}"),
+        }
+    }
+
+    pub async fn open(&mut self, spec: &Value) -> anyhow::Result<Plot> {
+        let id = PlotId(self.next_serial());
+        self.send(ClientMessage::Open { plot: id, spec: spec.to_string() }).await?;
+        match self.receive().await? {
+            ServerMessage::Opened { info, .. } => Ok(Plot { id, info, replica: Replica::default() }),
+            other => bail!("expected Opened, not {other:?}"),
+        }
+    }
+
+    /// Returns when every tile of the view is in the replica.
+    pub async fn view(&mut self, plot: &mut Plot, viewport: Viewport) -> anyhow::Result<Delivery> {
+        let (serial, before) = (self.next_serial(), self.bytes);
+        self.send(ClientMessage::View { plot: plot.id, serial, viewport }).await?;
+        let mut delivery = Delivery::default();
+        loop {
+            match self.receive().await? {
+                ServerMessage::Tile { plot: id, delta } if id == plot.id => {
+                    delivery.primitives += plot.replica.apply(&delta)?.len() as u64;
+                    delivery.fresh += u64::from(delta.fresh);
+                    delivery.tiles += 1;
+                }
+                ServerMessage::Evict { plot: id, tiles } if id == plot.id => {
+                    tiles.into_iter().try_for_each(|key| plot.replica.evict(key))?;
+                }
+                ServerMessage::Complete { serial: complete, .. } if complete == serial => {
+                    return Ok(Delivery { bytes: self.bytes - before, ..delivery });
+                }
+                other => bail!("expected part of a view, not {other:?}"),
+            }
+        }
+    }
+
+    pub async fn pick(
+        &mut self,
+        plot: &Plot,
+        viewport: Viewport,
+        at: Pixel,
+        reach: f64,
+    ) -> anyhow::Result<Option<Hit>> {
+        let serial = self.next_serial();
+        self.send(ClientMessage::Pick { plot: plot.id, serial, viewport, at, reach }).await?;
+        match self.receive().await? {
+            ServerMessage::Picked { hit, .. } => Ok(hit),
+            other => bail!("expected Picked, not {other:?}"),
+        }
+    }
+
+    pub async fn close(&mut self, plot: Plot) -> anyhow::Result<()> {
+        self.send(ClientMessage::Close { plot: plot.id }).await
+    }
+
+    fn next_serial(&mut self) -> u32 {
+        self.serials += 1;
+        self.serials
+    }
+
+    async fn send(&mut self, message: ClientMessage) -> anyhow::Result<()> {
+        Ok(self.socket.send(Message::binary(message.encode())).await?)
+    }
+
+    async fn receive(&mut self) -> anyhow::Result<ServerMessage> {
+        let frame = loop {
+            match self.socket.next().await.context("the server hung up")?? {
+                Message::Binary(frame) => break frame,
+                Message::Close(Some(close)) => bail!("the server closed the connection: {}", close.reason),
+                _ => {}
+            }
+        };
+        let header = match frame.len() {
+            ..126 => 2,
+            126..65_536 => 4,
+            _ => 10,
+        };
+        self.bytes += header + frame.len() as u64;
+        let message = ServerMessage::decode(&frame)?;
+        match &message {
+            ServerMessage::Error { message, .. } => bail!("{message}"),
+            ServerMessage::Tile { .. } => self.unacknowledged += frame.len() as u32,
+            _ => {}
+        }
+        if self.unacknowledged > self.window / 4 {
+            let bytes = std::mem::take(&mut self.unacknowledged);
+            self.send(ClientMessage::Credit { bytes }).await?;
+        }
+        Ok(message)
+    }
+}

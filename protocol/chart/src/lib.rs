@@ -1,0 +1,9 @@
+//! Everything around the marks: ticks, margins, titles and colours. It measures and draws nothing
+//! itself, but gives lists of lines and text, so a browser and an exporter lay a plot out alike.
+
+mod layout;
+mod palette;
+mod ticks;
+
+pub use crate::layout::{Align, AxisView, FONT_SIZE, Label, Layout, Rect, Role, Surface, omission_note};
+pub use crate::palette::Palette;

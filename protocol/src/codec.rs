@@ -1,0 +1,74 @@
+//! Messages as bytes, one to a WebSocket frame. No other module knows about bincode.
+
+use bincode::config::standard;
+use bincode::error::DecodeError;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::message::{ClientMessage, ServerMessage};
+
+/// The largest thing that a client sends is a spec.
+pub const MAX_CLIENT_FRAME: usize = 64 << 10;
+/// A full tile of the heaviest weights is under a megabyte; the rest is room for a wide picked row.
+pub const MAX_SERVER_FRAME: usize = 4 << 20;
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum FrameError {
+    #[error("malformed frame: it ends in the middle of a message")]
+    Truncated,
+    #[error("malformed frame: it claims more than the limit of {0} bytes")]
+    TooLong(usize),
+    #[error("malformed frame: {0} bytes follow the message")]
+    Trailing(usize),
+    #[error("malformed frame: it is not a message of this protocol version")]
+    Unknown,
+}
+
+impl ClientMessage {
+    pub fn encode(&self) -> Vec<u8> {
+        encode(self)
+    }
+
+    pub fn decode(frame: &[u8]) -> Result<ClientMessage, FrameError> {
+        decode::<_, MAX_CLIENT_FRAME>(frame)
+    }
+}
+
+impl ServerMessage {
+    pub fn encode(&self) -> Vec<u8> {
+        encode(self)
+    }
+
+    pub fn decode(frame: &[u8]) -> Result<ServerMessage, FrameError> {
+        decode::<_, MAX_SERVER_FRAME>(frame)
+    }
+}
+
+fn encode(message: &impl Serialize) -> Vec<u8> {
+    bincode::serde::encode_to_vec(message, standard()).expect("every sequence in a message has a length")
+}
+
+/// Without the limit, bincode would allocate whatever length a sender claims.
+fn decode<T: DeserializeOwned, const LIMIT: usize>(frame: &[u8]) -> Result<T, FrameError> {
+    match bincode::serde::decode_from_slice(frame, standard().with_limit::<LIMIT>()) {
+        Ok((message, read)) if read == frame.len() => Ok(message),
+        Ok((_, read)) => Err(FrameError::Trailing(frame.len() - read)),
+        Err(DecodeError::UnexpectedEnd { .. }) => Err(FrameError::Truncated),
+        Err(DecodeError::LimitExceeded) => Err(FrameError::TooLong(LIMIT)),
+        Err(_) => Err(FrameError::Unknown),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn malformed_frames_are_named() {
+        assert_eq!(ClientMessage::decode(&[]), Err(FrameError::Truncated));
+        assert_eq!(ClientMessage::decode(&[200]), Err(FrameError::Unknown));
+        assert_eq!(ClientMessage::decode(&[6, 0, 0]), Err(FrameError::Trailing(2)));
+        let terabyte_of_spec = [1, 0, 253, 0, 0, 0, 0, 0, 1, 0, 0];
+        assert_eq!(ClientMessage::decode(&terabyte_of_spec), Err(FrameError::TooLong(MAX_CLIENT_FRAME)));
+    }
+}

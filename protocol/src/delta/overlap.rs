@@ -1,0 +1,89 @@
+//! How the primitives of one tile map into another that it overlaps.
+
+use std::ops::Range;
+
+use crate::grid::{POSITION_BITS, Primitive, STEP_BITS, Strip, TILE_STEPS, TileKey};
+
+#[derive(Clone, Debug)]
+pub struct Overlap {
+    x: StepMap,
+    y: StepMap,
+}
+
+/// One axis of an overlap.
+#[derive(Clone, Debug)]
+struct StepMap {
+    /// The source's steps that touch the target.
+    steps: Range<u16>,
+    /// The target's step where the first of them begins.
+    base: u16,
+    /// By how many levels the source is coarser, or finer, up to a whole tile's worth.
+    coarser: u32,
+    finer: u32,
+    /// The source is no finer, and each of those steps lies wholly inside the target.
+    certain: bool,
+}
+
+impl StepMap {
+    fn new(source: Strip, target: Strip) -> Option<StepMap> {
+        source.intersection(target)?;
+        let levels = source.exponent - target.exponent;
+        let capped = levels.unsigned_abs().min(POSITION_BITS);
+        let inset =
+            |fine: Strip, coarse: Strip| ((fine.first_step() >> levels.abs().min(127)) - coarse.first_step()) as u16;
+        Some(if levels >= 0 {
+            let first = inset(target, source);
+            let steps = first..first + (TILE_STEPS >> capped) as u16;
+            StepMap { steps, base: 0, coarser: capped, finer: 0, certain: levels <= POSITION_BITS as i32 }
+        } else {
+            StepMap {
+                steps: 0..TILE_STEPS as u16,
+                base: inset(source, target),
+                coarser: 0,
+                finer: capped,
+                certain: false,
+            }
+        })
+    }
+
+    #[inline]
+    fn map(&self, step: u16) -> u16 {
+        self.base + ((step - self.steps.start) << self.coarser >> self.finer)
+    }
+}
+
+impl Overlap {
+    pub fn new(source: TileKey, target: TileKey) -> Option<Overlap> {
+        let ([source_x, source_y], [target_x, target_y]) = (source.strips(), target.strips());
+        Some(Overlap { x: StepMap::new(source_x, target_x)?, y: StepMap::new(source_y, target_y)? })
+    }
+
+    /// The run of the source's primitives that holds all those touching the target.
+    pub fn run(&self, source: &[Primitive]) -> Range<usize> {
+        let rows = &self.y.steps;
+        let before = |row: u16| source.partition_point(|primitive| primitive.y >> STEP_BITS < row);
+        before(rows.start >> STEP_BITS)..before(((rows.end - 1) >> STEP_BITS) + 1)
+    }
+
+    /// Whether nesting makes every candidate a primitive of the target.
+    pub(super) fn is_certain(&self) -> bool {
+        self.x.certain && self.y.certain
+    }
+
+    /// The position bits that the target has and the source lacks.
+    pub(super) fn missing_bits(&self) -> [u32; 2] {
+        [self.x.coarser, self.y.coarser]
+    }
+
+    /// The source's primitives that touch the target: their index, and their lowest possible
+    /// position in the target.
+    pub(super) fn candidates(&self, source: &[Primitive]) -> impl Iterator<Item = (usize, Primitive)> {
+        let run = self.run(source);
+        run.clone()
+            .zip(&source[run])
+            .filter(|(_, primitive)| self.x.steps.contains(&primitive.x) && self.y.steps.contains(&primitive.y))
+            .map(|(index, primitive)| {
+                (index, Primitive { x: self.x.map(primitive.x), y: self.y.map(primitive.y), weight: 0 })
+            })
+    }
+}

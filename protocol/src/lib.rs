@@ -1,0 +1,14 @@
+//! What the server and its clients must agree on: the plot spec, the tile grid, the messages, and
+//! the replica that messages build. There is no I/O here, and it compiles natively and to wasm.
+
+pub mod codec;
+pub mod delta;
+pub mod dyadic;
+pub mod grid;
+pub mod message;
+pub mod replica;
+pub mod scale;
+pub mod spec;
+pub mod suggest;
+pub mod time;
+pub mod viewport;

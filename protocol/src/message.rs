@@ -1,0 +1,156 @@
+//! The messages of the viewer protocol. `docs/protocol.md` gives their order and layout.
+//!
+//! bincode numbers variants and lays out fields by position. So variants are only ever added at
+//! the end, and the fields of a released variant never change.
+
+use serde::{Deserialize, Serialize};
+
+use crate::delta::Delta;
+use crate::grid::TileKey;
+use crate::scale::{Scale, Span};
+use crate::time::Zone;
+use crate::viewport::{Pixel, Viewport};
+
+/// The newest version of the protocol that this build speaks.
+pub const VERSION: u32 = 1;
+
+/// A plot on one connection. The client chooses the number, and never uses it twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct PlotId(pub u32);
+
+/// What a client can take.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Capacity {
+    /// The bytes of tile frames that may be unacknowledged.
+    pub window: u32,
+    /// The primitives that it will hold over all its plots. Tiles in view may exceed this.
+    pub primitives: u32,
+}
+
+impl Default for Capacity {
+    /// A megabyte fills a 100 Mbit/s link with an 80 ms round trip, and bounds what an obsolete
+    /// view can leave in it. A primitive costs 16 bytes, half of them on the GPU, so this holds
+    /// 128 MB.
+    fn default() -> Capacity {
+        Capacity { window: 1 << 20, primitives: 8_000_000 }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ClientMessage {
+    /// The first message, with the newest version that the client speaks.
+    Hello {
+        version: u32,
+        capacity: Capacity,
+    },
+    /// Asks for the cover that a spec, as JSON, describes.
+    Open {
+        plot: PlotId,
+        spec: String,
+    },
+    /// Replaces the plot's view. `serial` comes back in [`ServerMessage::Complete`].
+    View {
+        plot: PlotId,
+        serial: u32,
+        viewport: Viewport,
+    },
+    /// Asks for the row of the mark nearest to `at`, within `reach` CSS pixels.
+    Pick {
+        plot: PlotId,
+        serial: u32,
+        viewport: Viewport,
+        at: Pixel,
+        reach: f64,
+    },
+    Close {
+        plot: PlotId,
+    },
+    /// Acknowledges this many bytes of tile frames.
+    Credit {
+        bytes: u32,
+    },
+    /// Browsers cannot send WebSocket pings, so this stands in for one.
+    Ping,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ServerMessage {
+    /// The version that both ends now speak.
+    Welcome {
+        version: u32,
+    },
+    Error {
+        subject: Subject,
+        message: String,
+    },
+    Opened {
+        plot: PlotId,
+        info: PlotInfo,
+    },
+    Tile {
+        plot: PlotId,
+        delta: Delta,
+    },
+    /// The client must drop these tiles.
+    Evict {
+        plot: PlotId,
+        tiles: Vec<TileKey>,
+    },
+    /// Every tile of that view has been sent.
+    Complete {
+        plot: PlotId,
+        serial: u32,
+    },
+    Picked {
+        plot: PlotId,
+        serial: u32,
+        hit: Option<Hit>,
+    },
+    Pong,
+}
+
+/// What an error is about, and so what it ends.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Subject {
+    /// The server closes the socket next.
+    Connection,
+    /// The plot is closed.
+    Plot(PlotId),
+    /// The view with this serial is refused. The plot stays open.
+    View(PlotId, u32),
+    Pick(PlotId, u32),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PlotInfo {
+    pub x: AxisInfo,
+    pub y: AxisInfo,
+    pub rows: u64,
+    /// Rows left out because a coordinate is null, NaN or infinite.
+    pub missing: u64,
+    /// Other rows left out because they are zero or negative on a log axis.
+    pub not_positive: u64,
+}
+
+/// An axis of the spec with its defaults filled in.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AxisInfo {
+    pub field: String,
+    pub scale: Scale,
+    pub zone: Zone,
+    /// The lowest and highest drawn row, if there is one.
+    pub extent: Option<Span>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hit {
+    /// The row's number, from zero.
+    pub row: u64,
+    /// Its place in scale space.
+    pub x: f64,
+    pub y: f64,
+    /// The rows in its cell.
+    pub weight: u32,
+    /// The row as a JSON object.
+    pub values: String,
+}

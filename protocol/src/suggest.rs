@@ -1,0 +1,19 @@
+//! The wording for a name that does not exist.
+
+/// Says that `name` is no known `kind` ("column", "key"), and offers the nearest that is.
+pub fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST_LISTED: usize = 16;
+    let known: Vec<&str> = known.into_iter().collect();
+    let short: String = name.chars().take(80).collect();
+    let lower = short.to_lowercase();
+    let likeness = |other: &str| strsim::normalized_damerau_levenshtein(&lower, &other.to_lowercase());
+    let Some(nearest) = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) else {
+        return format!("unknown {kind} `{short}`; there are none");
+    };
+    if likeness(nearest) >= 0.5 {
+        return format!("unknown {kind} `{short}`; did you mean `{nearest}`?");
+    }
+    let listed: Vec<String> = known.iter().take(MOST_LISTED).map(|name| format!("`{name}`")).collect();
+    let more = if known.len() > MOST_LISTED { ", ..." } else { "" };
+    format!("unknown {kind} `{short}`; choose from {}{more}", listed.join(", "))
+}

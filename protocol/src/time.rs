@@ -1,0 +1,64 @@
+//! Times as text, and time zones in a form that can travel.
+
+use bytes::Bytes;
+use jiff::tz::{Offset, TimeZone};
+use jiff::{Timestamp, civil};
+use serde::{Deserialize, Serialize};
+
+/// A time zone with its rules, so that the client needs no zone database.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Zone {
+    /// Seconds east of UTC.
+    Fixed(i32),
+    /// An IANA name and its TZif data (RFC 8536).
+    Named(String, Bytes),
+}
+
+impl Zone {
+    pub const UTC: Zone = Zone::Fixed(0);
+
+    /// The rules; UTC if they are damaged.
+    pub fn rules(&self) -> TimeZone {
+        match self {
+            Zone::Fixed(seconds) => Offset::from_seconds(*seconds).map(TimeZone::fixed),
+            Zone::Named(name, data) => TimeZone::tzif(name, data),
+        }
+        .unwrap_or(TimeZone::UTC)
+    }
+
+    pub fn name(&self) -> String {
+        match self {
+            Zone::Fixed(0) => "UTC".to_owned(),
+            Zone::Fixed(seconds) => {
+                let (sign, minutes) = (if *seconds < 0 { '-' } else { '+' }, seconds.unsigned_abs() / 60);
+                format!("UTC{sign}{:02}:{:02}", minutes / 60, minutes % 60)
+            }
+            Zone::Named(name, _) => name.clone(),
+        }
+    }
+}
+
+/// Epoch milliseconds as an instant, to the nearest nanosecond.
+pub fn instant(millis: f64) -> Option<Timestamp> {
+    let whole = millis.floor();
+    let nanos = (whole as i64 as i128) * 1_000_000 + ((millis - whole) * 1e6).round() as i128;
+    Timestamp::from_nanosecond(nanos).ok()
+}
+
+pub fn millis(instant: Timestamp) -> f64 {
+    let nanos = instant.as_nanosecond();
+    nanos.div_euclid(1_000_000) as f64 + nanos.rem_euclid(1_000_000) as f64 / 1e6
+}
+
+/// Reads RFC 3339. A date alone, or a time without an offset, is taken as UTC.
+pub fn parse(text: &str) -> Option<Timestamp> {
+    text.parse().ok().or_else(|| TimeZone::UTC.to_timestamp(text.parse::<civil::DateTime>().ok()?).ok())
+}
+
+/// Writes RFC 3339 with the offset that the zone has at that instant.
+pub fn format(instant: Timestamp, zone: &TimeZone) -> String {
+    match zone.to_offset(instant) {
+        offset if offset.seconds() == 0 || offset.seconds() % 60 != 0 => instant.to_string(),
+        offset => instant.display_with_offset(offset).to_string(),
+    }
+}

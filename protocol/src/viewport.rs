@@ -1,0 +1,227 @@
+//! What a viewer looks at, and the tiles that this calls for.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use crate::dyadic::{floor_div, floor_log2, times_power};
+use crate::grid::{Level, Strip, TILE_BITS, TILE_STEPS, TileKey};
+use crate::scale::Span;
+
+/// The longest side of a plot, in CSS pixels: the largest texture of current GPUs.
+pub const MAX_PIXELS: f64 = 16_384.0;
+/// The furthest that a marker or a pick may reach from its centre, in CSS pixels.
+pub const MAX_REACH: f64 = 128.0;
+pub const TOLERANCES: RangeInclusive<f64> = 0.25..=16.0;
+/// Enough for an 8K screen at its finest level.
+pub const MAX_VIEW_TILES: usize = 2_400;
+
+/// A place in the plot area in CSS pixels, from its lower left corner.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Pixel {
+    pub x: f64,
+    pub y: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Viewport {
+    pub x: Span,
+    pub y: Span,
+    /// The plot area in CSS pixels.
+    pub width: f64,
+    pub height: f64,
+    /// The largest cell, in CSS pixels.
+    pub tolerance: f64,
+    /// How far outside the area a row can lie and still show: a marker's radius.
+    pub margin: f64,
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum ViewportError {
+    #[error("the viewport's {0} range is not finite")]
+    NotFinite(&'static str),
+    #[error("the viewport's {0} range is empty or too short for 64-bit floats; zoom out")]
+    TooShort(&'static str),
+    #[error("the viewport's {name} is {value}; it must be from {} to {}", allowed.start(), allowed.end())]
+    OutOfRange { name: &'static str, value: f64, allowed: RangeInclusive<f64> },
+    #[error(
+        "the viewport needs {0} tiles and the limit is {MAX_VIEW_TILES}; raise `tolerance` or make the plot smaller"
+    )]
+    TooManyTiles(usize),
+}
+
+/// Where a tile lies in the plot area.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Placement {
+    /// The corner at step (0, 0).
+    pub origin: Pixel,
+    /// The size of a step; negative on a reversed axis.
+    pub step: Pixel,
+}
+
+impl Placement {
+    /// The place of a position given in steps.
+    pub fn locate(&self, x: f64, y: f64) -> Pixel {
+        Pixel { x: self.origin.x + x * self.step.x, y: self.origin.y + y * self.step.y }
+    }
+}
+
+impl Viewport {
+    /// Checks a viewport from outside. The other methods assume that it has passed.
+    pub fn validate(&self) -> Result<(), ViewportError> {
+        for (name, span) in [("x", self.x), ("y", self.y)] {
+            if !span.start.is_finite() || !span.end.is_finite() {
+                return Err(ViewportError::NotFinite(name));
+            }
+            if span.high() - span.low() < span.shortest() {
+                return Err(ViewportError::TooShort(name));
+            }
+        }
+        for (name, value, allowed) in [
+            ("width", self.width, 1.0..=MAX_PIXELS),
+            ("height", self.height, 1.0..=MAX_PIXELS),
+            ("tolerance", self.tolerance, TOLERANCES),
+            ("margin", self.margin, 0.0..=MAX_REACH),
+        ] {
+            if !allowed.contains(&value) {
+                return Err(ViewportError::OutOfRange { name, value, allowed });
+            }
+        }
+        let [columns, rows] = self.indices_in_view();
+        match columns.count() * rows.count() {
+            count if count > MAX_VIEW_TILES => Err(ViewportError::TooManyTiles(count)),
+            _ => Ok(()),
+        }
+    }
+
+    /// The coarsest level whose cells are within the tolerance.
+    pub fn level(&self) -> Level {
+        let exponent = |span: Span, pixels: f64| {
+            let own = floor_log2(span.half());
+            let cell = times_power(span.half(), -own) * 2.0 * self.tolerance / pixels;
+            (own + floor_log2(cell)) as i16
+        };
+        Level { x: exponent(self.x, self.width), y: exponent(self.y, self.height) }
+    }
+
+    /// The tiles in view, from the centre outwards.
+    pub fn tiles(&self) -> Vec<TileKey> {
+        let mut tiles = self.product(self.indices_in_view());
+        let middle = f64::from(TILE_STEPS) / 2.0;
+        tiles.sort_by_cached_key(|&key| {
+            let centre = self.place(key).locate(middle, middle);
+            let (dx, dy) = (centre.x - self.width / 2.0, centre.y - self.height / 2.0);
+            (dx * dx + dy * dy) as u64
+        });
+        tiles
+    }
+
+    /// The tiles of this view's level that come within `reach` of a place on both axes.
+    pub fn tiles_near(&self, at: Pixel, reach: f64) -> Vec<TileKey> {
+        let corner = |sign: f64| Pixel { x: at.x + sign * reach, y: at.y + sign * reach };
+        self.product(self.indices_between(corner(-1.0), corner(1.0)))
+    }
+
+    pub fn place(&self, key: TileKey) -> Placement {
+        let [x, y] = key.strips();
+        let x_ruler = Ruler::new(self.x, self.width, x.exponent);
+        let y_ruler = Ruler::new(self.y, self.height, y.exponent);
+        let step = |ruler: &Ruler| ruler.pixels_per_tile / f64::from(TILE_STEPS);
+        Placement {
+            origin: Pixel { x: x_ruler.edge(x), y: y_ruler.edge(y) },
+            step: Pixel { x: step(&x_ruler), y: step(&y_ruler) },
+        }
+    }
+
+    fn indices_in_view(&self) -> [RangeInclusive<i64>; 2] {
+        self.indices_between(
+            Pixel { x: -self.margin, y: -self.margin },
+            Pixel { x: self.width + self.margin, y: self.height + self.margin },
+        )
+    }
+
+    fn indices_between(&self, from: Pixel, to: Pixel) -> [RangeInclusive<i64>; 2] {
+        let level = self.level();
+        [
+            Ruler::new(self.x, self.width, level.x.into()).indices(from.x, to.x),
+            Ruler::new(self.y, self.height, level.y.into()).indices(from.y, to.y),
+        ]
+    }
+
+    fn product(&self, [columns, rows]: [RangeInclusive<i64>; 2]) -> Vec<TileKey> {
+        let level = self.level();
+        rows.flat_map(|y| columns.clone().map(move |x| TileKey { level, x, y })).collect()
+    }
+}
+
+/// One axis of a view, measured in tiles from the tile where it starts. Tile indices can pass
+/// 2^53, so they are subtracted as integers before they meet a float.
+struct Ruler {
+    first: i64,
+    /// How far into the first tile the axis starts, from 0 to 1.
+    inset: f64,
+    pixels_per_tile: f64,
+}
+
+impl Ruler {
+    fn new(span: Span, pixels: f64, cell_exponent: i32) -> Ruler {
+        let exponent = cell_exponent + TILE_BITS as i32;
+        let first = floor_div(span.start, exponent) as i64;
+        Ruler {
+            first,
+            inset: times_power(span.start, -exponent) - first as f64,
+            pixels_per_tile: pixels / times_power(span.half(), 1 - exponent),
+        }
+    }
+
+    fn edge(&self, strip: Strip) -> f64 {
+        ((strip.index - self.first) as f64 - self.inset) * self.pixels_per_tile
+    }
+
+    fn indices(&self, from: f64, to: f64) -> RangeInclusive<i64> {
+        // A row exactly on the edge of the view must not be lost to rounding.
+        const SLACK: f64 = 1e-9;
+        let [a, b] = [from, to].map(|pixel| self.inset + pixel / self.pixels_per_tile);
+        let index = |tiles: f64| self.first + tiles.floor() as i64;
+        index(a.min(b) - SLACK)..=index(a.max(b) + SLACK)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn view(start: f64, end: f64) -> Viewport {
+        let y = Span { start: 0.0, end: 1.0 };
+        Viewport { x: Span { start, end }, y, width: 1000.0, height: 500.0, tolerance: 1.0, margin: 2.0 }
+    }
+
+    #[test]
+    fn cells_are_between_half_a_pixel_and_one_at_any_magnitude() {
+        for (start, end) in [(0.0, 1.0), (3.0, -7.0), (-1e308, 1e308), (0.0, 1e-304), (1e8 - 4e-8, 1e8 + 4e-8)] {
+            let view = view(start, end);
+            assert_eq!(view.validate(), Ok(()));
+            for key in view.tiles() {
+                let cell = view.place(key).step.x.abs() * 4.0;
+                assert!(cell > 0.5 && cell <= 1.0, "{cell} for {start}..{end}");
+            }
+        }
+    }
+
+    #[test]
+    fn bad_viewports_are_named() {
+        assert_eq!(view(f64::NAN, 1.0).validate(), Err(ViewportError::NotFinite("x")));
+        assert_eq!(view(0.0, f64::INFINITY).validate(), Err(ViewportError::NotFinite("x")));
+        assert_eq!(view(1.0, 1.0).validate(), Err(ViewportError::TooShort("x")));
+        let no_height = Viewport { height: f64::NAN, ..view(0.0, 1.0) };
+        assert!(no_height.validate().unwrap_err().to_string().contains("height is NaN"));
+        let huge = Viewport { width: 16_000.0, height: 16_000.0, ..view(0.0, 1.0) };
+        assert!(matches!(huge.validate(), Err(ViewportError::TooManyTiles(_))));
+    }
+
+    #[test]
+    fn the_centre_comes_first() {
+        let view = view(0.1, 1.0);
+        assert!(view.tiles_near(Pixel { x: 500.0, y: 250.0 }, 1.0).contains(&view.tiles()[0]));
+    }
+}

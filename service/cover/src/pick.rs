@@ -1,0 +1,75 @@
+//! The mark nearest to a place on screen.
+//!
+//! A tile gets a k-d tree of its primitives when it is first picked from. The tree is in steps, so
+//! it serves every view of that level; a step is not square on screen, so its candidates are
+//! ranked in pixels.
+
+use coverplot_protocol::viewport::{Pixel, Viewport};
+use kiddo::{ImmutableKdTree, SquaredEuclidean};
+
+use crate::cache::TileCache;
+use crate::cover::Cover;
+use crate::tile::Tile;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Picked {
+    pub row: u64,
+    /// In scale space.
+    pub at: [f64; 2],
+    pub weight: u32,
+}
+
+/// Immutable because kiddo's mutable tree refuses a bucket of points that share a coordinate.
+pub(crate) struct PickIndex(ImmutableKdTree<f32, 2>);
+
+impl PickIndex {
+    pub(crate) fn new(tile: &Tile) -> PickIndex {
+        let centres: Vec<[f32; 2]> = tile
+            .primitives
+            .iter()
+            .map(|primitive| [f32::from(primitive.x) + 0.5, f32::from(primitive.y) + 0.5])
+            .collect();
+        PickIndex(ImmutableKdTree::new_from_slice(&centres).expect("a tile has fewer primitives than a u32 counts"))
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.0.size() * 14
+    }
+}
+
+/// The drawn mark nearest to `at` within `reach` pixels; of equally near ones, the last row.
+pub fn pick(cover: &Cover, cache: &TileCache, viewport: &Viewport, at: Pixel, reach: f64) -> Option<Picked> {
+    let shows = |place: Pixel| {
+        let within = |pixel: f64, length: f64| (-viewport.margin..=length + viewport.margin).contains(&pixel);
+        within(place.x, viewport.width) && within(place.y, viewport.height)
+    };
+    let mut nearest: Option<(f64, u64, u32)> = None;
+    for key in viewport.tiles_near(at, reach) {
+        let tile = cache.tile(cover, key);
+        if tile.primitives.is_empty() {
+            continue;
+        }
+        let placement = viewport.place(key);
+        let centre = [(at.x - placement.origin.x) / placement.step.x, (at.y - placement.origin.y) / placement.step.y];
+        let radius = reach / placement.step.x.abs().min(placement.step.y.abs()) + 1.0;
+        let index = cache.pick_index(cover, &tile);
+        let centre = centre.map(|steps| steps as f32);
+        for candidate in
+            index.0.query(&centre).within::<SquaredEuclidean<f32>>((radius * radius) as f32).unsorted().execute()
+        {
+            let (primitive, row) = (tile.primitives[candidate.item as usize], tile.rows[candidate.item as usize]);
+            let place = placement.locate(f64::from(primitive.x) + 0.5, f64::from(primitive.y) + 0.5);
+            let distance = (place.x - at.x).hypot(place.y - at.y);
+            if distance <= reach && shows(place) && nearest.is_none_or(|best| (distance, best.1) < (best.0, row)) {
+                nearest = Some((distance, row, primitive.weight));
+            }
+        }
+    }
+    let (_, row, weight) = nearest?;
+    let at = [0, 1].map(|axis| {
+        let mut coordinate = Vec::new();
+        cover.plane().gather(axis, &[row], &mut coordinate);
+        coordinate[0]
+    });
+    Some(Picked { row, at, weight })
+}

@@ -1,0 +1,213 @@
+//! Builds a tree by radix partitioning.
+//!
+//! One pass sorts a node's rows into a grid of up to 64 by 64 buckets in Z order, which settles six
+//! levels of the quadtree at once. Each full bucket is then partitioned against its own tight box,
+//! so nothing depends on the data's magnitude. A pass that leaves nine tenths of its rows in one
+//! bucket is followed by a split at the medians: that bounds the depth for far outliers and
+//! exponential spacing, where halving a box gains almost nothing.
+
+use std::io;
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use coverplot_table::Pages;
+
+use super::{Bounds, Entry, Node, Tree};
+use crate::plane::Plane;
+
+/// A leaf's most rows. Nodes then cost under half a byte a row, and scanning a leaf outweighs
+/// finding it.
+pub(crate) const LEAF_ROWS: usize = 512;
+/// More buckets than 4^6 would scatter writes over more lines than the second-level cache holds.
+const MOST_BITS: u32 = 6;
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Point {
+    at: [f64; 2],
+    row: u64,
+}
+
+/// Working memory, kept from one segment to the next. Pages that are never touched cost nothing.
+pub(crate) struct Builder {
+    coordinates: [Pages<f64>; 2],
+    points: Pages<Point>,
+    spare: Pages<Point>,
+    buckets: Pages<u16>,
+}
+
+impl Builder {
+    pub(crate) fn new(most_rows: usize) -> io::Result<Builder> {
+        Ok(Builder {
+            coordinates: [Pages::zeroed(most_rows)?, Pages::zeroed(most_rows)?],
+            points: Pages::zeroed(most_rows)?,
+            spare: Pages::zeroed(most_rows)?,
+            buckets: Pages::zeroed(most_rows)?,
+        })
+    }
+
+    /// The tree of the rows with finite coordinates. `omit` is told of each of the others.
+    pub(crate) fn build(&mut self, plane: &Plane, rows: Range<u64>, mut omit: impl FnMut(u64)) -> io::Result<Tree> {
+        let [x_spare, y_spare] = &mut self.coordinates;
+        let xs = plane.coordinates(0, rows.clone(), x_spare);
+        let ys = plane.coordinates(1, rows.clone(), y_spare);
+        let all = xs.iter().zip(ys).enumerate().map(|(row, (&x, &y))| Point { at: [x, y], row: row as u64 });
+        let is_drawn = |point: &Point| point.at[0].is_finite() & point.at[1].is_finite();
+
+        let (mut bounds, mut drawn) = (Bounds::EMPTY, 0);
+        for point in all.clone() {
+            if is_drawn(&point) {
+                bounds = bounds.with(point.at);
+                drawn += 1;
+            } else {
+                omit(rows.start + point.row);
+            }
+        }
+        let mut entries = Pages::zeroed(drawn)?;
+        let mut growth = Growth { nodes: Vec::new(), entries: &mut entries, filled: 0, buckets: &mut self.buckets };
+        if drawn > 0 {
+            let points = &mut self.points[..drawn];
+            let ends = if drawn == xs.len() {
+                growth.partition(all, bounds, points)
+            } else {
+                growth.partition(all.filter(is_drawn), bounds, points)
+            };
+            growth.nodes.push(Node::default());
+            growth.nodes[0] = growth.quadrants(points, &mut self.spare, &ends, drawn);
+        }
+        let mut nodes = growth.nodes;
+        nodes.shrink_to_fit();
+        Ok(Tree { rows, nodes, entries })
+    }
+}
+
+/// A tree as it grows, depth first.
+struct Growth<'a> {
+    nodes: Vec<Node>,
+    entries: &'a mut [Entry],
+    filled: usize,
+    buckets: &'a mut [u16],
+}
+
+impl Growth<'_> {
+    /// Sorts points into `out` by bucket. Returns where each bucket starts, and where the last ends.
+    #[inline(never)] // Its cursors would otherwise sit in every frame of the recursion.
+    fn partition(
+        &mut self,
+        points: impl Iterator<Item = Point> + Clone,
+        bounds: Bounds,
+        out: &mut [Point],
+    ) -> Vec<u32> {
+        let bits = ((out.len() / LEAF_ROWS).max(1).ilog2() / 2 + 3).min(MOST_BITS);
+        let [column, line] = bounds.rulers(bits).map(|ruler| ruler.reader());
+        let buckets = &mut self.buckets[..out.len()];
+        for (bucket, point) in buckets.iter_mut().zip(points.clone()) {
+            *bucket = (line(point.at[1]) << MOST_BITS | column(point.at[0])) as u16;
+        }
+
+        let mut cursors = [0u32; 1 << (2 * MOST_BITS)];
+        let slots = cursors.len();
+        for &bucket in buckets.iter() {
+            cursors[usize::from(bucket) % slots] += 1;
+        }
+        let mut edges = Vec::with_capacity((1 << (2 * bits)) + 1);
+        let mut total = 0;
+        for z in 0..1 << (2 * bits) {
+            edges.push(total);
+            total += std::mem::replace(&mut cursors[even_bits(z >> 1) << MOST_BITS | even_bits(z)], total);
+        }
+        edges.push(total);
+
+        for (&bucket, point) in buckets.iter().zip(points) {
+            let cursor = &mut cursors[usize::from(bucket) % slots];
+            out[*cursor as usize] = point;
+            *cursor += 1;
+        }
+        edges
+    }
+
+    /// The node over a square of buckets that hold some of a pass's `total` points.
+    fn quadrants(&mut self, points: &mut [Point], spare: &mut [Point], edges: &[u32], total: usize) -> Node {
+        let buckets = edges.len() - 1;
+        let range = edges[0] as usize..edges[buckets] as usize;
+        if range.len() <= LEAF_ROWS || buckets == 1 {
+            let stalled = range.len() * 10 > total * 9;
+            return self.subtree(&mut points[range], spare, stalled);
+        }
+        let quarter = buckets / 4;
+        let mut children = Vec::with_capacity(4);
+        for first in (0..buckets).step_by(quarter).filter(|&first| edges[first] < edges[first + quarter]) {
+            children.push(self.quadrants(points, spare, &edges[first..=first + quarter], total));
+        }
+        self.parent(&children)
+    }
+
+    /// The node over some points. Leaves both slices in any order.
+    fn subtree(&mut self, points: &mut [Point], spare: &mut [Point], stalled: bool) -> Node {
+        let bounds = points.iter().fold(Bounds::EMPTY, |bounds, point| bounds.with(point.at));
+        if points.len() <= LEAF_ROWS || bounds.is_point() {
+            return self.leaf(points, bounds);
+        }
+        if stalled {
+            let mut children = Vec::with_capacity(4);
+            for half in split_at_median(points, 0) {
+                for quarter in split_at_median(half, 1) {
+                    children.push(self.subtree(quarter, spare, false));
+                }
+            }
+            return self.parent(&children);
+        }
+        let sorted = &mut spare[..points.len()];
+        let edges = self.partition(points.iter().copied(), bounds, sorted);
+        let total = sorted.len();
+        self.quadrants(sorted, points, &edges, total)
+    }
+
+    fn leaf(&mut self, points: &[Point], bounds: Bounds) -> Node {
+        let [x, y] = bounds.rulers(u16::BITS).map(|ruler| ruler.reader());
+        let first = self.filled;
+        self.filled += points.len();
+        for (entry, point) in self.entries[first..self.filled].iter_mut().zip(points) {
+            *entry = Entry { row: point.row as u32, at: [x(point.at[0]) as u16, y(point.at[1]) as u16] };
+        }
+        let last = points.iter().fold(&points[0], |last, point| if point.row > last.row { point } else { last });
+        Node {
+            bounds,
+            last: last.row as u32,
+            last_at: last.at,
+            weight: points.len() as u32,
+            first: first as u32,
+            children: 0,
+        }
+    }
+
+    fn parent(&mut self, children: &[Node]) -> Node {
+        if let [only] = children {
+            return *only;
+        }
+        let first = self.nodes.len() as u32;
+        self.nodes.extend(children);
+        let last = children.iter().fold(&children[0], |last, child| if child.last > last.last { child } else { last });
+        Node {
+            bounds: children.iter().fold(Bounds::EMPTY, |bounds, child| bounds.union(child.bounds)),
+            weight: children.iter().map(|child| child.weight).sum(),
+            first,
+            children: children.len() as u8,
+            ..*last
+        }
+    }
+}
+
+fn split_at_median(points: &mut [Point], axis: usize) -> [&mut [Point]; 2] {
+    let middle = points.len() / 2;
+    points.select_nth_unstable_by(middle, |a, b| a.at[axis].total_cmp(&b.at[axis]));
+    points.split_at_mut(middle).into()
+}
+
+/// Bits 0, 2, 4 and so on of a Z-order index: its column.
+fn even_bits(z: usize) -> usize {
+    let z = z & 0x5555;
+    let z = (z | z >> 1) & 0x3333;
+    let z = (z | z >> 2) & 0x0f0f;
+    (z | z >> 4) & 0x00ff
+}

@@ -1,0 +1,150 @@
+//! A bucketed quadtree over one segment of rows.
+//!
+//! Every node has a tight box, a row count and its last row, so a node that falls within one cell
+//! is counted without visiting its rows. Leaves keep 8 bytes a row: its number, and its place to 16
+//! bits *within the leaf*. Those bits are a prefix of the exact coordinate, not a rounding of it,
+//! so they decide a row's cell exactly until a view is so deep that one leaf spans many tiles.
+//! Then the few rows in question are read from the columns.
+//!
+//! Quantising against the data's bounds would be simpler, but one far outlier would merge all
+//! other rows. Keeping `f64` pairs in the leaves would more than double the index and the scan.
+
+mod build;
+mod scan;
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use coverplot_protocol::dyadic::{floor_div, floor_log2, times_power};
+use coverplot_table::Pages;
+
+pub(crate) use self::build::Builder;
+
+pub(crate) struct Tree {
+    pub(crate) rows: Range<u64>,
+    /// The root is first, if any row is drawn. A node's children are consecutive.
+    nodes: Vec<Node>,
+    /// One for each drawn row. A node's are consecutive.
+    entries: Pages<Entry>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Node {
+    bounds: Bounds,
+    /// The last row, from the start of the segment, and its place.
+    last: u32,
+    last_at: [f64; 2],
+    weight: u32,
+    /// The first child, or a leaf's first entry.
+    first: u32,
+    children: u8,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Entry {
+    /// From the start of the segment.
+    row: u32,
+    /// In the leaf's [`Ruler`] on each axis.
+    at: [u16; 2],
+}
+
+/// A tight box in scale space.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Bounds {
+    pub(crate) low: [f64; 2],
+    pub(crate) high: [f64; 2],
+}
+
+impl Bounds {
+    const EMPTY: Bounds = Bounds { low: [f64::INFINITY; 2], high: [f64::NEG_INFINITY; 2] };
+
+    /// Plain comparisons, unlike `f64::min`, compile to one instruction; there is no NaN here.
+    #[inline]
+    pub(crate) fn union(self, other: Bounds) -> Bounds {
+        let min = |a: f64, b: f64| if a < b { a } else { b };
+        let max = |a: f64, b: f64| if a > b { a } else { b };
+        Bounds {
+            low: [min(self.low[0], other.low[0]), min(self.low[1], other.low[1])],
+            high: [max(self.high[0], other.high[0]), max(self.high[1], other.high[1])],
+        }
+    }
+
+    #[inline]
+    fn with(self, at: [f64; 2]) -> Bounds {
+        self.union(Bounds { low: at, high: at })
+    }
+
+    fn is_point(self) -> bool {
+        self.low == self.high
+    }
+
+    fn rulers(self, bits: u32) -> [Ruler; 2] {
+        [0, 1].map(|axis| Ruler::covering(self.low[axis], self.high[axis], bits))
+    }
+}
+
+/// Up to `2^bits` marks, `2^exponent` apart, that begin `origin` marks from zero.
+#[derive(Clone, Copy)]
+struct Ruler {
+    exponent: i32,
+    origin: i64,
+}
+
+impl Ruler {
+    /// The finest ruler of two aligned halves that covers a range. Its marks and their
+    /// neighbours, as multiples of the spacing, are integers that an `f64` holds exactly.
+    #[inline]
+    fn covering(low: f64, high: f64, bits: u32) -> Ruler {
+        let finest = (floor_log2(low.abs().max(high.abs())) - 51).max(-1000) + bits as i32 - 1;
+        let mut half = (floor_log2(high * 0.5 - low * 0.5)).max(finest);
+        while floor_div(high, half) - floor_div(low, half) > 1 {
+            half += 1;
+        }
+        Ruler { exponent: half - (bits as i32 - 1), origin: (floor_div(low, half) as i64) << (bits - 1) }
+    }
+
+    /// A function from a value in the range to the mark at or below it.
+    ///
+    /// It avoids `floor` and saturating casts, which baseline x86-64 cannot vectorise: adding 2^52
+    /// leaves the nearest integer in a float's low bits, and a comparison turns that into the floor.
+    #[inline]
+    fn reader(self) -> impl Fn(f64) -> u32 + Copy {
+        const INTEGERS: f64 = (1u64 << 52) as f64;
+        let (scale, spacing) = (times_power(1.0, -self.exponent), times_power(1.0, self.exponent));
+        let origin = self.origin as f64;
+        move |value| {
+            let nearest = (value * scale - origin) + INTEGERS;
+            let rounded_up = (nearest - INTEGERS + origin) * spacing > value;
+            (nearest.to_bits() as u32).wrapping_sub(rounded_up.into())
+        }
+    }
+}
+
+impl Tree {
+    /// The box around the drawn rows, if there are any.
+    pub(crate) fn bounds(&self) -> Option<Bounds> {
+        self.nodes.first().map(|root| root.bounds)
+    }
+
+    pub(crate) fn drawn(&self) -> u64 {
+        self.entries.len() as u64
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        size_of_val(&*self.nodes) + size_of_val(&*self.entries)
+    }
+
+    pub(crate) fn depth(&self) -> usize {
+        fn below(nodes: &[Node], node: &Node) -> usize {
+            node.children(nodes).iter().map(|child| 1 + below(nodes, child)).max().unwrap_or(0)
+        }
+        self.nodes.first().map_or(0, |root| below(&self.nodes, root))
+    }
+}
+
+impl Node {
+    fn children<'a>(&self, nodes: &'a [Node]) -> &'a [Node] {
+        if self.children == 0 { &[] } else { &nodes[self.first as usize..][..self.children.into()] }
+    }
+}

@@ -1,0 +1,113 @@
+//! Counts a tree's rows into the cells of a tile.
+
+use coverplot_protocol::dyadic::floor_div;
+use coverplot_protocol::grid::{STEP_BITS, Strip, TILE_STEPS, TileKey};
+
+use super::{Entry, Node, Ruler, Tree};
+use crate::canvas::Canvas;
+use crate::plane::Plane;
+
+impl Tree {
+    pub(crate) fn paint(&self, plane: &Plane, key: TileKey, canvas: &mut Canvas) {
+        if let Some(root) = self.nodes.first() {
+            Scan { tree: self, plane, strips: key.strips(), canvas }.node(root);
+        }
+    }
+}
+
+struct Scan<'a> {
+    tree: &'a Tree,
+    plane: &'a Plane,
+    strips: [Strip; 2],
+    canvas: &'a mut Canvas,
+}
+
+/// A coordinate's step within a strip: -1 if it is below, and `TILE_STEPS` if it is above.
+#[inline]
+fn step(strip: Strip, value: f64) -> i32 {
+    (floor_div(value, strip.step_exponent()) - strip.first_step()).clamp(-1, TILE_STEPS.into()) as i32
+}
+
+impl Scan<'_> {
+    fn node(&mut self, node: &Node) {
+        let steps =
+            [0, 1].map(|axis| [node.bounds.low[axis], node.bounds.high[axis]].map(|end| step(self.strips[axis], end)));
+        if steps.iter().any(|&[low, high]| high < 0 || low >= TILE_STEPS) {
+            return;
+        }
+        if steps.iter().all(|[low, high]| low >> STEP_BITS == high >> STEP_BITS) {
+            let [x, y] = [0, 1].map(|axis| step(self.strips[axis], node.last_at[axis]));
+            self.canvas.prepare(steps);
+            self.canvas.paint(x, y, self.tree.rows.start + u64::from(node.last), node.weight);
+        } else if node.children == 0 {
+            self.canvas.prepare(steps);
+            self.leaf(node, steps);
+        } else {
+            node.children(&self.tree.nodes).iter().for_each(|child| self.node(child));
+        }
+    }
+
+    fn leaf(&mut self, leaf: &Node, steps: [[i32; 2]; 2]) {
+        let entries = &self.tree.entries[leaf.first as usize..][..leaf.weight as usize];
+        let rulers = leaf.bounds.rulers(u16::BITS);
+        let maps = [0, 1].map(|axis| MarkMap::new(rulers[axis], self.strips[axis], steps[axis]));
+        let first_row = self.tree.rows.start;
+        if let [Some(x), Some(y)] = maps {
+            for entry in entries {
+                self.canvas.paint(x.step(entry.at[0]), y.step(entry.at[1]), first_row + u64::from(entry.row), 1);
+            }
+        } else {
+            self.paint_from_columns(entries, rulers);
+        }
+    }
+
+    /// For a leaf whose marks are coarser than the tile's steps: they only say which rows to read.
+    fn paint_from_columns(&mut self, entries: &[Entry], rulers: [Ruler; 2]) {
+        let [x_marks, y_marks] = [0, 1].map(|axis| {
+            let (ruler, strip) = (rulers[axis], self.strips[axis]);
+            let mark = |step: i128| match ruler.exponent - strip.step_exponent() {
+                coarser @ 0.. => (step >> coarser.min(127)) - i128::from(ruler.origin),
+                finer => (step << (-finer).min(54)) - i128::from(ruler.origin),
+            };
+            let clamped = |step| mark(step).clamp(-1, 1 << 16) as i32;
+            clamped(strip.first_step())..=clamped(strip.first_step() + i128::from(TILE_STEPS))
+        });
+        let rows: Vec<u64> = entries
+            .iter()
+            .filter(|entry| x_marks.contains(&entry.at[0].into()) && y_marks.contains(&entry.at[1].into()))
+            .map(|entry| self.tree.rows.start + u64::from(entry.row))
+            .collect();
+        let (mut xs, mut ys) = (Vec::new(), Vec::new());
+        self.plane.gather(0, &rows, &mut xs);
+        self.plane.gather(1, &rows, &mut ys);
+        for ((row, x), y) in rows.into_iter().zip(xs).zip(ys) {
+            self.canvas.paint(step(self.strips[0], x), step(self.strips[1], y), row, 1);
+        }
+    }
+}
+
+/// From a leaf's marks to a tile's steps, on one axis.
+#[derive(Clone, Copy)]
+struct MarkMap {
+    shift: u32,
+    base: i32,
+}
+
+impl MarkMap {
+    /// `None` if the marks are too coarse to tell. `steps` are those of the leaf's two ends.
+    #[inline]
+    fn new(ruler: Ruler, strip: Strip, steps: [i32; 2]) -> Option<MarkMap> {
+        if steps[0] == steps[1] {
+            return Some(MarkMap { shift: u16::BITS, base: steps[0] });
+        }
+        // A ruler is two aligned halves, so a step longer than a half can end only between them.
+        let levels = u32::try_from(strip.step_exponent() - ruler.exponent).ok()?;
+        let base = i128::from(ruler.origin >> levels.min(63)) - strip.first_step();
+        Some(MarkMap { shift: levels.min(u16::BITS - 1), base: base as i32 })
+    }
+
+    #[inline]
+    fn step(self, mark: u16) -> i32 {
+        (i32::from(mark) >> self.shift) + self.base
+    }
+}

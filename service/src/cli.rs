@@ -1,0 +1,126 @@
+//! The command line.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+
+use clap::builder::FalseyValueParser;
+use clap::{Args, Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+
+use crate::http::AllowedOrigin;
+
+/// Exact plots of 100 million rows, streamed to a browser.
+#[derive(Parser)]
+#[command(name = "coverplot", version)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    /// How much to log: off, error, warn, info, debug or trace
+    #[arg(long, global = true, env = "COVERPLOT_LOG", default_value = "info", value_name = "LEVEL")]
+    pub(crate) log: LevelFilter,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Serve generated rows
+    Demo(DemoArguments),
+    /// Serve CSV, Parquet or Arrow files, each as a dataset named after its stem
+    Serve(ServeArguments),
+    /// Show how a file is read: rows, columns, types, nulls and ranges
+    Inspect(InspectArguments),
+}
+
+#[derive(Args)]
+pub(crate) struct DemoArguments {
+    /// How many rows to generate, such as 250000 or 100M
+    #[arg(long, env = "COVERPLOT_ROWS", default_value = "10M", value_name = "N", value_parser = row_count)]
+    pub(crate) rows: u64,
+    #[command(flatten)]
+    pub(crate) server: ServerArguments,
+}
+
+#[derive(Args)]
+pub(crate) struct ServeArguments {
+    #[arg(value_name = "FILE")]
+    pub(crate) files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(crate) plot: PlotArguments,
+    #[command(flatten)]
+    pub(crate) server: ServerArguments,
+    /// Listen beyond loopback, where anyone who can reach the port can read the data
+    #[arg(long, env = "COVERPLOT_ALLOW_ANONYMOUS", value_parser = FalseyValueParser::new())]
+    pub(crate) allow_anonymous: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct InspectArguments {
+    pub(crate) file: PathBuf,
+    /// Print JSON, as the dataset routes do
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The first plot")]
+pub(crate) struct PlotArguments {
+    /// The column on the horizontal axis
+    #[arg(long, env = "COVERPLOT_X", value_name = "COLUMN")]
+    pub(crate) x: Option<String>,
+    /// The column on the vertical axis
+    #[arg(long, env = "COVERPLOT_Y", value_name = "COLUMN")]
+    pub(crate) y: Option<String>,
+    /// The markers' CSS colour
+    #[arg(long, env = "COVERPLOT_COLOR")]
+    pub(crate) color: Option<String>,
+    /// The kind of mark: point
+    #[arg(long, env = "COVERPLOT_MARK")]
+    pub(crate) mark: Option<String>,
+    /// A plot spec, which the flags above override
+    #[arg(long, env = "COVERPLOT_SPEC", value_name = "FILE.json")]
+    pub(crate) spec: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Server")]
+pub(crate) struct ServerArguments {
+    /// Where to listen; port 0 picks a free one
+    #[arg(long, env = "COVERPLOT_LISTEN", default_value = "127.0.0.1:7878", value_name = "ADDR", value_parser = address)]
+    pub(crate) listen: SocketAddr,
+    /// Let pages from this origin use the server, or from any with *; repeatable
+    #[arg(long, env = "COVERPLOT_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',')]
+    pub(crate) allow_origin: Vec<AllowedOrigin>,
+    /// The memory for computed tiles, such as 64MB or 2GB
+    #[arg(long, env = "COVERPLOT_CACHE", default_value = "512MB", value_name = "SIZE", value_parser = byte_size)]
+    pub(crate) cache: usize,
+    /// Open the app in a browser
+    #[arg(long, env = "COVERPLOT_OPEN", value_parser = FalseyValueParser::new())]
+    pub(crate) open: bool,
+}
+
+fn address(text: &str) -> Result<SocketAddr, String> {
+    let first = text.to_socket_addrs().ok().and_then(|addresses| addresses.min_by_key(SocketAddr::is_ipv6));
+    first.ok_or_else(|| "give a host and a port, such as 127.0.0.1:7878".to_owned())
+}
+
+/// A number with an optional decimal prefix: k, M or G.
+fn quantity(text: &str) -> Option<u64> {
+    let text = text.trim().replace('_', "").to_lowercase();
+    let prefixed = [('k', 1e3), ('m', 1e6), ('g', 1e9)]
+        .into_iter()
+        .find_map(|(letter, unit)| Some((text.strip_suffix(letter)?, unit)));
+    let (number, unit) = prefixed.unwrap_or((&text, 1.0));
+    let value = number.trim().parse::<f64>().ok()? * unit;
+    (0.0..1e18).contains(&value).then_some(value.round() as u64)
+}
+
+fn row_count(text: &str) -> Result<u64, String> {
+    let most = coverplot_table::Table::MAX_ROWS;
+    quantity(text)
+        .filter(|&rows| rows <= most)
+        .ok_or_else(|| format!("give a count up to {most}, such as 250000 or 100M"))
+}
+
+fn byte_size(text: &str) -> Result<usize, String> {
+    let size = quantity(text.trim_end_matches(['b', 'B'])).and_then(|bytes| usize::try_from(bytes).ok());
+    size.ok_or_else(|| "give a size such as 64MB or 2GB".to_owned())
+}

@@ -1,0 +1,92 @@
+//! From a filled catalog to a running server.
+
+use std::io::Write;
+use std::net::{Ipv4Addr, TcpListener};
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::Context;
+
+use super::progress;
+use crate::catalog::Catalog;
+use crate::cli::ServerArguments;
+use crate::http;
+use crate::source::Source;
+
+/// Done before loading, so that a busy port is reported at once.
+pub(super) fn bind(arguments: &ServerArguments) -> anyhow::Result<TcpListener> {
+    TcpListener::bind(arguments.listen).map_err(|error| {
+        anyhow::anyhow!("cannot listen on {}: {error}; choose another address with --listen", arguments.listen)
+    })
+}
+
+/// Indexes each dataset's first plot, then serves until interrupted.
+pub(super) fn launch(listener: TcpListener, catalog: Catalog, arguments: &ServerArguments) -> anyhow::Result<()> {
+    for dataset in catalog.datasets() {
+        let started = Instant::now();
+        let open = || Source::open(&catalog, &dataset.first_plot.to_string());
+        match progress::with_spinner(format!("indexing {}", dataset.name), open) {
+            Ok(source) => tracing::info!(
+                dataset = dataset.name,
+                rows = source.info.rows,
+                index_bytes = source.cover.size(),
+                index_ms = started.elapsed().as_millis(),
+                "ready"
+            ),
+            Err(error) => tracing::warn!(dataset = dataset.name, "nothing to plot: {error}"),
+        }
+    }
+    let runtime = tokio::runtime::Runtime::new()?;
+    let served = runtime.block_on(async {
+        listener.set_nonblocking(true)?;
+        let listener = tokio::net::TcpListener::from_std(listener)?;
+        let mut address = listener.local_addr()?;
+        let interrupted = interruption()?;
+        writeln!(std::io::stdout(), "listening on http://{address}")?;
+        if arguments.open {
+            if address.ip().is_unspecified() {
+                address.set_ip(Ipv4Addr::LOCALHOST.into());
+            }
+            open_browser(format!("http://{address}"));
+        }
+        http::run(listener, Arc::new(catalog), arguments.allow_origin.clone(), interrupted).await
+    });
+    // An index that is still being built has no viewer left to wait for it.
+    runtime.shutdown_background();
+    served.context("the server stopped")
+}
+
+/// The handlers are installed by this call, before the future is first polled.
+#[cfg(unix)]
+fn interruption() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn interruption() -> std::io::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move {
+        interrupt.recv().await;
+    })
+}
+
+fn open_browser(url: String) {
+    let opener = match std::env::consts::OS {
+        "macos" => "open",
+        "windows" => "explorer",
+        _ => "xdg-open",
+    };
+    std::thread::spawn(move || {
+        if let Err(error) = Command::new(opener).arg(&url).stdout(Stdio::null()).status() {
+            tracing::warn!("cannot run {opener}: {error}; open {url} yourself");
+        }
+    });
+}

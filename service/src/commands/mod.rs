@@ -1,0 +1,8 @@
+//! One module for each subcommand, and the steps that they share.
+
+pub(crate) mod demo;
+pub(crate) mod inspect;
+mod launch;
+mod progress;
+pub(crate) mod serve;
+mod sunflower;

@@ -1,0 +1,49 @@
+//! The columns to plot when nobody has said.
+
+use coverplot_protocol::spec::{Spec, merge};
+use coverplot_table::{Column, Kind, Table};
+use serde_json::{Value, json};
+
+use crate::source::{self, SourceError};
+
+/// A spec for a table that follows `wishes`, which is part of a spec, and names both columns.
+pub(crate) fn first_plot(name: &str, table: &Table, wishes: &Value) -> Result<Value, SourceError> {
+    let mut document = json!({"dataset": name});
+    merge(&mut document, wishes);
+    let spec = Spec::parse(&document)?;
+    if spec.dataset != name {
+        return Err(SourceError::Name(format!("the spec is for the dataset `{}`", spec.dataset)));
+    }
+    let [x, y] = fields(table, [spec.x.field.as_deref(), spec.y.field.as_deref()])?;
+    source::resolve_axis(table, &spec.x, x)?;
+    source::resolve_axis(table, &spec.y, y)?;
+    merge(&mut document, &json!({"x": {"field": x}, "y": {"field": y}}));
+    Ok(document)
+}
+
+/// A spec for any table, even one with nothing to plot.
+pub(crate) fn plain_plot(name: &str, table: &Table) -> Value {
+    first_plot(name, table, &json!({})).unwrap_or_else(|_| json!({"dataset": name}))
+}
+
+/// The x and y columns, keeping those that are given.
+pub(crate) fn fields<'a>(table: &'a Table, [x, y]: [Option<&'a str>; 2]) -> Result<[&'a str; 2], SourceError> {
+    let best = |taken: Option<&str>, names: &[&str], time_rank: u8| {
+        let rank = |column: &&Column| {
+            let name = column.name.to_lowercase();
+            let is_label = ["id", "index", "column 1"].contains(&name.as_str()) || name.ends_with("_id");
+            let kind = match column.kind {
+                Kind::Time => time_rank,
+                Kind::Float | Kind::Integer => 1,
+                Kind::Boolean | Kind::Text => 3,
+            };
+            (Some(column.name.as_str()) == taken, !names.contains(&name.as_str()), is_label, kind)
+        };
+        let plottable = table.columns().iter().filter(|column| column.kind != Kind::Text);
+        plottable.min_by_key(rank).map(|column| column.name.as_str()).ok_or(SourceError::OnlyText)
+    };
+    // A time comes before numbers on x, and after them on y.
+    let x = x.map_or_else(|| best(y, &["x", "longitude", "lon", "lng"], 0), Ok)?;
+    let y = y.map_or_else(|| best(Some(x), &["y", "latitude", "lat"], 2), Ok)?;
+    Ok([x, y])
+}

@@ -1,0 +1,187 @@
+//! Joins a [`Viewer`] to a socket, a clock and the thread pool.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use coverplot_protocol::codec::MAX_CLIENT_FRAME;
+use coverplot_protocol::message::PlotId;
+use futures::stream::FuturesUnordered;
+use futures::{FutureExt, SinkExt, StreamExt};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::sync::oneshot;
+use tokio::time::{Instant, MissedTickBehavior, interval_at, timeout};
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::protocol::frame::CloseFrame;
+use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
+use tokio_tungstenite::tungstenite::{Error, Message};
+use tokio_util::sync::CancellationToken;
+
+use crate::catalog::Catalog;
+use crate::viewer::{Job, Outcome, Viewer};
+
+/// Well inside the 60 s after which proxies commonly drop an idle connection.
+const PING_INTERVAL: Duration = Duration::from_secs(20);
+/// How long a peer may stay silent, or leave a write blocked, before it is taken for gone.
+const PATIENCE: Duration = Duration::from_secs(75);
+/// How many waiting frames are read before work starts, so that only the newest view is served.
+const BURST: usize = 64;
+
+pub(super) async fn serve<S>(socket: WebSocketStream<S>, catalog: Arc<Catalog>, stopping: CancellationToken)
+where
+    S: AsyncRead + AsyncWrite + Unpin,
+{
+    // Enough queued that the pool stays busy while results travel back.
+    let viewer = Viewer::new(4 * rayon::current_num_threads());
+    let mut connection = Connection { socket, viewer, catalog, jobs: FuturesUnordered::new(), heard: Instant::now() };
+    tracing::debug!("connected");
+    let ending = tokio::select! {
+        ending = connection.exchange() => ending,
+        () = stopping.cancelled() => Ok(CloseFrame { code: CloseCode::Away, reason: "the server is shutting down".into() }),
+    };
+    match ending {
+        Ok(frame) => drop(timeout(Duration::from_secs(1), connection.close(frame)).await),
+        Err(error) => tracing::debug!("disconnected: {error}"),
+    }
+}
+
+struct Connection<S> {
+    socket: WebSocketStream<S>,
+    viewer: Viewer,
+    catalog: Arc<Catalog>,
+    jobs: FuturesUnordered<oneshot::Receiver<(PlotId, Outcome)>>,
+    heard: Instant,
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
+    /// Runs until the server has a reason to close, or the socket fails.
+    async fn exchange(&mut self) -> Result<CloseFrame, Error> {
+        let mut pings = interval_at(Instant::now() + PING_INTERVAL, PING_INTERVAL);
+        pings.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            let mut ping = false;
+            tokio::select! {
+                incoming = self.socket.next() => self.receive(incoming)?,
+                Some(finished) = self.jobs.next() => self.finish(finished.ok()),
+                _ = pings.tick() => ping = true,
+            }
+            for _ in 0..BURST {
+                let Some(incoming) =
+                    self.viewer.failure().is_none().then(|| self.socket.next().now_or_never()).flatten()
+                else {
+                    break;
+                };
+                self.receive(incoming)?;
+            }
+            while let Some(Some(finished)) = self.jobs.next().now_or_never() {
+                self.finish(finished.ok());
+            }
+            if ping && !self.viewer.has_greeted() {
+                self.viewer.fail("no Hello arrived in time".to_owned());
+            } else if ping && self.heard.elapsed() > PATIENCE {
+                self.viewer.fail("pings went unanswered".to_owned());
+            }
+            while let Some((plot, job)) = self.viewer.poll_job() {
+                self.start(plot, job);
+            }
+            timeout(PATIENCE, self.transmit(ping)).await.map_err(|elapsed| Error::Io(elapsed.into()))??;
+            if let Some(cause) = self.viewer.failure() {
+                tracing::info!("closing: {cause}");
+                // A close frame has room for 123 bytes. The error message before it has them all.
+                let reason: String = cause.chars().filter(char::is_ascii).take(120).collect();
+                return Ok(CloseFrame { code: CloseCode::Policy, reason: reason.into() });
+            }
+        }
+    }
+
+    fn receive(&mut self, incoming: Option<Result<Message, Error>>) -> Result<(), Error> {
+        self.heard = Instant::now();
+        match incoming.ok_or(Error::ConnectionClosed)? {
+            Ok(Message::Binary(frame)) => self.viewer.handle_frame(&frame),
+            Ok(Message::Text(_)) => self.viewer.fail("malformed frame: messages are binary, not text".to_owned()),
+            Ok(_) => {}
+            Err(Error::Capacity(_)) => {
+                self.viewer.fail(format!("malformed frame: it is over the limit of {MAX_CLIENT_FRAME} bytes"))
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    /// A job that panicked has no outcome, and costs only its own viewer.
+    fn finish(&mut self, finished: Option<(PlotId, Outcome)>) {
+        match finished {
+            Some((plot, outcome)) => self.viewer.handle_outcome(plot, outcome),
+            None => self.viewer.fail("the server failed at a job; its log has the cause".to_owned()),
+        }
+    }
+
+    fn start(&mut self, plot: PlotId, job: Job) {
+        let (sender, receiver) = oneshot::channel();
+        self.jobs.push(receiver);
+        let may_block = matches!(job, Job::Open(_));
+        let (catalog, span) = (self.catalog.clone(), tracing::Span::current());
+        let work = move || {
+            if let Ok(outcome) = catch_unwind(AssertUnwindSafe(|| span.in_scope(|| job.run(&catalog)))) {
+                drop(sender.send((plot, outcome)));
+            }
+        };
+        if may_block { drop(tokio::task::spawn_blocking(work)) } else { rayon::spawn(work) }
+    }
+
+    async fn transmit(&mut self, ping: bool) -> Result<(), Error> {
+        if ping {
+            self.socket.feed(Message::Ping(Default::default())).await?;
+        }
+        while let Some(frame) = self.viewer.poll_frame() {
+            self.socket.feed(Message::binary(frame)).await?;
+        }
+        self.socket.flush().await
+    }
+
+    /// Reads on until the peer hangs up: closing with unread bytes would reset the connection and
+    /// could take the reason with it.
+    async fn close(mut self, frame: CloseFrame) -> Result<(), Error> {
+        self.socket.close(Some(frame)).await?;
+        let mut stream = self.socket.into_inner();
+        tokio::io::AsyncWriteExt::shutdown(&mut stream).await?;
+        tokio::io::copy(&mut stream, &mut tokio::io::sink()).await?;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use coverplot_protocol::message::{ClientMessage, VERSION};
+    use tokio_tungstenite::tungstenite::protocol::Role;
+
+    use super::*;
+
+    async fn greeted_client() -> (WebSocketStream<tokio::io::DuplexStream>, tokio::task::JoinHandle<()>) {
+        let (near, far) = tokio::io::duplex(4096);
+        let socket = WebSocketStream::from_raw_socket(far, Role::Server, None).await;
+        let server = tokio::spawn(serve(socket, Arc::new(Catalog::new(0)), CancellationToken::new()));
+        let mut client = WebSocketStream::from_raw_socket(near, Role::Client, None).await;
+        let hello = ClientMessage::Hello { version: VERSION, capacity: Default::default() };
+        client.send(Message::binary(hello.encode())).await.unwrap();
+        (client, server)
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_peer_that_answers_pings_stays_connected() {
+        let (client, server) = greeted_client().await;
+        let pings =
+            client.skip(1).take(20).filter(|message| std::future::ready(matches!(message, Ok(Message::Ping(_)))));
+        let mut pings = std::pin::pin!(pings);
+        assert_eq!(pings.by_ref().count().await, 20);
+        assert!(!server.is_finished());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_silent_peer_is_dropped() {
+        let (_client, server) = greeted_client().await;
+        let started = Instant::now();
+        timeout(2 * PATIENCE, server).await.unwrap().unwrap();
+        assert!(started.elapsed() > PATIENCE);
+    }
+}

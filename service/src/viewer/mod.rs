@@ -1,0 +1,243 @@
+//! The server's side of one connection, as a state machine with no socket, clock or thread.
+//!
+//! Frames and finished jobs go in through `handle_*`. Frames to send and jobs to run come out of
+//! `poll_*`. Nothing accumulates: a new view replaces the one before it, and a tile that finishes
+//! while the client has no credit stays in the shared cache instead of in a queue.
+
+mod held;
+mod job;
+mod plot;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use coverplot_protocol::message::{Capacity, ClientMessage, PlotId, ServerMessage, Subject, VERSION};
+use coverplot_protocol::viewport::MAX_REACH;
+
+pub(crate) use self::job::{Job, Outcome};
+use self::job::{PickRequest, TileResult};
+use self::plot::Plot;
+
+/// More than a page can usefully show.
+const MAX_PLOTS: usize = 256;
+/// The most that a client may ask the server to allow, and to keep track of.
+const MAX_CAPACITY: Capacity = Capacity { window: 16 << 20, primitives: 32_000_000 };
+
+pub(crate) struct Viewer {
+    /// `None` until the handshake.
+    capacity: Option<Capacity>,
+    /// The bytes of tile frames sent and not yet acknowledged.
+    in_flight: u64,
+    plots: BTreeMap<PlotId, Plot>,
+    /// Plots are opened in rising order, so a late job is never taken for a newer plot's.
+    last_opened: Option<PlotId>,
+    /// The plot that got the last job. They take turns.
+    last_served: PlotId,
+    /// Counts views, to tell which tiles have gone unseen longest.
+    clock: u64,
+    free_workers: usize,
+    outbox: VecDeque<Vec<u8>>,
+    failure: Option<String>,
+}
+
+impl Viewer {
+    /// At most `workers` jobs are out at once.
+    pub(crate) fn new(workers: usize) -> Viewer {
+        Viewer {
+            capacity: None,
+            in_flight: 0,
+            plots: BTreeMap::new(),
+            last_opened: None,
+            last_served: PlotId(0),
+            clock: 0,
+            free_workers: workers,
+            outbox: VecDeque::new(),
+            failure: None,
+        }
+    }
+
+    pub(crate) fn has_greeted(&self) -> bool {
+        self.capacity.is_some()
+    }
+
+    /// Why the connection must close, once the remaining frames have been sent.
+    pub(crate) fn failure(&self) -> Option<&str> {
+        self.failure.as_deref()
+    }
+
+    /// Tells the client why, and stops.
+    pub(crate) fn fail(&mut self, message: String) {
+        if self.failure.is_none() {
+            self.refuse(Subject::Connection, &message);
+            self.plots.clear();
+            self.failure = Some(message);
+        }
+    }
+
+    pub(crate) fn handle_frame(&mut self, frame: &[u8]) {
+        if self.failure.is_none() {
+            let message = ClientMessage::decode(frame).map_err(|error| error.to_string());
+            if let Err(cause) = message.and_then(|message| self.handle_message(message)) {
+                self.fail(cause);
+            }
+        }
+    }
+
+    pub(crate) fn handle_outcome(&mut self, id: PlotId, outcome: Outcome) {
+        self.free_workers += 1;
+        let has_credit = self.has_credit();
+        let Some(plot) = self.plots.get_mut(&id) else { return };
+        match outcome {
+            Outcome::Opened(Ok(source)) => {
+                let info = source.info.clone();
+                plot.opened(source);
+                self.send(&ServerMessage::Opened { plot: id, info });
+            }
+            Outcome::Opened(Err(error)) => {
+                self.plots.remove(&id);
+                self.refuse(Subject::Plot(id), &error);
+            }
+            Outcome::Tile(key, result) => {
+                if let Some(result) = plot.finish_tile(key, result.filter(|_| has_credit)) {
+                    self.send_tile(id, &result);
+                }
+            }
+            Outcome::Picked(serial, Ok(hit)) => self.send(&ServerMessage::Picked { plot: id, serial, hit }),
+            Outcome::Picked(serial, Err(error)) => self.refuse(Subject::Pick(id, serial), &error),
+        }
+        self.report_if_complete(id);
+    }
+
+    pub(crate) fn poll_frame(&mut self) -> Option<Vec<u8>> {
+        self.outbox.pop_front()
+    }
+
+    pub(crate) fn poll_job(&mut self) -> Option<(PlotId, Job)> {
+        if self.free_workers == 0 {
+            return None;
+        }
+        let (has_credit, last) = (self.has_credit(), self.last_served);
+        let mut next = |after: bool| {
+            let mut plots = self.plots.iter_mut().filter(|(id, _)| (**id > last) == after);
+            plots.find_map(|(id, plot)| Some((*id, plot.next_job(has_credit)?)))
+        };
+        let (id, job) = next(true).or_else(|| next(false))?;
+        self.last_served = id;
+        self.free_workers -= 1;
+        Some((id, job))
+    }
+
+    /// An error ends the connection.
+    fn handle_message(&mut self, message: ClientMessage) -> Result<(), String> {
+        match message {
+            ClientMessage::Hello { .. } if self.has_greeted() => return Err("Hello was sent twice".to_owned()),
+            ClientMessage::Hello { version: 0, .. } => {
+                return Err(format!("there is no protocol version 0; this server speaks versions up to {VERSION}"));
+            }
+            ClientMessage::Hello { version, capacity } => {
+                self.capacity = Some(Capacity {
+                    window: capacity.window.clamp(1, MAX_CAPACITY.window),
+                    primitives: capacity.primitives.min(MAX_CAPACITY.primitives),
+                });
+                self.send(&ServerMessage::Welcome { version: version.min(VERSION) });
+            }
+            _ if !self.has_greeted() => return Err("the first message must be Hello".to_owned()),
+            ClientMessage::Open { plot, spec } => {
+                if self.last_opened.replace(plot) >= Some(plot) {
+                    return Err(format!(
+                        "plot {} was opened out of order; each number must be higher than the last",
+                        plot.0
+                    ));
+                } else if self.plots.len() >= MAX_PLOTS {
+                    self.refuse(Subject::Plot(plot), &format!("a connection can have at most {MAX_PLOTS} plots"));
+                } else {
+                    self.plots.insert(plot, Plot::new(spec));
+                }
+            }
+            ClientMessage::View { plot: id, serial, viewport } => {
+                match (viewport.validate(), self.plots.get_mut(&id)) {
+                    (Err(error), _) => self.refuse(Subject::View(id, serial), &error),
+                    (_, None) => self.refuse(Subject::View(id, serial), &"the plot is not open"),
+                    (_, Some(plot)) => {
+                        self.clock += 1;
+                        plot.look(serial, &viewport, self.clock);
+                        self.report_if_complete(id);
+                    }
+                }
+            }
+            ClientMessage::Pick { plot, serial, viewport, at, reach } => {
+                if let Err(refusal) = self.queue_pick(plot, PickRequest { serial, viewport, at, reach }) {
+                    self.refuse(Subject::Pick(plot, serial), &refusal);
+                }
+            }
+            ClientMessage::Close { plot } => drop(self.plots.remove(&plot)),
+            ClientMessage::Credit { bytes } => {
+                let left = self.in_flight.checked_sub(bytes.into());
+                self.in_flight = left.ok_or("more bytes were acknowledged than have been sent")?;
+            }
+            ClientMessage::Ping => self.send(&ServerMessage::Pong),
+        }
+        Ok(())
+    }
+
+    fn queue_pick(&mut self, id: PlotId, request: PickRequest) -> Result<(), String> {
+        let PickRequest { viewport, at, reach, .. } = request;
+        viewport.validate().map_err(|error| error.to_string())?;
+        if !((0.0..=viewport.width).contains(&at.x) && (0.0..=viewport.height).contains(&at.y)) {
+            return Err(format!("({}, {}) is outside the viewport", at.x, at.y));
+        }
+        if !(0.0..=MAX_REACH).contains(&reach) {
+            return Err(format!("the reach is {reach}; it must be from 0 to {MAX_REACH}"));
+        }
+        self.plots.get_mut(&id).ok_or("the plot is not open")?.queue_pick(request)
+    }
+
+    fn has_credit(&self) -> bool {
+        self.capacity.is_some_and(|capacity| self.in_flight < capacity.window.into())
+    }
+
+    fn send_tile(&mut self, plot: PlotId, result: &TileResult) {
+        let frame = ServerMessage::Tile { plot, delta: (*result.delta).clone() }.encode();
+        self.in_flight += frame.len() as u64;
+        self.outbox.push_back(frame);
+        self.evict();
+    }
+
+    /// Has the client drop the tiles that have gone unseen longest, if it holds too much. A
+    /// sixteenth more goes than must, so that this is not needed after every tile.
+    fn evict(&mut self) {
+        let limit = self.capacity.map_or(0, |capacity| capacity.primitives as usize);
+        let mut cost: usize = self.plots.values().map(|plot| plot.held().cost()).sum();
+        if cost <= limit {
+            return;
+        }
+        let unseen = self.plots.iter().flat_map(|(id, plot)| plot.out_of_view().map(|(seen, key)| (seen, *id, key)));
+        let mut unseen: Vec<_> = unseen.collect();
+        unseen.sort_unstable();
+        let mut evicted = BTreeMap::<PlotId, Vec<_>>::new();
+        for (_, id, key) in unseen {
+            let Some(plot) = self.plots.get_mut(&id).filter(|_| cost > limit - limit / 16) else { break };
+            cost -= plot.evict(key);
+            evicted.entry(id).or_default().push(key);
+        }
+        for (plot, tiles) in evicted {
+            self.send(&ServerMessage::Evict { plot, tiles });
+        }
+    }
+
+    fn report_if_complete(&mut self, plot: PlotId) {
+        if let Some(serial) = self.plots.get_mut(&plot).and_then(Plot::take_complete) {
+            self.send(&ServerMessage::Complete { plot, serial });
+        }
+    }
+
+    fn refuse(&mut self, subject: Subject, cause: &dyn std::fmt::Display) {
+        tracing::debug!(?subject, "refused: {cause}");
+        self.send(&ServerMessage::Error { subject, message: cause.to_string() });
+    }
+
+    fn send(&mut self, message: &ServerMessage) {
+        self.outbox.push_back(message.encode());
+    }
+}

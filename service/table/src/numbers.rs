@@ -1,0 +1,99 @@
+//! Any numeric, time or boolean array, read as positions on an axis.
+
+use std::ops::Range;
+
+use arrow_array::Array;
+use arrow_array::cast::AsArray;
+use arrow_array::types::*;
+use arrow_schema::{DataType, TimeUnit};
+
+/// Calls `visitor` with the array's values as integers or floats of their own width.
+pub(crate) fn visit<V: Visitor>(array: &dyn Array, visitor: V) -> Option<V::Output> {
+    macro_rules! values {
+        ($type:ty) => {
+            values!($type, |value| value as f64)
+        };
+        ($type:ty, $position:expr) => {{
+            let values: &[_] = array.as_primitive::<$type>().values();
+            visitor.visit(|index| values[index], $position)
+        }};
+    }
+    Some(match array.data_type() {
+        DataType::Float64 => values!(Float64Type, |value| value),
+        DataType::Float32 => values!(Float32Type),
+        DataType::Int8 => values!(Int8Type),
+        DataType::Int16 => values!(Int16Type),
+        DataType::Int32 => values!(Int32Type),
+        DataType::Int64 => values!(Int64Type),
+        DataType::UInt8 => values!(UInt8Type),
+        DataType::UInt16 => values!(UInt16Type),
+        DataType::UInt32 => values!(UInt32Type),
+        DataType::UInt64 => values!(UInt64Type),
+        DataType::Decimal128(_, scale) => {
+            let divisor = 10f64.powi((*scale).into());
+            values!(Decimal128Type, |value| value as f64 / divisor)
+        }
+        DataType::Date32 => values!(Date32Type, |days| f64::from(days) * 86_400_000.0),
+        DataType::Date64 => values!(Date64Type),
+        DataType::Timestamp(TimeUnit::Second, _) => values!(TimestampSecondType, |seconds| seconds as f64 * 1e3),
+        DataType::Timestamp(TimeUnit::Millisecond, _) => values!(TimestampMillisecondType),
+        DataType::Timestamp(TimeUnit::Microsecond, _) => {
+            values!(TimestampMicrosecondType, |micros| micros as f64 / 1e3)
+        }
+        // Split first: today's nanosecond counts are beyond 2^53 and would be rounded twice.
+        DataType::Timestamp(TimeUnit::Nanosecond, _) => values!(TimestampNanosecondType, |nanos: i64| {
+            nanos.div_euclid(1_000_000) as f64 + nanos.rem_euclid(1_000_000) as f64 / 1e6
+        }),
+        DataType::Boolean => {
+            let values = array.as_boolean().values();
+            visitor.visit(|index| u8::from(values.value(index)), f64::from)
+        }
+        _ => return None,
+    })
+}
+
+/// An operation that is compiled once for each type of number.
+pub(crate) trait Visitor {
+    type Output;
+
+    /// `value` ignores nulls. `position` gives a value's place in data space.
+    fn visit<T: Copy + PartialOrd>(self, value: impl Fn(usize) -> T, position: impl Fn(T) -> f64) -> Self::Output;
+}
+
+/// Writes the positions of `out.len()` rows from `start`, with NaN for nulls and text.
+pub(crate) fn fill(array: &dyn Array, start: usize, out: &mut [f64]) {
+    struct Fill<'a>(usize, &'a mut [f64]);
+    impl Visitor for Fill<'_> {
+        type Output = ();
+        fn visit<T: Copy>(self, value: impl Fn(usize) -> T, position: impl Fn(T) -> f64) {
+            for (index, slot) in self.1.iter_mut().enumerate() {
+                *slot = position(value(self.0 + index));
+            }
+        }
+    }
+    if visit(array, Fill(start, out)).is_none() {
+        out.fill(f64::NAN);
+    } else if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
+        for index in (!&nulls.inner().slice(start, out.len())).set_indices() {
+            out[index] = f64::NAN;
+        }
+    }
+}
+
+/// Appends the positions at the given indices, which must not be null.
+pub(crate) fn gather(array: &dyn Array, indices: impl Iterator<Item = usize>, out: &mut Vec<f64>) {
+    struct Gather<'a, I>(I, &'a mut Vec<f64>);
+    impl<I: Iterator<Item = usize>> Visitor for Gather<'_, I> {
+        type Output = ();
+        fn visit<T: Copy>(self, value: impl Fn(usize) -> T, position: impl Fn(T) -> f64) {
+            self.1.extend(self.0.map(|index| position(value(index))));
+        }
+    }
+    visit(array, Gather(indices, out));
+}
+
+/// The array's own memory, if it already holds positions.
+pub(crate) fn borrow(array: &dyn Array, indices: Range<usize>) -> Option<&[f64]> {
+    let floats = array.as_primitive_opt::<Float64Type>().filter(|floats| floats.null_count() == 0)?;
+    floats.values().get(indices)
+}

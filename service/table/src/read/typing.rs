@@ -1,0 +1,133 @@
+//! Gives a column of text the narrowest type that holds every one of its cells.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType, TimestampNanosecondType, UInt64Type};
+use arrow_array::{ArrayRef, ArrowPrimitiveType, BooleanArray, PrimitiveArray, StringArray};
+use arrow_schema::{DataType, Field};
+use jiff::Timestamp;
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::Offset;
+use rayon::prelude::*;
+
+use crate::column::NOTE_KEY;
+
+/// The column's field, and one array for each part.
+pub(super) fn type_column(name: &str, parts: &[&StringArray]) -> (Field, Vec<ArrayRef>) {
+    let typed = numbers::<Int64Type>(parts, integer)
+        .or_else(|| numbers::<UInt64Type>(parts, integer))
+        .or_else(|| numbers::<Float64Type>(parts, float))
+        .or_else(|| convert(parts, |part| Some(Arc::new(cells::<BooleanArray, _>(part, boolean)?))))
+        .or_else(|| times(parts));
+    match typed {
+        Some(arrays) => {
+            let data_type = arrays.first().map_or(DataType::Float64, |array| array.data_type().clone());
+            (Field::new(name, data_type, true), arrays)
+        }
+        None => {
+            let note = why_text(parts).map(|note| (NOTE_KEY.to_owned(), note));
+            let field = Field::new(name, DataType::Utf8, true).with_metadata(HashMap::from_iter(note));
+            (field, parts.iter().map(|&part| Arc::new(part.clone()) as ArrayRef).collect())
+        }
+    }
+}
+
+fn convert(parts: &[&StringArray], each: impl Fn(&StringArray) -> Option<ArrayRef> + Sync) -> Option<Vec<ArrayRef>> {
+    parts.par_iter().map(|part| each(part)).collect()
+}
+
+fn numbers<T: ArrowPrimitiveType>(
+    parts: &[&StringArray],
+    parse: fn(&str) -> Option<T::Native>,
+) -> Option<Vec<ArrayRef>> {
+    convert(parts, |part| Some(Arc::new(cells::<PrimitiveArray<T>, _>(part, parse)?)))
+}
+
+/// `None` as soon as a cell does not parse.
+fn cells<A: FromIterator<Option<T>>, T>(part: &StringArray, parse: impl Fn(&str) -> Option<T>) -> Option<A> {
+    let values: Vec<Option<T>> = part
+        .iter()
+        .map(|cell| present(cell).map_or(Some(None), |cell| parse(cell).map(Some)))
+        .collect::<Option<_>>()?;
+    Some(values.into_iter().collect())
+}
+
+/// A cell's text, unless it stands for no value. In a text column these words are kept: `NA` is
+/// also a country.
+fn present(cell: Option<&str>) -> Option<&str> {
+    let text = cell?.trim();
+    let absent = text.len() <= 4
+        && ["", "na", "n/a", "#n/a", "null", "none", "nan"].iter().any(|word| text.eq_ignore_ascii_case(word));
+    (!absent).then_some(text)
+}
+
+/// A code such as `00501` would lose its zeros as a number.
+fn has_leading_zero(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..])
+}
+
+fn integer<T: std::str::FromStr>(text: &str) -> Option<T> {
+    if has_leading_zero(text) { None } else { text.parse().ok() }
+}
+
+/// A whole number too long for a float to tell from its neighbours is an id, and stays text.
+fn float(text: &str) -> Option<f64> {
+    let long_integer = text.len() > 17 && text.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit());
+    if has_leading_zero(text) || long_integer { None } else { text.parse().ok() }
+}
+
+fn boolean(text: &str) -> Option<bool> {
+    [("true", true), ("false", false)].into_iter().find(|(word, _)| text.eq_ignore_ascii_case(word)).map(|pair| pair.1)
+}
+
+/// An ISO 8601 date, with or without a time and an offset. No offset means UTC.
+fn time(text: &str) -> Option<(Timestamp, Offset)> {
+    if text.as_bytes().get(4) != Some(&b'-') {
+        return None;
+    }
+    let pieces = Pieces::parse(text).ok()?;
+    let offset = pieces.to_numeric_offset().unwrap_or(Offset::UTC);
+    Some((offset.to_timestamp(pieces.date().to_datetime(pieces.time().unwrap_or_default())).ok()?, offset))
+}
+
+/// Nanoseconds, or microseconds for years outside 1678 to 2261. An offset that every cell shares
+/// becomes the column's zone.
+fn times(parts: &[&StringArray]) -> Option<Vec<ArrayRef>> {
+    let parsed: Vec<Vec<Option<(Timestamp, Offset)>>> =
+        parts.par_iter().map(|part| cells(part, time)).collect::<Option<_>>()?;
+    let mut offsets = parsed.iter().flatten().flatten().map(|time| time.1);
+    let shared = offsets.next().filter(|&first| first != Offset::UTC && offsets.all(|offset| offset == first));
+    let zone = shared.map(|offset| offset.to_string());
+
+    fn arrays<T: arrow_array::types::ArrowTimestampType>(
+        parsed: &[Vec<Option<(Timestamp, Offset)>>],
+        zone: &Option<String>,
+        count: impl Fn(Timestamp) -> i64,
+    ) -> Vec<ArrayRef> {
+        let array = |part: &Vec<Option<_>>| {
+            PrimitiveArray::<T>::from_iter(part.iter().map(|cell| cell.map(|(time, _)| count(time))))
+        };
+        parsed.iter().map(|part| Arc::new(array(part).with_timezone_opt(zone.clone())) as ArrayRef).collect()
+    }
+    Some(if parsed.iter().flatten().flatten().all(|time| i64::try_from(time.0.as_nanosecond()).is_ok()) {
+        arrays::<TimestampNanosecondType>(&parsed, &zone, |time| time.as_nanosecond() as i64)
+    } else {
+        arrays::<TimestampMicrosecondType>(&parsed, &zone, Timestamp::as_microsecond)
+    })
+}
+
+/// Names the cell that made text of a column that begins like numbers or times.
+fn why_text(parts: &[&StringArray]) -> Option<String> {
+    let all =
+        || parts.iter().flat_map(|part| part.iter()).enumerate().filter_map(|(row, cell)| Some((row, present(cell)?)));
+    let first = all().next().filter(|(_, first)| first.starts_with(|c: char| c.is_ascii_digit() || c == '-'))?.1;
+    let is_time = time(first).is_some();
+    let (row, cell) = all().find(|(_, cell)| if is_time { time(cell).is_none() } else { float(cell).is_none() })?;
+    let problem = match cell {
+        _ if is_time => "is not an ISO 8601 time",
+        _ if cell.parse::<f64>().is_ok() => "would lose digits as a number",
+        _ => "is neither a plain number nor an ISO 8601 time",
+    };
+    Some(format!("text, because `{}` in data row {} {problem}", cell.chars().take(40).collect::<String>(), row + 1))
+}

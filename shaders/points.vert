@@ -1,0 +1,29 @@
+#version 300 es
+// Places one marker. Lengths are device pixels from the lower left of the target.
+
+// A step within the tile, and the rows that the primitive stands for.
+layout(location = 0) in vec2 position;
+layout(location = 1) in uint weight;
+
+// The tile's corner, then the size of a step.
+uniform vec4 placement;
+uniform vec2 target;
+uniform float radius;
+// Markers wider than the largest point are instanced quads, which are slower.
+uniform bool quads;
+// 1 for a float32 target. Float16 sums stall sooner, so they are spread over 4 channels.
+uniform int lanes;
+
+flat out vec2 centre;
+flat out vec4 stack;
+
+void main() {
+    centre = placement.xy + (position + 0.5) * placement.zw;
+    int lane = (quads ? gl_InstanceID : gl_VertexID) % lanes;
+    stack = float(weight) * vec4(equal(ivec4(lane), ivec4(0, 1, 2, 3)));
+
+    float reach = max(radius, 0.5) + 0.5;
+    vec2 corner = quads ? (vec2(gl_VertexID & 1, gl_VertexID >> 1) * 2.0 - 1.0) * reach : vec2(0.0);
+    gl_Position = vec4((centre + corner) / target * 2.0 - 1.0, 0.0, 1.0);
+    gl_PointSize = 2.0 * reach;
+}

@@ -1,0 +1,153 @@
+// The real server and real Chromium, for tests and for the client benchmark.
+
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { createServer } from "node:http";
+import { tmpdir } from "node:os";
+import { delimiter, join } from "node:path";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import { chromium } from "playwright-core";
+
+const BINARY = process.env.COVERPLOT_BINARY ?? fileURLToPath(new URL("../../target/debug/coverplot", import.meta.url));
+
+export async function startServer(args, listen = "127.0.0.1:0") {
+  const child = spawn(BINARY, [...args, "--listen", listen, "--log", "error"], { stdio: ["ignore", "pipe", "inherit"] });
+  const exited = once(child, "exit");
+  const [line] = await Promise.race([
+    once(createInterface(child.stdout), "line"),
+    exited.then(([code]) => Promise.reject(new Error(`the server exited with ${code}`))),
+  ]);
+  const stop = async (signal = "SIGTERM") => {
+    child.kill(signal);
+    await exited;
+  };
+  return { url: line.replace("listening on ", ""), stop };
+}
+
+export function launchBrowser(args = []) {
+  const candidates = process.env.PATH.split(delimiter).flatMap((folder) =>
+    ["chromium", "chromium-browser", "google-chrome"].map((name) => join(folder, name)),
+  );
+  const executablePath = process.env.CHROMIUM ?? candidates.find(existsSync);
+  if (!executablePath) throw new Error("Chromium is not on PATH; install it, or set CHROMIUM to its path");
+  return chromium.launch({
+    executablePath,
+    args: ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-quic", ...args],
+  });
+}
+
+/** Runs in the page before its scripts, and counts what really reaches WebGL and the network. */
+function spy() {
+  const seen = { contexts: [], sockets: [], uploaded: 0, drawn: [], quads: 0, shaders: [], sizes: new Map(), memories: [] };
+  window.seen = seen;
+  const after = (owner, name, observe) => {
+    const original = owner[name];
+    owner[name] = function (...args) {
+      const result = original.apply(this, args);
+      observe.call(this, result, ...args);
+      return result;
+    };
+  };
+  const gl = WebGL2RenderingContext.prototype;
+  after(HTMLCanvasElement.prototype, "getContext", (context, kind) => {
+    if (kind === "webgl2" && !seen.contexts.includes(context)) seen.contexts.push(context);
+  });
+  for (const name of ["bufferData", "bufferSubData", "texImage2D", "texSubImage2D"]) {
+    after(gl, name, (_, ...args) => {
+      seen.uploaded += args.find(ArrayBuffer.isView)?.byteLength ?? 0;
+    });
+  }
+  after(gl, "bufferData", function (_, _target, size) {
+    seen.sizes.set(this.getParameter(this.ARRAY_BUFFER_BINDING), size.byteLength ?? size);
+  });
+  after(gl, "texStorage2D", function (_, _target, _levels, format, width, height) {
+    seen.sizes.set(this.getParameter(this.TEXTURE_BINDING_2D), width * height * (format === this.R32F ? 4 : 8));
+  });
+  for (const name of ["deleteBuffer", "deleteTexture"]) after(gl, name, (_, object) => seen.sizes.delete(object));
+  after(gl, "drawArrays", (_, mode, _first, count) => mode === gl.POINTS && seen.drawn.push(count));
+  after(gl, "drawArraysInstanced", (_, _mode, _first, _count, instances) => {
+    seen.quads += instances;
+  });
+  after(gl, "compileShader", function (_, shader) {
+    seen.shaders.push({ source: this.getShaderSource(shader), ok: this.getShaderParameter(shader, this.COMPILE_STATUS) });
+  });
+  after(WebAssembly, "instantiateStreaming", async (result) => seen.memories.push((await result).instance.exports.memory));
+  window.WebSocket = class extends WebSocket {
+    constructor(...args) {
+      super(...args);
+      seen.sockets.push(this);
+    }
+  };
+}
+
+/**
+ * A browser, a server, and a blank site on another origin that the server allows. `datasets` maps a
+ * name to its columns, and `files` are served as they are.
+ */
+export async function startStage(datasets, { files = [], browserArgs = [] } = {}) {
+  const folder = await mkdtemp(join(tmpdir(), "coverplot-"));
+  const paths = [...files];
+  for (const [name, columns] of Object.entries(datasets)) {
+    const values = Object.values(columns);
+    const lines = values[0].map((_, row) => values.map((column) => column[row] ?? "").join());
+    paths.push(join(folder, `${name}.csv`));
+    await writeFile(paths.at(-1), [Object.keys(columns).join(), ...lines, ""].join("\n"));
+  }
+  const site = createServer((_, response) => response.setHeader("content-type", "text/html").end(stage.html));
+  await once(site.listen(0, "127.0.0.1"), "listening");
+  const origin = `http://127.0.0.1:${site.address().port}`;
+  const serve = (listen) => startServer(["serve", ...paths, "--allow-origin", origin], listen);
+
+  const stage = {
+    origin,
+    server: await serve(),
+    browser: await launchBrowser(browserArgs),
+    problems: [],
+
+    async restartServer() {
+      stage.server = await serve(new URL(stage.server.url).host);
+    },
+
+    /** A page of the site that has loaded the element, or any other URL. */
+    async open({ url = origin, body = "", before, ...options } = {}) {
+      const script = `<script type="module" src="${stage.server.url}/coverplot.js"></script>`;
+      stage.html = `<!doctype html><link rel="icon" href="data:,">${script}<body style="margin: 0">${body}`;
+      const page = await stage.browser.newPage({ viewport: { width: 800, height: 600 }, ...options });
+      page.on("pageerror", (error) => stage.problems.push(error.message));
+      page.on("console", (message) => /GL_INVALID|INVALID_|panicked/.test(message.text()) && stage.problems.push(message.text()));
+      await page.addInitScript(spy);
+      if (before) await page.addInitScript(before);
+      await page.goto(url);
+      return page;
+    },
+
+    /** A page with one settled element, which is `plot` in the page. */
+    async plot(spec, { width = 480, height = 320, ...options } = {}) {
+      const body = `<cover-plot id="plot" style="width: ${width}px; height: ${height}px"></cover-plot>`;
+      const page = await stage.open({ body, ...options });
+      await page.evaluate((spec) => {
+        plot.spec = spec;
+        return plot.settled();
+      }, spec);
+      return page;
+    },
+
+    /** Closes every page, and fails if one of them threw or misused WebGL. */
+    async clear() {
+      await Promise.all(stage.browser.contexts().map((context) => context.close()));
+      const problems = stage.problems.splice(0);
+      if (problems.length > 0) throw new Error(`the page reported: ${problems.join("; ")}`);
+    },
+
+    async stop() {
+      await stage.browser.close();
+      await stage.server.stop();
+      site.close();
+      await rm(folder, { recursive: true });
+    },
+  };
+  return stage;
+}
