@@ -206,7 +206,7 @@ impl Pass {
             if source != slot && done == 0 {
                 self.rough.push(slot);
             }
-            if let (Some((primitives, Some(block))), Some(overlap)) = (tiles.get(source), Overlap::new(source, slot)) {
+            if let (Some((primitives, block)), Some(overlap)) = (tiles.get(source), Overlap::new(source, slot)) {
                 let run = overlap.run(primitives);
                 let count = (run.len() - done).min((*budget / cost).ceil() as usize);
                 let placement = scene.viewport.place(source);

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use coverplot_protocol::delta::{Delta, DeltaError};
-use coverplot_protocol::grid::{Primitive, TileKey};
-use coverplot_protocol::replica::Replica;
+use coverplot_protocol::grid::TileKey;
+use coverplot_protocol::replica::{HeldTile, Packed, Replica};
 use coverplot_protocol::viewport::Viewport;
 
 use crate::gpu::{Block, Gpu};
@@ -21,7 +21,7 @@ impl Tiles {
     pub(crate) fn apply(&mut self, delta: &Delta, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
         let primitives = self.replica.apply(delta)?;
         if let Some(gpu) = gpu.filter(|_| !primitives.is_empty()) {
-            self.blocks.insert(delta.key, gpu.arena.append(primitives));
+            self.blocks.insert(delta.key, gpu.arena.append(&primitives));
         }
         Ok(())
     }
@@ -42,16 +42,18 @@ impl Tiles {
 
     /// Writes every tile to a new context.
     pub(crate) fn restore(&mut self, gpu: &mut Gpu) {
-        let filled = self.replica.tiles().filter(|(_, primitives)| !primitives.is_empty());
-        self.blocks = filled.map(|(key, primitives)| (key, gpu.arena.append(primitives))).collect();
+        let filled = self.replica.tiles().filter(|(_, tile)| !tile.positions().is_empty());
+        self.blocks =
+            filled.map(|(key, tile)| (key, gpu.arena.append(&tile.primitives().collect::<Vec<_>>()))).collect();
     }
 
     pub(crate) fn holds(&self, key: TileKey) -> bool {
         self.replica.tile(key).is_some()
     }
 
-    pub(crate) fn get(&self, key: TileKey) -> Option<(&[Primitive], Option<&Block>)> {
-        Some((self.replica.tile(key)?, self.blocks.get(&key)))
+    /// `None` if there is nothing to draw.
+    pub(crate) fn get(&self, key: TileKey) -> Option<(&[Packed], &Block)> {
+        Some((self.replica.tile(key)?.positions(), self.blocks.get(&key)?))
     }
 
     /// The held primitives of a view's own level that lie in it, and the rows that they stand for.
@@ -60,7 +62,7 @@ impl Tiles {
         let (mut primitives, mut rows) = (0, 0);
         for key in viewport.tiles() {
             let placement = viewport.place(key);
-            for primitive in self.replica.tile(key).unwrap_or_default() {
+            for primitive in self.replica.tile(key).into_iter().flat_map(HeldTile::primitives) {
                 let at = placement.locate(f64::from(primitive.x) + 0.5, f64::from(primitive.y) + 0.5);
                 if within(at.x, viewport.width) && within(at.y, viewport.height) {
                     primitives += 1;

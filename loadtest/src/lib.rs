@@ -1,9 +1,14 @@
-//! Headless viewers on the real protocol, and the standard workload that benchmarks run.
+//! Headless viewers on the real protocol, rows for them to look at, and the brute-force cover that
+//! says what they should see.
 
+mod awkward;
+mod reference;
 mod tour;
 mod viewer;
 mod workload;
 
+pub use crate::awkward::{Random, awkward_points, awkward_view};
+pub use crate::reference::reference_tile;
 pub use crate::tour::{Report, Step, StepKind, run_tour};
 pub use crate::viewer::{Delivery, Plot, Viewer};
 pub use crate::workload::write_workload;

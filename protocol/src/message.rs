@@ -29,10 +29,10 @@ pub struct Capacity {
 
 impl Default for Capacity {
     /// A megabyte fills a 100 Mbit/s link with an 80 ms round trip, and bounds what an obsolete
-    /// view can leave in it. A primitive costs 16 bytes, half of them on the GPU, so this holds
-    /// 128 MB.
+    /// view can leave in it. A primitive costs 4 bytes in the replica and 8 on the GPU, so
+    /// this holds 156 MB.
     fn default() -> Capacity {
-        Capacity { window: 1 << 20, primitives: 8_000_000 }
+        Capacity { window: 1 << 20, primitives: 13_000_000 }
     }
 }
 

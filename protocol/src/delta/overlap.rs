@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::grid::{POSITION_BITS, Primitive, STEP_BITS, Strip, TILE_STEPS, TileKey};
+use crate::grid::{POSITION_BITS, Placed, Primitive, STEP_BITS, Strip, TILE_STEPS, TileKey};
 
 #[derive(Clone, Debug)]
 pub struct Overlap {
@@ -47,6 +47,11 @@ impl StepMap {
     }
 
     #[inline]
+    fn touches(&self, step: u16) -> bool {
+        step.wrapping_sub(self.steps.start) < self.steps.end - self.steps.start
+    }
+
+    #[inline]
     fn map(&self, step: u16) -> u16 {
         self.base + ((step - self.steps.start) << self.coarser >> self.finer)
     }
@@ -59,9 +64,9 @@ impl Overlap {
     }
 
     /// The run of the source's primitives that holds all those touching the target.
-    pub fn run(&self, source: &[Primitive]) -> Range<usize> {
+    pub fn run(&self, source: &[impl Placed]) -> Range<usize> {
         let rows = &self.y.steps;
-        let before = |row: u16| source.partition_point(|primitive| primitive.y >> STEP_BITS < row);
+        let before = |row: u16| source.partition_point(|primitive| primitive.steps()[1] >> STEP_BITS < row);
         before(rows.start >> STEP_BITS)..before(((rows.end - 1) >> STEP_BITS) + 1)
     }
 
@@ -75,15 +80,24 @@ impl Overlap {
         [self.x.coarser, self.y.coarser]
     }
 
-    /// The source's primitives that touch the target: their index, and their lowest possible
-    /// position in the target.
-    pub(super) fn candidates(&self, source: &[Primitive]) -> impl Iterator<Item = (usize, Primitive)> {
+    /// The indices of the source's primitives that touch the target.
+    pub(super) fn candidates(&self, source: &[impl Placed]) -> Vec<u16> {
         let run = self.run(source);
-        run.clone()
-            .zip(&source[run])
-            .filter(|(_, primitive)| self.x.steps.contains(&primitive.x) && self.y.steps.contains(&primitive.y))
-            .map(|(index, primitive)| {
-                (index, Primitive { x: self.x.map(primitive.x), y: self.y.map(primitive.y), weight: 0 })
-            })
+        let mut indices = vec![0; run.len()];
+        let mut count = 0;
+        for (index, primitive) in run.clone().zip(&source[run]) {
+            let [x, y] = primitive.steps();
+            indices[count] = index as u16;
+            count += usize::from(self.x.touches(x) & self.y.touches(y));
+        }
+        indices.truncate(count);
+        indices
+    }
+
+    /// A candidate's lowest possible position in the target.
+    #[inline]
+    pub(super) fn corner(&self, candidate: impl Placed) -> Primitive {
+        let [x, y] = candidate.steps();
+        Primitive { x: self.x.map(x), y: self.y.map(y), weight: 0 }
     }
 }

@@ -49,7 +49,7 @@ impl BitReader<'_> {
         BitReader { bytes, position: 0 }
     }
 
-    /// Up to 16 bits.
+    /// Up to 24 bits.
     #[inline]
     pub(super) fn take(&mut self, bits: u32) -> u32 {
         let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
@@ -67,73 +67,50 @@ impl BitReader<'_> {
     }
 }
 
-pub(super) struct NumberWriter(Vec<u8>);
-
-impl NumberWriter {
-    pub(super) fn with_capacity(numbers: usize) -> NumberWriter {
-        NumberWriter(Vec::with_capacity(numbers + numbers / 4))
+/// Nothing for no numbers; otherwise a byte that names the packing, then the numbers.
+pub(super) fn write_numbers(numbers: impl ExactSizeIterator<Item = u32> + Clone) -> Bytes {
+    let mut plain = Vec::with_capacity(numbers.len() * 2);
+    match numbers.clone().fold(0, |all, number| all | number) {
+        _ if numbers.len() == 0 => return Bytes::new(),
+        ..0x80 => plain.extend(numbers.map(|number| number as u8)),
+        _ => numbers.for_each(|mut number| {
+            while number >= 0x80 {
+                plain.push(number as u8 | 0x80);
+                number >>= 7;
+            }
+            plain.push(number as u8);
+        }),
     }
-
-    #[inline]
-    pub(super) fn push(&mut self, mut value: u32) {
-        while value >= 0x80 {
-            self.0.push(value as u8 | 0x80);
-            value >>= 7;
-        }
-        self.0.push(value as u8);
-    }
-
-    /// Nothing for no numbers; otherwise a byte that names the packing, then the numbers.
-    pub(super) fn finish(self) -> Bytes {
-        if self.0.is_empty() {
-            return Bytes::new();
-        }
-        match compress(&self.0) {
-            Some(packed) if packed.len() < self.0.len() => [&[ZSTD], &packed[..]].concat().into(),
-            _ => [&[PLAIN], &self.0[..]].concat().into(),
-        }
+    match compress(&plain) {
+        Some(packed) if packed.len() < plain.len() => [&[ZSTD], &packed[..]].concat().into(),
+        _ => [&[PLAIN], &plain[..]].concat().into(),
     }
 }
 
-pub(super) struct NumberReader<'a> {
-    bytes: Cow<'a, [u8]>,
-    position: usize,
-}
-
-impl NumberReader<'_> {
-    pub(super) fn new(section: &[u8]) -> Result<NumberReader<'_>, DeltaError> {
-        let bytes = match section {
-            [] => Cow::Borrowed(section),
-            [PLAIN, plain @ ..] => Cow::Borrowed(plain),
-            [ZSTD, packed @ ..] => {
-                Cow::Owned(decompress(packed).ok_or(DeltaError::Damaged("a section does not decompress"))?)
-            }
-            _ => return Err(DeltaError::Damaged("a section has an unknown packing")),
-        };
-        Ok(NumberReader { bytes, position: 0 })
-    }
-
-    #[inline]
-    pub(super) fn next(&mut self) -> Result<u32, DeltaError> {
-        let mut value = 0;
-        for shift in [0, 7, 14, 21, 28] {
-            let Some(&byte) = self.bytes.get(self.position) else { break };
-            self.position += 1;
-            value |= u32::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return Ok(value);
-            }
+pub(super) fn read_numbers(section: &[u8]) -> Result<Vec<u32>, DeltaError> {
+    let plain = match section {
+        [] => return Ok(Vec::new()),
+        [PLAIN, plain @ ..] => Cow::Borrowed(plain),
+        [ZSTD, packed @ ..] => {
+            Cow::Owned(decompress(packed).ok_or(DeltaError::Damaged("a section does not decompress"))?)
         }
-        Err(DeltaError::Damaged("a number is cut short or too long"))
+        _ => return Err(DeltaError::Damaged("a section has an unknown packing")),
+    };
+    let mut numbers = Vec::with_capacity(plain.len() + 1);
+    if plain.is_ascii() {
+        numbers.extend(plain.iter().map(|&byte| u32::from(byte)));
+        return Ok(numbers);
     }
-
-    pub(super) fn next_or(&mut self, at_end: u32) -> Result<u32, DeltaError> {
-        if self.is_done() { Ok(at_end) } else { self.next() }
+    let (mut number, mut shift) = (0, 0);
+    for &byte in plain.iter() {
+        number |= u32::from(byte & 0x7f).checked_shl(shift).ok_or(DeltaError::Damaged("a number is too long"))?;
+        shift += 7;
+        if byte < 0x80 {
+            numbers.push(number);
+            (number, shift) = (0, 0);
+        }
     }
-
-    pub(super) fn is_done(&self) -> bool {
-        self.position == self.bytes.len()
-    }
+    if shift == 0 { Ok(numbers) } else { Err(DeltaError::Damaged("a number is cut short")) }
 }
 
 #[cfg(not(target_arch = "wasm32"))]
@@ -161,8 +138,12 @@ fn compress(plain: &[u8]) -> Option<Vec<u8>> {
 
 #[cfg(not(target_arch = "wasm32"))]
 fn decompress(packed: &[u8]) -> Option<Vec<u8>> {
+    thread_local! {
+        static DECOMPRESSOR: std::cell::RefCell<zstd::bulk::Decompressor<'static>> = Default::default();
+    }
     let length = zstd::zstd_safe::get_frame_content_size(packed).ok()??;
-    zstd::bulk::decompress(packed, usize::try_from(length).ok()?.min(MAX_SECTION)).ok()
+    let length = usize::try_from(length).ok()?.min(MAX_SECTION);
+    DECOMPRESSOR.with_borrow_mut(|decompressor| decompressor.decompress(packed, length).ok())
 }
 
 /// The zstd library is C, so wasm has only a decoder, written in Rust.

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::scale::{Scale, Span};
 
-use crate::canvas::Canvas;
+use crate::canvas::{Canvas, Stroke};
 use crate::plane::Plane;
 use crate::tile::Tile;
 use crate::tree::{Bounds, Builder, Tree};
@@ -45,7 +45,7 @@ impl Cover {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let _span = tracing::debug_span!("build", rows = plane.table.len()).entered();
         let rows = plane.table.rows();
-        let count = plane.table.len().div_ceil(segment_rows);
+        let count = plane.table.len().div_ceil(segment_rows.min(Stroke::ROWS));
         // Each lane has working memory of its own, so a lane for every core could outweigh the
         // index. Lanes are plain threads: on the pool, a build would hold up other viewers' tiles.
         let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64);

@@ -8,6 +8,7 @@ mod canvas;
 mod cover;
 mod pick;
 mod plane;
+mod prefetch;
 mod tile;
 mod tree;
 

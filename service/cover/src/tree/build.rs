@@ -14,6 +14,7 @@ use coverplot_table::Pages;
 
 use super::{Bounds, Entry, Node, Tree};
 use crate::plane::Plane;
+use crate::prefetch::prefetch;
 
 /// A leaf's most rows. Nodes then cost under half a byte a row, and scanning a leaf outweighs
 /// finding it.
@@ -122,6 +123,7 @@ impl Growth<'_> {
             let cursor = &mut cursors[usize::from(bucket) % slots];
             out[*cursor as usize] = point;
             *cursor += 1;
+            prefetch(out, *cursor as usize + 3);
         }
         edges
     }
@@ -144,7 +146,7 @@ impl Growth<'_> {
 
     /// The node over some points. Leaves both slices in any order.
     fn subtree(&mut self, points: &mut [Point], spare: &mut [Point], stalled: bool) -> Node {
-        let bounds = points.iter().fold(Bounds::EMPTY, |bounds, point| bounds.with(point.at));
+        let bounds = bounds_of(points);
         if points.len() <= LEAF_ROWS || bounds.is_point() {
             return self.leaf(points, bounds);
         }
@@ -168,9 +170,10 @@ impl Growth<'_> {
         let first = self.filled;
         self.filled += points.len();
         for (entry, point) in self.entries[first..self.filled].iter_mut().zip(points) {
-            *entry = Entry { row: point.row as u32, at: [x(point.at[0]) as u16, y(point.at[1]) as u16] };
+            *entry = Entry { row: point.row as u32, at: y(point.at[1]) << 16 | x(point.at[0]) };
         }
-        let last = points.iter().fold(&points[0], |last, point| if point.row > last.row { point } else { last });
+        let latest = points.iter().enumerate().map(|(index, point)| point.row << u32::BITS | index as u64).max();
+        let last = points[latest.unwrap_or(0) as u32 as usize];
         Node {
             bounds,
             last: last.row as u32,
@@ -196,6 +199,14 @@ impl Growth<'_> {
             ..*last
         }
     }
+}
+
+/// Four running boxes, because one would make each comparison wait for the last.
+fn bounds_of(points: &[Point]) -> Bounds {
+    let (fours, rest) = points.as_chunks::<4>();
+    let lanes =
+        fours.iter().fold([Bounds::EMPTY; 4], |lanes, four| [0, 1, 2, 3].map(|lane| lanes[lane].with(four[lane].at)));
+    rest.iter().fold(lanes.into_iter().fold(Bounds::EMPTY, Bounds::union), |bounds, point| bounds.with(point.at))
 }
 
 fn split_at_median(points: &mut [Point], axis: usize) -> [&mut [Point]; 2] {

@@ -45,8 +45,8 @@ struct Node {
 struct Entry {
     /// From the start of the segment.
     row: u32,
-    /// In the leaf's [`Ruler`] on each axis.
-    at: [u16; 2],
+    /// Marks of the leaf's [`Ruler`]s: x in the low half, y in the high.
+    at: u32,
 }
 
 /// A tight box in scale space.

@@ -3,14 +3,17 @@
 use coverplot_protocol::dyadic::floor_div;
 use coverplot_protocol::grid::{STEP_BITS, Strip, TILE_STEPS, TileKey};
 
+use super::build::LEAF_ROWS;
 use super::{Entry, Node, Ruler, Tree};
-use crate::canvas::Canvas;
+use crate::canvas::{Canvas, Stroke};
 use crate::plane::Plane;
+use crate::prefetch::prefetch;
 
 impl Tree {
     pub(crate) fn paint(&self, plane: &Plane, key: TileKey, canvas: &mut Canvas) {
         if let Some(root) = self.nodes.first() {
-            Scan { tree: self, plane, strips: key.strips(), canvas }.node(root);
+            Scan { tree: self, plane, strips: key.strips(), canvas, strokes: [Stroke::default(); LEAF_ROWS] }
+                .node(root);
         }
     }
 }
@@ -20,6 +23,7 @@ struct Scan<'a> {
     plane: &'a Plane,
     strips: [Strip; 2],
     canvas: &'a mut Canvas,
+    strokes: [Stroke; LEAF_ROWS],
 }
 
 /// A coordinate's step within a strip: -1 if it is below, and `TILE_STEPS` if it is above.
@@ -38,12 +42,16 @@ impl Scan<'_> {
         if steps.iter().all(|[low, high]| low >> STEP_BITS == high >> STEP_BITS) {
             let [x, y] = [0, 1].map(|axis| step(self.strips[axis], node.last_at[axis]));
             self.canvas.prepare(steps);
-            self.canvas.paint(x, y, self.tree.rows.start + u64::from(node.last), node.weight);
+            self.canvas.paint(&[Stroke::new(x, y, node.last)], self.tree.rows.start, node.weight);
         } else if node.children == 0 {
             self.canvas.prepare(steps);
             self.leaf(node, steps);
         } else {
-            node.children(&self.tree.nodes).iter().for_each(|child| self.node(child));
+            let children = node.children(&self.tree.nodes);
+            for child in children.iter().filter(|child| child.children > 0) {
+                (0..=4).for_each(|grandchild| prefetch(&self.tree.nodes, child.first as usize + grandchild));
+            }
+            children.iter().for_each(|child| self.node(child));
         }
     }
 
@@ -51,11 +59,15 @@ impl Scan<'_> {
         let entries = &self.tree.entries[leaf.first as usize..][..leaf.weight as usize];
         let rulers = leaf.bounds.rulers(u16::BITS);
         let maps = [0, 1].map(|axis| MarkMap::new(rulers[axis], self.strips[axis], steps[axis]));
-        let first_row = self.tree.rows.start;
         if let [Some(x), Some(y)] = maps {
-            for entry in entries {
-                self.canvas.paint(x.step(entry.at[0]), y.step(entry.at[1]), first_row + u64::from(entry.row), 1);
+            let strokes = &mut self.strokes[..entries.len()];
+            place(entries, x, y, strokes);
+            // The next leaves' entries follow this one's, and can load while it is painted.
+            let end = (leaf.first + leaf.weight) as usize;
+            for index in (end..end + entries.len().max(256)).step_by(8) {
+                prefetch(&self.tree.entries, index);
             }
+            self.canvas.paint(strokes, self.tree.rows.start, 1);
         } else {
             self.paint_from_columns(entries, rulers);
         }
@@ -74,15 +86,27 @@ impl Scan<'_> {
         });
         let rows: Vec<u64> = entries
             .iter()
-            .filter(|entry| x_marks.contains(&entry.at[0].into()) && y_marks.contains(&entry.at[1].into()))
+            .filter(|entry| {
+                x_marks.contains(&(entry.at as i32 & 0xffff)) && y_marks.contains(&((entry.at >> 16) as i32))
+            })
             .map(|entry| self.tree.rows.start + u64::from(entry.row))
             .collect();
         let (mut xs, mut ys) = (Vec::new(), Vec::new());
         self.plane.gather(0, &rows, &mut xs);
         self.plane.gather(1, &rows, &mut ys);
         for ((row, x), y) in rows.into_iter().zip(xs).zip(ys) {
-            self.canvas.paint(step(self.strips[0], x), step(self.strips[1], y), row, 1);
+            let stroke =
+                Stroke::new(step(self.strips[0], x), step(self.strips[1], y), (row - self.tree.rows.start) as u32);
+            self.canvas.paint(&[stroke], self.tree.rows.start, 1);
         }
+    }
+}
+
+/// Apart from the painting, so that it can run on vectors.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn place(entries: &[Entry], x: MarkMap, y: MarkMap, strokes: &mut [Stroke]) {
+    for (stroke, entry) in strokes.iter_mut().zip(entries) {
+        *stroke = Stroke::new(x.step(entry.at & 0xffff), y.step(entry.at >> 16), entry.row);
     }
 }
 
@@ -107,7 +131,7 @@ impl MarkMap {
     }
 
     #[inline]
-    fn step(self, mark: u16) -> i32 {
-        (i32::from(mark) >> self.shift) + self.base
+    fn step(self, mark: u32) -> i32 {
+        (mark >> self.shift) as i32 + self.base
     }
 }

@@ -15,7 +15,9 @@ use crate::column::NOTE_KEY;
 
 /// The column's field, and one array for each part.
 pub(super) fn type_column(name: &str, parts: &[&StringArray]) -> (Field, Vec<ArrayRef>) {
-    let typed = numbers::<Int64Type>(parts, integer)
+    // A column with no values at all is of floats, like one of NaNs.
+    let typed = numbers::<Float64Type>(parts, |_| None)
+        .or_else(|| numbers::<Int64Type>(parts, integer))
         .or_else(|| numbers::<UInt64Type>(parts, integer))
         .or_else(|| numbers::<Float64Type>(parts, float))
         .or_else(|| convert(parts, |part| Some(Arc::new(cells::<BooleanArray, _>(part, boolean)?))))

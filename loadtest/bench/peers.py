@@ -1,0 +1,84 @@
+"""Runs a tour's views through Datashader or xy, and prints what each cost as JSON.
+
+Usage: peers.py datashader|xy FILE.arrow < views.json
+
+Each peer gets a process of its own and the columns mapped from the file without a copy. Its
+imports are inside its function, so that neither pays for the other's.
+"""
+
+import io
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+WIDTH, HEIGHT = 1920, 1080
+
+View = dict[str, list[float]]
+# Draws a view, and returns the bytes that a browser would be sent.
+Draw = Callable[[View], int]
+
+
+def columns(path: str) -> tuple[Any, Any]:
+    import pyarrow
+
+    batch = pyarrow.ipc.open_file(pyarrow.memory_map(path)).get_batch(0)
+    return batch["x"].to_numpy(), batch["y"].to_numpy()
+
+
+def datashader(path: str) -> Draw:
+    import dask
+    import dask.dataframe
+    import datashader
+    import pandas
+
+    x, y = columns(path)
+    # A plain data frame would use one core.
+    cores = os.cpu_count() or 1
+    edges = [len(x) * part // cores for part in range(cores + 1)]
+
+    def partition(part: int) -> Any:
+        rows = slice(edges[part], edges[part + 1])
+        return pandas.DataFrame({"x": x[rows], "y": y[rows]}, copy=False)
+
+    dask.config.set(scheduler="threads")
+    frame = dask.dataframe.from_map(lambda part: partition(part), range(cores), meta=partition(0)[:0])
+
+    def draw(view: View) -> int:
+        canvas = datashader.Canvas(WIDTH, HEIGHT, x_range=tuple(view["x"]), y_range=tuple(view["y"]))
+        png = io.BytesIO()
+        datashader.tf.shade(canvas.points(frame, "x", "y")).to_pil().save(png, format="png")
+        return png.tell()
+
+    return draw
+
+
+def xy(path: str) -> Draw:
+    import xy
+
+    figure = xy.scatter_chart(xy.scatter(*columns(path))).figure()
+
+    def draw(view: View) -> int:
+        message, buffers = figure.density_view(0, *view["x"], *view["y"], WIDTH, HEIGHT)
+        return len(json.dumps(message, default=str)) + sum(memoryview(buffer).nbytes for buffer in buffers)
+
+    return draw
+
+
+def main() -> None:
+    views: list[View] = json.load(sys.stdin)
+    draw = {"datashader": datashader, "xy": xy}[sys.argv[1]](sys.argv[2])
+    steps = []
+    first_view_at = None
+    for view in views:
+        started = time.perf_counter()
+        sent = draw(view)
+        steps.append({"seconds": time.perf_counter() - started, "bytes": sent})
+        first_view_at = first_view_at or time.time()
+    json.dump({"first_view_at": first_view_at, "steps": steps}, sys.stdout)
+
+
+if __name__ == "__main__":
+    main()

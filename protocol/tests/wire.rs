@@ -1,0 +1,116 @@
+//! The bytes of protocol version 1, which every later release must go on speaking, and what
+//! damaged bytes do.
+#![cfg(test)]
+
+use coverplot_protocol::delta::{Delta, Traced};
+use coverplot_protocol::grid::{Level, Primitive, TileKey};
+use coverplot_protocol::message::{AxisInfo, Capacity, ClientMessage, Hit, PlotId, PlotInfo, ServerMessage, Subject};
+use coverplot_protocol::replica::Replica;
+use coverplot_protocol::scale::{Scale, Span};
+use coverplot_protocol::time::Zone;
+use coverplot_protocol::viewport::{Pixel, Viewport};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+const PLOT: PlotId = PlotId(1);
+const PARENT: TileKey = TileKey { level: Level { x: -3, y: 2 }, x: -1, y: 0 };
+const CHILD: TileKey = TileKey { level: Level { x: -4, y: 2 }, x: -2, y: 0 };
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// A parent tile, and a child that inherits every second primitive from it.
+fn tiles(pairs: u16) -> [(Delta, Vec<Primitive>); 2] {
+    let child: Vec<_> = (0..2 * pairs)
+        .map(|n| Primitive { x: n % 200 * 4 + 1, y: n / 200 * 4, weight: 1 + u32::from(n % 3) * 5000 })
+        .collect();
+    let parent: Vec<_> = child
+        .chunks(2)
+        .map(|pair| Primitive { x: pair[1].x / 2, y: pair[1].y, weight: pair[0].weight + pair[1].weight })
+        .collect();
+    let rows: Vec<u64> = (0..2 * u64::from(pairs)).collect();
+    let odd_rows: Vec<u64> = rows.iter().copied().skip(1).step_by(2).collect();
+    let source = Traced { key: PARENT, primitives: &parent, rows: &odd_rows };
+    let deltas =
+        [Delta::encode(source, &[]), Delta::encode(Traced { key: CHILD, primitives: &child, rows: &rows }, &[source])];
+    let [first, second] = deltas;
+    [(first, parent), (second, child)]
+}
+
+#[test]
+fn version_1_has_the_bytes_in_its_fixture() {
+    let span = Span { start: 0.0, end: 1.0 };
+    let viewport = Viewport { x: span, y: span, width: 640.0, height: 480.0, tolerance: 1.0, margin: 2.0 };
+    let from_client = [
+        ClientMessage::Hello { version: 1, capacity: Capacity { window: 1000, primitives: 70_000 } },
+        ClientMessage::Open { plot: PLOT, spec: "{}".to_owned() },
+        ClientMessage::View { plot: PLOT, serial: 2, viewport },
+        ClientMessage::Pick { plot: PLOT, serial: 3, viewport, at: Pixel { x: 1.0, y: 2.0 }, reach: 8.0 },
+        ClientMessage::Close { plot: PLOT },
+        ClientMessage::Credit { bytes: 300 },
+        ClientMessage::Ping,
+    ];
+    let x = AxisInfo {
+        field: "t".to_owned(),
+        scale: Scale::Time,
+        zone: Zone::Named("Z".to_owned(), vec![9].into()),
+        extent: Some(span),
+    };
+    let y = AxisInfo { field: "v".to_owned(), scale: Scale::Log, zone: Zone::Fixed(-60), extent: None };
+    let [(parent, _), (child, _)] = tiles(2);
+    let from_server = [
+        ServerMessage::Welcome { version: 1 },
+        ServerMessage::Error { subject: Subject::View(PLOT, 2), message: "no".to_owned() },
+        ServerMessage::Opened { plot: PLOT, info: PlotInfo { x, y, rows: 9, missing: 1, not_positive: 2 } },
+        ServerMessage::Tile { plot: PLOT, delta: parent },
+        ServerMessage::Tile { plot: PLOT, delta: child },
+        ServerMessage::Evict { plot: PLOT, tiles: vec![PARENT] },
+        ServerMessage::Complete { plot: PLOT, serial: 2 },
+        ServerMessage::Picked {
+            plot: PLOT,
+            serial: 3,
+            hit: Some(Hit { row: 7, x: 1.0, y: 2.0, weight: 3, values: "{}".to_owned() }),
+        },
+        ServerMessage::Pong,
+    ];
+    let mut lines = String::new();
+    for message in from_client {
+        assert_eq!(ClientMessage::decode(&message.encode()).as_ref(), Ok(&message));
+        lines += &format!("client {}\n", hex(&message.encode()));
+    }
+    for message in from_server {
+        assert_eq!(ServerMessage::decode(&message.encode()).as_ref(), Ok(&message));
+        lines += &format!("server {}\n", hex(&message.encode()));
+    }
+    assert_eq!(lines, include_str!("version-1.txt").replace("\r\n", "\n"));
+}
+
+#[test]
+fn a_child_needs_its_source_and_sends_only_what_that_lacks() {
+    let [(parent, parent_primitives), (child, child_primitives)] = tiles(3000);
+    assert_eq!((parent.fresh, child.fresh), (3000, 3000));
+    let mut replica = Replica::default();
+    assert!(replica.apply(&child).unwrap_err().to_string().contains("not held"));
+    assert_eq!(replica.apply(&parent), Ok(parent_primitives));
+    assert_eq!(replica.apply(&child), Ok(child_primitives));
+    assert!(replica.apply(&child).unwrap_err().to_string().contains("already held"));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn a_damaged_tile_is_an_error_or_a_well_formed_tile(pairs in prop_oneof![1..9u16, Just(200)], damage in prop::collection::vec(any::<(usize, u8)>(), 1..4)) {
+        let [(parent, _), (child, _)] = tiles(pairs);
+        let mut replica = Replica::default();
+        replica.apply(&parent).unwrap();
+        let mut frame = ServerMessage::Tile { plot: PLOT, delta: child }.encode();
+        let length = frame.len();
+        damage.into_iter().for_each(|(at, byte)| frame[at % length] = byte);
+        if let Ok(ServerMessage::Tile { delta, .. }) = ServerMessage::decode(&frame) && let Ok(primitives) = replica.apply(&delta) {
+            prop_assert!(primitives.is_sorted_by(|a, b| a.cell() < b.cell()));
+            prop_assert!(primitives.iter().all(|primitive| primitive.x < 1024 && primitive.y < 1024 && primitive.weight > 0));
+        }
+    }
+}
