@@ -31,7 +31,9 @@ export interface Spec {
 
 /** A JSON Merge Patch: `null` removes a key. */
 export type Patch<T> = {
-  [K in keyof T]?: (NonNullable<T[K]> extends unknown[] | string | number | boolean ? T[K] : Patch<NonNullable<T[K]>>) | null;
+  [K in keyof T]?:
+    | (NonNullable<T[K]> extends unknown[] | string | number | boolean ? T[K] : Patch<NonNullable<T[K]>>)
+    | null;
 };
 
 export interface Row {

@@ -120,7 +120,9 @@ function listen() {
       plot.update({ [axis]: { field: field.value, scale: null, title: null } });
       showSpec();
     });
-    scale.addEventListener("change", () => plot.update({ [axis]: { scale: /** @type {Axis["scale"]} */ (scale.value) } }));
+    scale.addEventListener("change", () =>
+      plot.update({ [axis]: { scale: /** @type {Axis["scale"]} */ (scale.value) } }),
+    );
   }
   for (const slider of [size, opacity]) {
     slider.addEventListener("input", () => {

@@ -3,9 +3,7 @@
 
 /** @import { Stats } from "../coverplot.js" */
 
-/** A lone row must stay visible. */
-const FAINTEST = 0.16;
-const SMALLEST = 1.5;
+const SMALLEST = 1;
 const LARGEST = 7;
 
 /**
@@ -18,7 +16,9 @@ export function suitableMarkers({ rowsDrawn, primitivesDrawn }, area) {
   /** @type {(value: number, low: number, high: number, step: number) => number} */
   const fit = (value, low, high, step) => Math.round(Math.min(Math.max(value, low), high) / step) / (1 / step);
   const spacing = Math.sqrt(area / Math.max(primitivesDrawn, 1));
-  const size = fit(1.1 * spacing ** 0.55, SMALLEST, LARGEST, 0.5);
+  const size = fit(0.9 * spacing ** 0.62, SMALLEST, LARGEST, 0.5);
   const ink = (rowsDrawn * size * size) / area;
-  return { size, opacity: fit(0.55 / Math.sqrt(ink), FAINTEST, 0.88, 0.04) };
+  // Where marks are far apart, many stand alone and must each be visible.
+  const faintest = fit(0.06 * spacing ** 1.5, 0.08, 0.32, 0.04);
+  return { size, opacity: fit(0.5 / ink ** 0.8, faintest, 0.88, 0.04) };
 }

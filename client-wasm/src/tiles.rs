@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use coverplot_protocol::delta::{Delta, DeltaError};
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::replica::{HeldTile, Packed, Replica};
+use coverplot_protocol::packed::{Packed, PackedTile};
+use coverplot_protocol::replica::Replica;
 use coverplot_protocol::viewport::Viewport;
 
 use crate::gpu::{Block, Gpu};
@@ -58,13 +59,11 @@ impl Tiles {
 
     /// The held primitives of a view's own level that lie in it, and the rows that they stand for.
     pub(crate) fn count_in(&self, viewport: &Viewport) -> (u64, u64) {
-        let within = |pixel: f64, length: f64| (-viewport.margin..=length + viewport.margin).contains(&pixel);
         let (mut primitives, mut rows) = (0, 0);
         for key in viewport.tiles() {
             let placement = viewport.place(key);
-            for primitive in self.replica.tile(key).into_iter().flat_map(HeldTile::primitives) {
-                let at = placement.locate(f64::from(primitive.x) + 0.5, f64::from(primitive.y) + 0.5);
-                if within(at.x, viewport.width) && within(at.y, viewport.height) {
+            for primitive in self.replica.tile(key).into_iter().flat_map(PackedTile::primitives) {
+                if viewport.shows(placement.centre([primitive.x, primitive.y])) {
                     primitives += 1;
                     rows += u64::from(primitive.weight);
                 }

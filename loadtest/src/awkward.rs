@@ -32,7 +32,7 @@ fn column(random: &mut Random, rows: usize) -> Vec<f64> {
             7 => 2f64.powf(uniform * 1000.0).copysign(normal),
             8 => 1.7e12 + row as f64 * 3.3,
             9 => 1e8 + uniform * 1e-7,
-            10 if row % 20 > 0 => 0.0,
+            10 if !row.is_multiple_of(20) => 0.0,
             10 => normal * magnitude,
             _ => [f64::MAX, f64::MIN, 5e-324, -5e-324, -0.0, uniform][row % 6],
         }

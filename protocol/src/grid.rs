@@ -114,18 +114,6 @@ pub struct Primitive {
     pub weight: u32,
 }
 
-/// Anything with a step on each axis of a tile.
-pub trait Placed: Copy {
-    fn steps(self) -> [u16; 2];
-}
-
-impl Placed for Primitive {
-    #[inline]
-    fn steps(self) -> [u16; 2] {
-        [self.x, self.y]
-    }
-}
-
 impl Primitive {
     /// The primitive of a cell, at the step given by [`Primitive::offset`].
     #[inline]

@@ -6,6 +6,7 @@ pub mod delta;
 pub mod dyadic;
 pub mod grid;
 pub mod message;
+pub mod packed;
 pub mod replica;
 pub mod scale;
 pub mod spec;

@@ -113,7 +113,7 @@ impl Scale {
     /// The shortest view near `span` whose ends still differ in data space.
     pub fn shortest(self, span: Span) -> f64 {
         let floor = match self {
-            Scale::Log => 4.0 * f64::EPSILON,
+            Scale::Log => 8.0 * (ulp(self.inverse(span.high())) / self.inverse(span.high())),
             Scale::Time => 1e-5,
             Scale::Linear | Scale::Symlog => 0.0,
         };

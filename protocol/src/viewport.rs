@@ -60,6 +60,11 @@ pub struct Placement {
 }
 
 impl Placement {
+    /// Where a primitive at a step is drawn.
+    pub fn centre(&self, [x, y]: [u16; 2]) -> Pixel {
+        self.locate(f64::from(x) + 0.5, f64::from(y) + 0.5)
+    }
+
     /// The place of a position given in steps.
     pub fn locate(&self, x: f64, y: f64) -> Pixel {
         Pixel { x: self.origin.x + x * self.step.x, y: self.origin.y + y * self.step.y }
@@ -120,6 +125,12 @@ impl Viewport {
     pub fn tiles_near(&self, at: Pixel, reach: f64) -> Vec<TileKey> {
         let corner = |sign: f64| Pixel { x: at.x + sign * reach, y: at.y + sign * reach };
         self.product(self.indices_between(corner(-1.0), corner(1.0)))
+    }
+
+    /// Whether a marker there would show.
+    pub fn shows(&self, place: Pixel) -> bool {
+        let within = |pixel: f64, length: f64| (-self.margin..=length + self.margin).contains(&pixel);
+        within(place.x, self.width) && within(place.y, self.height)
     }
 
     pub fn place(&self, key: TileKey) -> Placement {

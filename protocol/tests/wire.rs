@@ -5,6 +5,7 @@
 use coverplot_protocol::delta::{Delta, Traced};
 use coverplot_protocol::grid::{Level, Primitive, TileKey};
 use coverplot_protocol::message::{AxisInfo, Capacity, ClientMessage, Hit, PlotId, PlotInfo, ServerMessage, Subject};
+use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::time::Zone;
@@ -29,11 +30,13 @@ fn tiles(pairs: u16) -> [(Delta, Vec<Primitive>); 2] {
         .chunks(2)
         .map(|pair| Primitive { x: pair[1].x / 2, y: pair[1].y, weight: pair[0].weight + pair[1].weight })
         .collect();
-    let rows: Vec<u64> = (0..2 * u64::from(pairs)).collect();
-    let odd_rows: Vec<u64> = rows.iter().copied().skip(1).step_by(2).collect();
-    let source = Traced { key: PARENT, primitives: &parent, rows: &odd_rows };
-    let deltas =
-        [Delta::encode(source, &[]), Delta::encode(Traced { key: CHILD, primitives: &child, rows: &rows }, &[source])];
+    let rows: Vec<u32> = (0..2 * u32::from(pairs)).collect();
+    let odd_rows: Vec<u32> = rows.iter().copied().skip(1).step_by(2).collect();
+    let source = Traced { key: PARENT, packed: &PackedTile::new(&parent), rows: &odd_rows };
+    let deltas = [
+        Delta::encode(source, &[]),
+        Delta::encode(Traced { key: CHILD, packed: &PackedTile::new(&child), rows: &rows }, &[source]),
+    ];
     let [first, second] = deltas;
     [(first, parent), (second, child)]
 }

@@ -14,7 +14,9 @@ import { chromium } from "playwright-core";
 const BINARY = process.env.COVERPLOT_BINARY ?? fileURLToPath(new URL("../../target/debug/coverplot", import.meta.url));
 
 export async function startServer(args, listen = "127.0.0.1:0") {
-  const child = spawn(BINARY, [...args, "--listen", listen, "--log", "error"], { stdio: ["ignore", "pipe", "inherit"] });
+  const child = spawn(BINARY, [...args, "--listen", listen, "--log", "error"], {
+    stdio: ["ignore", "pipe", "inherit"],
+  });
   const exited = once(child, "exit");
   const [line] = await Promise.race([
     once(createInterface(child.stdout), "line"),
@@ -27,7 +29,7 @@ export async function startServer(args, listen = "127.0.0.1:0") {
   return { url: line.replace("listening on ", ""), stop };
 }
 
-export function launchBrowser(args = []) {
+export function launchBrowser() {
   const candidates = process.env.PATH.split(delimiter).flatMap((folder) =>
     ["chromium", "chromium-browser", "google-chrome"].map((name) => join(folder, name)),
   );
@@ -35,13 +37,22 @@ export function launchBrowser(args = []) {
   if (!executablePath) throw new Error("Chromium is not on PATH; install it, or set CHROMIUM to its path");
   return chromium.launch({
     executablePath,
-    args: ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-quic", ...args],
+    args: ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-quic"],
   });
 }
 
 /** Runs in the page before its scripts, and counts what really reaches WebGL and the network. */
 function spy() {
-  const seen = { contexts: [], sockets: [], uploaded: 0, drawn: [], quads: 0, shaders: [], sizes: new Map(), memories: [] };
+  const seen = {
+    contexts: [],
+    sockets: [],
+    uploaded: 0,
+    drawn: [],
+    quads: 0,
+    shaders: [],
+    sizes: new Map(),
+    memories: [],
+  };
   window.seen = seen;
   const after = (owner, name, observe) => {
     const original = owner[name];
@@ -72,9 +83,14 @@ function spy() {
     seen.quads += instances;
   });
   after(gl, "compileShader", function (_, shader) {
-    seen.shaders.push({ source: this.getShaderSource(shader), ok: this.getShaderParameter(shader, this.COMPILE_STATUS) });
+    seen.shaders.push({
+      source: this.getShaderSource(shader),
+      ok: this.getShaderParameter(shader, this.COMPILE_STATUS),
+    });
   });
-  after(WebAssembly, "instantiateStreaming", async (result) => seen.memories.push((await result).instance.exports.memory));
+  after(WebAssembly, "instantiateStreaming", async (result) =>
+    seen.memories.push((await result).instance.exports.memory),
+  );
   window.WebSocket = class extends WebSocket {
     constructor(...args) {
       super(...args);
@@ -87,7 +103,7 @@ function spy() {
  * A browser, a server, and a blank site on another origin that the server allows. `datasets` maps a
  * name to its columns, and `files` are served as they are.
  */
-export async function startStage(datasets, { files = [], browserArgs = [] } = {}) {
+export async function startStage(datasets, { files = /** @type {string[]} */ ([]) } = {}) {
   const folder = await mkdtemp(join(tmpdir(), "coverplot-"));
   const paths = [...files];
   for (const [name, columns] of Object.entries(datasets)) {
@@ -104,7 +120,7 @@ export async function startStage(datasets, { files = [], browserArgs = [] } = {}
   const stage = {
     origin,
     server: await serve(),
-    browser: await launchBrowser(browserArgs),
+    browser: await launchBrowser(),
     problems: [],
 
     async restartServer() {
@@ -117,7 +133,10 @@ export async function startStage(datasets, { files = [], browserArgs = [] } = {}
       stage.html = `<!doctype html><link rel="icon" href="data:,">${script}<body style="margin: 0">${body}`;
       const page = await stage.browser.newPage({ viewport: { width: 800, height: 600 }, ...options });
       page.on("pageerror", (error) => stage.problems.push(error.message));
-      page.on("console", (message) => /GL_INVALID|INVALID_|panicked/.test(message.text()) && stage.problems.push(message.text()));
+      page.on(
+        "console",
+        (message) => /GL_INVALID|INVALID_|panicked/.test(message.text()) && stage.problems.push(message.text()),
+      );
       await page.addInitScript(spy);
       if (before) await page.addInitScript(before);
       await page.goto(url);
@@ -125,9 +144,9 @@ export async function startStage(datasets, { files = [], browserArgs = [] } = {}
     },
 
     /** A page with one settled element, which is `plot` in the page. */
-    async plot(spec, { width = 480, height = 320, ...options } = {}) {
+    async plot(spec, { width = 480, height = 320, viewport = { width: 800, height: 600 }, ...options } = {}) {
       const body = `<cover-plot id="plot" style="width: ${width}px; height: ${height}px"></cover-plot>`;
-      const page = await stage.open({ body, ...options });
+      const page = await stage.open({ body, viewport, ...options });
       await page.evaluate((spec) => {
         plot.spec = spec;
         return plot.settled();

@@ -9,7 +9,6 @@ use anyhow::{Context, ensure};
 use sha2::{Digest, Sha256};
 use wasm_bindgen_cli_support::Bindgen;
 
-const TARGET: &str = "wasm32-unknown-unknown";
 const GENERATED: &str = "client-wasm/generated";
 /// All that the bundle is built from, apart from dependencies.
 const SOURCES: &[&str] = &[
@@ -54,16 +53,14 @@ fn compile() -> anyhow::Result<PathBuf> {
         registries.map(|entry| entry.path()).chain([root().to_owned(), String::from_utf8(sysroot)?.trim().into()]);
     let flags: Vec<String> = folders.map(|folder| format!("--remap-path-prefix={}=.", folder.display())).collect();
 
-    let target_folder = root().join("target/client");
-    let status = Command::new("cargo")
-        .args(["build", "--package", "coverplot-client", "--profile", "wasm", "--target", TARGET, "--target-dir"])
-        .arg(&target_folder)
+    let status = Command::new("bash")
+        .args(["client-wasm/cargo-wasm", "build", "--profile", "wasm"])
         .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"))
         .current_dir(root())
         .status()
-        .context("cannot run cargo")?;
-    ensure!(status.success(), "the client did not build; if its target is missing, run `rustup target add {TARGET}`");
-    Ok(target_folder.join(TARGET).join("wasm/coverplot_client.wasm"))
+        .context("cannot run bash")?;
+    ensure!(status.success(), "the client did not build");
+    Ok(root().join("target/client/wasm32-unknown-unknown/wasm/coverplot_client.wasm"))
 }
 
 /// A hash of the sources' names and text, whatever line ends the checkout has.

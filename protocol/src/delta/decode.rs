@@ -4,7 +4,8 @@ use std::hint::select_unpredictable;
 
 use super::stream::{self, BitReader};
 use super::{Delta, DeltaError, Overlap};
-use crate::grid::{Placed, Primitive, STEP_BITS, TILE_CELLS, TileKey};
+use crate::grid::{Primitive, STEP_BITS, TILE_CELLS, TileKey};
+use crate::packed::Packed;
 
 const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// Sorts after every primitive, and so ends a list that is being merged.
@@ -12,9 +13,9 @@ const END: u32 = u32::MAX >> 1;
 
 impl Delta {
     /// The tile's primitives, given a way to find held tiles.
-    pub(crate) fn decode<'a, P: Placed + 'a>(
+    pub(crate) fn decode<'a>(
         &self,
-        held: impl Fn(TileKey) -> Option<&'a [P]>,
+        held: impl Fn(TileKey) -> Option<&'a [Packed]>,
     ) -> Result<Vec<Primitive>, DeltaError> {
         let mut bits = BitReader::new(&self.bits);
         let mut inherited = self.read_inherited(held, &mut bits)?;
@@ -48,9 +49,9 @@ impl Delta {
     }
 
     /// The inherited primitives in cell order, each as `cell << OFFSET_BITS | offset`.
-    fn read_inherited<'a, P: Placed + 'a>(
+    fn read_inherited<'a>(
         &self,
-        held: impl Fn(TileKey) -> Option<&'a [P]>,
+        held: impl Fn(TileKey) -> Option<&'a [Packed]>,
         bits: &mut BitReader,
     ) -> Result<Vec<u32>, DeltaError> {
         if self.sources.is_empty() {

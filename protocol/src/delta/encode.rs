@@ -2,17 +2,18 @@
 
 use super::stream::{self, BitWriter};
 use super::{Delta, Overlap, Traced};
-use crate::grid::{STEP_BITS, TILE_BITS, TILE_CELLS};
+use crate::grid::{Primitive, STEP_BITS, TILE_BITS, TILE_CELLS};
 
 impl Delta {
     pub fn encode(tile: Traced, sources: &[Traced]) -> Delta {
+        let primitives: Vec<Primitive> = tile.packed.primitives().collect();
         let mut bits = BitWriter::default();
-        let (inherited, skips) = write_inherited(tile, sources, &mut bits);
+        let (inherited, skips) = write_inherited(tile, &primitives, sources, &mut bits);
 
-        let mut gaps = vec![0; tile.primitives.len()];
-        let mut offsets = vec![0; tile.primitives.len()];
+        let mut gaps = vec![0; primitives.len()];
+        let mut offsets = vec![0; primitives.len()];
         let (mut fresh, mut next_cell) = (0, 0);
-        for (primitive, inherited) in tile.primitives.iter().zip(inherited) {
+        for (primitive, inherited) in primitives.iter().zip(inherited) {
             let cell = primitive.cell() as u32;
             (gaps[fresh], offsets[fresh]) = (cell - next_cell, primitive.offset() as u8);
             next_cell = 1 + std::hint::select_unpredictable(inherited, next_cell, cell);
@@ -28,21 +29,26 @@ impl Delta {
             skips: stream::write_numbers(skips.into_iter()),
             gaps: stream::write_numbers(gaps[..fresh].iter().copied()),
             bits: bits.finish(),
-            weights: stream::write_numbers(tile.primitives.iter().map(|primitive| primitive.weight - 1)),
+            weights: stream::write_numbers(primitives.iter().map(|primitive| primitive.weight - 1)),
         }
     }
 }
 
 /// Writes the missing bits of inherited primitives. Returns which those are, and the skips.
-fn write_inherited(tile: Traced, sources: &[Traced], bits: &mut BitWriter) -> (Vec<bool>, Vec<u32>) {
-    let mut inherited = vec![false; tile.primitives.len()];
+fn write_inherited(
+    tile: Traced,
+    primitives: &[Primitive],
+    sources: &[Traced],
+    bits: &mut BitWriter,
+) -> (Vec<bool>, Vec<u32>) {
+    let mut inherited = vec![false; primitives.len()];
     let mut skips = Vec::new();
-    if sources.is_empty() || tile.primitives.is_empty() {
+    if sources.is_empty() || primitives.is_empty() {
         return (inherited, skips);
     }
     // An empty cell points at primitive 0, which is harmless because rows are compared.
     let mut by_cell = vec![0u16; TILE_CELLS];
-    for (index, primitive) in tile.primitives.iter().enumerate() {
+    for (index, primitive) in primitives.iter().enumerate() {
         by_cell[primitive.cell()] = index as u16;
     }
     let mut skipped = 0;
@@ -50,8 +56,8 @@ fn write_inherited(tile: Traced, sources: &[Traced], bits: &mut BitWriter) -> (V
         let Some(overlap) = Overlap::new(source.key, tile.key) else { continue };
         let [x_bits, y_bits] = overlap.missing_bits();
         let [columns, lines] = [x_bits, y_bits].map(|bits| 1usize << bits.saturating_sub(STEP_BITS));
-        for candidate in overlap.candidates(source.primitives).into_iter().map(usize::from) {
-            let corner = overlap.corner(source.primitives[candidate]);
+        for candidate in overlap.candidates(source.packed.positions()).into_iter().map(usize::from) {
+            let corner = overlap.corner(source.packed.positions()[candidate]);
             let is_it = |index: &u16| tile.rows[usize::from(*index)] == source.rows[candidate];
             let found = match columns * lines {
                 1 => Some(by_cell[corner.cell()]).filter(|index| overlap.is_certain() || is_it(index)),
@@ -68,7 +74,7 @@ fn write_inherited(tile: Traced, sources: &[Traced], bits: &mut BitWriter) -> (V
                 skips.push(std::mem::take(&mut skipped));
             }
             inherited[index] = true;
-            let exact = tile.primitives[index];
+            let exact = primitives[index];
             bits.push(u32::from(exact.y - corner.y) << x_bits | u32::from(exact.x - corner.x), x_bits + y_bits);
         }
     }

@@ -17,7 +17,8 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 pub use self::overlap::Overlap;
-use crate::grid::{Primitive, TileKey};
+use crate::grid::TileKey;
+use crate::packed::PackedTile;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Delta {
@@ -50,8 +51,9 @@ pub enum DeltaError {
 #[derive(Clone, Copy)]
 pub struct Traced<'a> {
     pub key: TileKey,
-    pub primitives: &'a [Primitive],
-    pub rows: &'a [u64],
+    pub packed: &'a PackedTile,
+    /// Any numbers that tell the rows apart.
+    pub rows: &'a [u32],
 }
 
 impl Delta {

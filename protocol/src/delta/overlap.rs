@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::grid::{POSITION_BITS, Placed, Primitive, STEP_BITS, Strip, TILE_STEPS, TileKey};
+use crate::grid::{POSITION_BITS, Primitive, STEP_BITS, Strip, TILE_STEPS, TileKey};
+use crate::packed::Packed;
 
 #[derive(Clone, Debug)]
 pub struct Overlap {
@@ -64,7 +65,7 @@ impl Overlap {
     }
 
     /// The run of the source's primitives that holds all those touching the target.
-    pub fn run(&self, source: &[impl Placed]) -> Range<usize> {
+    pub fn run(&self, source: &[Packed]) -> Range<usize> {
         let rows = &self.y.steps;
         let before = |row: u16| source.partition_point(|primitive| primitive.steps()[1] >> STEP_BITS < row);
         before(rows.start >> STEP_BITS)..before(((rows.end - 1) >> STEP_BITS) + 1)
@@ -81,7 +82,7 @@ impl Overlap {
     }
 
     /// The indices of the source's primitives that touch the target.
-    pub(super) fn candidates(&self, source: &[impl Placed]) -> Vec<u16> {
+    pub(super) fn candidates(&self, source: &[Packed]) -> Vec<u16> {
         let run = self.run(source);
         let mut indices = vec![0; run.len()];
         let mut count = 0;
@@ -96,7 +97,7 @@ impl Overlap {
 
     /// A candidate's lowest possible position in the target.
     #[inline]
-    pub(super) fn corner(&self, candidate: impl Placed) -> Primitive {
+    pub(super) fn corner(&self, candidate: Packed) -> Primitive {
         let [x, y] = candidate.steps();
         Primitive { x: self.x.map(x), y: self.y.map(y), weight: 0 }
     }

@@ -88,13 +88,13 @@ impl TileCache {
     /// The tile encoded for a client that holds `sources`, and its number of primitives.
     pub fn delta(&self, cover: &Cover, key: TileKey, sources: &[TileKey]) -> (Arc<Delta>, usize) {
         let tile = self.tile(cover, key);
-        let sources = if tile.primitives.is_empty() { &[] } else { sources };
+        let sources = if tile.rows.is_empty() { &[] } else { sources };
         let encode = || {
             let sources: Vec<Arc<Tile>> = sources.iter().map(|&source| self.tile(cover, source)).collect();
             Delta::encode(tile.traced(), &sources.iter().map(|source| source.traced()).collect::<Vec<_>>())
         };
         let size = |delta: &Delta| delta.size() + size_of_val(sources);
-        (self.get(&self.deltas, (cover.id, key, sources.to_vec()), encode, size), tile.primitives.len())
+        (self.get(&self.deltas, (cover.id, key, sources.to_vec()), encode, size), tile.rows.len())
     }
 
     pub(crate) fn pick_index(&self, cover: &Cover, tile: &Tile) -> Arc<PickIndex> {

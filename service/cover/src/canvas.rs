@@ -2,12 +2,14 @@
 
 use coverplot_protocol::grid::{Primitive, STEP_BITS, TILE_BITS, TILE_CELLS, TILE_STEPS, TileKey};
 
+use coverplot_protocol::packed::PackedTile;
+
 use crate::tile::Tile;
 
 const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// A line is 256 cells and one cache line more, or all the cells of a column would compete for the
 /// same few sets of the first-level cache.
-const STRIDE: usize = (1 << TILE_BITS) + 4;
+const STRIDE: usize = (1 << TILE_BITS) + 8;
 /// Past the last line, where rows outside the tile are counted so that no branch is needed.
 const DISCARD: u32 = (STRIDE << TILE_BITS) as u32;
 /// A power of two, so that a mask stands in for a bounds check.
@@ -17,7 +19,9 @@ const SLOTS: usize = 2 * TILE_CELLS;
 pub(crate) struct Canvas {
     /// Per cell: its last row's [`Stroke::mark`], so that one `max` keeps both row and offset, and
     /// its weight.
-    cells: Box<[[u64; 2]; SLOTS]>,
+    cells: Box<[[u32; 2]; SLOTS]>,
+    /// The row that marks are counted from. At 8 bytes a cell the canvas fits the second-level cache.
+    pub(crate) first_row: u64,
     /// The lowest and highest step on each axis that may have been painted.
     painted: [[i32; 2]; 2],
 }
@@ -31,7 +35,7 @@ pub(crate) struct Stroke {
 }
 
 impl Stroke {
-    /// The most rows that a segment can have.
+    /// The most rows that a canvas can take at once.
     pub(crate) const ROWS: u64 = 1 << (u32::BITS - OFFSET_BITS);
 
     /// A step outside the tile is allowed, and paints nothing.
@@ -50,7 +54,7 @@ const NOTHING_PAINTED: [[i32; 2]; 2] = [[TILE_STEPS, -1]; 2];
 
 impl Canvas {
     pub(crate) fn new() -> Canvas {
-        Canvas { cells: bytemuck::zeroed_box(), painted: NOTHING_PAINTED }
+        Canvas { cells: bytemuck::zeroed_box(), first_row: 0, painted: NOTHING_PAINTED }
     }
 
     /// Declares a box of steps that [`Canvas::paint`] is about to be called within.
@@ -64,11 +68,11 @@ impl Canvas {
     /// Counts each stroke as `weight` rows, of which it is the last.
     #[inline(always)]
     pub(crate) fn paint(&mut self, strokes: &[Stroke], first_row: u64, weight: u32) {
-        let cells = &mut *self.cells;
+        let (cells, base) = (&mut *self.cells, ((first_row - self.first_row) as u32) << OFFSET_BITS);
         let mut count = |stroke: &Stroke| {
             let [last, rows] = &mut cells[stroke.slot as usize % SLOTS];
-            *last = (*last).max((first_row << OFFSET_BITS) + u64::from(stroke.mark));
-            *rows += u64::from(weight);
+            *last = (*last).max(base + stroke.mark);
+            *rows += weight;
         };
         // Neighbours in the list often share a cell, and would each wait for the other's store.
         let quarter = strokes.len() / 4;
@@ -83,23 +87,28 @@ impl Canvas {
     pub(crate) fn take(&mut self, key: TileKey) -> Tile {
         let [columns, lines] = std::mem::replace(&mut self.painted, NOTHING_PAINTED)
             .map(|[low, high]| (low >> STEP_BITS) as usize..((high >> STEP_BITS) + 1) as usize);
-        // Listing the occupied cells without a branch first spares a misprediction for each.
-        let mut occupied = vec![0u16; lines.len() * columns.len()];
-        let mut count = 0;
-        for line in lines {
-            for (column, cell) in columns.clone().zip(&self.cells[line * STRIDE..][columns.clone()]) {
-                occupied[count] = (line << TILE_BITS | column) as u16;
-                count += usize::from(cell[1] > 0);
+        let words =
+            lines.flat_map(|line| (columns.start / 64..columns.end.div_ceil(64)).map(move |word| (line, word * 64)));
+        let occupied: Vec<_> = words
+            .map(|(line, column)| (line, column, occupancy(&self.cells[line * STRIDE + column..][..64])))
+            .collect();
+        let count = occupied.iter().map(|word| word.2.count_ones() as usize).sum();
+        let (mut primitives, mut rows) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        for (line, first, mut bits) in occupied {
+            while bits != 0 {
+                let column = first + bits.trailing_zeros() as usize;
+                bits &= bits - 1;
+                let [last, weight] = std::mem::take(&mut self.cells[(line * STRIDE + column) % SLOTS]);
+                primitives.push(Primitive::in_cell(line << TILE_BITS | column, last, weight));
+                rows.push((self.first_row as u32).wrapping_add(last >> OFFSET_BITS));
             }
         }
-        let mut tile = Tile { key, primitives: vec![Primitive::default(); count], rows: vec![0; count] };
-        for ((cell, primitive), row) in
-            occupied.into_iter().map(usize::from).zip(&mut tile.primitives).zip(&mut tile.rows)
-        {
-            let [last, weight] =
-                std::mem::take(&mut self.cells[(cell >> TILE_BITS) * STRIDE + cell % (1 << TILE_BITS)]);
-            (*primitive, *row) = (Primitive::in_cell(cell, last as u32, weight as u32), last >> OFFSET_BITS);
-        }
-        tile
+        Tile { key, packed: PackedTile::new(&primitives), rows: rows.into() }
     }
+}
+
+/// A bit for each of 64 cells that has rows.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn occupancy(cells: &[[u32; 2]]) -> u64 {
+    cells[..64].iter().enumerate().fold(0, |bits, (index, cell)| bits | u64::from(cell[1] > 0) << index)
 }

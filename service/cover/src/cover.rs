@@ -16,11 +16,13 @@ use crate::tree::{Bounds, Builder, Tree};
 /// A larger segment has more nodes that fall within one cell, but takes up to 66 bytes a row of
 /// working memory while it is built.
 const SEGMENT_ROWS: u64 = 1 << 22;
+const SEGMENTS_TO_A_CANVAS: u64 = Stroke::ROWS / SEGMENT_ROWS;
 
 pub struct Cover {
     /// Tells this cover's tiles from others' in the cache.
     pub(crate) id: u64,
     plane: Plane,
+    segment_rows: u64,
     trees: Vec<Tree>,
     omitted: Omitted,
 }
@@ -44,8 +46,8 @@ impl Cover {
     pub fn build_in_segments(plane: Plane, segment_rows: u64) -> io::Result<Cover> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let _span = tracing::debug_span!("build", rows = plane.table.len()).entered();
-        let rows = plane.table.rows();
-        let count = plane.table.len().div_ceil(segment_rows.min(Stroke::ROWS));
+        let (rows, segment_rows) = (plane.table.rows(), segment_rows.min(SEGMENT_ROWS));
+        let count = plane.table.len().div_ceil(segment_rows);
         // Each lane has working memory of its own, so a lane for every core could outweigh the
         // index. Lanes are plain threads: on the pool, a build would hold up other viewers' tiles.
         let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64);
@@ -72,6 +74,7 @@ impl Cover {
         Ok(Cover {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             plane,
+            segment_rows,
             trees,
             omitted: Omitted { missing, not_positive },
         })
@@ -79,6 +82,12 @@ impl Cover {
 
     pub fn plane(&self) -> &Plane {
         &self.plane
+    }
+
+    /// The row that a tile names by its low 32 bits.
+    pub fn row(&self, low_bits: u32) -> u64 {
+        let first = self.plane.table.rows().start;
+        first + u64::from(low_bits.wrapping_sub(first as u32))
     }
 
     pub fn omitted(&self) -> Omitted {
@@ -108,12 +117,18 @@ impl Cover {
         }
         // Taken out, so that a panic cannot leave a half-painted canvas for the next tile.
         let mut canvas = CANVAS.take().unwrap_or_else(Canvas::new);
+        let mut layers = Vec::new();
+        canvas.first_row = self.trees.first().map_or(0, |tree| tree.rows.start);
         for tree in &self.trees {
+            if tree.rows.end - canvas.first_row > self.segment_rows.saturating_mul(SEGMENTS_TO_A_CANVAS) {
+                layers.push(canvas.take(key));
+                canvas.first_row = tree.rows.start;
+            }
             tree.paint(&self.plane, key, &mut canvas);
         }
-        let tile = canvas.take(key);
+        let top = canvas.take(key);
         CANVAS.set(Some(canvas));
-        tile
+        layers.iter().rev().fold(top, |later, earlier| earlier.under(&later))
     }
 }
 

@@ -4,6 +4,8 @@
 //! it serves every view of that level; a step is not square on screen, so its candidates are
 //! ranked in pixels.
 
+use std::sync::Arc;
+
 use coverplot_protocol::viewport::{Pixel, Viewport};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 
@@ -24,11 +26,8 @@ pub(crate) struct PickIndex(ImmutableKdTree<f32, 2>);
 
 impl PickIndex {
     pub(crate) fn new(tile: &Tile) -> PickIndex {
-        let centres: Vec<[f32; 2]> = tile
-            .primitives
-            .iter()
-            .map(|primitive| [f32::from(primitive.x) + 0.5, f32::from(primitive.y) + 0.5])
-            .collect();
+        let centres: Vec<[f32; 2]> =
+            tile.packed.positions().iter().map(|position| position.steps().map(|step| f32::from(step) + 0.5)).collect();
         PickIndex(ImmutableKdTree::new_from_slice(&centres).expect("a tile has fewer primitives than a u32 counts"))
     }
 
@@ -39,14 +38,10 @@ impl PickIndex {
 
 /// The drawn mark nearest to `at` within `reach` pixels; of equally near ones, the last row.
 pub fn pick(cover: &Cover, cache: &TileCache, viewport: &Viewport, at: Pixel, reach: f64) -> Option<Picked> {
-    let shows = |place: Pixel| {
-        let within = |pixel: f64, length: f64| (-viewport.margin..=length + viewport.margin).contains(&pixel);
-        within(place.x, viewport.width) && within(place.y, viewport.height)
-    };
-    let mut nearest: Option<(f64, u64, u32)> = None;
+    let mut nearest: Option<(f64, u64, Arc<Tile>, usize)> = None;
     for key in viewport.tiles_near(at, reach) {
         let tile = cache.tile(cover, key);
-        if tile.primitives.is_empty() {
+        if tile.rows.is_empty() {
             continue;
         }
         let placement = viewport.place(key);
@@ -57,15 +52,19 @@ pub fn pick(cover: &Cover, cache: &TileCache, viewport: &Viewport, at: Pixel, re
         for candidate in
             index.0.query(&centre).within::<SquaredEuclidean<f32>>((radius * radius) as f32).unsorted().execute()
         {
-            let (primitive, row) = (tile.primitives[candidate.item as usize], tile.rows[candidate.item as usize]);
-            let place = placement.locate(f64::from(primitive.x) + 0.5, f64::from(primitive.y) + 0.5);
+            let index = candidate.item as usize;
+            let (place, row) = (placement.centre(tile.packed.positions()[index].steps()), cover.row(tile.rows[index]));
             let distance = (place.x - at.x).hypot(place.y - at.y);
-            if distance <= reach && shows(place) && nearest.is_none_or(|best| (distance, best.1) < (best.0, row)) {
-                nearest = Some((distance, row, primitive.weight));
+            if distance <= reach
+                && viewport.shows(place)
+                && nearest.as_ref().is_none_or(|best| (distance, best.1) < (best.0, row))
+            {
+                nearest = Some((distance, row, tile.clone(), index));
             }
         }
     }
-    let (_, row, weight) = nearest?;
+    let (_, row, tile, index) = nearest?;
+    let weight = tile.packed.primitives().nth(index)?.weight;
     let at = [0, 1].map(|axis| {
         let mut coordinate = Vec::new();
         cover.plane().gather(axis, &[row], &mut coordinate);

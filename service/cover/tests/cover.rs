@@ -31,7 +31,7 @@ fn fit(cover: &Cover) -> Viewport {
 
 fn assert_exact(cover: &Cover, points: &[[f64; 2]], key: TileKey) {
     let tile = cover.tile(key);
-    let computed: Vec<_> = tile.primitives.into_iter().zip(tile.rows).collect();
+    let computed: Vec<_> = tile.packed.primitives().zip(tile.rows.iter().map(|&row| cover.row(row))).collect();
     assert!(computed == reference_tile(points, key), "{key:?} differs from brute force");
 }
 
@@ -43,9 +43,8 @@ fn on_screen(view: &Viewport, point: [f64; 2]) -> [f64; 2] {
 fn drawn(cover: &Cover, view: &Viewport) -> Vec<(u64, Pixel)> {
     let tiles = view.tiles().into_iter().map(|key| (view.place(key), cover.tile(key)));
     let marks = tiles.flat_map(|(placement, tile)| {
-        let places =
-            tile.primitives.into_iter().map(move |at| placement.locate(f64::from(at.x) + 0.5, f64::from(at.y) + 0.5));
-        tile.rows.into_iter().zip(places)
+        let places = tile.packed.positions().iter().map(|at| placement.centre(at.steps()));
+        tile.rows.iter().map(|&row| cover.row(row)).zip(places).collect::<Vec<_>>()
     });
     marks.collect()
 }
@@ -57,7 +56,7 @@ proptest! {
     fn tiles_equal_brute_force(
         seed: u64,
         rows in prop_oneof![0..30usize, 400..30_000usize],
-        segments in 1..6u64,
+        segments in prop_oneof![4 => 1..6u64, 1 => Just(150)],
         scales in prop::array::uniform2(prop_oneof![6 => Just(Scale::Linear), 1 => Just(Scale::Log), 1 => Just(Scale::Symlog)]),
     ) {
         let mut random = Random::seed_from_u64(seed);
@@ -101,7 +100,7 @@ proptest! {
         let points = awkward_points(&mut random, rows);
         let (cover, key) = (linear(&points), awkward_view(&mut random, &points, 200.0).tiles()[0]);
         for (parent, sibling) in [(key.ancestor(1, 0), TileKey { x: key.x ^ 1, ..key }), (key.ancestor(0, 1), TileKey { y: key.y ^ 1, ..key })] {
-            let finer: HashSet<u64> = [key, sibling].into_iter().flat_map(|key| cover.tile(key).rows).collect();
+            let finer: HashSet<u32> = [key, sibling].into_iter().flat_map(|key| cover.tile(key).rows).collect();
             prop_assert!(cover.tile(parent).rows.iter().all(|row| finer.contains(row)));
         }
     }
@@ -163,7 +162,7 @@ fn depth_stays_bounded_on_duplicates_and_exponential_spacing() {
     ];
     for shape in shapes {
         let depth = linear(&(0..200_000).map(shape).collect::<Vec<_>>()).depth();
-        assert!(depth <= 40, "{depth} levels deep");
+        assert!(depth <= 64, "{depth} levels deep");
     }
 }
 

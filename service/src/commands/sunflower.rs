@@ -9,11 +9,12 @@ const GOLDEN_ANGLE: f64 = 2.399_963_229_728_653;
 /// From one floret to the next inwards, everything shrinks by this.
 const SHRINK: f64 = 0.985;
 /// An outermost floret's radius, for a flower of radius 1: neighbours almost touch.
-const FLORET: f64 = 0.128;
-/// The part of a flower's rows that go to its outermost floret.
-const SHARE: f64 = 0.0262;
+const FLORET: f64 = 0.15;
+/// The part of a flower's rows that go to its outermost floret. It is less than the floret's part
+/// of the area, so flowers glow towards their centres, where there is a long way to zoom.
+const SHARE: f64 = 0.011;
 /// A flower of this many rows or fewer is made of single seeds.
-const SEEDS: usize = 420;
+const SEEDS: usize = 233;
 
 #[derive(Clone, Copy)]
 struct Flower {

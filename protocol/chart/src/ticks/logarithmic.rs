@@ -1,6 +1,7 @@
 //! Ticks for log and symlog scales: powers of ten and their multiples, or linear ticks once the
 //! view is narrow enough to look linear.
 
+use coverplot_protocol::dyadic::ulp;
 use coverplot_protocol::scale::Scale;
 
 use super::Tick;
@@ -11,7 +12,9 @@ pub(super) fn ticks(scale: Scale, low: f64, high: f64, most: f64) -> Vec<Tick> {
     let decades = (high - low) / decade;
     let (from, to) = (scale.inverse(low), scale.inverse(high));
     if decades < 0.9 {
-        let ticks = linear::ticks(from, to, most).into_iter();
+        // The ends have been through a logarithm and back, and may have just missed a round value.
+        let ticks =
+            linear::ticks((from - 4.0 * ulp(from)).max(f64::MIN), (to + 4.0 * ulp(to)).min(f64::MAX), most).into_iter();
         return ticks.map(|tick| Tick { position: scale.forward(tick.position), ..tick }).collect();
     }
     let room = most / decades;

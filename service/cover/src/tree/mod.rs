@@ -92,12 +92,12 @@ struct Ruler {
 }
 
 impl Ruler {
-    /// The finest ruler of two aligned halves that covers a range. Its marks and their
+    /// A fine ruler of two aligned halves that covers a range. Its marks and their
     /// neighbours, as multiples of the spacing, are integers that an `f64` holds exactly.
     #[inline]
     fn covering(low: f64, high: f64, bits: u32) -> Ruler {
         let finest = (floor_log2(low.abs().max(high.abs())) - 51).max(-1000) + bits as i32 - 1;
-        let mut half = (floor_log2(high * 0.5 - low * 0.5)).max(finest);
+        let mut half = (floor_log2(high * 0.5 - low * 0.5) + 1).max(finest);
         while floor_div(high, half) - floor_div(low, half) > 1 {
             half += 1;
         }

@@ -17,9 +17,9 @@ use crate::column::NOTE_KEY;
 pub(super) fn type_column(name: &str, parts: &[&StringArray]) -> (Field, Vec<ArrayRef>) {
     // A column with no values at all is of floats, like one of NaNs.
     let typed = numbers::<Float64Type>(parts, |_| None)
-        .or_else(|| numbers::<Int64Type>(parts, integer))
-        .or_else(|| numbers::<UInt64Type>(parts, integer))
-        .or_else(|| numbers::<Float64Type>(parts, float))
+        .or_else(|| numbers::<Int64Type>(parts, number))
+        .or_else(|| numbers::<UInt64Type>(parts, number))
+        .or_else(|| (!all_whole(parts)).then(|| numbers::<Float64Type>(parts, number))?)
         .or_else(|| convert(parts, |part| Some(Arc::new(cells::<BooleanArray, _>(part, boolean)?))))
         .or_else(|| times(parts));
     match typed {
@@ -69,14 +69,14 @@ fn has_leading_zero(text: &str) -> bool {
     matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..])
 }
 
-fn integer<T: std::str::FromStr>(text: &str) -> Option<T> {
+fn number<T: std::str::FromStr>(text: &str) -> Option<T> {
     if has_leading_zero(text) { None } else { text.parse().ok() }
 }
 
-/// A whole number too long for a float to tell from its neighbours is an id, and stays text.
-fn float(text: &str) -> Option<f64> {
-    let long_integer = text.len() > 17 && text.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit());
-    if has_leading_zero(text) || long_integer { None } else { text.parse().ok() }
+/// Whole numbers that fit no integer type are ids, which floats would merge with their neighbours.
+fn all_whole(parts: &[&StringArray]) -> bool {
+    let mut cells = parts.iter().flat_map(|part| part.iter()).filter_map(present);
+    cells.all(|cell| cell.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit()))
 }
 
 fn boolean(text: &str) -> Option<bool> {
@@ -124,8 +124,12 @@ fn why_text(parts: &[&StringArray]) -> Option<String> {
     let all =
         || parts.iter().flat_map(|part| part.iter()).enumerate().filter_map(|(row, cell)| Some((row, present(cell)?)));
     let first = all().next().filter(|(_, first)| first.starts_with(|c: char| c.is_ascii_digit() || c == '-'))?.1;
-    let is_time = time(first).is_some();
-    let (row, cell) = all().find(|(_, cell)| if is_time { time(cell).is_none() } else { float(cell).is_none() })?;
+    let (is_time, whole) = (time(first).is_some(), all_whole(parts));
+    let (row, cell) = all().find(|(_, cell)| match (is_time, whole) {
+        (true, _) => time(cell).is_none(),
+        (_, true) => number::<i64>(cell).is_none(),
+        _ => number::<f64>(cell).is_none(),
+    })?;
     let problem = match cell {
         _ if is_time => "is not an ISO 8601 time",
         _ if cell.parse::<f64>().is_ok() => "would lose digits as a number",

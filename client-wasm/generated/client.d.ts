@@ -1,0 +1,118 @@
+/* tslint:disable */
+/* eslint-disable */
+
+export class Client {
+    free(): void;
+    [Symbol.dispose](): void;
+    addPlot(plot: number, link: number, canvas: HTMLCanvasElement): void;
+    cancel(plot: number): void;
+    connected(link: number): void;
+    contextLost(): void;
+    contextRestored(): void;
+    disconnected(link: number): void;
+    drag(plot: number, pointer: number, x: number, y: number): void;
+    /**
+     * What has changed since the last call, as JSON: a list of `[plot, events]`.
+     */
+    events(): string;
+    /**
+     * Sends new views and draws one block. Returns whether another frame is needed.
+     */
+    frame(now: number): boolean;
+    /**
+     * Returns whether the key means anything.
+     */
+    key(plot: number, key: string): boolean;
+    /**
+     * `canvas` gets the GL context. It is never shown.
+     */
+    constructor(canvas: HTMLCanvasElement);
+    /**
+     * The next frame to send.
+     */
+    outgoing(link: number): Uint8Array | undefined;
+    /**
+     * Returns the serial of the `picked` event to come, or nothing if there can be no mark there.
+     */
+    pick(plot: number, x: number, y: number): number | undefined;
+    ping(link: number): void;
+    press(plot: number, pointer: number, x: number, y: number, boxing: boolean): void;
+    /**
+     * Returns whether the frame completed a view. Throws if the connection cannot go on.
+     */
+    receive(link: number, frame: Uint8Array | number[]): boolean;
+    /**
+     * Returns whether it was a click.
+     */
+    release(plot: number, pointer: number): boolean;
+    removePlot(plot: number): void;
+    setSpec(plot: number, json: string): void;
+    /**
+     * The size is in device pixels.
+     */
+    setSurface(plot: number, width: number, height: number, ratio: number, prefers_dark: boolean): void;
+    /**
+     * As JSON.
+     */
+    stats(plot: number): string | undefined;
+    wheel(plot: number, x: number, y: number, pixels: number, only_x: boolean, only_y: boolean): void;
+}
+
+export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembly.Module;
+
+export interface InitOutput {
+    readonly memory: WebAssembly.Memory;
+    readonly __wbg_client_free: (a: number, b: number) => void;
+    readonly client_addPlot: (a: number, b: number, c: number, d: any) => [number, number];
+    readonly client_cancel: (a: number, b: number) => void;
+    readonly client_connected: (a: number, b: number) => void;
+    readonly client_contextLost: (a: number) => void;
+    readonly client_contextRestored: (a: number) => void;
+    readonly client_disconnected: (a: number, b: number) => void;
+    readonly client_drag: (a: number, b: number, c: number, d: number, e: number) => void;
+    readonly client_events: (a: number) => [number, number, number, number];
+    readonly client_frame: (a: number, b: number) => number;
+    readonly client_key: (a: number, b: number, c: number, d: number) => number;
+    readonly client_new: (a: any) => number;
+    readonly client_outgoing: (a: number, b: number) => [number, number];
+    readonly client_pick: (a: number, b: number, c: number, d: number) => number;
+    readonly client_ping: (a: number, b: number) => void;
+    readonly client_press: (a: number, b: number, c: number, d: number, e: number, f: number) => void;
+    readonly client_receive: (a: number, b: number, c: number, d: number) => [number, number, number];
+    readonly client_release: (a: number, b: number, c: number) => number;
+    readonly client_removePlot: (a: number, b: number) => void;
+    readonly client_setSpec: (a: number, b: number, c: number, d: number) => void;
+    readonly client_setSurface: (a: number, b: number, c: number, d: number, e: number, f: number) => void;
+    readonly client_stats: (a: number, b: number) => [number, number];
+    readonly client_wheel: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
+    readonly __wbindgen_malloc: (a: number, b: number) => number;
+    readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
+    readonly __wbindgen_free: (a: number, b: number, c: number) => void;
+    readonly __externref_table_alloc: () => number;
+    readonly __wbindgen_externrefs: WebAssembly.Table;
+    readonly __wbindgen_exn_store: (a: number) => void;
+    readonly __externref_table_dealloc: (a: number) => void;
+    readonly __wbindgen_start: () => void;
+}
+
+export type SyncInitInput = BufferSource | WebAssembly.Module;
+
+/**
+ * Instantiates the given `module`, which can either be bytes or
+ * a precompiled `WebAssembly.Module`.
+ *
+ * @param {{ module: SyncInitInput }} module - Passing `SyncInitInput` directly is deprecated.
+ *
+ * @returns {InitOutput}
+ */
+export function initSync(module: { module: SyncInitInput } | SyncInitInput): InitOutput;
+
+/**
+ * If `module_or_path` is {RequestInfo} or {URL}, makes a request and
+ * for everything else, calls `WebAssembly.instantiate` directly.
+ *
+ * @param {{ module_or_path: InitInput | Promise<InitInput> }} module_or_path - Passing `InitInput` directly is deprecated.
+ *
+ * @returns {Promise<InitOutput>}
+ */
+export default function __wbg_init (module_or_path?: { module_or_path: InitInput | Promise<InitInput> } | InitInput | Promise<InitInput>): Promise<InitOutput>;
