@@ -9,6 +9,8 @@ export interface Axis {
   title?: string;
   /** An IANA name or an offset such as `+05:30`. */
   timezone?: string;
+  /** On `x` without a domain: shows this much up to the newest row, such as `"5m"` or `100`. */
+  window?: string | number;
 }
 
 export interface Spec {
@@ -39,7 +41,7 @@ export type Patch<T> = {
 export interface Row {
   /** The row's number in its dataset, from zero. */
   row: number;
-  /** Times are RFC 3339 strings, and so are integers beyond 2^53. */
+  /** Times are RFC 3339 strings, and integers beyond 2^53 are strings of digits. */
   values: Record<string, string | number | boolean | null>;
 }
 

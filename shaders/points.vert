@@ -25,5 +25,7 @@ void main() {
     float reach = max(radius, 0.5) + 0.5;
     vec2 corner = quads ? (vec2(gl_VertexID & 1, gl_VertexID >> 1) * 2.0 - 1.0) * reach : vec2(0.0);
     gl_Position = vec4((centre + corner) / target * 2.0 - 1.0, 0.0, 1.0);
+    // An emptied cell keeps its record until the tile is next written whole.
+    if (weight == 0u) gl_Position.z = 2.0;
     gl_PointSize = 2.0 * reach;
 }

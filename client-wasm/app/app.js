@@ -1,165 +1,79 @@
-// The app page: one plot, with pickers for its dataset, columns and markers.
+// The app: at the root, one plot of any dataset; at /s/{name}, a session's plots.
 
 import "../coverplot.js";
-import { suitableMarkers } from "./markers.js";
+import { Controls } from "./controls.js";
+import { find, get } from "./dom.js";
+import { currentSession, join, offerSessions } from "./sharing.js";
 
-/** @import { Axis, Spec } from "../coverplot.js" */
-/** @typedef {{ name: string, rows: number, columns: { name: string, type: string }[] }} Dataset */
+/** How often the lists and the figures are brought up to date, in milliseconds. Plots need no polling. */
+const REFRESH = 1500;
 
-const AXES = /** @type {const} */ (["x", "y"]);
-
-/**
- * @template {Element} T
- * @param {string} selector
- * @param {new () => T} type
- * @returns {T}
- */
-function find(selector, type) {
-  const element = document.querySelector(selector);
-  if (!(element instanceof type)) throw new Error(`the page has no ${selector}`);
-  return element;
-}
-
-const plot = /** @type {HTMLElementTagNameMap["cover-plot"]} */ (find("cover-plot", HTMLElement));
-const datasetPicker = find("#dataset", HTMLSelectElement);
-const size = find("#size", HTMLInputElement);
-const opacity = find("#opacity", HTMLInputElement);
-const color = find("#color", HTMLInputElement);
-const auto = find("#auto", HTMLInputElement);
-/** @type {(axis: string, key: string) => HTMLSelectElement} */
-const picker = (axis, key) => find(`#${axis}-${key}`, HTMLSelectElement);
-
-/** @type {Dataset[]} */
-let datasets = [];
-
-/** @param {string} path */
-async function get(path) {
-  const response = await fetch(`api/v1/${path}`);
-  const body = await response.json();
-  if (!response.ok) throw new Error(body.detail);
-  return body;
-}
+const main = find("main", HTMLElement);
+const controls = new Controls((error) => notify(error.message));
 
 /** @param {string} text */
 function notify(text) {
   Object.assign(find("#notice", HTMLElement), { textContent: text, hidden: !text });
-  plot.hidden = Boolean(text);
+}
+
+function addPlot() {
+  const plot = main.appendChild(document.createElement("cover-plot"));
+  controls.watch(plot);
+  return plot;
+}
+
+async function showDataset() {
+  if (main.querySelector("cover-plot")) return;
+  const wanted = new URLSearchParams(location.search).get("dataset");
+  const dataset = controls.datasets.find(({ name }) => name === wanted) ?? controls.datasets[0];
+  notify(dataset ? "" : "There are no datasets yet. Serve a file, or append rows: coverplot push URL DATASET FILE");
+  if (!dataset) return;
+  addPlot();
+  await controls.open(dataset.name);
 }
 
 /**
- * @param {HTMLSelectElement} select
- * @param {string[]} names
- * @param {string | undefined} chosen
+ * @param {string} name
+ * @param {boolean} exists
  */
-function offer(select, names, chosen) {
-  select.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
+async function showSession(name, exists) {
+  const shown = new Map([...main.querySelectorAll("cover-plot")].map((plot) => [plot.getAttribute("plot"), plot]));
+  // After a restart, a plot that is still on the page brings an unsaved session back.
+  if (!exists && [...shown.values()].some((plot) => plot.spec)) return;
+  /** @type {{ title?: string, plots: object }} */
+  const session = exists ? await get("sessions", name) : { plots: {} };
+  const ids = Object.keys(session.plots);
+  document.title = `${session.title ?? name} · Coverplot`;
+  find("#title", HTMLElement).textContent = session.title ?? "";
+  for (const [id, plot] of shown) if (!ids.includes(id ?? "")) plot.remove();
+  for (const id of ids) if (!shown.has(id)) join(addPlot(), name, id);
+  const absent = exists
+    ? `The session “${name}” has no plots yet.`
+    : `There is no session “${name}”. It may have expired.`;
+  notify(ids.length > 0 ? "" : absent);
 }
 
-async function openDataset() {
-  const name = datasetPicker.value;
-  /** @type {Spec} */
-  const spec = await get(`datasets/${encodeURIComponent(name)}/spec`);
-  if (name !== datasetPicker.value) return;
-  document.title = `${name} · Coverplot`;
-  auto.checked = !spec.size && !spec.opacity;
-  notify("");
-  plot.spec = spec;
-  // A guess from the row count, so that the first picture is close to the one that follows.
-  const rows = datasets.find((dataset) => dataset.name === name)?.rows ?? 0;
-  adaptMarkers({ ...plot.stats, rowsDrawn: rows, primitivesDrawn: rows });
-  showSpec();
+async function refresh() {
+  /** @type {[Controls["datasets"], { name: string }[]]} */
+  const [datasets, sessions] = await Promise.all([get("datasets"), get("sessions")]);
+  controls.datasets = datasets;
+  offerSessions(sessions);
+  const session = currentSession();
+  await (session
+    ? showSession(
+        session,
+        sessions.some(({ name }) => name === session),
+      )
+    : showDataset());
+  controls.refresh();
 }
 
-function showSpec() {
-  const { spec } = plot;
-  const columns = datasets.find((dataset) => dataset.name === spec?.dataset)?.columns ?? [];
-  const plottable = columns.filter((column) => column.type !== "text").map((column) => column.name);
-  for (const axis of AXES) {
-    const { field, scale } = spec?.[axis] ?? {};
-    const isTime = columns.find((column) => column.name === field)?.type === "time";
-    offer(picker(axis, "field"), plottable, field);
-    offer(picker(axis, "scale"), isTime ? ["time", "linear"] : ["linear", "log", "symlog", "time"], scale);
-  }
-  showMarkers();
+async function keepFresh() {
+  // A plot says for itself when the server is away.
+  await refresh().catch(
+    (error) => main.querySelector("cover-plot") || notify(`The server did not answer: ${error.message}`),
+  );
+  setTimeout(keepFresh, REFRESH);
 }
 
-function showMarkers() {
-  const { spec } = plot;
-  size.valueAsNumber = spec?.size?.value ?? 3;
-  opacity.valueAsNumber = Math.log10(spec?.opacity?.value ?? 1);
-  size.title = `${spec?.size?.value ?? 3} px`;
-  opacity.title = String(spec?.opacity?.value ?? 1);
-  // A computed style turns any CSS colour into the numbers that the input needs.
-  color.style.color = spec?.color?.value ?? getComputedStyle(color).accentColor;
-  const parts = getComputedStyle(color).color.match(/[\d.]+/g) ?? [];
-  const hex = parts.slice(0, 3).map((part) => Math.round(Number(part)).toString(16).padStart(2, "0"));
-  color.value = `#${hex.join("")}`;
-}
-
-function adaptMarkers(stats = plot.stats) {
-  if (!auto.checked) return;
-  const markers = suitableMarkers(stats, plot.clientWidth * plot.clientHeight);
-  plot.update({ size: { value: markers.size }, opacity: { value: markers.opacity } });
-  showMarkers();
-}
-
-/** @param {import("../coverplot.js").Stats} stats */
-function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }) {
-  /** @type {(count: number) => string} */
-  const count = (value) => value.toLocaleString("en");
-  const bytes = bytesReceived < 1e6 ? `${Math.ceil(bytesReceived / 1e3)} kB` : `${(bytesReceived / 1e6).toFixed(1)} MB`;
-  find("#stats", HTMLOutputElement).value =
-    `${count(rowsDrawn)} of ${count(rows)} rows in view, drawn as ${count(primitivesDrawn)} marks · ${bytes} received`;
-}
-
-function listen() {
-  datasetPicker.addEventListener("change", () => openDataset().catch((error) => notify(error.message)));
-  for (const axis of AXES) {
-    const [field, scale] = [picker(axis, "field"), picker(axis, "scale")];
-    field.addEventListener("change", () => {
-      plot.update({ [axis]: { field: field.value, scale: null, title: null } });
-      showSpec();
-    });
-    scale.addEventListener("change", () =>
-      plot.update({ [axis]: { scale: /** @type {Axis["scale"]} */ (scale.value) } }),
-    );
-  }
-  for (const slider of [size, opacity]) {
-    slider.addEventListener("input", () => {
-      auto.checked = false;
-      const value = Number((10 ** opacity.valueAsNumber).toPrecision(2));
-      plot.update({ size: { value: size.valueAsNumber }, opacity: { value } });
-      showMarkers();
-    });
-  }
-  color.addEventListener("input", () => plot.update({ color: { value: color.value } }));
-  auto.addEventListener("change", () => adaptMarkers());
-
-  // Markers adapt once to each view: their size changes the count at the edges, which could loop.
-  let adapted = false;
-  plot.addEventListener("viewchange", () => {
-    adapted = false;
-  });
-  plot.addEventListener("status", ({ detail }) => {
-    if (detail.state !== "complete") return;
-    const { stats } = plot;
-    showStats(stats);
-    if (!adapted) adaptMarkers(stats);
-    adapted = true;
-  });
-}
-
-try {
-  datasets = await get("datasets");
-  if (datasets.length === 0) {
-    notify("There are no datasets. Start the server with some files: coverplot serve FILE...");
-  } else {
-    const names = datasets.map((dataset) => dataset.name);
-    offer(datasetPicker, names, new URLSearchParams(location.search).get("dataset") ?? undefined);
-    find("form", HTMLFormElement).hidden = false;
-    listen();
-    await openDataset();
-  }
-} catch (error) {
-  notify(`The datasets did not load: ${/** @type {Error} */ (error).message}`);
-}
+keepFresh();

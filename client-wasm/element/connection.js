@@ -1,6 +1,9 @@
 // A socket to one server that opens again whenever it drops.
 
+import { Seat } from "./seat.js";
+
 /** @import { Client } from "../generated/client.js" */
+/** @import { LinkEvent } from "./events.js" */
 
 const FIRST_RETRY = 250;
 const LONGEST_RETRY = 5000;
@@ -23,6 +26,9 @@ export class Connection {
   #listener;
   /** @type {WebSocket | undefined} */
   #socket;
+  /** @type {Map<string, Seat>} */
+  #seats = new Map();
+  #lastSeat = 0;
   #attempts = 0;
   #heard = false;
   #retry = 0;
@@ -50,6 +56,22 @@ export class Connection {
     }
   }
 
+  /**
+   * The page's one membership of a session on this server. It lasts while it has listeners.
+   * @param {string} session
+   */
+  seat(session) {
+    const link = {
+      id: this.id,
+      client: this.#client,
+      flush: () => this.flush(),
+      onEmpty: () => this.#seats.delete(session),
+    };
+    const seat = this.#seats.get(session) ?? new Seat(link, ++this.#lastSeat, session, this.state === "open");
+    this.#seats.set(session, seat);
+    return seat;
+  }
+
   close() {
     this.#closed = true;
     this.#hangUp();
@@ -63,6 +85,7 @@ export class Connection {
       this.#client.connected(this.id);
       this.state = "open";
       this.failure = undefined;
+      for (const seat of this.#seats.values()) seat.setConnected(true);
       this.#listener.onChange();
     };
     socket.onmessage = (event) => this.#receive(new Uint8Array(event.data));
@@ -79,12 +102,16 @@ export class Connection {
   /** @param {Uint8Array} frame */
   #receive(frame) {
     this.#heard = true;
+    /** @type {LinkEvent | null} */
+    let event;
     try {
-      // Only a finished view proves the connection sound; a fault that recurs must still back off.
-      if (this.#client.receive(this.id, frame)) this.#attempts = 0;
+      event = JSON.parse(this.#client.receive(this.id, frame) ?? "null");
     } catch (error) {
       return this.#dropped(/** @type {Error} */ (error).message);
     }
+    // Only a finished view proves the connection sound; a fault that recurs must still back off.
+    if (event?.type === "sound") this.#attempts = 0;
+    else if (event) [...this.#seats.values()].find((seat) => seat.id === event.seat)?.receive(event);
     // Credit goes back at once, even from a hidden tab.
     this.flush();
     this.#listener.onFrame();
@@ -95,6 +122,7 @@ export class Connection {
     const wasOpen = this.state === "open";
     this.#hangUp();
     if (wasOpen) this.state = "reconnecting";
+    for (const seat of this.#seats.values()) seat.setConnected(false);
     this.#attempts += 1;
     const unreachable = `cannot reach the server at ${this.#url.origin}`;
     this.failure = cause ?? this.failure ?? (this.#attempts >= PATIENT_ATTEMPTS ? unreachable : undefined);

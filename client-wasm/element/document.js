@@ -1,6 +1,6 @@
 // The spec that an element holds, and how patches and gestures change it.
 
-/** @import { Patch, Spec } from "../coverplot.js" */
+/** @import { Axis, Patch, Spec } from "../coverplot.js" */
 /** @import { View } from "./events.js" */
 
 const AXES = /** @type {const} */ (["x", "y"]);
@@ -16,37 +16,99 @@ export function copy(value) {
 }
 
 /**
- * Applies a JSON Merge Patch. A domain means nothing under another dataset, column or scale, so an
- * axis that gets one of those without a domain fits the data again.
+ * Whether a domain means the same in two specs.
+ * @param {Spec | null} a
+ * @param {Spec | null} b
+ * @param {"x" | "y"} name
+ */
+function isSameAxis(a, b, name) {
+  const [one, other] = [a?.[name], b?.[name]];
+  const isSameField = !one?.field || !other?.field || one.field === other.field;
+  return a?.dataset === b?.dataset && isSameField && one?.scale === other?.scale;
+}
+
+/**
+ * Applies a JSON Merge Patch. An axis that gets another dataset, column, scale or window without a
+ * domain fits the data again.
  * @param {Spec | null} spec
  * @param {Patch<Spec>} patch
+ * @param {View | undefined} view Says which columns the server chose.
  * @returns {Spec}
  */
-export function patched(spec, patch) {
+export function patched(spec, patch, view) {
   const next = /** @type {Spec} */ (merge(copy(spec), copy(patch)));
   for (const name of AXES) {
-    const [before, after] = [spec?.[name], next?.[name]];
-    const same = spec?.dataset === next?.dataset && before?.field === after?.field && before?.scale === after?.scale;
-    if (!same && isObject(after) && !patch[name]?.domain) delete after.domain;
+    const [axis, change] = [next?.[name], patch?.[name]];
+    const isReplaced = change?.field && change.field !== (spec?.[name]?.field ?? view?.[name].field);
+    if ((isReplaced || change?.window || !isSameAxis(spec, next, name)) && isObject(axis) && !change?.domain)
+      delete axis.domain;
   }
   return next;
 }
 
 /**
- * The spec with a view written into it. An axis that fits the data gets a domain only if `whole`.
+ * The spec with the domains of a view. An axis that fits the data gets none.
  * @param {Spec} spec
  * @param {View} view
- * @param {boolean} whole
  * @returns {Spec}
  */
-export function withView(spec, view, whole) {
+export function withView(spec, view) {
+  const next = copy(spec);
+  for (const name of AXES) setDomain(next, name, view[name].fitted ? undefined : view[name].domain);
+  return next;
+}
+
+/**
+ * The spec with all that a view says: the columns and domains on screen.
+ * @param {Spec} spec
+ * @param {View} view
+ * @returns {Spec}
+ */
+export function onScreen(spec, view) {
   const next = copy(spec);
   for (const name of AXES) {
-    const { field, domain, fitted } = view[name];
-    next[name] = { field, ...next[name], domain: [...domain] };
-    if (fitted && !whole) delete next[name].domain;
+    const { field, domain } = view[name];
+    next[name] = { ...(field && { field }), ...next[name], domain: [...domain] };
   }
   return next;
+}
+
+/**
+ * The spec with another's domains, on the axes that the two have in common.
+ * @param {Spec} spec
+ * @param {Spec} other
+ * @returns {Spec}
+ */
+export function withDomainsOf(spec, other) {
+  const next = copy(spec);
+  for (const name of AXES) setDomain(next, name, isSameAxis(spec, other, name) ? other[name]?.domain : undefined);
+  return next;
+}
+
+/**
+ * @param {Spec} spec
+ * @param {"x" | "y"} name
+ * @param {Axis["domain"]} domain
+ */
+function setDomain(spec, name, domain) {
+  const axis = spec[name];
+  if (domain) spec[name] = { ...axis, domain: [...domain] };
+  else if (isObject(axis)) delete axis.domain;
+}
+
+/**
+ * The merge patch from one value to another, or `undefined` if they are the same.
+ * @param {unknown} from
+ * @param {unknown} to
+ * @returns {object | null | undefined}
+ */
+export function difference(from, to) {
+  if (!isObject(from) || !isObject(to)) {
+    return JSON.stringify(from ?? null) === JSON.stringify(to ?? null) ? undefined : /** @type {object} */ (to ?? null);
+  }
+  const keys = [...new Set([...Object.keys(from), ...Object.keys(to)])];
+  const changes = keys.map((key) => [key, difference(from[key], to[key])]).filter(([, change]) => change !== undefined);
+  return changes.length > 0 ? Object.fromEntries(changes) : undefined;
 }
 
 /**
@@ -62,7 +124,7 @@ function isObject(value) {
  * @param {unknown} patch
  * @returns {unknown}
  */
-function merge(target, patch) {
+export function merge(target, patch) {
   if (!isObject(patch)) return patch;
   const members = new Map(isObject(target) ? Object.entries(target) : []);
   for (const [key, change] of Object.entries(patch)) {

@@ -1,7 +1,8 @@
 // <cover-plot>: the public face of one plot. It works at once, and hands its spec to the wasm
 // client when that has loaded.
 
-import { copy, patched, withView } from "./document.js";
+import { copy, onScreen, patched, withView } from "./document.js";
+import { Follower } from "./follower.js";
 import { listen } from "./input.js";
 import { Overlay } from "./overlay.js";
 import { Picker } from "./picker.js";
@@ -16,7 +17,7 @@ import { Surface } from "./surface.js";
 const NO_STATS = { bytesReceived: 0, primitivesHeld: 0, primitivesDrawn: 0, rows: 0, rowsDrawn: 0, rowsOmitted: 0 };
 
 export class CoverPlot extends HTMLElement {
-  static observedAttributes = ["server"];
+  static observedAttributes = ["server", "session", "plot", "follow", "user"];
 
   #overlay = new Overlay(this.attachShadow({ mode: "open" }));
   #picker = new Picker(
@@ -44,17 +45,18 @@ export class CoverPlot extends HTMLElement {
   #live;
   /** @type {string | undefined} */
   #startFailure;
+  /** @type {{ follower: Follower, leave: AbortController } | undefined} */
+  #membership;
 
   get spec() {
     const view = this.#plotStatus?.error ? undefined : this.#view;
-    return this.#spec && view ? withView(this.#spec, view, true) : copy(this.#spec);
+    return this.#spec && view ? onScreen(this.#spec, view) : copy(this.#spec);
   }
 
   /** @param {Spec | null} spec */
   set spec(spec) {
-    this.#spec = copy(spec);
-    this.#picker.hover(undefined);
-    this.#call((client, id) => client.setSpec(id, JSON.stringify(this.#spec)));
+    this.#adopt(copy(spec));
+    this.#membership?.follower.shareSpec();
   }
 
   /** @returns {Stats} */
@@ -65,14 +67,15 @@ export class CoverPlot extends HTMLElement {
 
   /** @param {Patch<Spec>} patch */
   update(patch) {
-    this.spec = patched(this.#spec, patch);
+    this.spec = patched(this.#spec, patch, this.#view);
   }
 
   /** @returns {Promise<void>} */
   settled() {
+    this.#measure();
+    this.#call((client, id) => client.settle(id));
     this.#settling ??= Promise.withResolvers();
     const { promise } = this.#settling;
-    this.#measure();
     this.#report();
     return promise;
   }
@@ -107,14 +110,63 @@ export class CoverPlot extends HTMLElement {
   }
 
   /**
-   * @param {string} _name
+   * @param {string} name
    * @param {string | null} before
    * @param {string | null} after
    */
-  attributeChangedCallback(_name, before, after) {
+  attributeChangedCallback(name, before, after) {
     if (!this.#live || before === after) return;
-    this.#detach();
-    this.#attach();
+    if (name === "follow") this.#membership?.follower.follow();
+    else if (name === "user") this.#membership?.follower.seat.rename(after ?? "");
+    else if (name !== "server") this.#join();
+    else {
+      this.#detach();
+      this.#attach();
+    }
+  }
+
+  /** @param {Spec | null} spec */
+  #adopt(spec) {
+    this.#spec = spec;
+    this.#call((client, id) => client.setSpec(id, JSON.stringify(spec)));
+  }
+
+  /** Follows the session that the attributes name, and no other. */
+  #join() {
+    this.#membership?.leave.abort();
+    this.#membership = undefined;
+    const [session, user] = [this.getAttribute("session"), this.getAttribute("user")];
+    if (session && this.#live) {
+      const [seat, leave] = [this.#live.connection.seat(session), new AbortController()];
+      /** @type {import("./follower.js").Host} */
+      const host = {
+        spec: () => this.#spec,
+        follows: () => this.getAttribute("follow") !== "false",
+        adopt: (spec) => this.#adopt(copy(spec)),
+        onProgress: () => this.#report(),
+        onCursors: () => this.#showCursors(),
+        onRefused: (message) => this.#emit("error", { message }),
+      };
+      this.#membership = {
+        follower: new Follower(seat, this.getAttribute("plot") || "main", host, leave.signal),
+        leave,
+      };
+      if (user) seat.rename(user);
+      this.#membership.follower.follow();
+    }
+    this.#showCursors();
+    this.#live?.runtime.sync();
+  }
+
+  #showCursors() {
+    const [follower, live] = [this.#membership?.follower, this.#live];
+    const here = follower?.seat.cursors.filter(({ at }) => at.plot === follower.plot) ?? [];
+    this.#overlay.showCursors(
+      here.flatMap(({ member, user, at }) => {
+        const place = live?.runtime.client.locate(live.id, at.x, at.y);
+        return place ? [{ member, user, place }] : [];
+      }),
+    );
   }
 
   async #attach() {
@@ -134,9 +186,18 @@ export class CoverPlot extends HTMLElement {
       this.#live = { runtime, id, connection, surface };
       /** @type {(place: [number, number]) => Promise<void>} */
       const click = async (place) => this.#emit("pick", toRow(await this.#picker.pick(place).catch(() => null)));
-      listen(this.#overlay, runtime, id, { onHover: (place) => this.#picker.hover(place), onClick: click }, signal);
+      /** @type {(place: [number, number] | undefined) => void} */
+      const onPoint = (place) => this.#membership?.follower.seat.point(id, this.#membership.follower.plot, place);
+      listen(
+        this.#overlay,
+        runtime,
+        id,
+        { onHover: (place) => this.#picker.hover(place), onPoint, onClick: click },
+        signal,
+      );
       if (this.#spec) runtime.client.setSpec(id, JSON.stringify(this.#spec));
       this.#measure();
+      this.#join();
     } catch (error) {
       this.#startFailure = /** @type {Error} */ (error).message;
       this.#report();
@@ -149,6 +210,7 @@ export class CoverPlot extends HTMLElement {
     this.#attachment = this.#live = this.#view = this.#plotStatus = this.#status = this.#startFailure = undefined;
     this.#picker.hover(undefined);
     this.#picker.abandon("the plot was removed from the page");
+    this.#join();
     live?.runtime.remove(live.id);
   }
 
@@ -177,6 +239,7 @@ export class CoverPlot extends HTMLElement {
   #measure() {
     const size = this.#live?.surface.measure();
     if (size) this.#call((client, id) => client.setSurface(id, ...size));
+    this.#showCursors();
   }
 
   /**
@@ -192,10 +255,14 @@ export class CoverPlot extends HTMLElement {
       else this.#picker.answer(event.serial, event.type === "picked" ? event.mark : new Error(event.message));
     }
     const view = this.#view;
-    if (view && view !== before) {
-      if (this.#spec && !this.#plotStatus?.error) this.#spec = withView(this.#spec, view, false);
-      this.#picker.hover(undefined);
-      this.#emit("viewchange", { x: [...view.x.domain], y: [...view.y.domain] });
+    if (view !== before) {
+      const isByHand = view && before && view.gestures !== before.gestures;
+      if (isByHand && this.#spec) this.#spec = withView(this.#spec, view);
+      if (isByHand || !view) this.#picker.hover(undefined);
+      else this.#picker.refresh();
+      if (view) this.#emit("viewchange", { x: [...view.x.domain], y: [...view.y.domain] });
+      if (isByHand) this.#membership?.follower.shareGesture();
+      this.#showCursors();
     }
     this.#report();
   }
@@ -218,11 +285,17 @@ export class CoverPlot extends HTMLElement {
   /** @returns {Status | undefined} */
   #currentStatus() {
     const [plot, connection] = [this.#plotStatus, this.#live?.connection];
-    const error = this.#startFailure ?? plot?.error ?? connection?.failure;
+    const follower = this.#membership?.follower;
+    const error = this.#startFailure ?? connection?.failure ?? follower?.seat.failure ?? plot?.error;
     if (error) return { state: "error", message: error };
-    if (!connection || !this.#spec) return undefined;
+    if (!connection || !(this.#spec || follower)) return undefined;
     if (connection.state !== "open") return { state: connection.state, message: "" };
-    return { state: plot?.complete ? "complete" : "loading", message: plot?.note ?? "" };
+    if (!this.#spec && follower?.isSettled)
+      return { state: "loading", message: `The session has no plot “${follower.plot}” yet` };
+    return {
+      state: plot?.complete && (follower?.isSettled ?? true) ? "complete" : "loading",
+      message: plot?.note ?? "",
+    };
   }
 
   /** @param {string} [failure] */

@@ -22,6 +22,8 @@ export interface AxisState {
 export interface View {
   x: AxisState;
   y: AxisState;
+  /** Counts the moves made by hand. */
+  gestures: number;
 }
 
 export interface Mark {
@@ -33,6 +35,21 @@ export interface Mark {
   y: number;
   size: number;
 }
+
+export interface Cursor {
+  member: number;
+  user: string;
+  /** In the scale space of that plot. */
+  at: { plot: string; x: number; y: number };
+}
+
+export type SeatEvent =
+  | { type: "session"; seat: number; seen: number; document: string }
+  | { type: "deferred"; seat: number }
+  | { type: "refused"; seat: number; edit: number | null; message: string }
+  | { type: "cursors"; seat: number; cursors: Cursor[] };
+
+export type LinkEvent = SeatEvent | { type: "sound" };
 
 export type Frame = [left: number, top: number, width: number, height: number];
 

@@ -14,7 +14,7 @@ const PINCH_GAIN = 4;
  * @param {Overlay} overlay
  * @param {Runtime} runtime
  * @param {number} id
- * @param {{ onHover: (place: Place | undefined) => void, onClick: (place: Place) => void }} listener
+ * @param {{ onHover: (place: Place | undefined) => void, onPoint: (place: Place | undefined) => void, onClick: (place: Place) => void }} listener
  * @param {AbortSignal} signal
  */
 export function listen(overlay, runtime, id, listener, signal) {
@@ -51,6 +51,7 @@ export function listen(overlay, runtime, id, listener, signal) {
     const dragging = canvas.hasPointerCapture(event.pointerId);
     if (dragging) client.drag(id, event.pointerId, ...place(event));
     listener.onHover(dragging ? undefined : place(event));
+    listener.onPoint(place(event));
   });
   on(canvas, "pointerup", (event) => {
     if (!client.release(id, event.pointerId)) return;
@@ -59,7 +60,10 @@ export function listen(overlay, runtime, id, listener, signal) {
   });
   on(canvas, "pointercancel", () => client.cancel(id));
   // A finger leaves as it lifts, and its tooltip should stay.
-  on(canvas, "pointerleave", (event) => event.pointerType === "touch" || listener.onHover(undefined));
+  on(canvas, "pointerleave", (event) => {
+    if (event.pointerType !== "touch") listener.onHover(undefined);
+    listener.onPoint(undefined);
+  });
   on(canvas, "dblclick", () => client.key(id, "Home"));
   on(canvas, "wheel", (event) => {
     event.preventDefault();

@@ -21,6 +21,11 @@ canvas:focus { outline: none; }
 canvas:focus-visible { outline: 1px solid var(--line); outline-offset: -1px; }
 .box { border: 1px solid var(--accent); background: color-mix(in srgb, var(--accent) 12%, transparent); }
 .ring { border: 1.5px solid var(--text); border-radius: 50%; box-shadow: 0 0 0 1.5px var(--panel); translate: -50% -50%; }
+.cursors { inset: 0; }
+.cursor { position: absolute; color: #fff; font-size: 11px; white-space: pre; }
+.cursor::before { content: ""; position: absolute; width: 12px; height: 15px; background: var(--ink);
+  clip-path: polygon(0 0, 100% 66%, 45% 70%, 12% 100%); }
+.cursor > span { position: absolute; left: 11px; top: 13px; padding: 1px 6px; border-radius: 8px; background: var(--ink); }
 .tooltip, .error { background: var(--panel); border: 1px solid var(--line); border-radius: 6px; }
 .tooltip {
   display: grid; grid-template-columns: auto auto; gap: 1px 12px; width: max-content; max-width: min(400px, 100%);
@@ -46,8 +51,10 @@ button:hover, button:focus-visible, button[aria-pressed="true"] { background: va
 const sheet = new CSSStyleSheet();
 sheet.replaceSync(STYLE);
 
+/** Each carries white text, and differs from the marks' blue. */
+const CURSOR_COLORS = ["#c2410c", "#0f766e", "#a21caf", "#4d7c0f", "#be123c", "#6d28d9"];
 const MOST_COLUMNS = 24;
-const WAITING = { connecting: "Connecting…", loading: "Loading…", reconnecting: "Disconnected. Trying again…" };
+const WAITING = { complete: "", connecting: "Connecting…", loading: "Loading…", reconnecting: "Disconnected. Trying again…" };
 
 /**
  * @template {keyof HTMLElementTagNameMap} K
@@ -72,6 +79,7 @@ export class Overlay {
   #root = make("div", { className: "plot" });
   #toolbar = make("div", { className: "toolbar", hidden: true });
   #box = make("div", { className: "box", hidden: true });
+  #cursors = make("div", { className: "cursors" });
   #ring = make("div", { className: "ring", hidden: true });
   #tooltip = make("div", { className: "tooltip", role: "tooltip", hidden: true });
   #status = make("div", { className: "status", role: "status" });
@@ -81,7 +89,16 @@ export class Overlay {
   constructor(shadow) {
     shadow.adoptedStyleSheets = [sheet];
     this.#toolbar.append(this.#boxButton, this.fitButton);
-    this.#root.append(this.canvas, this.#box, this.#status, this.#toolbar, this.#ring, this.#tooltip, this.#error);
+    this.#root.append(
+      this.canvas,
+      this.#box,
+      this.#cursors,
+      this.#status,
+      this.#toolbar,
+      this.#ring,
+      this.#tooltip,
+      this.#error,
+    );
     shadow.append(this.#root);
     this.#boxButton.ariaPressed = "false";
     this.#boxButton.addEventListener("click", () => {
@@ -101,7 +118,7 @@ export class Overlay {
     this.#toolbar.hidden = !chrome || !plot || state === "error";
     this.#status.hidden = !chrome || state === "error";
     this.#status.className = `status ${message ? "" : state}`;
-    this.#status.textContent = state === "complete" || state === "error" ? message : message || WAITING[state];
+    this.#status.textContent = state === "error" ? "" : message || WAITING[state];
     this.#error.hidden = state !== "error";
     this.#error.textContent = state === "error" ? message : "";
   }
@@ -110,6 +127,18 @@ export class Overlay {
   showBox(frame) {
     this.#box.hidden = !frame;
     if (frame) position(this.#box, frame);
+  }
+
+  /** @param {{ member: number, user: string, place: ArrayLike<number> }[]} cursors */
+  showCursors(cursors) {
+    const draw = (/** @type {(typeof cursors)[number]} */ { member, user, place }) => {
+      const cursor = make("div", { className: "cursor" });
+      Object.assign(cursor.style, { left: `${place[0]}px`, top: `${place[1]}px` });
+      cursor.style.setProperty("--ink", CURSOR_COLORS[(member - 1) % CURSOR_COLORS.length] ?? null);
+      cursor.append(make("span", { textContent: user }));
+      return cursor;
+    };
+    this.#cursors.replaceChildren(...cursors.map(draw));
   }
 
   /** @param {Mark | null} mark */

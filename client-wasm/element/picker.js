@@ -49,6 +49,11 @@ export class Picker {
     if (this.#pointer !== place) this.hover(this.#pointer);
   }
 
+  /** Asks again about where the pointer is, as the marks have moved under it. */
+  refresh() {
+    if (this.#pointer) this.hover([...this.#pointer]);
+  }
+
   /**
    * @param {number} serial
    * @param {Mark | null | Error} result

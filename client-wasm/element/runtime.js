@@ -14,6 +14,8 @@ import { Connection } from "./connection.js";
 
 /** A hidden page gets no animation frames, so a timer stands in after this many milliseconds. */
 const FRAME_TIMEOUT = 100;
+/** How often a refused plot asks again, in case its dataset or column has come since. */
+const RETRY_INTERVAL = 1500;
 
 export class Runtime {
   /** @type {Promise<Runtime> | undefined} */
@@ -42,6 +44,7 @@ export class Runtime {
   constructor() {
     const canvas = document.createElement("canvas");
     this.client = new Client(canvas);
+    setInterval(() => this.client.retry() && this.sync(), RETRY_INTERVAL);
     canvas.addEventListener("webglcontextlost", (event) => {
       // Without this the browser never gives the context back.
       event.preventDefault();

@@ -11,18 +11,25 @@ export class Client {
     contextRestored(): void;
     disconnected(link: number): void;
     drag(plot: number, pointer: number, x: number, y: number): void;
+    edit(link: number, seat: number, serial: number, plot: string, patch: string, gesture: boolean): void;
     /**
      * What has changed since the last call, as JSON: a list of `[plot, events]`.
      */
     events(): string;
     /**
-     * Sends new views and draws one block. Returns whether another frame is needed.
+     * Draws one block and sends new views. Returns whether another frame is needed.
      */
     frame(now: number): boolean;
+    join(link: number, seat: number, session: string, user: string): void;
     /**
      * Returns whether the key means anything.
      */
     key(plot: number, key: string): boolean;
+    leave(link: number, seat: number): void;
+    /**
+     * Where a point of scale space is in the element, if it is in view.
+     */
+    locate(plot: number, x: number, y: number): Float64Array | undefined;
     /**
      * `canvas` gets the GL context. It is never shown.
      */
@@ -36,21 +43,33 @@ export class Client {
      */
     pick(plot: number, x: number, y: number): number | undefined;
     ping(link: number): void;
+    /**
+     * Points at a place in a plot, which the session knows by `name`. Outside it, points at nothing.
+     */
+    point(link: number, seat: number, plot: number, name: string, x: number, y: number): void;
     press(plot: number, pointer: number, x: number, y: number, boxing: boolean): void;
     /**
-     * Returns whether the frame completed a view. Throws if the connection cannot go on.
+     * Returns a link event as JSON, if the frame has one. Throws if the connection cannot go on.
      */
-    receive(link: number, frame: Uint8Array | number[]): boolean;
+    receive(link: number, frame: Uint8Array | number[]): string | undefined;
     /**
      * Returns whether it was a click.
      */
     release(plot: number, pointer: number): boolean;
     removePlot(plot: number): void;
+    /**
+     * Lets refused plots ask again. Returns whether there were any.
+     */
+    retry(): boolean;
     setSpec(plot: number, json: string): void;
     /**
      * The size is in device pixels.
      */
     setSurface(plot: number, width: number, height: number, ratio: number, prefers_dark: boolean): void;
+    /**
+     * Makes a plot incomplete until all that it has received so far is on screen.
+     */
+    settle(plot: number): void;
     /**
      * As JSON.
      */
@@ -70,19 +89,26 @@ export interface InitOutput {
     readonly client_contextRestored: (a: number) => void;
     readonly client_disconnected: (a: number, b: number) => void;
     readonly client_drag: (a: number, b: number, c: number, d: number, e: number) => void;
+    readonly client_edit: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number) => void;
     readonly client_events: (a: number) => [number, number, number, number];
     readonly client_frame: (a: number, b: number) => number;
+    readonly client_join: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly client_key: (a: number, b: number, c: number, d: number) => number;
+    readonly client_leave: (a: number, b: number, c: number) => void;
+    readonly client_locate: (a: number, b: number, c: number, d: number) => [number, number];
     readonly client_new: (a: any) => number;
     readonly client_outgoing: (a: number, b: number) => [number, number];
     readonly client_pick: (a: number, b: number, c: number, d: number) => number;
     readonly client_ping: (a: number, b: number) => void;
+    readonly client_point: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => void;
     readonly client_press: (a: number, b: number, c: number, d: number, e: number, f: number) => void;
-    readonly client_receive: (a: number, b: number, c: number, d: number) => [number, number, number];
+    readonly client_receive: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly client_release: (a: number, b: number, c: number) => number;
     readonly client_removePlot: (a: number, b: number) => void;
+    readonly client_retry: (a: number) => number;
     readonly client_setSpec: (a: number, b: number, c: number, d: number) => void;
     readonly client_setSurface: (a: number, b: number, c: number, d: number, e: number, f: number) => void;
+    readonly client_settle: (a: number, b: number) => void;
     readonly client_stats: (a: number, b: number) => [number, number];
     readonly client_wheel: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;

@@ -56,6 +56,32 @@ export class Client {
         wasm.client_drag(this.__wbg_ptr, plot, pointer, x, y);
     }
     /**
+     * @param {number} link
+     * @param {number} seat
+     * @param {number} serial
+     * @param {string} plot
+     * @param {string} patch
+     * @param {boolean} gesture
+     */
+    edit(link, seat, serial, plot, patch, gesture) {
+        const val3 = +link;
+        const val4 = +seat;
+        const val5 = +serial;
+        const val6 = +gesture;
+        let ptr0, len0, ptr1, len1;
+        try {
+            ptr0 = passStringToWasm0(plot, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+            len0 = WASM_VECTOR_LEN;
+            ptr1 = passStringToWasm0(patch, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+            len1 = WASM_VECTOR_LEN;
+        } catch (e) {
+            if (ptr1) { wasm.__wbindgen_free(ptr1, len1 * 1, 1); }
+            if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
+            throw e;
+        }
+        wasm.client_edit(this.__wbg_ptr, val3, val4, val5, ptr0, len0, ptr1, len1, val6);
+    }
+    /**
      * What has changed since the last call, as JSON: a list of `[plot, events]`.
      * @returns {string}
      */
@@ -78,13 +104,35 @@ export class Client {
         }
     }
     /**
-     * Sends new views and draws one block. Returns whether another frame is needed.
+     * Draws one block and sends new views. Returns whether another frame is needed.
      * @param {number} now
      * @returns {boolean}
      */
     frame(now) {
         const ret = wasm.client_frame(this.__wbg_ptr, now);
         return ret !== 0;
+    }
+    /**
+     * @param {number} link
+     * @param {number} seat
+     * @param {string} session
+     * @param {string} user
+     */
+    join(link, seat, session, user) {
+        const val3 = +link;
+        const val4 = +seat;
+        let ptr0, len0, ptr1, len1;
+        try {
+            ptr0 = passStringToWasm0(session, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+            len0 = WASM_VECTOR_LEN;
+            ptr1 = passStringToWasm0(user, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+            len1 = WASM_VECTOR_LEN;
+        } catch (e) {
+            if (ptr1) { wasm.__wbindgen_free(ptr1, len1 * 1, 1); }
+            if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
+            throw e;
+        }
+        wasm.client_join(this.__wbg_ptr, val3, val4, ptr0, len0, ptr1, len1);
     }
     /**
      * Returns whether the key means anything.
@@ -98,6 +146,29 @@ export class Client {
         const len0 = WASM_VECTOR_LEN;
         const ret = wasm.client_key(this.__wbg_ptr, val2, ptr0, len0);
         return ret !== 0;
+    }
+    /**
+     * @param {number} link
+     * @param {number} seat
+     */
+    leave(link, seat) {
+        wasm.client_leave(this.__wbg_ptr, link, seat);
+    }
+    /**
+     * Where a point of scale space is in the element, if it is in view.
+     * @param {number} plot
+     * @param {number} x
+     * @param {number} y
+     * @returns {Float64Array | undefined}
+     */
+    locate(plot, x, y) {
+        const ret = wasm.client_locate(this.__wbg_ptr, plot, x, y);
+        let v1;
+        if (ret[0] !== 0) {
+            v1 = getArrayF64FromWasm0(ret[0], ret[1]).slice();
+            wasm.__wbindgen_free(ret[0], ret[1] * 8, 8);
+        }
+        return v1;
     }
     /**
      * `canvas` gets the GL context. It is never shown.
@@ -141,6 +212,25 @@ export class Client {
         wasm.client_ping(this.__wbg_ptr, link);
     }
     /**
+     * Points at a place in a plot, which the session knows by `name`. Outside it, points at nothing.
+     * @param {number} link
+     * @param {number} seat
+     * @param {number} plot
+     * @param {string} name
+     * @param {number} x
+     * @param {number} y
+     */
+    point(link, seat, plot, name, x, y) {
+        const val2 = +link;
+        const val3 = +seat;
+        const val4 = +plot;
+        const val5 = +x;
+        const val6 = +y;
+        const ptr0 = passStringToWasm0(name, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        wasm.client_point(this.__wbg_ptr, val2, val3, val4, ptr0, len0, val5, val6);
+    }
+    /**
      * @param {number} plot
      * @param {number} pointer
      * @param {number} x
@@ -151,20 +241,25 @@ export class Client {
         wasm.client_press(this.__wbg_ptr, plot, pointer, x, y, boxing);
     }
     /**
-     * Returns whether the frame completed a view. Throws if the connection cannot go on.
+     * Returns a link event as JSON, if the frame has one. Throws if the connection cannot go on.
      * @param {number} link
      * @param {Uint8Array | number[]} frame
-     * @returns {boolean}
+     * @returns {string | undefined}
      */
     receive(link, frame) {
         const val2 = +link;
         const ptr0 = passArray8ToWasm0(frame, wasm.__wbindgen_malloc);
         const len0 = WASM_VECTOR_LEN;
         const ret = wasm.client_receive(this.__wbg_ptr, val2, ptr0, len0);
-        if (ret[2]) {
-            throw takeFromExternrefTable0(ret[1]);
+        if (ret[3]) {
+            throw takeFromExternrefTable0(ret[2]);
         }
-        return ret[0] !== 0;
+        let v3;
+        if (ret[0] !== 0) {
+            v3 = getStringFromWasm0(ret[0], ret[1]);
+            wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
+        }
+        return v3;
     }
     /**
      * Returns whether it was a click.
@@ -181,6 +276,14 @@ export class Client {
      */
     removePlot(plot) {
         wasm.client_removePlot(this.__wbg_ptr, plot);
+    }
+    /**
+     * Lets refused plots ask again. Returns whether there were any.
+     * @returns {boolean}
+     */
+    retry() {
+        const ret = wasm.client_retry(this.__wbg_ptr);
+        return ret !== 0;
     }
     /**
      * @param {number} plot
@@ -202,6 +305,13 @@ export class Client {
      */
     setSurface(plot, width, height, ratio, prefers_dark) {
         wasm.client_setSurface(this.__wbg_ptr, plot, width, height, ratio, prefers_dark);
+    }
+    /**
+     * Makes a plot incomplete until all that it has received so far is on screen.
+     * @param {number} plot
+     */
+    settle(plot) {
+        wasm.client_settle(this.__wbg_ptr, plot);
     }
     /**
      * As JSON.
@@ -587,6 +697,11 @@ function getArrayF32FromWasm0(ptr, len) {
     return getFloat32ArrayMemory0().subarray(ptr / 4, ptr / 4 + len);
 }
 
+function getArrayF64FromWasm0(ptr, len) {
+    ptr = ptr >>> 0;
+    return getFloat64ArrayMemory0().subarray(ptr / 8, ptr / 8 + len);
+}
+
 function getArrayU8FromWasm0(ptr, len) {
     ptr = ptr >>> 0;
     return getUint8ArrayMemory0().subarray(ptr / 1, ptr / 1 + len);
@@ -606,6 +721,14 @@ function getFloat32ArrayMemory0() {
         cachedFloat32ArrayMemory0 = new Float32Array(wasm.memory.buffer);
     }
     return cachedFloat32ArrayMemory0;
+}
+
+let cachedFloat64ArrayMemory0 = null;
+function getFloat64ArrayMemory0() {
+    if (cachedFloat64ArrayMemory0 === null || cachedFloat64ArrayMemory0.byteLength === 0) {
+        cachedFloat64ArrayMemory0 = new Float64Array(wasm.memory.buffer);
+    }
+    return cachedFloat64ArrayMemory0;
 }
 
 function getStringFromWasm0(ptr, len) {
@@ -720,6 +843,7 @@ function __wbg_finalize_init(instance, module) {
     wasmModule = module;
     cachedDataViewMemory0 = null;
     cachedFloat32ArrayMemory0 = null;
+    cachedFloat64ArrayMemory0 = null;
     cachedUint8ArrayMemory0 = null;
     wasm.__wbindgen_start();
     return wasm;

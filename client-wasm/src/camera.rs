@@ -1,6 +1,5 @@
 //! Which part of scale space is on screen.
 
-use coverplot_protocol::message::AxisInfo;
 use coverplot_protocol::scale::{Domain, Scale, Span};
 
 /// The x and y axes.
@@ -16,10 +15,19 @@ pub(crate) struct Lens {
 }
 
 impl Lens {
-    pub(crate) fn new(info: &AxisInfo, domain: Option<Domain>) -> Lens {
-        let mut lens = Lens { scale: info.scale, fit: info.scale.fit(info.extent), chosen: None };
+    pub(crate) fn new(scale: Scale, domain: Option<Domain>) -> Lens {
+        let mut lens = Lens { scale, fit: scale.fit(None), chosen: None };
         lens.set_domain(domain);
         lens
+    }
+
+    /// Sets what shows while no view is chosen: all of the extent, or a window at its end.
+    pub(crate) fn refit(&mut self, extent: Option<Span>, window: Option<f64>) {
+        self.fit = window.map_or_else(|| self.scale.fit(extent), |window| self.scale.follow(extent, window));
+    }
+
+    pub(crate) fn chosen_domain(&self) -> Option<Domain> {
+        self.chosen.map(|chosen| chosen.1)
     }
 
     pub(crate) fn span(&self) -> Span {
@@ -30,13 +38,9 @@ impl Lens {
         self.chosen.map_or_else(|| self.scale.domain(self.fit), |chosen| chosen.1)
     }
 
-    pub(crate) fn is_fitted(&self) -> bool {
-        self.chosen.is_none()
-    }
-
     /// A domain is kept as it was given, because a trip through a logarithm changes its last digit.
     pub(crate) fn set_domain(&mut self, domain: Option<Domain>) {
-        if domain != self.chosen.map(|chosen| chosen.1) {
+        if domain != self.chosen_domain() {
             self.chosen = domain.and_then(|domain| {
                 let span = self.scale.span(domain)?;
                 let unchanged = span == Span { start: self.scale.forward(domain.0), end: self.scale.forward(domain.1) };
@@ -66,15 +70,12 @@ impl Lens {
 
 #[cfg(test)]
 mod tests {
-    use coverplot_protocol::time::Zone;
-
     use super::*;
 
     #[test]
     fn zoom_stops_where_floats_do_and_comes_back() {
         for scale in Scale::ALL {
-            let info = AxisInfo { field: String::new(), scale, zone: Zone::UTC, extent: None };
-            let mut lens = Lens::new(&info, Some(Domain(1e8, 2e8)));
+            let mut lens = Lens::new(scale, Some(Domain(1e8, 2e8)));
             for factor in [1.1, 1.0 / 1.1] {
                 for _ in 0..10_000 {
                     lens.zoom(factor, 0.3, 0.3);

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use coverplot_chart::{Rect, Surface};
-use coverplot_protocol::message::{Capacity, ClientMessage, ServerMessage, Subject, VERSION};
+use coverplot_protocol::message::{Capacity, ClientMessage, SeatId, ServerMessage, Spot, Subject, VERSION};
 use wasm_bindgen::prelude::*;
 use web_sys::HtmlCanvasElement;
 
 use crate::camera::Camera;
 use crate::chrome::Chrome;
+use crate::event::LinkEvent;
 use crate::feed::Link;
 use crate::gesture::{self, Gestures};
 use crate::gpu::Gpu;
@@ -66,35 +67,75 @@ impl Client {
     }
 
     pub fn ping(&mut self, link: u32) {
-        self.links.entry(link).or_default().send(&ClientMessage::Ping);
+        self.send(link, &ClientMessage::Ping);
     }
 
-    /// Returns whether the frame completed a view. Throws if the connection cannot go on.
-    pub fn receive(&mut self, link: u32, frame: &[u8]) -> Result<bool, JsError> {
+    /// Lets refused plots ask again. Returns whether there were any.
+    pub fn retry(&mut self) -> bool {
+        self.plots.values_mut().map(Plot::retry).filter(|was_refused| *was_refused).count() > 0
+    }
+
+    /// Returns a link event as JSON, if the frame has one. Throws if the connection cannot go on.
+    pub fn receive(&mut self, link: u32, frame: &[u8]) -> Result<Option<String>, JsError> {
+        use ServerMessage::*;
         let message = ServerMessage::decode(frame)?;
-        let completes = matches!(message, ServerMessage::Complete { .. });
-        let id = match &message {
-            ServerMessage::Welcome { .. } | ServerMessage::Pong => return Ok(false),
-            ServerMessage::Error { subject: Subject::Connection, message } => return Err(JsError::new(message)),
-            ServerMessage::Tile { plot, .. } => {
-                self.links.entry(link).or_default().send(&ClientMessage::Credit { bytes: frame.len() as u32 });
-                *plot
-            }
-            ServerMessage::Error {
-                subject: Subject::Plot(plot) | Subject::View(plot, _) | Subject::Pick(plot, _),
-                ..
-            }
-            | ServerMessage::Opened { plot, .. }
-            | ServerMessage::Evict { plot, .. }
-            | ServerMessage::Complete { plot, .. }
-            | ServerMessage::Picked { plot, .. } => *plot,
-        };
-        // Frames for a plot that has just closed are still on their way.
-        if let Some(plot) = self.plots.values_mut().find(|plot| plot.link == link && plot.id() == Some(id)) {
-            plot.bytes_received += frame.len() as u64;
-            plot.receive(message, self.gpu.as_mut())?;
+        if message.needs_credit() {
+            self.send(link, &ClientMessage::Credit { bytes: frame.len() as u32 });
         }
-        Ok(completes)
+        let event = match message {
+            Welcome { .. } | Pong => None,
+            Error { subject: Subject::Connection, message } => return Err(JsError::new(&message)),
+            Error { subject: Subject::Seat(seat), message } => {
+                Some(LinkEvent::Refused { seat: seat.0, edit: None, message })
+            }
+            Error { subject: Subject::Edit(seat, serial), message } => {
+                Some(LinkEvent::Refused { seat: seat.0, edit: Some(serial), message })
+            }
+            Session { seat, seen, document } => Some(LinkEvent::Session { seat: seat.0, seen, document }),
+            Deferred { seat, .. } => Some(LinkEvent::Deferred { seat: seat.0 }),
+            Cursors { seat, cursors } => Some(LinkEvent::Cursors { seat: seat.0, cursors }),
+            Error { subject: Subject::Plot(id) | Subject::View(id, _) | Subject::Pick(id, _), .. }
+            | Opened { plot: id, .. }
+            | Tile { plot: id, .. }
+            | Update { plot: id, .. }
+            | Evict { plot: id, .. }
+            | Complete { plot: id, .. }
+            | Picked { plot: id, .. }
+            | Reopen { plot: id } => {
+                let event = matches!(message, Complete { .. }).then_some(LinkEvent::Sound);
+                // Frames for a plot that has just closed are still on their way.
+                if let Some(plot) = self.plots.values_mut().find(|plot| plot.link == link && plot.id() == Some(id)) {
+                    plot.bytes_received += frame.len() as u64;
+                    plot.receive(message, self.gpu.as_mut())?;
+                }
+                event
+            }
+        };
+        Ok(event.map(|event| serde_json::to_string(&event)).transpose()?)
+    }
+
+    pub fn join(&mut self, link: u32, seat: u32, session: String, user: String) {
+        self.send(link, &ClientMessage::Join { seat: SeatId(seat), session, user });
+    }
+
+    pub fn edit(&mut self, link: u32, seat: u32, serial: u32, plot: String, patch: String, gesture: bool) {
+        self.send(link, &ClientMessage::Edit { seat: SeatId(seat), serial, plot, patch, gesture });
+    }
+
+    /// Points at a place in a plot, which the session knows by `name`. Outside it, points at nothing.
+    pub fn point(&mut self, link: u32, seat: u32, plot: u32, name: String, x: f64, y: f64) {
+        let at = self.plots.get(&plot).and_then(|plot| plot.spot([x, y])).map(|[x, y]| Spot { plot: name, x, y });
+        self.send(link, &ClientMessage::Point { seat: SeatId(seat), at });
+    }
+
+    /// Where a point of scale space is in the element, if it is in view.
+    pub fn locate(&self, plot: u32, x: f64, y: f64) -> Option<Vec<f64>> {
+        let plot = self.plots.get(&plot)?;
+        plot.locate([x, y]).filter(|&place| plot.spot(place).is_some()).map(Vec::from)
+    }
+
+    pub fn leave(&mut self, link: u32, seat: u32) {
+        self.send(link, &ClientMessage::Leave { seat: SeatId(seat) });
     }
 
     /// The next frame to send.
@@ -177,23 +218,20 @@ impl Client {
         Some(self.plots.get(&plot)?.stats().to_string())
     }
 
-    /// Sends new views and draws one block. Returns whether another frame is needed.
+    /// Makes a plot incomplete until all that it has received so far is on screen.
+    pub fn settle(&mut self, plot: u32) {
+        self.plots.get_mut(&plot).into_iter().for_each(Plot::settle);
+    }
+
+    /// Draws one block and sends new views. Returns whether another frame is needed.
     pub fn frame(&mut self, now: f64) -> bool {
+        self.plots.values_mut().for_each(Plot::turn_over);
+        let can_draw = self.draw(now);
         for plot in self.plots.values_mut() {
+            plot.turn_over();
             plot.request(self.links.entry(plot.link).or_default());
         }
-        let Some(gpu) = self.gpu.as_mut().filter(|gpu| !gpu.is_lost()) else { return false };
-        let Some(mut budget) = gpu.pacer.budget(now) else { return true };
-        // Plots take turns at being first, so that a heavy one cannot starve the rest.
-        let mut busy: Vec<&mut Plot> = self.plots.values_mut().filter(|plot| plot.is_busy()).collect();
-        self.frames += 1;
-        let turn = self.frames % busy.len().max(1);
-        busy.rotate_left(turn);
-        for plot in &mut busy {
-            plot.frame(gpu, &mut budget, now);
-        }
-        gpu.pacer.submit(now, budget);
-        busy.iter().any(|plot| plot.is_busy())
+        can_draw && self.plots.values().any(Plot::is_busy)
     }
 
     /// What has changed since the last call, as JSON: a list of `[plot, events]`.
@@ -204,6 +242,24 @@ impl Client {
 }
 
 impl Client {
+    /// Returns whether there is a context to draw with.
+    fn draw(&mut self, now: f64) -> bool {
+        let Some(gpu) = self.gpu.as_mut().filter(|gpu| !gpu.is_lost()) else { return false };
+        let Some(mut budget) = gpu.pacer.budget(now) else { return true };
+        // Plots take turns at being first, so that a heavy one cannot starve the rest.
+        let mut busy: Vec<&mut Plot> = self.plots.values_mut().filter(|plot| plot.is_busy()).collect();
+        self.frames += 1;
+        let turn = self.frames % busy.len().max(1);
+        busy.rotate_left(turn);
+        busy.iter_mut().for_each(|plot| plot.frame(gpu, &mut budget, now));
+        gpu.pacer.submit(now, budget);
+        true
+    }
+
+    fn send(&mut self, link: u32, message: &ClientMessage) {
+        self.links.get_mut(&link).into_iter().for_each(|link| link.send(message));
+    }
+
     fn steer<T>(&mut self, plot: u32, gesture: impl FnOnce(&mut Gestures, &mut Camera, Rect) -> T) -> Option<T> {
         self.plots.get_mut(&plot)?.steer(gesture)
     }

@@ -1,5 +1,6 @@
 //! What the client tells the script. `element/events.d.ts` has the same shapes.
 
+use coverplot_protocol::message::Cursor;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -25,6 +26,32 @@ pub(crate) enum Event {
     },
 }
 
+/// What a frame means for the connection or its sessions, rather than for a plot.
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "camelCase")]
+pub(crate) enum LinkEvent {
+    /// A view is complete, which shows that the connection works.
+    Sound,
+    Session {
+        seat: u32,
+        seen: u32,
+        document: String,
+    },
+    Deferred {
+        seat: u32,
+    },
+    /// Of an edit, or with none of the seat itself.
+    Refused {
+        seat: u32,
+        edit: Option<u32>,
+        message: String,
+    },
+    Cursors {
+        seat: u32,
+        cursors: Vec<Cursor>,
+    },
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Status {
     /// The complete picture is on screen.
@@ -43,6 +70,8 @@ pub(crate) struct Status {
 pub(crate) struct View {
     pub(crate) x: AxisState,
     pub(crate) y: AxisState,
+    /// Counts the moves made by hand.
+    pub(crate) gestures: u32,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use coverplot_protocol::message::{ClientMessage, PlotId};
+use coverplot_protocol::codec::MAX_CLIENT_FRAME;
+use coverplot_protocol::message::{ClientMessage, Holding, PlotId};
 use coverplot_protocol::viewport::{Pixel, Viewport};
 
 /// The client's end of one connection.
@@ -29,11 +30,13 @@ impl Link {
     }
 
     /// `None` while the socket is down.
-    pub(crate) fn open(&mut self, spec: &str) -> Option<Feed> {
+    pub(crate) fn open(&mut self, spec: &str, holding: impl FnOnce() -> Option<Holding>) -> Option<Feed> {
         self.outbox.as_ref()?;
         self.plots_opened += 1;
         let plot = PlotId(self.plots_opened);
-        self.send(&ClientMessage::Open { plot, spec: spec.to_owned() });
+        let open = |holding| ClientMessage::Open { plot, spec: spec.to_owned(), holding };
+        let offer = open(holding());
+        self.send(&if offer.encode().len() <= MAX_CLIENT_FRAME { offer } else { open(None) });
         Some(Feed { plot, opened: false, serials: 0, view: None, picks: Vec::new() })
     }
 }

@@ -65,7 +65,7 @@ impl Gestures {
             ),
             pointers => (1.0, pointers[0].from, at),
         };
-        *camera = drag.camera;
+        (0..2).filter(|&axis| drag.axes[axis]).for_each(|axis| camera[axis] = drag.camera[axis]);
         zoom(camera, drag.axes, factor, fractions(area, from), fractions(area, to));
     }
 

@@ -12,6 +12,7 @@ mod gesture;
 mod gpu;
 mod picture;
 mod plot;
+mod resident;
 mod tiles;
 
 pub use crate::client::Client;

@@ -5,7 +5,6 @@
 //! picture shows, moved to the new camera; so a gesture has an answer in the next frame however
 //! long the pass takes, and a pass can be dropped at any block.
 
-use coverplot_protocol::delta::Overlap;
 use coverplot_protocol::grid::{TILE_STEPS, TileKey};
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::Color;
@@ -113,9 +112,9 @@ impl Picture {
         }
     }
 
-    /// Keeps the finished picture only until the tiles that replace its own have been drawn.
+    /// Keeps the finished picture only until its tiles, which have changed, have been drawn again.
     pub(crate) fn outdate(&mut self) {
-        self.pass = None;
+        self.spare = self.pass.take().map(|pass| pass.layer.target).or(self.spare.take());
         self.rough = self.finished.as_ref().map_or(Vec::new(), |layer| layer.scene.viewport.tiles());
     }
 
@@ -206,8 +205,8 @@ impl Pass {
             if source != slot && done == 0 {
                 self.rough.push(slot);
             }
-            if let (Some((primitives, block)), Some(overlap)) = (tiles.get(source), Overlap::new(source, slot)) {
-                let run = overlap.run(primitives);
+            // A patch may have shortened the run since the last block. Another pass will follow it.
+            if let Some((block, run)) = tiles.records(source, slot).filter(|(_, run)| done < run.len()) {
                 let count = (run.len() - done).min((*budget / cost).ceil() as usize);
                 let placement = scene.viewport.place(source);
                 let origin =

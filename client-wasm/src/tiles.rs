@@ -1,60 +1,92 @@
 //! A plot's replica, and where each of its tiles is on the GPU.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use coverplot_protocol::delta::{Delta, DeltaError};
-use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::packed::{Packed, PackedTile};
+use coverplot_protocol::delta::{Delta, DeltaError, Overlap, Patch};
+use coverplot_protocol::grid::{Primitive, TileKey};
+use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::replica::Replica;
+use coverplot_protocol::rows::Rows;
 use coverplot_protocol::viewport::Viewport;
 
 use crate::gpu::{Block, Gpu};
+use crate::resident::Resident;
 
 /// The replica stays in memory because later deltas refer to it, and to refill a lost context.
 #[derive(Default)]
 pub(crate) struct Tiles {
     pub(crate) replica: Replica,
-    /// Empty tiles have none.
-    blocks: HashMap<TileKey, Block>,
+    /// Empty tiles are not among them.
+    residents: HashMap<TileKey, Resident>,
 }
 
 impl Tiles {
-    pub(crate) fn apply(&mut self, delta: &Delta, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
-        let primitives = self.replica.apply(delta)?;
-        if let Some(gpu) = gpu.filter(|_| !primitives.is_empty()) {
-            self.blocks.insert(delta.key, gpu.arena.append(&primitives));
+    pub(crate) fn apply(&mut self, delta: &Delta, rows: Rows, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
+        let primitives = self.replica.apply(delta, rows)?;
+        self.place(delta.key, &primitives, false, gpu);
+        Ok(())
+    }
+
+    pub(crate) fn patch(&mut self, patch: &Patch, rows: Rows, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
+        let key = patch.added.key;
+        let mut resident = self.residents.get_mut(&key);
+        if let (Some(resident), Some(tile)) = (&mut resident, self.replica.tile(key)) {
+            resident.prepare(tile);
+        }
+        let changed = self.replica.patch(patch, rows)?;
+        let (Some(gpu), Some(tile)) = (gpu, self.replica.tile(key)) else { return Ok(()) };
+        // A tile that is mostly emptied cells is written anew too.
+        if !resident.is_some_and(|resident| {
+            resident.length <= 2 * tile.positions().len() && resident.patch(&gpu.arena, &changed)
+        }) {
+            let primitives: Vec<Primitive> = tile.primitives().collect();
+            self.place(key, &primitives, true, Some(gpu));
         }
         Ok(())
     }
 
     pub(crate) fn evict(&mut self, key: TileKey, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
-        if let (Some(block), Some(gpu)) = (self.blocks.remove(&key), gpu) {
-            gpu.arena.release(block);
-        }
+        self.place(key, &[], false, gpu);
         self.replica.evict(key)
     }
 
     pub(crate) fn clear(&mut self, gpu: Option<&mut Gpu>) {
-        let blocks = std::mem::take(self).blocks;
+        let residents = std::mem::take(self).residents;
         if let Some(gpu) = gpu {
-            blocks.into_values().for_each(|block| gpu.arena.release(block));
+            residents.into_values().for_each(|resident| gpu.arena.release(resident.block));
         }
     }
 
     /// Writes every tile to a new context.
     pub(crate) fn restore(&mut self, gpu: &mut Gpu) {
-        let filled = self.replica.tiles().filter(|(_, tile)| !tile.positions().is_empty());
-        self.blocks =
-            filled.map(|(key, tile)| (key, gpu.arena.append(&tile.primitives().collect::<Vec<_>>()))).collect();
+        let write = |(key, tile): (TileKey, &PackedTile)| {
+            Some((key, Resident::new(&mut gpu.arena, &tile.primitives().collect::<Vec<_>>(), false)?))
+        };
+        self.residents = self.replica.tiles().filter_map(write).collect();
+    }
+
+    /// Replaces what the GPU has of a tile. The old block goes last, or its page might go with it.
+    fn place(&mut self, key: TileKey, primitives: &[Primitive], spare: bool, gpu: Option<&mut Gpu>) {
+        let old = self.residents.remove(&key);
+        if let Some(gpu) = gpu {
+            self.residents.extend(Resident::new(&mut gpu.arena, primitives, spare).map(|resident| (key, resident)));
+            old.into_iter().for_each(|old| gpu.arena.release(old.block));
+        }
     }
 
     pub(crate) fn holds(&self, key: TileKey) -> bool {
         self.replica.tile(key).is_some()
     }
 
-    /// `None` if there is nothing to draw.
-    pub(crate) fn get(&self, key: TileKey) -> Option<(&[Packed], &Block)> {
-        Some((self.replica.tile(key)?.positions(), self.blocks.get(&key)?))
+    /// The records of a tile that may lie in a slot, if it has any.
+    pub(crate) fn records(&self, key: TileKey, slot: TileKey) -> Option<(&Block, Range<usize>)> {
+        let resident = self.residents.get(&key)?;
+        let run = match resident.is_in_order() {
+            true => Overlap::new(key, slot)?.run(self.replica.tile(key)?.positions()),
+            false => 0..resident.length,
+        };
+        Some((&resident.block, run))
     }
 
     /// The held primitives of a view's own level that lie in it, and the rows that they stand for.

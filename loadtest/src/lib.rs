@@ -2,13 +2,19 @@
 //! says what they should see.
 
 mod awkward;
+mod kills;
+mod live;
+mod process;
 mod reference;
 mod tour;
 mod viewer;
 mod workload;
 
 pub use crate::awkward::{Random, awkward_points, awkward_view};
+pub use crate::kills::survive_kills;
+pub use crate::live::Bench;
+pub use crate::process::{Api, Process};
 pub use crate::reference::reference_tile;
 pub use crate::tour::{Report, Step, StepKind, run_tour};
 pub use crate::viewer::{Delivery, Plot, Viewer};
-pub use crate::workload::write_workload;
+pub use crate::workload::{Workload, batch, stream};

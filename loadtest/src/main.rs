@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Parser;
-use coverplot_loadtest::{Report, run_tour, write_workload};
+use coverplot_loadtest::{Bench, Report, Workload, run_tour, survive_kills};
 use serde_json::json;
 
 /// Headless Coverplot viewers.
@@ -29,15 +29,68 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Measure durable ingest beside the disk's own rate
+    Ingest(OwnServer),
+    /// Measure appends, a hundred live viewers and a restart on a large stored dataset
+    Scale {
+        #[command(flatten)]
+        server: OwnServer,
+        #[arg(long, default_value_t = 100_000_000)]
+        rows: usize,
+    },
+    /// Watch the server's memory under retention
+    Soak {
+        #[command(flatten)]
+        server: OwnServer,
+        #[arg(long, default_value_t = 600, value_parser = clap::value_parser!(u16).range(10..))]
+        seconds: u16,
+    },
+    /// Kill the server again and again during ingest, and check its rows each time
+    Kills {
+        #[command(flatten)]
+        server: OwnServer,
+        #[arg(long, default_value_t = 200)]
+        kills: usize,
+    },
+}
+
+/// These commands start servers of their own, from the `coverplot` that is beside `loadtest`.
+#[derive(clap::Args)]
+struct OwnServer {
+    /// Where to make a folder for the servers' data. It is removed afterwards
+    #[arg(long, default_value = ".")]
+    scratch: PathBuf,
+}
+
+impl OwnServer {
+    async fn run(&self, work: impl AsyncFnOnce(&Bench) -> anyhow::Result<()>) -> anyhow::Result<()> {
+        let folder = self.scratch.join(format!("loadtest-{}", std::process::id()));
+        std::fs::create_dir(&folder)?;
+        let bench = Bench { binary: std::env::current_exe()?.with_file_name("coverplot"), folder };
+        let result = work(&bench).await;
+        std::fs::remove_dir_all(&bench.folder)?;
+        result
+    }
 }
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
     match Command::parse() {
-        Command::Generate { file, rows, seed } => write_workload(&file, rows, seed)?,
+        Command::Generate { file, rows, seed } => Workload::new(seed).write_file(&file, rows)?,
         Command::Tour { server, dataset, at, json } => {
             let report = run_tour(&server, &json!({"dataset": dataset}), at.try_into().ok()).await?;
             if json { println!("{}", serde_json::to_string(&report)?) } else { print(&report) }
+        }
+        Command::Ingest(server) => server.run(async |bench| bench.ingest().await).await?,
+        Command::Scale { server, rows } => server.run(async |bench| bench.scale(rows).await).await?,
+        Command::Soak { server, seconds } => server.run(async |bench| bench.soak(seconds.into()).await).await?,
+        Command::Kills { server, kills } => {
+            let survive = async |bench: &Bench| {
+                let rows = survive_kills(&bench.binary, &bench.folder, kills)?;
+                println!("| {kills} kills during ingest | {rows} rows, none lost or doubled | none | met |");
+                Ok(())
+            };
+            server.run(survive).await?;
         }
     }
     Ok(())

@@ -72,7 +72,7 @@ pub async fn run_tour(server: &str, spec: &Value, target: Option<[f64; 2]>) -> a
         .map_or([fit.x.at(0.5), fit.y.at(0.5)], |[x, y]| [plot.info.x.scale.forward(x), plot.info.y.scale.forward(y)]);
     let views = views(fit, target);
 
-    let mut report = Report { rows: plot.info.rows, first_view_at: 0.0, steps: Vec::new() };
+    let mut report = Report { rows: plot.contents.rows.len(), first_view_at: 0.0, steps: Vec::new() };
     for &(kind, viewport) in &views {
         let started = Instant::now();
         let delivery = viewer.view(&mut plot, viewport).await?;

@@ -2,7 +2,9 @@
 
 use anyhow::{Context, bail};
 use coverplot_protocol::codec::MAX_SERVER_FRAME;
-use coverplot_protocol::message::{Capacity, ClientMessage, Hit, PlotId, PlotInfo, ServerMessage, VERSION};
+use coverplot_protocol::message::{
+    Capacity, ClientMessage, Contents, Hit, Holding, PlotId, PlotInfo, ServerMessage, VERSION,
+};
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::viewport::{Pixel, Viewport};
 use futures::{SinkExt, StreamExt};
@@ -24,6 +26,7 @@ pub struct Viewer {
 pub struct Plot {
     id: PlotId,
     pub info: PlotInfo,
+    pub contents: Contents,
     pub replica: Replica,
 }
 
@@ -41,8 +44,30 @@ pub struct Delivery {
 impl Plot {
     /// The view that fits the data.
     pub fn fit(&self, width: f64, height: f64) -> Viewport {
-        let [x, y] = [&self.info.x, &self.info.y].map(|axis| axis.scale.fit(axis.extent));
+        let [x, y] = [(0, self.info.x.scale), (1, self.info.y.scale)]
+            .map(|(axis, scale)| scale.fit(self.contents.extent.map(|extent| extent[axis])));
         Viewport { x, y, width, height, tolerance: 1.0, margin: 2.5 }
+    }
+
+    /// Gives back any message that is not a change to this plot's replica.
+    fn apply(&mut self, message: ServerMessage, delivery: &mut Delivery) -> anyhow::Result<Option<ServerMessage>> {
+        match message {
+            ServerMessage::Tile { plot, rows, delta } if plot == self.id => {
+                delivery.primitives += self.replica.apply(&delta, rows)?.len() as u64;
+                delivery.fresh += u64::from(delta.fresh);
+                delivery.tiles += 1;
+            }
+            ServerMessage::Update { plot, contents, patches } if plot == self.id => {
+                patches.iter().try_for_each(|patch| self.replica.patch(patch, contents.rows).map(drop))?;
+                self.contents = contents;
+            }
+            ServerMessage::Evict { plot, tiles } if plot == self.id => {
+                tiles.into_iter().try_for_each(|key| self.replica.evict(key))?
+            }
+            ServerMessage::Pong => {}
+            other => return Ok(Some(other)),
+        }
+        Ok(None)
     }
 }
 
@@ -63,10 +88,20 @@ impl Viewer {
     }
 
     pub async fn open(&mut self, spec: &Value) -> anyhow::Result<Plot> {
+        self.resume(spec, None).await
+    }
+
+    /// Opens a plot, going on from one of an earlier connection if the server agrees.
+    pub async fn resume(&mut self, spec: &Value, earlier: Option<Plot>) -> anyhow::Result<Plot> {
         let id = PlotId(self.next_serial());
-        self.send(ClientMessage::Open { plot: id, spec: spec.to_string() }).await?;
+        let holding =
+            earlier.as_ref().map(|plot| Holding { lineage: plot.info.lineage, tiles: plot.replica.inventory() });
+        self.send(ClientMessage::Open { plot: id, spec: spec.to_string(), holding }).await?;
         match self.receive().await? {
-            ServerMessage::Opened { info, .. } => Ok(Plot { id, info, replica: Replica::default() }),
+            ServerMessage::Opened { info, contents, resumed, .. } => {
+                let replica = earlier.filter(|_| resumed).map(|plot| plot.replica).unwrap_or_default();
+                Ok(Plot { id, info, contents, replica })
+            }
             other => bail!("expected Opened, not {other:?}"),
         }
     }
@@ -76,36 +111,48 @@ impl Viewer {
         let (serial, before) = (self.next_serial(), self.bytes);
         self.send(ClientMessage::View { plot: plot.id, serial, viewport }).await?;
         let mut delivery = Delivery::default();
-        loop {
-            match self.receive().await? {
-                ServerMessage::Tile { plot: id, delta } if id == plot.id => {
-                    delivery.primitives += plot.replica.apply(&delta)?.len() as u64;
-                    delivery.fresh += u64::from(delta.fresh);
-                    delivery.tiles += 1;
-                }
-                ServerMessage::Evict { plot: id, tiles } if id == plot.id => {
-                    tiles.into_iter().try_for_each(|key| plot.replica.evict(key))?;
-                }
-                ServerMessage::Complete { serial: complete, .. } if complete == serial => {
-                    return Ok(Delivery { bytes: self.bytes - before, ..delivery });
-                }
-                other => bail!("expected part of a view, not {other:?}"),
-            }
+        match self.answer(plot, &mut delivery).await? {
+            ServerMessage::Complete { .. } => Ok(Delivery { bytes: self.bytes - before, ..delivery }),
+            other => bail!("expected part of a view, not {other:?}"),
         }
     }
 
     pub async fn pick(
         &mut self,
-        plot: &Plot,
+        plot: &mut Plot,
         viewport: Viewport,
         at: Pixel,
         reach: f64,
     ) -> anyhow::Result<Option<Hit>> {
         let serial = self.next_serial();
         self.send(ClientMessage::Pick { plot: plot.id, serial, viewport, at, reach }).await?;
-        match self.receive().await? {
+        match self.answer(plot, &mut Delivery::default()).await? {
             ServerMessage::Picked { hit, .. } => Ok(hit),
             other => bail!("expected Picked, not {other:?}"),
+        }
+    }
+
+    /// Applies updates until the plot has heard of all rows before this one.
+    pub async fn follow(&mut self, plot: &mut Plot, end_row: u64) -> anyhow::Result<()> {
+        while plot.contents.rows.end < end_row {
+            if let Some(other) = plot.apply(self.receive().await?, &mut Delivery::default())? {
+                bail!("expected an update, not {other:?}");
+            }
+        }
+        Ok(())
+    }
+
+    /// The bytes received so far, with WebSocket framing.
+    pub fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    /// The next message that is not just a change to the replica.
+    async fn answer(&mut self, plot: &mut Plot, delivery: &mut Delivery) -> anyhow::Result<ServerMessage> {
+        loop {
+            if let Some(message) = plot.apply(self.receive().await?, delivery)? {
+                return Ok(message);
+            }
         }
     }
 
@@ -118,11 +165,12 @@ impl Viewer {
         self.serials
     }
 
-    async fn send(&mut self, message: ClientMessage) -> anyhow::Result<()> {
+    pub async fn send(&mut self, message: ClientMessage) -> anyhow::Result<()> {
         Ok(self.socket.send(Message::binary(message.encode())).await?)
     }
 
-    async fn receive(&mut self) -> anyhow::Result<ServerMessage> {
+    /// The next message, acknowledged but not applied.
+    pub async fn receive(&mut self) -> anyhow::Result<ServerMessage> {
         let frame = loop {
             match self.socket.next().await.context("the server hung up")?? {
                 Message::Binary(frame) => break frame,
@@ -139,7 +187,7 @@ impl Viewer {
         let message = ServerMessage::decode(&frame)?;
         match &message {
             ServerMessage::Error { message, .. } => bail!("{message}"),
-            ServerMessage::Tile { .. } => self.unacknowledged += frame.len() as u32,
+            message if message.needs_credit() => self.unacknowledged += frame.len() as u32,
             _ => {}
         }
         if self.unacknowledged > self.window / 4 {

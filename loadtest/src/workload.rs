@@ -5,33 +5,56 @@ use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_array::{Float64Array, RecordBatch};
-use arrow_ipc::writer::FileWriter;
-use arrow_schema::{DataType, Field, Schema};
-use rand::rngs::Xoshiro256PlusPlus;
+use arrow_array::{ArrayRef, Float64Array, RecordBatch};
+use arrow_ipc::writer::{FileWriter, StreamWriter};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-/// Writes columns `x` and `y` as an uncompressed Arrow file. Each row's cluster is random, and a
-/// shorter file is the start of a longer one.
-pub fn write_workload(path: &Path, rows: usize, seed: u64) -> anyhow::Result<()> {
-    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let clusters: [([f64; 2], f64); 60] = std::array::from_fn(|_| {
-        let centre = [(); 2].map(|()| random.random_range(-1.0..1.0));
-        (centre, 0.002 * 50f64.powf(random.random()))
-    });
-    let (xs, ys): (Vec<f64>, Vec<f64>) = (0..rows)
-        .map(|_| {
-            let (centre, width) = clusters[random.random_range(0..clusters.len())];
-            centre.map(|middle| middle + width * random.sample::<f64, _>(StandardNormal)).into()
-        })
-        .unzip();
+use crate::awkward::Random;
 
-    // One batch, so that every peer can use the columns without joining them.
-    let schema = Arc::new(Schema::new(["x", "y"].map(|name| Field::new(name, DataType::Float64, false)).to_vec()));
-    let batch =
-        RecordBatch::try_new(schema.clone(), vec![Arc::new(Float64Array::from(xs)), Arc::new(Float64Array::from(ys))])?;
-    let mut writer = FileWriter::try_new_buffered(File::create(path)?, &schema)?;
+/// An endless supply of points. Each one's cluster is random.
+pub struct Workload {
+    random: Random,
+    clusters: [([f64; 2], f64); 60],
+}
+
+impl Workload {
+    pub fn new(seed: u64) -> Workload {
+        let mut random = Random::seed_from_u64(seed);
+        let clusters = std::array::from_fn(|_| {
+            ([(); 2].map(|()| random.random_range(-1.0..1.0)), 0.002 * 50f64.powf(random.random()))
+        });
+        Workload { random, clusters }
+    }
+
+    pub fn points(&mut self, rows: usize) -> Vec<[f64; 2]> {
+        let point = |_| {
+            let (centre, width) = self.clusters[self.random.random_range(0..self.clusters.len())];
+            centre.map(|middle| middle + width * self.random.sample::<f64, _>(StandardNormal))
+        };
+        (0..rows).map(point).collect()
+    }
+
+    /// An uncompressed Arrow file of one batch, so that every peer can use the columns without joining them.
+    pub fn write_file(&mut self, path: &Path, rows: usize) -> anyhow::Result<()> {
+        let batch = batch(&self.points(rows));
+        let mut writer = FileWriter::try_new_buffered(File::create(path)?, batch.schema_ref())?;
+        writer.write(&batch)?;
+        Ok(writer.finish()?)
+    }
+}
+
+/// Columns `x` and `y`.
+pub fn batch(points: &[[f64; 2]]) -> RecordBatch {
+    let column =
+        |axis: usize| Arc::new(Float64Array::from_iter_values(points.iter().map(|point| point[axis]))) as ArrayRef;
+    RecordBatch::try_from_iter([("x", column(0)), ("y", column(1))]).expect("the columns are equally long")
+}
+
+/// The same as an Arrow stream, ready to append.
+pub fn stream(points: &[[f64; 2]]) -> anyhow::Result<Vec<u8>> {
+    let batch = batch(points);
+    let mut writer = StreamWriter::try_new(Vec::new(), batch.schema_ref())?;
     writer.write(&batch)?;
-    Ok(writer.finish()?)
+    Ok(writer.into_inner()?)
 }

@@ -7,8 +7,8 @@ use serde::de::DeserializeOwned;
 
 use crate::message::{ClientMessage, ServerMessage};
 
-/// The largest thing that a client sends is a spec.
-pub const MAX_CLIENT_FRAME: usize = 64 << 10;
+/// Room for a spec, and for the 13,000 tiles that a client of the default capacity can hold.
+pub const MAX_CLIENT_FRAME: usize = 1 << 20;
 /// A full tile of the heaviest weights is under a megabyte; the rest is room for a wide picked row.
 pub const MAX_SERVER_FRAME: usize = 4 << 20;
 

@@ -93,6 +93,13 @@ impl TileKey {
             .flat_map(move |sum| ((sum - REACH).max(0)..=sum.min(REACH)).map(move |x| self.ancestor(x, sum - x)))
     }
 
+    /// Whether a view could have this tile. The arithmetic on tiles assumes so.
+    pub fn is_plausible(self) -> bool {
+        self.level.x.unsigned_abs() < 1100
+            && self.level.y.unsigned_abs() < 1100
+            && self.x.unsigned_abs().max(self.y.unsigned_abs()) < 1 << 62
+    }
+
     pub fn contains(self, other: TileKey) -> bool {
         self.intersection(other) == Some(other)
     }

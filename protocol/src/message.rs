@@ -5,8 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::delta::Delta;
+use crate::delta::{Delta, Patch};
 use crate::grid::TileKey;
+use crate::rows::Rows;
 use crate::scale::{Scale, Span};
 use crate::time::Zone;
 use crate::viewport::{Pixel, Viewport};
@@ -18,10 +19,14 @@ pub const VERSION: u32 = 1;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct PlotId(pub u32);
 
+/// A membership of a session on one connection. The client chooses the number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct SeatId(pub u32);
+
 /// What a client can take.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Capacity {
-    /// The bytes of tile frames that may be unacknowledged.
+    /// The bytes of `Tile` and `Update` frames that may be unacknowledged.
     pub window: u32,
     /// The primitives that it will hold over all its plots. Tiles in view may exceed this.
     pub primitives: u32,
@@ -29,8 +34,8 @@ pub struct Capacity {
 
 impl Default for Capacity {
     /// A megabyte fills a 100 Mbit/s link with an 80 ms round trip, and bounds what an obsolete
-    /// view can leave in it. A primitive costs 4 bytes in the replica and 8 on the GPU, so
-    /// this holds 156 MB.
+    /// view can leave in it. A primitive costs 4 bytes in the replica and 8 on the GPU, so this
+    /// holds 156 MB.
     fn default() -> Capacity {
         Capacity { window: 1 << 20, primitives: 13_000_000 }
     }
@@ -47,6 +52,7 @@ pub enum ClientMessage {
     Open {
         plot: PlotId,
         spec: String,
+        holding: Option<Holding>,
     },
     /// Replaces the plot's view. `serial` comes back in [`ServerMessage::Complete`].
     View {
@@ -65,12 +71,33 @@ pub enum ClientMessage {
     Close {
         plot: PlotId,
     },
-    /// Acknowledges this many bytes of tile frames.
+    /// Acknowledges this many bytes of `Tile` and `Update` frames.
     Credit {
         bytes: u32,
     },
     /// Browsers cannot send WebSocket pings, so this stands in for one.
     Ping,
+    /// Follows a session, under a name that others see. Sent again, it changes that name.
+    Join {
+        seat: SeatId,
+        session: String,
+        user: String,
+    },
+    /// Applies a JSON Merge Patch to one of the session's plots. `gesture` marks a move by hand.
+    Edit {
+        seat: SeatId,
+        serial: u32,
+        plot: String,
+        patch: String,
+        gesture: bool,
+    },
+    Point {
+        seat: SeatId,
+        at: Option<Spot>,
+    },
+    Leave {
+        seat: SeatId,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,12 +110,16 @@ pub enum ServerMessage {
         subject: Subject,
         message: String,
     },
+    /// Unless `resumed`, the client must drop the tiles that it offered.
     Opened {
         plot: PlotId,
         info: PlotInfo,
+        contents: Contents,
+        resumed: bool,
     },
     Tile {
         plot: PlotId,
+        rows: Rows,
         delta: Delta,
     },
     /// The client must drop these tiles.
@@ -107,6 +138,39 @@ pub enum ServerMessage {
         hit: Option<Hit>,
     },
     Pong,
+    /// The rows have changed. The patches bring held tiles up to these contents.
+    Update {
+        plot: PlotId,
+        contents: Contents,
+        patches: Vec<Patch>,
+    },
+    /// The plot is closed, because its spec now means something else. It should be opened again.
+    Reopen {
+        plot: PlotId,
+    },
+    /// The session as JSON, after this seat's edits up to the serial `seen`.
+    Session {
+        seat: SeatId,
+        seen: u32,
+        document: String,
+    },
+    /// The edit was not applied, because someone else is moving that plot. It can be sent again.
+    Deferred {
+        seat: SeatId,
+        serial: u32,
+    },
+    /// Where the session's other members are pointing.
+    Cursors {
+        seat: SeatId,
+        cursors: Vec<Cursor>,
+    },
+}
+
+impl ServerMessage {
+    /// Whether the message's frame counts against the window.
+    pub fn needs_credit(&self) -> bool {
+        matches!(self, ServerMessage::Tile { .. } | ServerMessage::Update { .. })
+    }
 }
 
 /// What an error is about, and so what it ends.
@@ -119,17 +183,33 @@ pub enum Subject {
     /// The view with this serial is refused. The plot stays open.
     View(PlotId, u32),
     Pick(PlotId, u32),
+    Seat(SeatId),
+    Edit(SeatId, u32),
+}
+
+/// The tiles that a client still has from an earlier connection.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Holding {
+    pub lineage: u64,
+    pub tiles: Vec<HeldTile>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct HeldTile {
+    pub key: TileKey,
+    /// A version at which the tile was right.
+    pub rows: Rows,
+    pub primitives: u32,
+    /// The sum of its weights.
+    pub weight: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PlotInfo {
     pub x: AxisInfo,
     pub y: AxisInfo,
-    pub rows: u64,
-    /// Rows left out because a coordinate is null, NaN or infinite.
-    pub missing: u64,
-    /// Other rows left out because they are zero or negative on a log axis.
-    pub not_positive: u64,
+    /// The same for as long as a row's number decides its place, even across restarts.
+    pub lineage: u64,
 }
 
 /// An axis of the spec with its defaults filled in.
@@ -138,8 +218,18 @@ pub struct AxisInfo {
     pub field: String,
     pub scale: Scale,
     pub zone: Zone,
-    /// The lowest and highest drawn row, if there is one.
-    pub extent: Option<Span>,
+}
+
+/// A plot's rows at one version.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Contents {
+    pub rows: Rows,
+    /// Rows left out because a coordinate is null, NaN or infinite.
+    pub missing: u64,
+    /// Other rows left out because they are zero or negative on a log axis.
+    pub not_positive: u64,
+    /// The lowest and highest drawn row on each axis, if there is one.
+    pub extent: Option<[Span; 2]>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -153,4 +243,20 @@ pub struct Hit {
     pub weight: u32,
     /// The row as a JSON object.
     pub values: String,
+}
+
+/// A place in the scale space of one of a session's plots.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Spot {
+    pub plot: String,
+    pub x: f64,
+    pub y: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Cursor {
+    /// Tells members apart, from 1.
+    pub member: u32,
+    pub user: String,
+    pub at: Spot,
 }

@@ -2,14 +2,15 @@
 
 use crate::grid::{POSITION_BITS, Primitive};
 
-/// A tile at 4 bytes a primitive, and 4 more for the few whose weight does not fit.
+/// A tile at 4 bytes a primitive, and 8 more for the few whose weight does not fit.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PackedTile {
     packed: Box<[Packed]>,
-    heavy: Box<[u32]>,
+    /// Cells and their weights, in order.
+    heavy: Vec<(u16, u32)>,
 }
 
-/// From the low bits: x, y, and the weight, or zero for the next of the heavy weights.
+/// From the low bits: x, y, and the weight, or zero if that is among the heavy ones.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Packed(u32);
 
@@ -18,20 +19,42 @@ const HEAVY: u32 = 1 << (u32::BITS - WEIGHT_SHIFT);
 
 impl Packed {
     #[inline]
+    fn new(Primitive { x, y, weight }: Primitive) -> Packed {
+        let light = if weight < HEAVY { weight } else { 0 };
+        Packed(light << WEIGHT_SHIFT | u32::from(y) << POSITION_BITS | u32::from(x))
+    }
+
+    #[inline]
     pub fn steps(self) -> [u16; 2] {
         [self.0, self.0 >> POSITION_BITS].map(|bits| bits as u16 & ((1 << POSITION_BITS) - 1))
     }
+
+    #[inline]
+    pub fn cell(self) -> usize {
+        self.unpack(|| 0).cell()
+    }
+
+    #[inline]
+    fn unpack(self, heavy: impl FnOnce() -> u32) -> Primitive {
+        let ([x, y], light) = (self.steps(), self.0 >> WEIGHT_SHIFT);
+        Primitive { x, y, weight: if light > 0 { light } else { heavy() } }
+    }
+}
+
+/// What happens to one cell: its oldest rows go, and new ones come.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Change {
+    pub(crate) cell: usize,
+    pub(crate) dropped: u32,
+    pub(crate) added: Option<Primitive>,
 }
 
 impl PackedTile {
     pub fn new(primitives: &[Primitive]) -> PackedTile {
-        let pack = |&Primitive { x, y, weight }| {
-            let light = if weight < HEAVY { weight } else { 0 };
-            Packed(light << WEIGHT_SHIFT | u32::from(y) << POSITION_BITS | u32::from(x))
-        };
+        let heavy = primitives.iter().filter(|primitive| primitive.weight >= HEAVY);
         PackedTile {
-            packed: primitives.iter().map(pack).collect(),
-            heavy: primitives.iter().map(|primitive| primitive.weight).filter(|&weight| weight >= HEAVY).collect(),
+            packed: primitives.iter().copied().map(Packed::new).collect(),
+            heavy: heavy.map(|primitive| (primitive.cell() as u16, primitive.weight)).collect(),
         }
     }
 
@@ -47,10 +70,43 @@ impl PackedTile {
 
     /// In cell order.
     pub fn primitives(&self) -> impl ExactSizeIterator<Item = Primitive> + Clone {
-        let mut heavy = self.heavy.iter().copied();
-        self.packed.iter().map(move |packed| {
-            let ([x, y], light) = (packed.steps(), packed.0 >> WEIGHT_SHIFT);
-            Primitive { x, y, weight: if light > 0 { light } else { heavy.next().unwrap_or(HEAVY) } }
-        })
+        let mut heavy = self.heavy.iter();
+        self.packed.iter().map(move |packed| packed.unpack(|| heavy.next().map_or(HEAVY, |heavy| heavy.1)))
+    }
+
+    /// The rows that the primitives stand for.
+    pub fn weight(&self) -> u64 {
+        let light: u64 = self.packed.iter().map(|packed| u64::from(packed.0 >> WEIGHT_SHIFT)).sum();
+        light + self.heavy.iter().map(|heavy| u64::from(heavy.1)).sum::<u64>()
+    }
+
+    /// Applies changes in cell order, copying the runs between them whole. Returns each changed
+    /// cell's primitive, of weight zero if the cell is now empty; or `None` if a cell would lose more
+    /// rows than it has.
+    pub(crate) fn change(&mut self, changes: &[Change]) -> Option<Vec<Primitive>> {
+        let mut packed = Vec::with_capacity(self.packed.len() + changes.len());
+        let mut heavy = Vec::with_capacity(self.heavy.len());
+        let (mut rest, mut heavy_rest) = (&self.packed[..], &self.heavy[..]);
+        let mut changed = Vec::with_capacity(changes.len());
+        for &Change { cell, dropped, added } in changes {
+            packed.extend_from_slice(rest.split_off(..rest.partition_point(|packed| packed.cell() < cell))?);
+            heavy.extend_from_slice(
+                heavy_rest.split_off(..heavy_rest.partition_point(|heavy| usize::from(heavy.0) < cell))?,
+            );
+            let old = rest.first().filter(|packed| packed.cell() == cell);
+            let old = old.map(|packed| packed.unpack(|| heavy_rest.split_off_first().map_or(HEAVY, |heavy| heavy.1)));
+            rest = &rest[usize::from(old.is_some())..];
+
+            let weight = |primitive: Option<Primitive>| primitive.map_or(0, |primitive| primitive.weight);
+            let new =
+                Primitive { weight: weight(old).checked_sub(dropped)?.checked_add(weight(added))?, ..added.or(old)? };
+            packed.extend((new.weight > 0).then_some(Packed::new(new)));
+            heavy.extend((new.weight >= HEAVY).then_some((cell as u16, new.weight)));
+            changed.push(new);
+        }
+        packed.extend_from_slice(rest);
+        heavy.extend_from_slice(heavy_rest);
+        *self = PackedTile { packed: packed.into(), heavy };
+        Some(changed)
     }
 }

@@ -129,9 +129,18 @@ impl Scale {
         let shortest = self.shortest(Span { start: low, end: high });
         if high - low < shortest {
             low = (low - (shortest - (high - low)) / 2.0).clamp(min, max - shortest);
-            high = low + shortest;
+            // Past a power of two, floats are twice as far apart and the sum may have been rounded down.
+            high = Some(low + shortest).filter(|high| high - low >= shortest).unwrap_or((low + shortest).next_up());
         }
         if span.start > span.end { Span { start: high, end: low } } else { Span { start: low, end: high } }
+    }
+
+    /// The view of the last `window` of data space up to the end of an extent.
+    pub fn follow(self, extent: Option<Span>, window: f64) -> Span {
+        let end = extent.map_or(self.forward(window), |extent| extent.end);
+        let start = self.forward(self.inverse(end) - window);
+        let span = Span { start, end };
+        if start.is_finite() { self.constrain(Span { start, end: span.at(1.02) }) } else { self.fit(extent) }
     }
 
     /// The view that shows all of an extent with a little room around it.

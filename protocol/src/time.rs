@@ -62,3 +62,16 @@ pub fn format(instant: Timestamp, zone: &TimeZone) -> String {
         offset => instant.display_with_offset(offset).to_string(),
     }
 }
+
+/// Reads a positive length of time such as `500ms`, `5m` or `1h30m`, as milliseconds.
+pub fn duration(mut text: &str) -> Option<f64> {
+    const UNITS: [(&str, f64); 6] = [("ms", 1.0), ("s", 1e3), ("m", 6e4), ("h", 3.6e6), ("d", 8.64e7), ("w", 6.048e8)];
+    let mut total = 0.0;
+    while !text.is_empty() {
+        let (number, rest) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
+        let (unit, millis) = UNITS.into_iter().find(|unit| rest.starts_with(unit.0))?;
+        total += number.trim().parse::<f64>().ok().filter(|number| *number >= 0.0)? * millis;
+        text = rest[unit.len()..].trim_start();
+    }
+    (total > 0.0 && total.is_finite()).then_some(total)
+}

@@ -2,11 +2,12 @@
 //! damaged bytes do.
 #![cfg(test)]
 
-use coverplot_protocol::delta::{Delta, Traced};
+use coverplot_protocol::delta::{Counts, Delta, HeldRows, Patch, Traced};
 use coverplot_protocol::grid::{Level, Primitive, TileKey};
-use coverplot_protocol::message::{AxisInfo, Capacity, ClientMessage, Hit, PlotId, PlotInfo, ServerMessage, Subject};
+use coverplot_protocol::message::*;
 use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::replica::Replica;
+use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::time::Zone;
 use coverplot_protocol::viewport::{Pixel, Viewport};
@@ -14,6 +15,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 const PLOT: PlotId = PlotId(1);
+const SEAT: SeatId = SeatId(4);
+const ROWS: Rows = Rows { start: 3, end: 9 };
 const PARENT: TileKey = TileKey { level: Level { x: -3, y: 2 }, x: -1, y: 0 };
 const CHILD: TileKey = TileKey { level: Level { x: -4, y: 2 }, x: -2, y: 0 };
 
@@ -45,29 +48,41 @@ fn tiles(pairs: u16) -> [(Delta, Vec<Primitive>); 2] {
 fn version_1_has_the_bytes_in_its_fixture() {
     let span = Span { start: 0.0, end: 1.0 };
     let viewport = Viewport { x: span, y: span, width: 640.0, height: 480.0, tolerance: 1.0, margin: 2.0 };
+    let spot = Spot { plot: "p".to_owned(), x: 1.0, y: 2.0 };
+    let contents = Contents { rows: ROWS, missing: 1, not_positive: 2, extent: Some([span; 2]) };
     let from_client = [
         ClientMessage::Hello { version: 1, capacity: Capacity { window: 1000, primitives: 70_000 } },
-        ClientMessage::Open { plot: PLOT, spec: "{}".to_owned() },
+        ClientMessage::Open {
+            plot: PLOT,
+            spec: "{}".to_owned(),
+            holding: Some(Holding {
+                lineage: 5,
+                tiles: vec![HeldTile { key: PARENT, rows: ROWS, primitives: 2, weight: 6 }],
+            }),
+        },
         ClientMessage::View { plot: PLOT, serial: 2, viewport },
         ClientMessage::Pick { plot: PLOT, serial: 3, viewport, at: Pixel { x: 1.0, y: 2.0 }, reach: 8.0 },
         ClientMessage::Close { plot: PLOT },
         ClientMessage::Credit { bytes: 300 },
         ClientMessage::Ping,
+        ClientMessage::Join { seat: SEAT, session: "s".to_owned(), user: "u".to_owned() },
+        ClientMessage::Edit { seat: SEAT, serial: 5, plot: "p".to_owned(), patch: "{}".to_owned(), gesture: true },
+        ClientMessage::Point { seat: SEAT, at: Some(spot.clone()) },
+        ClientMessage::Leave { seat: SEAT },
     ];
-    let x = AxisInfo {
-        field: "t".to_owned(),
-        scale: Scale::Time,
-        zone: Zone::Named("Z".to_owned(), vec![9].into()),
-        extent: Some(span),
-    };
-    let y = AxisInfo { field: "v".to_owned(), scale: Scale::Log, zone: Zone::Fixed(-60), extent: None };
-    let [(parent, _), (child, _)] = tiles(2);
+    let x = AxisInfo { field: "t".to_owned(), scale: Scale::Time, zone: Zone::Named("Z".to_owned(), vec![9].into()) };
+    let y = AxisInfo { field: "v".to_owned(), scale: Scale::Log, zone: Zone::Fixed(-60) };
+    let [(parent, primitives), (child, _)] = tiles(2);
+    let counts = Counts::encode(&PackedTile::new(&primitives));
+    let patches = [HeldRows::Same, HeldRows::Less(counts.clone()), HeldRows::Only(counts)]
+        .map(|held| Patch { held, added: parent.clone() })
+        .to_vec();
     let from_server = [
         ServerMessage::Welcome { version: 1 },
         ServerMessage::Error { subject: Subject::View(PLOT, 2), message: "no".to_owned() },
-        ServerMessage::Opened { plot: PLOT, info: PlotInfo { x, y, rows: 9, missing: 1, not_positive: 2 } },
-        ServerMessage::Tile { plot: PLOT, delta: parent },
-        ServerMessage::Tile { plot: PLOT, delta: child },
+        ServerMessage::Opened { plot: PLOT, info: PlotInfo { x, y, lineage: 5 }, contents, resumed: true },
+        ServerMessage::Tile { plot: PLOT, rows: ROWS, delta: parent },
+        ServerMessage::Tile { plot: PLOT, rows: ROWS, delta: child },
         ServerMessage::Evict { plot: PLOT, tiles: vec![PARENT] },
         ServerMessage::Complete { plot: PLOT, serial: 2 },
         ServerMessage::Picked {
@@ -76,6 +91,11 @@ fn version_1_has_the_bytes_in_its_fixture() {
             hit: Some(Hit { row: 7, x: 1.0, y: 2.0, weight: 3, values: "{}".to_owned() }),
         },
         ServerMessage::Pong,
+        ServerMessage::Update { plot: PLOT, contents, patches },
+        ServerMessage::Reopen { plot: PLOT },
+        ServerMessage::Session { seat: SEAT, seen: 5, document: "{}".to_owned() },
+        ServerMessage::Deferred { seat: SEAT, serial: 5 },
+        ServerMessage::Cursors { seat: SEAT, cursors: vec![Cursor { member: 2, user: "u".to_owned(), at: spot }] },
     ];
     let mut lines = String::new();
     for message in from_client {
@@ -94,10 +114,10 @@ fn a_child_needs_its_source_and_sends_only_what_that_lacks() {
     let [(parent, parent_primitives), (child, child_primitives)] = tiles(3000);
     assert_eq!((parent.fresh, child.fresh), (3000, 3000));
     let mut replica = Replica::default();
-    assert!(replica.apply(&child).unwrap_err().to_string().contains("not held"));
-    assert_eq!(replica.apply(&parent), Ok(parent_primitives));
-    assert_eq!(replica.apply(&child), Ok(child_primitives));
-    assert!(replica.apply(&child).unwrap_err().to_string().contains("already held"));
+    assert!(replica.apply(&child, ROWS).unwrap_err().to_string().contains("not held"));
+    assert_eq!(replica.apply(&parent, ROWS), Ok(parent_primitives));
+    assert_eq!(replica.apply(&child, ROWS), Ok(child_primitives));
+    assert!(replica.apply(&child, ROWS).unwrap_err().to_string().contains("already held"));
 }
 
 proptest! {
@@ -107,11 +127,11 @@ proptest! {
     fn a_damaged_tile_is_an_error_or_a_well_formed_tile(pairs in prop_oneof![1..9u16, Just(200)], damage in prop::collection::vec(any::<(usize, u8)>(), 1..4)) {
         let [(parent, _), (child, _)] = tiles(pairs);
         let mut replica = Replica::default();
-        replica.apply(&parent).unwrap();
-        let mut frame = ServerMessage::Tile { plot: PLOT, delta: child }.encode();
+        replica.apply(&parent, ROWS).unwrap();
+        let mut frame = ServerMessage::Tile { plot: PLOT, rows: ROWS, delta: child }.encode();
         let length = frame.len();
         damage.into_iter().for_each(|(at, byte)| frame[at % length] = byte);
-        if let Ok(ServerMessage::Tile { delta, .. }) = ServerMessage::decode(&frame) && let Ok(primitives) = replica.apply(&delta) {
+        if let Ok(ServerMessage::Tile { delta, .. }) = ServerMessage::decode(&frame) && let Ok(primitives) = replica.apply(&delta, ROWS) {
             prop_assert!(primitives.is_sorted_by(|a, b| a.cell() < b.cell()));
             prop_assert!(primitives.iter().all(|primitive| primitive.x < 1024 && primitive.y < 1024 && primitive.weight > 0));
         }

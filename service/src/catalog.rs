@@ -4,37 +4,151 @@ use std::sync::Arc;
 
 use coverplot_cover::TileCache;
 use coverplot_protocol::suggest;
+use coverplot_store::{Journal, Recovered, Store, StoreError};
+use coverplot_table::Table;
 use dashmap::DashMap;
+use serde_json::{Value, json};
 
 use crate::dataset::Dataset;
+use crate::metrics::Metrics;
+use crate::sessions::Sessions;
+use crate::{defaults, name, upkeep};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum CatalogError {
+    #[error("{0}")]
+    Unknown(String),
+    #[error("{0}")]
+    BadName(String),
+    #[error(
+        "`{0}` is served from a file and cannot be changed; use another name, or load the file with `coverplot push`"
+    )]
+    FromFile(String),
+    #[error("`{0}` was deleted while the request was waiting; send it again")]
+    Deleted(String),
+    #[error("the dataset `{0}` cannot be used: {1}, or delete the dataset")]
+    Damaged(String, Arc<StoreError>),
+    #[error(transparent)]
+    Storage(#[from] StoreError),
+}
 
 pub(crate) struct Catalog {
     /// Entries are cloned out: a guard held across an `await` would deadlock.
     datasets: DashMap<String, Arc<Dataset>>,
+    damaged: DashMap<String, Arc<StoreError>>,
+    /// `None` if nothing is stored.
+    store: Option<Arc<Store>>,
+    /// Part of a spec, for the first plot of each dataset that it suits.
+    pub(crate) wishes: Value,
+    pub(crate) sessions: Sessions,
     pub(crate) cache: TileCache,
+    pub(crate) metrics: Metrics,
 }
 
 impl Catalog {
-    pub(crate) fn new(cache_bytes: usize) -> Catalog {
-        Catalog { datasets: DashMap::new(), cache: TileCache::new(cache_bytes) }
+    pub(crate) fn new(cache_bytes: usize, stored: Option<(Arc<Store>, Recovered)>) -> Catalog {
+        let (store, recovered) = stored.unzip();
+        let Recovered { datasets, sessions } = recovered.unwrap_or_default();
+        let catalog = Catalog {
+            datasets: DashMap::new(),
+            damaged: DashMap::new(),
+            sessions: Sessions::new(store.clone(), sessions),
+            store,
+            wishes: json!({}),
+            cache: TileCache::new(cache_bytes),
+            metrics: Metrics::default(),
+        };
+        for (name, journal) in datasets {
+            match journal {
+                Ok(mut journal) => {
+                    journal.expire(upkeep::epoch_millis());
+                    catalog.insert(Dataset::live(name, journal, true));
+                }
+                Err(error) => {
+                    tracing::error!(dataset = name, "{error}");
+                    catalog.damaged.insert(name, Arc::new(error));
+                }
+            }
+        }
+        catalog
     }
 
-    pub(crate) fn insert(&self, dataset: Dataset) {
-        self.datasets.insert(dataset.name.clone(), Arc::new(dataset));
+    pub(crate) fn insert(&self, dataset: Dataset) -> Arc<Dataset> {
+        let dataset = Arc::new(dataset);
+        self.datasets.insert(dataset.name.clone(), dataset.clone());
+        dataset
     }
 
-    /// The dataset, or a message that offers the nearest name.
-    pub(crate) fn dataset(&self, name: &str) -> Result<Arc<Dataset>, String> {
-        let found = self.datasets.get(name).map(|entry| entry.clone());
-        found.ok_or_else(|| {
-            suggest::unknown("dataset", name, self.datasets().iter().map(|dataset| dataset.name.as_str()))
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.datasets.contains_key(name) || self.damaged.contains_key(name)
+    }
+
+    pub(crate) fn dataset(&self, name: &str) -> Result<Arc<Dataset>, CatalogError> {
+        self.check_undamaged(name)?;
+        self.find(name).ok_or_else(|| {
+            CatalogError::Unknown(suggest::unknown(
+                "dataset",
+                name,
+                self.datasets().iter().map(|dataset| dataset.name.as_str()),
+            ))
         })
+    }
+
+    /// A dataset's rows so far, if it exists.
+    pub(crate) fn table(&self, name: &str) -> Option<Arc<Table>> {
+        self.find(name).map(|dataset| dataset.table())
+    }
+
+    /// The dataset to append to or configure. A new one comes to exist when that succeeds.
+    pub(crate) fn writable(&self, name: &str) -> Result<Arc<Dataset>, CatalogError> {
+        name::check("dataset", name).map_err(CatalogError::BadName)?;
+        self.check_undamaged(name)?;
+        let new = || Arc::new(Dataset::live(name.to_owned(), Journal::new(self.store.clone(), name), false));
+        let dataset = Arc::clone(&self.datasets.entry(name.to_owned()).or_insert_with(new));
+        if dataset.is_live() { Ok(dataset) } else { Err(CatalogError::FromFile(name.to_owned())) }
+    }
+
+    /// Blocks on the disk. A dataset from a file is only no longer served.
+    pub(crate) fn delete(&self, name: &str) -> Result<(), CatalogError> {
+        let unstore = || self.store.as_ref().map_or(Ok(()), |store| store.delete_dataset(name));
+        if self.damaged.contains_key(name) {
+            unstore()?;
+            self.damaged.remove(name);
+            return Ok(());
+        }
+        let dataset = self.dataset(name)?;
+        dataset.delete(unstore)?;
+        self.datasets.remove_if(name, |_, listed| Arc::ptr_eq(listed, &dataset));
+        Ok(())
     }
 
     /// In order of name.
     pub(crate) fn datasets(&self) -> Vec<Arc<Dataset>> {
-        let mut datasets: Vec<_> = self.datasets.iter().map(|entry| entry.clone()).collect();
+        let mut datasets: Vec<_> =
+            self.datasets.iter().map(|entry| entry.clone()).filter(|dataset| dataset.exists()).collect();
         datasets.sort_by(|a, b| a.name.cmp(&b.name));
         datasets
+    }
+
+    pub(crate) fn damaged_count(&self) -> usize {
+        self.damaged.len()
+    }
+
+    /// The spec that the app starts from. A dataset that has yet to get its columns gets the wishes as they are.
+    pub(crate) fn first_plot(&self, dataset: &Dataset) -> Value {
+        let (name, table) = (&dataset.name, dataset.table());
+        defaults::first_plot(name, &table, &self.wishes)
+            .or_else(|_| defaults::first_plot(name, &table, &json!({})))
+            .unwrap_or_else(|_| {
+                defaults::wished(name, &self.wishes).map_or_else(|_| json!({"dataset": name}), |(document, _)| document)
+            })
+    }
+
+    fn find(&self, name: &str) -> Option<Arc<Dataset>> {
+        self.datasets.get(name).map(|entry| entry.clone()).filter(|dataset| dataset.exists())
+    }
+
+    fn check_undamaged(&self, name: &str) -> Result<(), CatalogError> {
+        self.damaged.get(name).map_or(Ok(()), |error| Err(CatalogError::Damaged(name.to_owned(), error.clone())))
     }
 }

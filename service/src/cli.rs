@@ -22,10 +22,12 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Serve generated rows
+    /// Serve generated rows and a live feed, storing nothing
     Demo(DemoArguments),
-    /// Serve CSV, Parquet or Arrow files, each as a dataset named after its stem
+    /// Serve files, stored datasets and whatever is appended
     Serve(ServeArguments),
+    /// Append a file to a running server's dataset, or a pipe as it flows
+    Push(PushArguments),
     /// Show how a file is read: rows, columns, types, nulls and ranges
     Inspect(InspectArguments),
 }
@@ -41,15 +43,29 @@ pub(crate) struct DemoArguments {
 
 #[derive(Args)]
 pub(crate) struct ServeArguments {
+    /// CSV, JSON, Parquet or Arrow, each a dataset named after its stem; - follows standard input
     #[arg(value_name = "FILE")]
     pub(crate) files: Vec<PathBuf>,
+    /// Where appended rows and sessions are stored; created at the first write
+    #[arg(long, env = "COVERPLOT_DATA_DIR", default_value = "coverplot-data", value_name = "DIR")]
+    pub(crate) data_dir: PathBuf,
+    /// Store nothing
+    #[arg(long, env = "COVERPLOT_EPHEMERAL", value_parser = FalseyValueParser::new())]
+    pub(crate) ephemeral: bool,
     #[command(flatten)]
     pub(crate) plot: PlotArguments,
     #[command(flatten)]
     pub(crate) server: ServerArguments,
-    /// Listen beyond loopback, where anyone who can reach the port can read the data
-    #[arg(long, env = "COVERPLOT_ALLOW_ANONYMOUS", value_parser = FalseyValueParser::new())]
-    pub(crate) allow_anonymous: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct PushArguments {
+    /// The server, such as http://127.0.0.1:7878
+    pub(crate) url: String,
+    pub(crate) dataset: String,
+    /// CSV, JSON, Parquet or Arrow
+    #[arg(default_value = "-")]
+    pub(crate) file: PathBuf,
 }
 
 #[derive(Args)]
@@ -89,9 +105,15 @@ pub(crate) struct ServerArguments {
     /// Let pages from this origin use the server, or from any with *; repeatable
     #[arg(long, env = "COVERPLOT_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',')]
     pub(crate) allow_origin: Vec<AllowedOrigin>,
+    /// Listen beyond loopback, where anyone who can reach the port can read and write the data
+    #[arg(long, env = "COVERPLOT_ALLOW_ANONYMOUS", value_parser = FalseyValueParser::new())]
+    pub(crate) allow_anonymous: bool,
     /// The memory for computed tiles, such as 64MB or 2GB
     #[arg(long, env = "COVERPLOT_CACHE", default_value = "512MB", value_name = "SIZE", value_parser = byte_size)]
     pub(crate) cache: usize,
+    /// The most that may be received and not yet stored; beyond it, appends are told to wait
+    #[arg(long, env = "COVERPLOT_INGEST_BUFFER", default_value = "512MB", value_name = "SIZE", value_parser = byte_size)]
+    pub(crate) ingest_buffer: usize,
     /// Open the app in a browser
     #[arg(long, env = "COVERPLOT_OPEN", value_parser = FalseyValueParser::new())]
     pub(crate) open: bool,

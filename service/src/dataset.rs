@@ -1,43 +1,160 @@
-//! A named table, and the covers that have been built over it.
+//! A named table, the journal that changes it, and the covers that have been built over it.
 
+use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use coverplot_cover::{Axis, Cover, Plane};
+use coverplot_cover::{Axis, Cover, LiveCover, Plane};
+use coverplot_store::{Journal, StoreError};
 use coverplot_table::Table;
 use serde_json::Value;
+
+use crate::bell::Bell;
+use crate::catalog::CatalogError;
+use crate::ingest::Queue;
 
 /// Each costs about 8 bytes a row. Two let someone switch between plots without a rebuild.
 const IDLE_COVERS: usize = 2;
 
 pub(crate) struct Dataset {
     pub(crate) name: String,
-    pub(crate) table: Arc<Table>,
-    /// The spec that the app starts from.
-    pub(crate) first_plot: Value,
+    /// Tells these rows from those of any other dataset that has had the name.
+    pub(crate) id: u64,
+    /// Rung when a version is published, and at deletion.
+    pub(crate) bell: Bell,
+    pub(crate) queue: Queue,
+    /// `None` for a file. The journal itself goes at deletion. It is locked while the disk is written.
+    journal: Option<Mutex<Option<Journal>>>,
+    state: Mutex<State>,
     /// The most recently opened is last.
-    covers: Mutex<Vec<Arc<Cover>>>,
+    covers: Mutex<Vec<Arc<LiveCover>>>,
     /// Held during a build, so that viewers who ask for one cover together share it.
     building: Mutex<()>,
 }
 
+struct State {
+    exists: bool,
+    /// Everything that has been acknowledged.
+    latest: Arc<Table>,
+    /// What viewers have been told of. It trails by a moment, so that they all take the same steps.
+    published: Arc<Table>,
+    retain: Value,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 impl Dataset {
-    pub(crate) fn new(name: String, table: Table, first_plot: Value) -> Dataset {
-        Dataset { name, table: Arc::new(table), first_plot, covers: Mutex::default(), building: Mutex::default() }
+    pub(crate) fn fixed(name: String, table: Table) -> Dataset {
+        let table = Arc::new(table);
+        Dataset {
+            id: RandomState::new().hash_one(&name),
+            name,
+            bell: Bell::default(),
+            queue: Queue::default(),
+            journal: None,
+            state: Mutex::new(State { exists: true, latest: table.clone(), published: table, retain: Value::Null }),
+            covers: Mutex::default(),
+            building: Mutex::default(),
+        }
+    }
+
+    pub(crate) fn live(name: String, journal: Journal, exists: bool) -> Dataset {
+        let (table, retain) = (journal.table().clone(), journal.retention().describe().clone());
+        Dataset {
+            id: journal.id(),
+            journal: Some(Mutex::new(Some(journal))),
+            state: Mutex::new(State { exists, latest: table.clone(), published: table, retain }),
+            ..Dataset::fixed(name, Table::default())
+        }
+    }
+
+    pub(crate) fn is_live(&self) -> bool {
+        self.journal.is_some()
+    }
+
+    pub(crate) fn exists(&self) -> bool {
+        lock(&self.state).exists
+    }
+
+    pub(crate) fn table(&self) -> Arc<Table> {
+        lock(&self.state).latest.clone()
+    }
+
+    /// `None` once the dataset has been deleted.
+    pub(crate) fn published(&self) -> Option<Arc<Table>> {
+        let state = lock(&self.state);
+        state.exists.then(|| state.published.clone())
+    }
+
+    /// The rules of retention as they were given, or `null`.
+    pub(crate) fn retain(&self) -> Value {
+        lock(&self.state).retain.clone()
+    }
+
+    /// Blocks on the disk. `change` also says whether it succeeded, which makes a new dataset exist.
+    pub(crate) fn write<T>(&self, change: impl FnOnce(&mut Journal) -> (T, bool)) -> Result<T, CatalogError> {
+        let mut journal = lock(self.journal.as_ref().ok_or_else(|| CatalogError::FromFile(self.name.clone()))?);
+        let journal = journal.as_mut().ok_or_else(|| CatalogError::Deleted(self.name.clone()))?;
+        let (result, succeeded) = change(journal);
+        let mut state = lock(&self.state);
+        state.exists |= succeeded;
+        (state.latest, state.retain) = (journal.table().clone(), journal.retention().describe().clone());
+        Ok(result)
+    }
+
+    pub(crate) fn has_unpublished(&self) -> bool {
+        let state = lock(&self.state);
+        !Arc::ptr_eq(&state.published, &state.latest)
+    }
+
+    pub(crate) fn publish(&self) {
+        let mut state = lock(&self.state);
+        let latest = state.latest.clone();
+        let before = std::mem::replace(&mut state.published, latest.clone());
+        drop(state);
+        if !Arc::ptr_eq(&before, &latest) {
+            self.bell.ring();
+        }
+    }
+
+    /// `unstore` removes what is on disk, while no append can come between.
+    pub(crate) fn delete(&self, unstore: impl FnOnce() -> Result<(), StoreError>) -> Result<(), StoreError> {
+        if let Some(mut journal) = self.journal.as_ref().map(lock).filter(|journal| journal.is_some()) {
+            unstore()?;
+            *journal = None;
+        }
+        lock(&self.state).exists = false;
+        self.bell.ring();
+        Ok(())
+    }
+
+    /// Applies retention by age, and lets go of dropped rows that covers still refer to.
+    pub(crate) fn keep_up(&self, now: f64) {
+        drop(self.write(|journal| (journal.expire(now), false)));
+        self.publish();
+        let (covers, table) = (lock(&self.covers).clone(), lock(&self.state).published.clone());
+        for cover in covers {
+            if let Err(error) = cover.advance(&table) {
+                tracing::warn!(dataset = self.name, "cannot index new rows: {error}");
+            }
+            cover.age();
+        }
     }
 
     /// Blocks while the cover is built, if it is not resident.
-    pub(crate) fn cover(&self, axes: [Axis; 2]) -> io::Result<Arc<Cover>> {
+    pub(crate) fn cover(&self, axes: [Axis; 2]) -> io::Result<Arc<LiveCover>> {
         if let Some(cover) = self.resident(axes) {
             return Ok(cover);
         }
-        let _building = self.building.lock().unwrap_or_else(PoisonError::into_inner);
+        let _building = lock(&self.building);
         if let Some(cover) = self.resident(axes) {
             return Ok(cover);
         }
-        let cover = Arc::new(Cover::build(Plane { table: self.table.clone(), axes })?);
-        let mut covers = self.covers.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_idle = |cover: &Arc<Cover>| Arc::strong_count(cover) == 1;
+        let cover = Arc::new(LiveCover::new(Cover::build(Plane { table: self.table(), axes })?));
+        let mut covers = lock(&self.covers);
+        let is_idle = |cover: &Arc<LiveCover>| Arc::strong_count(cover) == 1;
         let mut surplus = covers.iter().filter(|cover| is_idle(cover)).count().saturating_sub(IDLE_COVERS);
         covers.retain(|cover| {
             let dropped = surplus > 0 && is_idle(cover);
@@ -48,9 +165,9 @@ impl Dataset {
         Ok(cover)
     }
 
-    fn resident(&self, axes: [Axis; 2]) -> Option<Arc<Cover>> {
-        let mut covers = self.covers.lock().unwrap_or_else(PoisonError::into_inner);
-        let index = covers.iter().position(|cover| cover.plane().axes == axes)?;
+    fn resident(&self, axes: [Axis; 2]) -> Option<Arc<LiveCover>> {
+        let mut covers = lock(&self.covers);
+        let index = covers.iter().position(|cover| cover.current().plane().axes == axes)?;
         covers[index..].rotate_left(1);
         covers.last().cloned()
     }

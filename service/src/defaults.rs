@@ -6,24 +6,25 @@ use serde_json::{Value, json};
 
 use crate::source::{self, SourceError};
 
-/// A spec for a table that follows `wishes`, which is part of a spec, and names both columns.
-pub(crate) fn first_plot(name: &str, table: &Table, wishes: &Value) -> Result<Value, SourceError> {
+/// The spec that `wishes`, which is part of one, gives for a dataset.
+pub(crate) fn wished(name: &str, wishes: &Value) -> Result<(Value, Spec), SourceError> {
     let mut document = json!({"dataset": name});
     merge(&mut document, wishes);
     let spec = Spec::parse(&document)?;
     if spec.dataset != name {
         return Err(SourceError::Name(format!("the spec is for the dataset `{}`", spec.dataset)));
     }
+    Ok((document, spec))
+}
+
+/// The same, with both columns named and checked.
+pub(crate) fn first_plot(name: &str, table: &Table, wishes: &Value) -> Result<Value, SourceError> {
+    let (mut document, spec) = wished(name, wishes)?;
     let [x, y] = fields(table, [spec.x.field.as_deref(), spec.y.field.as_deref()])?;
     source::resolve_axis(table, &spec.x, x)?;
     source::resolve_axis(table, &spec.y, y)?;
     merge(&mut document, &json!({"x": {"field": x}, "y": {"field": y}}));
     Ok(document)
-}
-
-/// A spec for any table, even one with nothing to plot.
-pub(crate) fn plain_plot(name: &str, table: &Table) -> Value {
-    first_plot(name, table, &json!({})).unwrap_or_else(|_| json!({"dataset": name}))
 }
 
 /// The x and y columns, keeping those that are given.

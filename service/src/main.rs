@@ -1,12 +1,18 @@
 //! The `coverplot` command.
 
+mod bell;
 mod catalog;
 mod cli;
 mod commands;
 mod dataset;
 mod defaults;
 mod http;
+mod ingest;
+mod metrics;
+mod name;
+mod sessions;
 mod source;
+mod upkeep;
 mod viewer;
 
 use std::io::IsTerminal;
@@ -23,6 +29,7 @@ fn main() -> ExitCode {
     let outcome = match cli.command {
         Command::Demo(arguments) => commands::demo::run(&arguments),
         Command::Serve(arguments) => commands::serve::run(&arguments),
+        Command::Push(arguments) => commands::push::run(&arguments),
         Command::Inspect(arguments) => commands::inspect::run(&arguments),
     };
     match outcome {

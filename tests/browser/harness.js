@@ -115,13 +115,22 @@ export async function startStage(datasets, { files = /** @type {string[]} */ ([]
   const site = createServer((_, response) => response.setHeader("content-type", "text/html").end(stage.html));
   await once(site.listen(0, "127.0.0.1"), "listening");
   const origin = `http://127.0.0.1:${site.address().port}`;
-  const serve = (listen) => startServer(["serve", ...paths, "--allow-origin", origin], listen);
+  const serve = (listen) =>
+    startServer(["serve", ...paths, "--allow-origin", origin, "--data-dir", join(folder, "data")], listen);
 
   const stage = {
     origin,
     server: await serve(),
     browser: await launchBrowser(),
     problems: [],
+
+    /** Calls the API, and gives its JSON. */
+    async call(method, path, body) {
+      const request = { method, headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+      const response = await fetch(`${stage.server.url}/api/v1/${path}`, request);
+      if (!response.ok) throw new Error(await response.text());
+      return response.status === 204 ? undefined : response.json();
+    },
 
     async restartServer() {
       stage.server = await serve(new URL(stage.server.url).host);

@@ -22,6 +22,8 @@ fn a_failure_exits_non_zero_with_the_cause_and_the_remedy() {
         ("serve flights.csv --mark dot", "unknown mark `dot`"),
         ("serve flights.csv --spec flights.csv", "flights.csv is not a JSON object"),
         ("serve flights.csv other/flights.parquet", "would both be the dataset `flights`; rename one"),
+        ("push http://127.0.0.1:1 d absent.csv", "cannot read absent.csv"),
+        ("demo --listen 0.0.0.0:0", "add --allow-anonymous"),
         ("serve flights.csv --listen 0.0.0.0:0", "add --allow-anonymous"),
         ("serve --allow-origin example.com", "give a scheme and a host"),
         ("demo --rows many", "such as 250000 or 100M"),

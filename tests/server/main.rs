@@ -2,6 +2,9 @@
 #![cfg(test)]
 
 mod command_line;
+mod durability;
+mod ingest;
 mod routes;
 mod running;
+mod sessions;
 mod sockets;

@@ -56,3 +56,36 @@ fn other_origins_and_host_names_reach_data_only_when_allowed() {
     let allowed = list(("Origin", "https://dash.example"));
     assert_eq!((allowed.status, allowed.header("access-control-allow-origin")), (200, Some("https://dash.example")));
 }
+
+#[test]
+fn the_description_has_exactly_the_apis_routes_and_methods() {
+    let server = Server::start("serve --ephemeral");
+    let description = server.get("/api/v1/openapi.json").json();
+    let described = description["paths"].as_object().unwrap();
+    let source = include_str!("../../service/src/http/mod.rs");
+    let mut routes: Vec<&str> = source.split(".route(").skip(1).map(|call| call.split('"').nth(1).unwrap()).collect();
+    routes.sort();
+    assert_eq!(described.keys().collect::<std::collections::BTreeSet<_>>().into_iter().collect::<Vec<_>>(), routes);
+    for (path, methods) in described {
+        for method in ["get", "post", "put", "patch", "delete"] {
+            let status = server.request(&method.to_uppercase(), &path.replace("{name}", "n"), &[]).status;
+            assert_eq!(status != 405, methods.get(method).is_some(), "{method} {path}");
+        }
+    }
+}
+
+#[test]
+fn metrics_count_what_has_happened() {
+    let server = Server::start("serve --ephemeral");
+    server.call("POST", "datasets/a%22b/rows", serde_json::json!([{"n": 1}, {"n": 2}]));
+    server.call("POST", "datasets/a%22b/rows", serde_json::json!([{"n": "x"}]));
+    let text = String::from_utf8(server.get("/metrics").body).unwrap();
+    for line in [
+        "# TYPE coverplot_appended_rows_total counter",
+        "coverplot_appended_rows_total 2",
+        "coverplot_refused_batches_total 1",
+        r#"coverplot_dataset_rows{dataset="a\"b"} 2"#,
+    ] {
+        assert!(text.lines().any(|other| other == line), "{line} in {text}");
+    }
+}

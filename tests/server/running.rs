@@ -1,10 +1,11 @@
 //! Starts and stops the binary, and speaks plain HTTP to it.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 
-use serde_json::Value;
+use coverplot_loadtest::Process;
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
 pub(crate) const FLIGHTS: &str = "id,date,delay,origin\n\
@@ -16,16 +17,20 @@ pub(crate) const FLIGHTS: &str = "id,date,delay,origin\n\
 pub(crate) fn coverplot(arguments: &str) -> (Command, TempDir) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("flights.csv"), FLIGHTS).unwrap();
+    (command_in(&folder, arguments), folder)
+}
+
+pub(crate) fn command_in(folder: &TempDir, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_coverplot"));
     command.args(arguments.split(' ')).current_dir(folder.path());
     command.env("COVERPLOT_LISTEN", "127.0.0.1:0").env("COVERPLOT_LOG", "error");
-    (command, folder)
+    command
 }
 
 pub(crate) struct Server {
-    pub(crate) child: Child,
+    pub(crate) process: Process,
     pub(crate) url: String,
-    _folder: TempDir,
+    pub(crate) folder: TempDir,
 }
 
 pub(crate) struct Reply {
@@ -57,13 +62,25 @@ impl Server {
     }
 
     pub(crate) fn from((mut command, folder): (Command, TempDir)) -> Server {
-        let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
-        let mut line = String::new();
-        BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
-        let url = line.trim().strip_prefix("listening on ").unwrap_or_default().to_owned();
-        let server = Server { child, url, _folder: folder };
-        assert!(server.url.starts_with("http://127.0.0.1:"), "the server printed {line:?}");
-        server
+        let process = Process::start(&mut command).unwrap();
+        Server { url: process.api.url.clone(), process, folder }
+    }
+
+    /// Kills it, and starts another in the same folder.
+    pub(crate) fn restart(self, arguments: &str) -> Server {
+        drop(self.process);
+        Server::from((command_in(&self.folder, arguments), self.folder))
+    }
+
+    #[cfg(unix)]
+    pub(crate) fn terminate(&self) {
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -TERM {}", self.process.child.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub(crate) fn address(&self) -> &str {
@@ -75,21 +92,29 @@ impl Server {
     }
 
     pub(crate) fn request(&self, method: &str, path: &str, headers: &[(&str, &str)]) -> Reply {
+        self.send(method, path, headers, "")
+    }
+
+    pub(crate) fn call(&self, method: &str, path: &str, body: Value) -> Reply {
+        self.send(method, &format!("/api/v1/{path}"), &[("Content-Type", "application/json")], body.to_string())
+    }
+
+    /// All of a dataset's rows.
+    pub(crate) fn rows(&self, dataset: &str) -> Value {
+        self.call("POST", "query", json!({"dataset": dataset})).json()["rows"].take()
+    }
+
+    /// HTTP/1.0, so that the reply is not chunked.
+    pub(crate) fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: impl AsRef<[u8]>) -> Reply {
         let host = headers.iter().all(|header| header.0 != "Host").then_some(("Host", self.address()));
         let headers: String = headers.iter().chain(&host).map(|(name, value)| format!("{name}: {value}\r\n")).collect();
         let mut stream = TcpStream::connect(self.address()).unwrap();
-        write!(stream, "{method} {path} HTTP/1.1\r\nConnection: close\r\n{headers}\r\n").unwrap();
+        let head = format!("{method} {path} HTTP/1.0\r\nContent-Length: {}\r\n{headers}\r\n", body.as_ref().len());
+        stream.write_all(&[head.as_bytes(), body.as_ref()].concat()).unwrap();
         let mut bytes = Vec::new();
         stream.read_to_end(&mut bytes).unwrap();
         let end = bytes.windows(4).position(|window| window == b"\r\n\r\n").unwrap();
         let head = String::from_utf8_lossy(&bytes[..end]).to_lowercase();
         Reply { status: head[9..12].parse().unwrap(), head, body: bytes.split_off(end + 4) }
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        _ = self.child.kill();
-        _ = self.child.wait();
     }
 }

@@ -1,7 +1,7 @@
 //! The viewer protocol over real WebSockets.
 
-use coverplot_loadtest::{StepKind, Viewer, run_tour};
-use coverplot_protocol::message::{Capacity, ClientMessage, PlotId, ServerMessage, Subject, VERSION};
+use coverplot_loadtest::{StepKind, Viewer, Workload, reference_tile, run_tour, stream};
+use coverplot_protocol::message::{Capacity, ClientMessage, ServerMessage, Subject, VERSION};
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::viewport::{Pixel, Viewport};
 use futures::{SinkExt, StreamExt};
@@ -24,16 +24,16 @@ async fn a_viewer_sees_a_file_and_picks_its_rows() {
     let server = Server::start("serve flights.csv");
     let mut viewer = viewer(&server).await;
     let mut plot = viewer.open(&json!({"dataset": "flights", "x": {"timezone": "Asia/Tokyo"}})).await.unwrap();
-    assert_eq!((plot.info.rows, plot.info.missing), (3, 1));
+    assert_eq!((plot.contents.rows.len(), plot.contents.missing), (3, 1));
     let fit = plot.fit(600.0, 400.0);
     assert_eq!(viewer.view(&mut plot, fit).await.unwrap().fresh, 2);
 
-    let hit = viewer.pick(&plot, fit, Pixel { x: 583.0, y: 11.0 }, 5.0).await.unwrap().unwrap();
+    let hit = viewer.pick(&mut plot, fit, Pixel { x: 583.0, y: 11.0 }, 5.0).await.unwrap().unwrap();
     assert_eq!(
         (hit.row, hit.values.as_str()),
         (2, r#"{"id":3,"date":"2001-01-03T19:00:00+09:00","delay":-12,"origin":"JFK"}"#)
     );
-    assert_eq!(viewer.pick(&plot, fit, Pixel { x: 300.0, y: 200.0 }, 5.0).await.unwrap(), None);
+    assert_eq!(viewer.pick(&mut plot, fit, Pixel { x: 300.0, y: 200.0 }, 5.0).await.unwrap(), None);
 }
 
 #[tokio::test]
@@ -58,7 +58,7 @@ async fn one_viewers_bad_input_gets_a_clear_error_and_others_do_not_notice() {
         (Message::binary(vec![2, 1]), "ends in the middle of a message"),
         (Message::binary(vec![6, 6]), "1 bytes follow the message"),
         (Message::binary(vec![1, 1, 253, 0, 0, 0, 0, 0, 0, 0, 127]), "claims more than the limit"),
-        (Message::binary(vec![0; 200_000]), "over the limit of 65536 bytes"),
+        (Message::binary(vec![0; 2_000_000]), "over the limit of 1048576 bytes"),
         (Message::text("hello"), "binary, not text"),
     ];
     for (frame, cause) in frames {
@@ -89,25 +89,45 @@ async fn one_viewers_bad_input_gets_a_clear_error_and_others_do_not_notice() {
 }
 
 #[tokio::test]
-async fn a_viewer_that_stops_reading_holds_nobody_up() {
-    let server = Server::start("demo --rows 300k");
-    let spec = json!({"dataset": "sunflowers"});
-    let mut reader = viewer(&server).await;
-    let mut plot = reader.open(&spec).await.unwrap();
-    let viewport = plot.fit(4000.0, 3000.0);
+async fn a_viewer_that_stops_reading_is_sent_one_window_holds_nobody_up_and_catches_up_exactly() {
+    const KEPT: usize = 40_000;
+    const WINDOW: u32 = 50_000;
+    let server = Server::start("serve --ephemeral");
+    let (api, mut workload, spec) = (&server.process.api, Workload::new(1), json!({"dataset": "d"}));
+    api.configure("d", &json!({"retain": {"rows": KEPT}})).unwrap();
+    let mut points = workload.points(KEPT);
+    api.append("d", &stream(&points).unwrap(), None).unwrap();
+    let mut viewers = Vec::new();
+    for _ in 0..2 {
+        let mut viewer =
+            Viewer::connect(&server.url, Capacity { window: WINDOW, ..Capacity::default() }).await.unwrap();
+        let mut plot = viewer.open(&spec).await.unwrap();
+        let view = plot.fit(1000.0, 700.0);
+        viewer.view(&mut plot, view).await.unwrap();
+        viewers.push((viewer, plot, view));
+    }
+    let sent_to_stalled =
+        |reader: &Viewer| api.metric("coverplot_sent_bytes_total").unwrap().saturating_sub(reader.bytes());
+    let before = sent_to_stalled(&viewers[0].0);
+    for _ in 0..60 {
+        let more = workload.points(5_000);
+        api.append("d", &stream(&more).unwrap(), None).unwrap();
+        points.extend(more);
+        let (reader, plot, _) = &mut viewers[0];
+        reader.follow(plot, points.len() as u64).await.unwrap();
+    }
+    assert!(viewers[0].0.bytes() > 15 * u64::from(WINDOW));
+    assert!(sent_to_stalled(&viewers[0].0) - before < 2 * u64::from(WINDOW));
 
-    let (mut stalled, _) = connect_async(format!("ws://{}/ws", server.address())).await.unwrap();
-    stalled.send(hello()).await.unwrap();
-    for plot in (1..20).map(PlotId) {
-        for message in
-            [ClientMessage::Open { plot, spec: spec.to_string() }, ClientMessage::View { plot, serial: 1, viewport }]
-        {
-            stalled.send(Message::binary(message.encode())).await.unwrap();
+    for (viewer, plot, view) in &mut viewers {
+        viewer.follow(plot, points.len() as u64).await.unwrap();
+        viewer.view(plot, *view).await.unwrap();
+        for key in view.tiles() {
+            let expected =
+                reference_tile(&points[points.len() - KEPT..], key).into_iter().map(|(primitive, _)| primitive);
+            assert!(plot.replica.tile(key).unwrap().primitives().eq(expected));
         }
     }
-    reader.view(&mut plot, viewport).await.unwrap();
-    let in_view = viewport.tiles().into_iter().flat_map(|key| plot.replica.tile(key).unwrap().primitives());
-    assert_eq!(in_view.map(|primitive| primitive.weight).sum::<u32>(), 300_000);
 }
 
 #[cfg(unix)]
@@ -117,10 +137,9 @@ async fn termination_says_goodbye_to_viewers_and_exits_cleanly() {
     let (mut socket, _) = connect_async(format!("ws://{}/ws", server.address())).await.unwrap();
     socket.send(hello()).await.unwrap();
     socket.next().await.unwrap().unwrap();
-    let kill = std::process::Command::new("sh").args(["-c", &format!("kill -TERM {}", server.child.id())]).status();
-    assert!(kill.unwrap().success());
+    server.terminate();
     let Some(Ok(Message::Close(Some(goodbye)))) = socket.next().await else { panic!("no close frame") };
     assert_eq!((u16::from(goodbye.code), goodbye.reason.as_str()), (1001, "the server is shutting down"));
     drop(socket);
-    assert!(server.child.wait().unwrap().success());
+    assert!(server.process.child.wait().unwrap().success());
 }

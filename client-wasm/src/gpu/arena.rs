@@ -1,6 +1,6 @@
 //! Persistent vertex buffers that tiles are appended into.
 //!
-//! A tile is written once, into a free run of a page, and never moved. Pages are added and dropped
+//! A tile is written into a free run of a page, and stays there until it outgrows it. Pages are added and dropped
 //! whole, so growing the arena copies nothing.
 
 use std::ops::Range;
@@ -32,23 +32,23 @@ impl Arena {
         Arena { gl, pages: Vec::new() }
     }
 
-    pub(crate) fn append(&mut self, primitives: &[Primitive]) -> Block {
-        let block = loop {
+    pub(crate) fn allocate(&mut self, length: usize) -> Block {
+        loop {
             let mut pages = self.pages.iter_mut().enumerate();
-            match pages
-                .find_map(|(index, page)| Some(Block { page: index, run: page.as_mut()?.free.take(primitives.len())? }))
-            {
-                Some(block) => break block,
+            match pages.find_map(|(index, page)| Some(Block { page: index, run: page.as_mut()?.free.take(length)? })) {
+                Some(block) => return block,
                 None => self.add_page(),
             }
-        };
-        let offset = self.bind(&block) * size_of::<Primitive>();
+        }
+    }
+
+    pub(crate) fn write(&self, block: &Block, slot: usize, primitives: &[Primitive]) {
+        let offset = (self.bind(block) + slot) * size_of::<Primitive>();
         self.gl.buffer_sub_data_with_i32_and_u8_array(
             Gl::ARRAY_BUFFER,
             offset as i32,
             bytemuck::cast_slice(primitives),
         );
-        block
     }
 
     pub(crate) fn release(&mut self, block: Block) {
@@ -80,6 +80,12 @@ impl Arena {
             Some(slot) => *slot = page,
             None => self.pages.push(page),
         }
+    }
+}
+
+impl Block {
+    pub(crate) fn capacity(&self) -> usize {
+        self.run.len()
     }
 }
 

@@ -1,6 +1,6 @@
 //! Where the plot area, grid lines and labels go. Lengths are CSS pixels from the top left.
 
-use coverplot_protocol::message::{AxisInfo, PlotInfo};
+use coverplot_protocol::message::{AxisInfo, Contents};
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::spec::{Axis, Spec};
 use coverplot_protocol::time::Zone;
@@ -111,7 +111,7 @@ impl Layout {
         for tick in ticks::ticks(x, area.width, Direction::Horizontal) {
             let place = area.left + x.span.fraction(tick.position) * area.width;
             layout.grid.push(Rect { left: snap(place - hairline / 2.0), width: hairline, ..area });
-            if (tick.width() / 2.0..=surface.width - tick.width() / 2.0).contains(&place) {
+            if (tick.width() / 2.0..=surface.width - tick.width() / 2.0 - 2.0).contains(&place) {
                 layout.add_tick(tick, place, area.bottom() + GAP + FONT_SIZE / 2.0, Align::Centre);
             }
         }
@@ -162,12 +162,13 @@ fn shorten(text: &str, room: f64) -> String {
 }
 
 /// A sentence on the rows that the plot cannot show, if there are any.
-pub fn omission_note(info: &PlotInfo) -> Option<String> {
+pub fn omission_note(contents: &Contents) -> Option<String> {
     let rows = |count: u64| format!("{} {}", group_digits(&count.to_string()), if count == 1 { "row" } else { "rows" });
-    let reasons = [(info.missing, "missing or infinite"), (info.not_positive, "zero or negative on a log axis")];
+    let reasons =
+        [(contents.missing, "missing or infinite"), (contents.not_positive, "zero or negative on a log axis")];
     let parts: Vec<String> =
         reasons.iter().filter(|reason| reason.0 > 0).map(|(count, why)| format!("{} {why}", rows(*count))).collect();
-    match info.rows {
+    match contents.rows.len() {
         0 => Some("No rows".to_owned()),
         _ => (!parts.is_empty()).then(|| format!("Not shown: {}", parts.join("; "))),
     }

@@ -11,12 +11,14 @@
 mod decode;
 mod encode;
 mod overlap;
+mod patch;
 mod stream;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 pub use self::overlap::Overlap;
+pub use self::patch::{Counts, HeldRows, Patch};
 use crate::grid::TileKey;
 use crate::packed::PackedTile;
 

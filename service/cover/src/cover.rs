@@ -1,39 +1,43 @@
-//! The index of one plane: a quadtree for each segment of rows.
+//! The index of one plane at one version: a quadtree for each segment of rows.
 
 use std::cell::RefCell;
 use std::io;
-use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::scale::{Scale, Span};
+use coverplot_protocol::message::Contents;
+use coverplot_protocol::rows::Rows;
+use coverplot_protocol::scale::Span;
+use coverplot_table::Table;
 
 use crate::canvas::{Canvas, Stroke};
+use crate::live::History;
 use crate::plane::Plane;
+use crate::tally::Tally;
 use crate::tile::Tile;
-use crate::tree::{Bounds, Builder, Tree};
+use crate::tree::{Builder, Tree};
 
 /// A larger segment has more nodes that fall within one cell, but takes up to 66 bytes a row of
 /// working memory while it is built.
 const SEGMENT_ROWS: u64 = 1 << 22;
 const SEGMENTS_TO_A_CANVAS: u64 = Stroke::ROWS / SEGMENT_ROWS;
+/// Small trees are merged this many at a time, so a row is indexed about three times in all.
+const MERGED: usize = 8;
 
+/// Immutable. Later versions share its trees.
+#[derive(Clone)]
 pub struct Cover {
-    /// Tells this cover's tiles from others' in the cache.
+    /// The same for all versions. It tells their tiles from others' in the cache.
     pub(crate) id: u64,
+    pub(crate) history: Weak<History>,
+    /// Lets the cache see when nobody can ask for this version any more.
+    pub(crate) life: Arc<()>,
     plane: Plane,
+    /// The trees may reach beyond these rows at either end.
+    rows: Rows,
     segment_rows: u64,
-    trees: Vec<Tree>,
-    omitted: Omitted,
-}
-
-/// The rows that have no place in the plane.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Omitted {
-    /// A value is null, NaN or infinite.
-    pub missing: u64,
-    /// Both values are finite, but one is zero or negative on a log scale.
-    pub not_positive: u64,
+    trees: Vec<Arc<Tree>>,
 }
 
 impl Cover {
@@ -45,69 +49,79 @@ impl Cover {
     /// As [`Cover::build`], with at most so many rows to a tree.
     pub fn build_in_segments(plane: Plane, segment_rows: u64) -> io::Result<Cover> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let _span = tracing::debug_span!("build", rows = plane.table.len()).entered();
         let (rows, segment_rows) = (plane.table.rows(), segment_rows.min(SEGMENT_ROWS));
-        let count = plane.table.len().div_ceil(segment_rows);
-        // Each lane has working memory of its own, so a lane for every core could outweigh the
-        // index. Lanes are plain threads: on the pool, a build would hold up other viewers' tiles.
-        let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64);
-        let lanes = cores.min((count / 6).max(2)).min(count);
-        let count = count.next_multiple_of(lanes.max(1));
-        let edge = |segment: u64| rows.start + plane.table.len() * segment / count;
+        let trees = build_trees(&plane, rows, segment_rows)?;
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        Ok(Cover { id, history: Weak::new(), life: Arc::new(()), plane, rows, segment_rows, trees })
+    }
 
-        let built: Vec<(Vec<Tree>, u64)> = std::thread::scope(|scope| {
-            let lane = |lane: u64| {
-                let segments = (lane..count).step_by(lanes as usize).map(|segment| edge(segment)..edge(segment + 1));
-                let plane = &plane;
-                scope.spawn(move || build_lane(plane, segments.collect()))
-            };
-            let threads: Vec<_> = (0..lanes).map(lane).collect();
-            let join = |thread: std::thread::ScopedJoinHandle<_>| {
-                thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            };
-            threads.into_iter().map(join).collect::<io::Result<_>>()
-        })?;
-        let not_positive = built.iter().map(|lane| lane.1).sum();
-        let mut trees: Vec<Tree> = built.into_iter().flat_map(|lane| lane.0).collect();
-        trees.sort_by_key(|tree| tree.rows.start);
-        let missing = plane.table.len() - trees.iter().map(Tree::drawn).sum::<u64>() - not_positive;
-        Ok(Cover {
-            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
-            plane,
-            segment_rows,
-            trees,
-            omitted: Omitted { missing, not_positive },
+    /// The cover of a later version of the table. Only the new rows are indexed.
+    pub(crate) fn advanced(&self, table: Arc<Table>) -> io::Result<Cover> {
+        let rows = table.rows();
+        let mut next =
+            Cover { life: Arc::new(()), plane: Plane { table, ..self.plane }, ..self.slice(self.rows.common(rows)) };
+        next.trees.extend(build_trees(&next.plane, rows.added_since(self.rows), self.segment_rows)?);
+        Ok(Cover { rows, ..next })
+    }
+
+    /// The cover of some of these rows. A tree of which few are wanted is replaced by one of those
+    /// alone, which is quicker to build than the rest would be to pass over.
+    pub(crate) fn slice(&self, rows: Rows) -> Cover {
+        let narrow = |tree: &Arc<Tree>| match tree.rows.common(rows) {
+            wanted if wanted.is_empty() => None,
+            wanted if wanted.len() * 16 > tree.rows.len() => Some(tree.clone()),
+            wanted => Some(build_tree(&self.plane, wanted).unwrap_or_else(|_| tree.clone())),
+        };
+        Cover { rows, trees: self.trees.iter().filter_map(narrow).collect(), ..self.clone() }
+    }
+
+    /// The rows of some small neighbouring trees that would be better as one.
+    pub(crate) fn fragmented(&self) -> Option<Rows> {
+        self.trees.windows(MERGED).find_map(|trees| {
+            let start = trees[0].rows.start.max(self.rows.start);
+            let ends = trees.iter().map(|tree| tree.rows.end).take_while(|end| end - start <= self.segment_rows);
+            Some(Rows { start, end: ends.last()? }).filter(|rows| rows.len() >= 4 * (trees[0].rows.end - start))
         })
+    }
+
+    /// The same version, with one tree in place of those that have its rows.
+    pub(crate) fn with_tree(&self, merged: Arc<Tree>) -> Cover {
+        let mut cover = self.clone();
+        if merged.rows.end > self.rows.start {
+            cover.trees.retain(|tree| tree.rows.common(merged.rows).is_empty());
+            cover.trees.insert(cover.trees.partition_point(|tree| tree.rows.start < merged.rows.start), merged);
+        }
+        cover
     }
 
     pub fn plane(&self) -> &Plane {
         &self.plane
     }
 
+    pub fn rows(&self) -> Rows {
+        self.rows
+    }
+
     /// The row that a tile names by its low 32 bits.
     pub fn row(&self, low_bits: u32) -> u64 {
-        let first = self.plane.table.rows().start;
-        first + u64::from(low_bits.wrapping_sub(first as u32))
+        self.rows.start + u64::from(low_bits.wrapping_sub(self.rows.start as u32))
     }
 
-    pub fn omitted(&self) -> Omitted {
-        self.omitted
-    }
-
-    /// The lowest and highest drawn coordinate on each axis.
-    pub fn extent(&self) -> Option<[Span; 2]> {
-        let bounds = self.trees.iter().filter_map(Tree::bounds).reduce(Bounds::union)?;
-        Some([0, 1].map(|axis| Span { start: bounds.low[axis], end: bounds.high[axis] }))
+    pub fn contents(&self) -> Contents {
+        let Tally { bounds, drawn, not_positive } =
+            Tally::sum(self.trees.iter().map(|tree| tree.tally_from(&self.plane, self.rows.start)));
+        let extent = (drawn > 0).then(|| [0, 1].map(|axis| Span { start: bounds.low[axis], end: bounds.high[axis] }));
+        Contents { rows: self.rows, missing: self.rows.len() - drawn - not_positive, not_positive, extent }
     }
 
     /// The memory that the index occupies, beyond the columns.
     pub fn size(&self) -> usize {
-        self.trees.iter().map(Tree::size).sum()
+        self.trees.iter().map(|tree| tree.size()).sum()
     }
 
-    /// The depth of the deepest tree.
-    pub fn depth(&self) -> usize {
-        self.trees.iter().map(Tree::depth).max().unwrap_or(0)
+    /// The number of trees, and the depth of the deepest.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.trees.len(), self.trees.iter().map(|tree| tree.depth()).max().unwrap_or(0))
     }
 
     /// Computes a tile on this thread.
@@ -120,11 +134,11 @@ impl Cover {
         let mut layers = Vec::new();
         canvas.first_row = self.trees.first().map_or(0, |tree| tree.rows.start);
         for tree in &self.trees {
-            if tree.rows.end - canvas.first_row > self.segment_rows.saturating_mul(SEGMENTS_TO_A_CANVAS) {
+            if tree.rows.end - canvas.first_row > self.segment_rows * SEGMENTS_TO_A_CANVAS {
                 layers.push(canvas.take(key));
                 canvas.first_row = tree.rows.start;
             }
-            tree.paint(&self.plane, key, &mut canvas);
+            tree.paint(&self.plane, self.rows, key, &mut canvas);
         }
         let top = canvas.take(key);
         CANVAS.set(Some(canvas));
@@ -132,12 +146,36 @@ impl Cover {
     }
 }
 
-/// The trees of some segments, and how many of their rows a log scale leaves out.
-fn build_lane(plane: &Plane, segments: Vec<Range<u64>>) -> io::Result<(Vec<Tree>, u64)> {
-    let mut builder = Builder::new(segments.iter().map(|rows| rows.end - rows.start).max().unwrap_or(0) as usize)?;
-    let logarithmic = plane.axes.iter().any(|axis| axis.scale == Scale::Log);
-    let mut not_positive = 0;
-    let mut omit = |row| not_positive += u64::from(logarithmic && plane.is_finite(row));
-    let trees = segments.into_iter().map(|rows| builder.build(plane, rows, &mut omit)).collect::<io::Result<_>>()?;
-    Ok((trees, not_positive))
+pub(crate) fn build_tree(plane: &Plane, rows: Rows) -> io::Result<Arc<Tree>> {
+    Ok(Arc::new(Builder::new(rows.len() as usize)?.build(plane, rows)?))
+}
+
+fn build_trees(plane: &Plane, rows: Rows, segment_rows: u64) -> io::Result<Vec<Arc<Tree>>> {
+    let _span = tracing::debug_span!("build", rows = rows.len()).entered();
+    let count = rows.len().div_ceil(segment_rows);
+    if count <= 1 {
+        return (0..count).map(|_| build_tree(plane, rows)).collect();
+    }
+    // Each lane has working memory of its own, so a lane for every core could outweigh the index.
+    // Lanes are plain threads: on the pool, a build would hold up other viewers' tiles.
+    let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64);
+    let lanes = cores.min((count / 6).max(2));
+    let count = count.next_multiple_of(lanes).min(rows.len());
+    let edge = |segment: u64| rows.start + rows.len() * segment / count;
+    let lane = |lane: u64| -> io::Result<Vec<Tree>> {
+        let mut builder = Builder::new(rows.len().div_ceil(count) as usize)?;
+        let segments =
+            (lane..count).step_by(lanes as usize).map(|segment| Rows { start: edge(segment), end: edge(segment + 1) });
+        segments.map(|rows| builder.build(plane, rows)).collect()
+    };
+    let built: io::Result<Vec<Vec<Tree>>> = std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..lanes).map(|index| scope.spawn(move || lane(index))).collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    });
+    let mut trees: Vec<Arc<Tree>> = built?.into_iter().flatten().map(Arc::new).collect();
+    trees.sort_by_key(|tree| tree.rows.start);
+    Ok(trees)
 }

@@ -1,8 +1,8 @@
 //! A table's rows as points in scale space.
 
-use std::ops::Range;
 use std::sync::Arc;
 
+use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::Scale;
 use coverplot_table::Table;
 
@@ -20,14 +20,14 @@ pub struct Plane {
 
 impl Plane {
     /// One coordinate of a run of rows, written to `spare` unless the table already holds it so.
-    pub(crate) fn coordinates<'a>(&'a self, axis: usize, rows: Range<u64>, spare: &'a mut [f64]) -> &'a [f64] {
+    pub(crate) fn coordinates<'a>(&'a self, axis: usize, rows: Rows, spare: &'a mut [f64]) -> &'a [f64] {
         let Axis { column, scale } = self.axes[axis];
         if scale.is_identity()
-            && let Some(stored) = self.table.borrow_positions(column, rows.clone())
+            && let Some(stored) = self.table.borrow_positions(column, rows)
         {
             return stored;
         }
-        let spare = &mut spare[..(rows.end - rows.start) as usize];
+        let spare = &mut spare[..rows.len() as usize];
         self.table.fill_positions(column, rows.start, spare);
         to_scale_space(scale, spare);
         spare
@@ -40,13 +40,14 @@ impl Plane {
         to_scale_space(self.axes[axis].scale, out);
     }
 
-    /// Whether both of a row's values are finite, before any scale is applied.
-    pub(crate) fn is_finite(&self, row: u64) -> bool {
-        self.axes.iter().all(|axis| {
-            let mut value = [0.0];
-            self.table.fill_positions(axis.column, row, &mut value);
-            value[0].is_finite()
-        })
+    /// For a row that is not drawn: whether a log scale is why, rather than a missing value.
+    pub(crate) fn is_not_positive(&self, row: u64) -> bool {
+        self.axes.iter().any(|axis| axis.scale == Scale::Log)
+            && self.axes.iter().all(|axis| {
+                let mut value = [0.0];
+                self.table.fill_positions(axis.column, row, &mut value);
+                value[0].is_finite()
+            })
     }
 }
 

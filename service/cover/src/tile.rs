@@ -14,12 +14,31 @@ pub struct Tile {
 }
 
 impl Tile {
+    pub(crate) fn empty(key: TileKey) -> Tile {
+        Tile::collect(key, std::iter::empty())
+    }
+
     pub(crate) fn traced(&self) -> Traced<'_> {
         Traced { key: self.key, packed: &self.packed, rows: &self.rows }
     }
 
     pub(crate) fn size(&self) -> usize {
         size_of::<Tile>() + self.packed.size() + size_of_val(&*self.rows)
+    }
+
+    /// The tile without some of its earliest rows, whose cover is given.
+    pub(crate) fn without(&self, earliest: &Tile) -> Tile {
+        let mut dropped = earliest.packed.primitives().peekable();
+        let lighten = |(mut primitive, &row): (Primitive, &u32)| {
+            primitive.weight -= dropped.next_if(|gone| gone.cell() == primitive.cell()).map_or(0, |gone| gone.weight);
+            (primitive.weight > 0).then_some((primitive, row))
+        };
+        Tile::collect(self.key, self.packed.primitives().zip(&self.rows).filter_map(lighten))
+    }
+
+    fn collect(key: TileKey, primitives: impl Iterator<Item = (Primitive, u32)>) -> Tile {
+        let (primitives, rows): (Vec<_>, Vec<_>) = primitives.unzip();
+        Tile { key, packed: PackedTile::new(&primitives), rows: rows.into() }
     }
 
     /// The tile of this one's rows and of `later`'s, which all come after them.
@@ -31,7 +50,6 @@ impl Tile {
             top.weight += earlier.next_if(|below| below.0.cell() == top.cell()).map_or(0, |below| below.0.weight);
             merged.push((top, row));
         }
-        let (primitives, rows): (Vec<_>, Vec<_>) = merged.into_iter().chain(earlier).unzip();
-        Tile { key: self.key, packed: PackedTile::new(&primitives), rows: rows.into() }
+        Tile::collect(self.key, merged.into_iter().chain(earlier))
     }
 }

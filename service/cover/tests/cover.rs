@@ -4,8 +4,8 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use coverplot_cover::{Axis, Cover, Omitted, Plane, TileCache, pick};
-use coverplot_loadtest::{Random, awkward_points, awkward_view, reference_tile};
+use coverplot_cover::{Axis, Cover, LiveCover, Plane, TileCache, pick};
+use coverplot_loadtest::{Random, awkward_points, awkward_view, batch, reference_tile};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::viewport::{Pixel, Viewport};
@@ -15,8 +15,8 @@ use proptest::test_runner::RngSeed;
 use rand::{RngExt, SeedableRng};
 
 fn plane(points: &[[f64; 2]], scales: [Scale; 2]) -> Plane {
-    let column = |axis: usize| points.iter().map(|point| point[axis]).collect();
-    let table = Arc::new(Table::from_floats([("x", column(0)), ("y", column(1))]).unwrap());
+    let batch = batch(points);
+    let table = Arc::new(Table::new(batch.schema(), &[batch]).unwrap());
     Plane { table, axes: [0, 1].map(|column| Axis { column, scale: scales[column] }) }
 }
 
@@ -25,7 +25,7 @@ fn linear(points: &[[f64; 2]]) -> Cover {
 }
 
 fn fit(cover: &Cover) -> Viewport {
-    let [x, y] = [0, 1].map(|axis| Scale::Linear.fit(cover.extent().map(|extent| extent[axis])));
+    let [x, y] = [0, 1].map(|axis| Scale::Linear.fit(cover.contents().extent.map(|extent| extent[axis])));
     Viewport { x, y, width: 500.0, height: 300.0, tolerance: 1.0, margin: 2.0 }
 }
 
@@ -161,7 +161,7 @@ fn depth_stays_bounded_on_duplicates_and_exponential_spacing() {
         &|row| [(row % 1000) as f64 * 5e-324, 0.0],
     ];
     for shape in shapes {
-        let depth = linear(&(0..200_000).map(shape).collect::<Vec<_>>()).depth();
+        let depth = linear(&(0..200_000).map(shape).collect::<Vec<_>>()).shape().1;
         assert!(depth <= 64, "{depth} levels deep");
     }
 }
@@ -170,9 +170,9 @@ fn depth_stays_bounded_on_duplicates_and_exponential_spacing() {
 fn rows_with_no_place_are_counted_by_cause() {
     let points = [[1.0, 1.0], [f64::NAN, -1.0], [2.0, f64::INFINITY], [-3.0, 0.0], [4.0, -5.0], [-5.0, 100.0]];
     let cover = Cover::build(plane(&points, [Scale::Linear, Scale::Log])).unwrap();
-    assert_eq!(cover.omitted(), Omitted { missing: 2, not_positive: 2 });
-    assert_eq!(cover.extent(), Some([Span { start: -5.0, end: 1.0 }, Span { start: 0.0, end: 2.0 }]));
-    assert_eq!(linear(&[[f64::NAN; 2]; 1000]).extent(), None);
+    assert_eq!((cover.contents().missing, cover.contents().not_positive), (2, 2));
+    assert_eq!(cover.contents().extent, Some([Span { start: -5.0, end: 1.0 }, Span { start: 0.0, end: 2.0 }]));
+    assert_eq!(linear(&[[f64::NAN; 2]; 1000]).contents().extent, None);
 }
 
 #[test]
@@ -205,4 +205,31 @@ fn threads_share_one_computation_and_the_cache_keeps_to_its_budget() {
         assert!(tight.stats().bytes <= budget);
     }
     assert_eq!(tight.stats().tiles_computed, keys.len() as u64, "the tile in constant use was never dropped");
+}
+
+#[test]
+fn many_small_appends_end_up_in_few_trees_and_retention_frees_them() {
+    let mut random = Random::seed_from_u64(3);
+    let mut points: Vec<[f64; 2]> = vec![[0.5, 0.5]];
+    let live = LiveCover::new(linear(&points));
+    let mut table = Table::clone(&live.current().plane().table);
+    let mut append = |table: &mut Table| {
+        let more: Vec<[f64; 2]> = (0..20).map(|_| [random.random(), random.random()]).collect();
+        table.append(&batch(&more)).unwrap();
+        points.extend(more);
+        live.advance(&Arc::new(table.clone())).unwrap()
+    };
+    (0..3_000).for_each(|_| drop(append(&mut table)));
+    // Merging is in the background, and each append gives it another chance.
+    let merged = (0..100_000).map(|_| append(&mut table)).find(|cover| cover.shape().0 < 40).unwrap();
+    fit(&merged).tiles().into_iter().for_each(|key| assert_exact(&merged, &points, key));
+
+    table.drop_before(table.rows().end - 100);
+    let trimmed = live.advance(&Arc::new(table.clone())).unwrap();
+    assert!(trimmed.size() < merged.size() / 20);
+    let before = merged.rows();
+    assert!(live.version(before).is_some());
+    live.age();
+    live.age();
+    assert!(live.version(before).is_none() && live.version(table.rows()).is_some());
 }

@@ -3,21 +3,22 @@
 use coverplot_table::Table;
 use serde_json::json;
 
-use super::{launch, progress, sunflower};
+use super::{launch, progress, sunflower, telemetry};
 use crate::catalog::Catalog;
 use crate::cli::DemoArguments;
 use crate::dataset::Dataset;
-use crate::defaults;
 
 pub(crate) fn run(arguments: &DemoArguments) -> anyhow::Result<()> {
-    const NAME: &str = "sunflowers";
     let listener = launch::bind(&arguments.server)?;
     let [x, y] = progress::with_spinner(format!("generating {} rows", arguments.rows), || {
         sunflower::rows(arguments.rows as usize)
     });
-    let table = Table::from_floats([("x", x), ("y", y)])?;
-    let first_plot = defaults::first_plot(NAME, &table, &json!({}))?;
-    let catalog = Catalog::new(arguments.server.cache);
-    catalog.insert(Dataset::new(NAME.to_owned(), table, first_plot));
-    launch::launch(listener, catalog, &arguments.server)
+    let mut catalog = Catalog::new(arguments.server.cache, None);
+    catalog.insert(Dataset::fixed("sunflowers".to_owned(), Table::from_floats([("x", x), ("y", y)])?));
+    let (live, feed) = telemetry::start()?;
+    catalog.wishes = json!({"dataset": live.name, "x": {"window": "1m"}});
+    let live = catalog.insert(live);
+    launch::launch(listener, catalog, &arguments.server, |catalog, budget| {
+        drop(tokio::spawn(feed.run(catalog, live, budget)))
+    })
 }

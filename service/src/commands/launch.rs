@@ -11,26 +11,39 @@ use anyhow::Context;
 use super::progress;
 use crate::catalog::Catalog;
 use crate::cli::ServerArguments;
-use crate::http;
+use crate::ingest::Budget;
 use crate::source::Source;
+use crate::{http, upkeep};
 
 /// Done before loading, so that a busy port is reported at once.
 pub(super) fn bind(arguments: &ServerArguments) -> anyhow::Result<TcpListener> {
+    anyhow::ensure!(
+        arguments.listen.ip().is_loopback() || arguments.allow_anonymous,
+        "anyone who can reach {} could read and write the data; add --allow-anonymous if that is intended",
+        arguments.listen
+    );
     TcpListener::bind(arguments.listen).map_err(|error| {
         anyhow::anyhow!("cannot listen on {}: {error}; choose another address with --listen", arguments.listen)
     })
 }
 
-/// Indexes each dataset's first plot, then serves until interrupted.
-pub(super) fn launch(listener: TcpListener, catalog: Catalog, arguments: &ServerArguments) -> anyhow::Result<()> {
+/// Indexes each dataset's first plot, then serves until interrupted. `feed` starts whatever is to
+/// append rows from within.
+pub(super) fn launch(
+    listener: TcpListener,
+    catalog: Catalog,
+    arguments: &ServerArguments,
+    feed: impl FnOnce(Arc<Catalog>, Budget),
+) -> anyhow::Result<()> {
+    let (catalog, budget) = (Arc::new(catalog), Budget::new(arguments.ingest_buffer));
     for dataset in catalog.datasets() {
         let started = Instant::now();
-        let open = || Source::open(&catalog, &dataset.first_plot.to_string());
+        let open = || Source::open(&catalog, &catalog.first_plot(&dataset).to_string());
         match progress::with_spinner(format!("indexing {}", dataset.name), open) {
-            Ok(source) => tracing::info!(
+            Ok((source, contents)) => tracing::info!(
                 dataset = dataset.name,
-                rows = source.info.rows,
-                index_bytes = source.cover.size(),
+                rows = contents.rows.len(),
+                index_bytes = source.cover.current().size(),
                 index_ms = started.elapsed().as_millis(),
                 "ready"
             ),
@@ -43,6 +56,8 @@ pub(super) fn launch(listener: TcpListener, catalog: Catalog, arguments: &Server
         let listener = tokio::net::TcpListener::from_std(listener)?;
         let mut address = listener.local_addr()?;
         let interrupted = interruption()?;
+        tokio::spawn(upkeep::run(catalog.clone()));
+        feed(catalog.clone(), budget.clone());
         writeln!(std::io::stdout(), "listening on http://{address}")?;
         if arguments.open {
             if address.ip().is_unspecified() {
@@ -50,8 +65,9 @@ pub(super) fn launch(listener: TcpListener, catalog: Catalog, arguments: &Server
             }
             open_browser(format!("http://{address}"));
         }
-        http::run(listener, Arc::new(catalog), arguments.allow_origin.clone(), interrupted).await
+        http::run(listener, catalog.clone(), budget, arguments.allow_origin.clone(), interrupted).await
     });
+    catalog.sessions.save_changed();
     // An index that is still being built has no viewer left to wait for it.
     runtime.shutdown_background();
     served.context("the server stopped")

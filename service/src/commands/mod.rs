@@ -4,5 +4,8 @@ pub(crate) mod demo;
 pub(crate) mod inspect;
 mod launch;
 mod progress;
+pub(crate) mod push;
 pub(crate) mod serve;
+mod stdin;
 mod sunflower;
+mod telemetry;

@@ -5,42 +5,57 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 use coverplot_protocol::spec::{Spec, merge};
+use coverplot_store::{Journal, RealDisk, Store};
 use serde_json::{Value, json};
 
-use super::{launch, progress};
+use super::{launch, progress, stdin};
 use crate::catalog::Catalog;
 use crate::cli::{PlotArguments, ServeArguments};
 use crate::dataset::Dataset;
 use crate::defaults;
 
 pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
-    let address = arguments.server.listen;
-    ensure!(
-        address.ip().is_loopback() || arguments.allow_anonymous,
-        "anyone who can reach {address} could read the data; add --allow-anonymous if that is intended"
-    );
     check_names(&arguments.files)?;
     let wishes = wishes(&arguments.plot)?;
     let listener = launch::bind(&arguments.server)?;
+    let folder = &arguments.data_dir;
+    let open = || progress::with_spinner(format!("reading {}", folder.display()), || Store::open(folder, RealDisk));
+    let mut catalog = Catalog::new(arguments.server.cache, (!arguments.ephemeral).then(open).transpose()?);
 
-    // The flags apply to the files that have their columns, and must apply to at least one.
-    let catalog = Catalog::new(arguments.server.cache);
-    let mut refusals = Vec::new();
+    // The flags apply to the datasets that have their columns. If files are given, one must.
+    let (mut refusals, mut piped) = (Vec::new(), None);
     for path in &arguments.files {
-        let (name, table) = (dataset_name(path), progress::read(path)?);
-        let first_plot = defaults::first_plot(&name, &table, &wishes).unwrap_or_else(|refusal| {
-            refusals.push(format!("{}: {refusal}", path.display()));
-            defaults::plain_plot(&name, &table)
-        });
-        catalog.insert(Dataset::new(name, table, first_plot));
+        let name = dataset_name(path);
+        ensure!(
+            !catalog.has(&name),
+            "{} already has a dataset `{name}`; rename the file, or add --ephemeral",
+            folder.display()
+        );
+        if path == Path::new("-") {
+            piped = Some(catalog.insert(Dataset::live(name.clone(), Journal::new(None, &name), true)));
+            continue;
+        }
+        let table = progress::read(path)?;
+        refusals.extend(
+            defaults::first_plot(&name, &table, &wishes).err().map(|refusal| format!("{}: {refusal}", path.display())),
+        );
+        catalog.insert(Dataset::fixed(name, table));
     }
     if !refusals.is_empty() && refusals.len() == arguments.files.len() && wishes != json!({}) {
         bail!(refusals.join("\n"));
     }
-    launch::launch(listener, catalog, &arguments.server)
+    catalog.wishes = wishes;
+    launch::launch(listener, catalog, &arguments.server, |catalog, budget| {
+        if let Some(dataset) = piped {
+            stdin::follow(catalog, dataset, budget);
+        }
+    })
 }
 
 pub(super) fn dataset_name(path: &Path) -> String {
+    if path == Path::new("-") {
+        return "stdin".to_owned();
+    }
     path.file_stem().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }
 

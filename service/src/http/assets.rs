@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hasher};
 use axum::Router;
 use axum::http::StatusCode;
 use axum::http::header::{self, HeaderMap};
-use axum::response::IntoResponse;
+use axum::response::{Html, IntoResponse};
 use axum::routing::get;
 
 use super::Server;
@@ -20,24 +20,33 @@ const FILES: &[(&str, &[u8])] = embed![
     "/index.html",
     "/app/app.css",
     "/app/app.js",
+    "/app/controls.js",
+    "/app/dom.js",
     "/app/icon.svg",
     "/app/markers.js",
+    "/app/sharing.js",
     "/coverplot.d.ts",
     "/coverplot.js",
     "/element/connection.js",
     "/element/document.js",
     "/element/element.js",
+    "/element/follower.js",
     "/element/input.js",
     "/element/overlay.js",
     "/element/picker.js",
     "/element/runtime.js",
+    "/element/seat.js",
     "/element/surface.js",
     "/generated/client.js",
     "/generated/client_bg.wasm",
 ];
 
 pub(super) fn routes() -> Router<Server> {
-    FILES.iter().fold(Router::new(), |router, &(path, content)| {
+    // A session's page is the app one folder down, where its relative links need a base.
+    let session_page =
+        include_str!("../../../client-wasm/index.html").replacen("<head>", "<head><base href=\"../\" />", 1);
+    let pages = Router::new().route("/s/{name}", get(([(header::CACHE_CONTROL, "no-cache")], Html(session_page))));
+    FILES.iter().fold(pages, |router, &(path, content)| {
         let content_type = match path.rsplit('.').next() {
             Some("html") => "text/html; charset=utf-8",
             Some("css") => "text/css; charset=utf-8",

@@ -17,6 +17,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::{Error, Message};
 use tokio_util::sync::CancellationToken;
 
+use super::upgrade;
 use crate::catalog::Catalog;
 use crate::viewer::{Job, Outcome, Viewer};
 
@@ -32,15 +33,19 @@ where
     S: AsyncRead + AsyncWrite + Unpin,
 {
     // Enough queued that the pool stays busy while results travel back.
-    let viewer = Viewer::new(4 * rayon::current_num_threads());
+    let viewer = Viewer::new(catalog.clone(), 4 * rayon::current_num_threads());
+    catalog.metrics.viewers_connected.add(1);
     let mut connection = Connection { socket, viewer, catalog, jobs: FuturesUnordered::new(), heard: Instant::now() };
     tracing::debug!("connected");
     let ending = tokio::select! {
         ending = connection.exchange() => ending,
-        () = stopping.cancelled() => Ok(CloseFrame { code: CloseCode::Away, reason: "the server is shutting down".into() }),
+        () = stopping.cancelled() => Ok(upgrade::goodbye()),
     };
+    let Connection { socket, catalog, viewer, .. } = connection;
+    drop(viewer);
+    catalog.metrics.viewers_gone.add(1);
     match ending {
-        Ok(frame) => drop(timeout(Duration::from_secs(1), connection.close(frame)).await),
+        Ok(frame) => upgrade::close(socket, frame).await,
         Err(error) => tracing::debug!("disconnected: {error}"),
     }
 }
@@ -58,11 +63,13 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     async fn exchange(&mut self) -> Result<CloseFrame, Error> {
         let mut pings = interval_at(Instant::now() + PING_INTERVAL, PING_INTERVAL);
         pings.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let alarm = self.viewer.alarm.clone();
         loop {
             let mut ping = false;
             tokio::select! {
                 incoming = self.socket.next() => self.receive(incoming)?,
                 Some(finished) = self.jobs.next() => self.finish(finished.ok()),
+                () = alarm.notified() => {}
                 _ = pings.tick() => ping = true,
             }
             for _ in 0..BURST {
@@ -97,7 +104,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     fn receive(&mut self, incoming: Option<Result<Message, Error>>) -> Result<(), Error> {
         self.heard = Instant::now();
         match incoming.ok_or(Error::ConnectionClosed)? {
-            Ok(Message::Binary(frame)) => self.viewer.handle_frame(&frame),
+            Ok(Message::Binary(frame)) => self.viewer.handle_frame(&frame, self.heard.into_std()),
             Ok(Message::Text(_)) => self.viewer.fail("malformed frame: messages are binary, not text".to_owned()),
             Ok(_) => {}
             Err(Error::Capacity(_)) => {
@@ -138,16 +145,6 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         }
         self.socket.flush().await
     }
-
-    /// Reads on until the peer hangs up: closing with unread bytes would reset the connection and
-    /// could take the reason with it.
-    async fn close(mut self, frame: CloseFrame) -> Result<(), Error> {
-        self.socket.close(Some(frame)).await?;
-        let mut stream = self.socket.into_inner();
-        tokio::io::AsyncWriteExt::shutdown(&mut stream).await?;
-        tokio::io::copy(&mut stream, &mut tokio::io::sink()).await?;
-        Ok(())
-    }
 }
 
 #[cfg(test)]
@@ -160,7 +157,7 @@ mod tests {
     async fn greeted_client() -> (WebSocketStream<tokio::io::DuplexStream>, tokio::task::JoinHandle<()>) {
         let (near, far) = tokio::io::duplex(4096);
         let socket = WebSocketStream::from_raw_socket(far, Role::Server, None).await;
-        let server = tokio::spawn(serve(socket, Arc::new(Catalog::new(0)), CancellationToken::new()));
+        let server = tokio::spawn(serve(socket, Arc::new(Catalog::new(0, None)), CancellationToken::new()));
         let mut client = WebSocketStream::from_raw_socket(near, Role::Client, None).await;
         let hello = ClientMessage::Hello { version: VERSION, capacity: Default::default() };
         client.send(Message::binary(hello.encode())).await.unwrap();

@@ -3,41 +3,62 @@
 use std::sync::Arc;
 
 use axum::Json;
-use axum::extract::{FromRequestParts, Path, State};
+use axum::extract::State;
 use axum::http::StatusCode;
-use axum::http::request::Parts;
-use coverplot_table::Summary;
-use serde_json::Value;
+use coverplot_store::Retention;
+use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 
 use super::Server;
+use super::extract::{Document, Name};
 use super::problem::Problem;
+use crate::catalog::CatalogError;
 use crate::dataset::Dataset;
+use crate::{ingest, upkeep};
 
-/// The dataset that the path names.
-pub(super) struct Named(Arc<Dataset>);
-
-impl FromRequestParts<Server> for Named {
-    type Rejection = Problem;
-
-    async fn from_request_parts(parts: &mut Parts, server: &Server) -> Result<Named, Problem> {
-        let path = Path::<String>::from_request_parts(parts, server).await;
-        let Path(name) = path.map_err(|rejection| Problem::new(rejection.status(), rejection.body_text()))?;
-        server.catalog.dataset(&name).map(Named).map_err(|unknown| Problem::new(StatusCode::NOT_FOUND, unknown))
+/// The first call reads every value.
+fn summary(dataset: &Arc<Dataset>) -> Value {
+    let mut summary = json!(dataset.table().summary(&dataset.name));
+    if let retain @ Value::Object(_) = dataset.retain() {
+        summary["retain"] = retain;
     }
+    summary
 }
 
-pub(super) async fn list(State(server): State<Server>) -> Result<Json<Vec<Summary>>, Problem> {
-    let datasets = server.catalog.datasets();
-    Ok(Json(
-        spawn_blocking(move || datasets.iter().map(|dataset| dataset.table.summary(&dataset.name)).collect()).await?,
-    ))
+pub(super) async fn list(State(server): State<Server>) -> Result<Json<Value>, Problem> {
+    Ok(Json(spawn_blocking(move || server.catalog.datasets().iter().map(summary).collect()).await?))
 }
 
-pub(super) async fn describe(Named(dataset): Named) -> Result<Json<Summary>, Problem> {
-    Ok(Json(spawn_blocking(move || dataset.table.summary(&dataset.name)).await?))
+pub(super) async fn describe(State(server): State<Server>, Name(name): Name) -> Result<Json<Value>, Problem> {
+    let dataset = server.catalog.dataset(&name)?;
+    Ok(Json(spawn_blocking(move || summary(&dataset)).await?))
 }
 
-pub(super) async fn first_plot(Named(dataset): Named) -> Json<Value> {
-    Json(dataset.first_plot.clone())
+pub(super) async fn first_plot(State(server): State<Server>, Name(name): Name) -> Result<Json<Value>, Problem> {
+    Ok(Json(server.catalog.first_plot(&*server.catalog.dataset(&name)?)))
+}
+
+pub(super) async fn configure(
+    State(server): State<Server>,
+    Name(name): Name,
+    Document(settings): Document,
+) -> Result<Json<Value>, Problem> {
+    let retention = Retention::parse(&settings)?;
+    let dataset = server.catalog.writable(&name)?;
+    retention.check(&dataset.table())?;
+    let configure = move || {
+        dataset.write(|journal| {
+            let result = journal.configure(retention, upkeep::epoch_millis());
+            let succeeded = result.is_ok();
+            (result, succeeded)
+        })??;
+        ingest::publish_soon(&dataset);
+        Ok::<_, CatalogError>(summary(&dataset))
+    };
+    Ok(Json(spawn_blocking(configure).await??))
+}
+
+pub(super) async fn delete(State(server): State<Server>, Name(name): Name) -> Result<StatusCode, Problem> {
+    spawn_blocking(move || server.catalog.delete(&name)).await??;
+    Ok(StatusCode::NO_CONTENT)
 }

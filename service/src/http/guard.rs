@@ -14,8 +14,8 @@ use axum::http::{Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use super::Server;
 use super::problem::Problem;
+use super::{Server, extract};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum AllowedOrigin {
@@ -56,8 +56,11 @@ pub(super) async fn check(State(server): State<Server>, request: Request, next: 
         }
         None if request.method() == Method::OPTIONS => {
             let allowed = [
-                (header::ACCESS_CONTROL_ALLOW_METHODS, "GET"),
-                (header::ACCESS_CONTROL_ALLOW_HEADERS, "authorization, content-type"),
+                (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, PATCH, DELETE"),
+                (
+                    header::ACCESS_CONTROL_ALLOW_HEADERS,
+                    "authorization, content-encoding, content-type, idempotency-key",
+                ),
             ];
             (StatusCode::NO_CONTENT, allowed).into_response()
         }
@@ -67,20 +70,20 @@ pub(super) async fn check(State(server): State<Server>, request: Request, next: 
     if let Some(origin) = origin {
         response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
     }
+    response.headers_mut().insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("retry-after"));
     response.headers_mut().append(header::VARY, HeaderValue::from_static("origin"));
     response
 }
 
 fn refusal(allowed: &[AllowedOrigin], headers: &HeaderMap) -> Option<String> {
-    let text =
-        |name| headers.get(name).map(|value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).to_lowercase());
+    let text = |name| extract::text(headers, name).map(|text| text.to_lowercase());
     let allows = |test: &dyn Fn(&str) -> bool| {
         allowed.iter().any(|origin| match origin {
             AllowedOrigin::Any => true,
             AllowedOrigin::Exactly(origin) => test(origin),
         })
     };
-    let Some(host) = text(header::HOST).and_then(|host| host.parse::<Authority>().ok()) else {
+    let Some(host) = text("host").and_then(|host| host.parse::<Authority>().ok()) else {
         return Some("the request has no valid Host header".to_owned());
     };
     let name = host.host();
@@ -89,7 +92,7 @@ fn refusal(allowed: &[AllowedOrigin], headers: &HeaderMap) -> Option<String> {
     if !is_fixed && !allows(&|origin| origin.parse::<Uri>().is_ok_and(|uri| uri.host() == Some(name))) {
         return Some(format!("the host `{name}` is not allowed; start the server with --allow-origin http://{host}"));
     }
-    let origin = text(header::ORIGIN)?;
+    let origin = text("origin")?;
     let is_own = origin.split_once("://").is_some_and(|(_, authority)| authority == host.as_str());
     (!is_own && !allows(&|allowed| allowed == origin))
         .then(|| format!("the origin {origin} is not allowed; start the server with --allow-origin {origin}"))

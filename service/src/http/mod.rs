@@ -1,27 +1,36 @@
 //! The routes, and the server's life from listening to draining.
 
+mod append;
 mod assets;
 mod connection;
 mod datasets;
+mod extract;
 mod guard;
 mod problem;
+mod producer;
+mod query;
+mod sessions;
 mod upgrade;
 
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::http::{Method, StatusCode, Uri};
-use axum::routing::get;
+use axum::extract::State;
+use axum::http::{Method, StatusCode, Uri, header};
+use axum::routing::{get, post};
 use axum::serve::ListenerExt;
 use axum::{Router, middleware};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+pub(crate) use self::append::media_type;
 pub(crate) use self::guard::AllowedOrigin;
 use self::problem::Problem;
 use crate::catalog::Catalog;
+use crate::ingest::Budget;
+use crate::metrics;
 
 /// How long open requests and sockets get to finish once the server is told to stop.
 const DRAIN: Duration = Duration::from_secs(3);
@@ -29,6 +38,7 @@ const DRAIN: Duration = Duration::from_secs(3);
 #[derive(Clone)]
 struct Server {
     catalog: Arc<Catalog>,
+    budget: Budget,
     origins: Arc<[AllowedOrigin]>,
     stopping: CancellationToken,
     sockets: TaskTracker,
@@ -38,11 +48,17 @@ struct Server {
 pub(crate) async fn run(
     listener: TcpListener,
     catalog: Arc<Catalog>,
+    budget: Budget,
     origins: Vec<AllowedOrigin>,
     shutdown: impl Future<Output = ()>,
 ) -> io::Result<()> {
-    let server =
-        Server { catalog, origins: origins.into(), stopping: CancellationToken::new(), sockets: TaskTracker::new() };
+    let server = Server {
+        catalog,
+        budget,
+        origins: origins.into(),
+        stopping: CancellationToken::new(),
+        sockets: TaskTracker::new(),
+    };
     // Without this, the last small frame of a view waits for an acknowledgement.
     let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
     let drained = async {
@@ -69,12 +85,35 @@ pub(crate) async fn run(
 fn routes(server: &Server) -> Router {
     Router::new()
         .route("/api/v1/datasets", get(datasets::list))
-        .route("/api/v1/datasets/{name}", get(datasets::describe))
+        .route("/api/v1/datasets/{name}", get(datasets::describe).put(datasets::configure).delete(datasets::delete))
+        .route("/api/v1/datasets/{name}/rows", post(append::rows))
         .route("/api/v1/datasets/{name}/spec", get(datasets::first_plot))
+        .route("/api/v1/query", post(query::query))
+        .route("/api/v1/sessions", get(sessions::list))
+        .route(
+            "/api/v1/sessions/{name}",
+            get(sessions::get).put(sessions::put).patch(sessions::patch).delete(sessions::delete),
+        )
+        .route("/api/v2/write", post(append::line_protocol))
+        .route(
+            "/metrics",
+            get(async |State(server): State<Server>| {
+                (
+                    [(header::CONTENT_TYPE, "text/plain; version=0.0.4")],
+                    metrics::render(&server.catalog, &server.budget),
+                )
+            }),
+        )
         .route("/ws", get(upgrade::viewer))
+        .route("/ws/ingest/{name}", get(upgrade::ingest))
         .layer(middleware::from_fn_with_state(server.clone(), guard::check))
         // These hold no data, so any page or health checker may have them.
         .route("/healthz", get(async || "ok\n"))
+        .route("/ping", get(async || StatusCode::NO_CONTENT))
+        .route(
+            "/api/v1/openapi.json",
+            get(async || ([(header::CONTENT_TYPE, "application/json")], include_str!("openapi.json"))),
+        )
         .merge(assets::routes())
         .fallback(async |uri: Uri| Problem::new(StatusCode::NOT_FOUND, format!("there is no route {}", uri.path())))
         .method_not_allowed_fallback(async |method: Method, uri: Uri| {

@@ -2,7 +2,11 @@
 
 use std::collections::HashMap;
 
-use coverplot_protocol::grid::TileKey;
+use coverplot_cover::Patched;
+use coverplot_protocol::delta::{HeldRows, Patch};
+use coverplot_protocol::grid::{TILE_CELLS, TileKey};
+use coverplot_protocol::message::HeldTile;
+use coverplot_protocol::rows::Rows;
 
 /// A tile counts as this many primitives more than it has, which bounds the number of tiles and so
 /// the search for sources.
@@ -10,13 +14,10 @@ pub(super) const TILE_COST: usize = 1024;
 
 #[derive(Default)]
 pub(super) struct Held {
-    tiles: HashMap<TileKey, HeldTile>,
+    /// Each with when it was last seen. After a patch, its count of primitives is an upper bound:
+    /// the server does not know which of the new rows' cells the client had already.
+    tiles: HashMap<TileKey, (HeldTile, u64)>,
     cost: usize,
-}
-
-struct HeldTile {
-    primitives: usize,
-    last_seen: u64,
 }
 
 impl Held {
@@ -25,29 +26,49 @@ impl Held {
         self.cost
     }
 
-    pub(super) fn contains(&self, key: TileKey) -> bool {
-        self.tiles.contains_key(&key)
+    /// The version of a tile, if it is held.
+    pub(super) fn version(&self, key: TileKey) -> Option<Rows> {
+        self.tiles.get(&key).map(|(tile, _)| tile.rows)
     }
 
     /// Notes that a tile is in view, and returns whether it is held.
     pub(super) fn touch(&mut self, key: TileKey, clock: u64) -> bool {
-        self.tiles.get_mut(&key).map(|tile| tile.last_seen = clock).is_some()
+        self.tiles.get_mut(&key).map(|(_, seen)| *seen = clock).is_some()
     }
 
-    pub(super) fn insert(&mut self, key: TileKey, primitives: usize, clock: u64) {
-        self.tiles.insert(key, HeldTile { primitives, last_seen: clock });
-        self.cost += primitives + TILE_COST;
+    pub(super) fn insert(&mut self, tile: HeldTile, clock: u64) {
+        self.remove(tile.key);
+        self.cost += tile.primitives as usize + TILE_COST;
+        self.tiles.insert(tile.key, (tile, clock));
     }
 
     /// Returns the cost freed.
     pub(super) fn remove(&mut self, key: TileKey) -> usize {
-        let freed = self.tiles.remove(&key).map_or(0, |tile| tile.primitives + TILE_COST);
+        let freed = self.tiles.remove(&key).map_or(0, |(tile, _)| tile.primitives as usize + TILE_COST);
         self.cost -= freed;
         freed
     }
 
+    /// Moves a tile between versions, if it is still held at the first. Returns what the client must
+    /// be sent, if anything.
+    pub(super) fn patch(&mut self, from: Rows, to: Rows, Patched { patch, counted, added }: &Patched) -> Option<Patch> {
+        let (tile, _) = self.tiles.get_mut(&patch.added.key).filter(|(tile, _)| tile.rows == from)?;
+        let left = match patch.held {
+            HeldRows::Only(_) => *counted,
+            HeldRows::Same | HeldRows::Less(_) => tile.weight.saturating_sub(*counted),
+        };
+        let is_same = left == tile.weight;
+        (tile.rows, tile.weight) = (to, left.saturating_add(*added));
+        self.cost -= tile.primitives as usize;
+        tile.primitives =
+            (u64::from(tile.primitives).min(left) + u64::from(patch.added.fresh)).min(TILE_CELLS as u64) as u32;
+        self.cost += tile.primitives as usize;
+        let held = || if is_same { HeldRows::Same } else { patch.held.clone() };
+        (!is_same || *added > 0).then(|| Patch { held: held(), added: patch.added.clone() })
+    }
+
     pub(super) fn ages(&self) -> impl Iterator<Item = (u64, TileKey)> {
-        self.tiles.iter().map(|(key, tile)| (tile.last_seen, *key))
+        self.tiles.iter().map(|(key, (_, seen))| (*seen, *key))
     }
 
     /// Held tiles that between them have every held primitive of `target`, in an order that
@@ -56,7 +77,7 @@ impl Held {
     /// Covers nest, so most overlapping tiles add nothing: where one tile refines another, or
     /// refines the target, it has all that the other could give.
     pub(super) fn sources(&self, target: TileKey) -> Vec<TileKey> {
-        let filled = self.tiles.iter().filter(|(_, tile)| tile.primitives > 0);
+        let filled = self.tiles.iter().filter(|(_, (tile, _))| tile.weight > 0);
         let mut overlapping: Vec<(TileKey, TileKey)> =
             filled.filter_map(|(key, _)| Some((*key, key.intersection(target)?))).collect();
         let area = |key: TileKey| i32::from(key.level.x) + i32::from(key.level.y);

@@ -7,17 +7,23 @@
 mod held;
 mod job;
 mod plot;
+mod seats;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::Instant;
 
 use coverplot_protocol::message::{Capacity, ClientMessage, PlotId, ServerMessage, Subject, VERSION};
 use coverplot_protocol::viewport::MAX_REACH;
+use tokio::sync::Notify;
 
+use self::job::PickRequest;
 pub(crate) use self::job::{Job, Outcome};
-use self::job::{PickRequest, TileResult};
 use self::plot::Plot;
+use self::seats::Seats;
+use crate::catalog::Catalog;
 
 /// More than a page can usefully show.
 const MAX_PLOTS: usize = 256;
@@ -25,9 +31,13 @@ const MAX_PLOTS: usize = 256;
 const MAX_CAPACITY: Capacity = Capacity { window: 16 << 20, primitives: 32_000_000 };
 
 pub(crate) struct Viewer {
+    catalog: Arc<Catalog>,
+    /// Notified when a dataset or a session of this viewer has changed, and it should be polled.
+    pub(crate) alarm: Arc<Notify>,
+    seats: Seats,
     /// `None` until the handshake.
     capacity: Option<Capacity>,
-    /// The bytes of tile frames sent and not yet acknowledged.
+    /// The bytes of tile and update frames sent and not yet acknowledged.
     in_flight: u64,
     plots: BTreeMap<PlotId, Plot>,
     /// Plots are opened in rising order, so a late job is never taken for a newer plot's.
@@ -43,8 +53,11 @@ pub(crate) struct Viewer {
 
 impl Viewer {
     /// At most `workers` jobs are out at once.
-    pub(crate) fn new(workers: usize) -> Viewer {
+    pub(crate) fn new(catalog: Arc<Catalog>, workers: usize) -> Viewer {
         Viewer {
+            catalog,
+            alarm: Arc::default(),
+            seats: Seats::default(),
             capacity: None,
             in_flight: 0,
             plots: BTreeMap::new(),
@@ -70,15 +83,15 @@ impl Viewer {
     pub(crate) fn fail(&mut self, message: String) {
         if self.failure.is_none() {
             self.refuse(Subject::Connection, &message);
-            self.plots.clear();
+            (self.plots, self.seats) = Default::default();
             self.failure = Some(message);
         }
     }
 
-    pub(crate) fn handle_frame(&mut self, frame: &[u8]) {
+    pub(crate) fn handle_frame(&mut self, frame: &[u8], now: Instant) {
         if self.failure.is_none() {
             let message = ClientMessage::decode(frame).map_err(|error| error.to_string());
-            if let Err(cause) = message.and_then(|message| self.handle_message(message)) {
+            if let Err(cause) = message.and_then(|message| self.handle_message(message, now)) {
                 self.fail(cause);
             }
         }
@@ -89,10 +102,12 @@ impl Viewer {
         let has_credit = self.has_credit();
         let Some(plot) = self.plots.get_mut(&id) else { return };
         match outcome {
-            Outcome::Opened(Ok(source)) => {
+            Outcome::Opened(Ok(opened)) => {
+                let (source, contents) = *opened;
+                source.dataset.bell.add(&self.alarm);
                 let info = source.info.clone();
-                plot.opened(source);
-                self.send(&ServerMessage::Opened { plot: id, info });
+                let resumed = plot.opened(source, contents.rows);
+                self.send(&ServerMessage::Opened { plot: id, info, contents, resumed });
             }
             Outcome::Opened(Err(error)) => {
                 self.plots.remove(&id);
@@ -100,16 +115,33 @@ impl Viewer {
             }
             Outcome::Tile(key, result) => {
                 if let Some(result) = plot.finish_tile(key, result.filter(|_| has_credit)) {
-                    self.send_tile(id, &result);
+                    self.send(&ServerMessage::Tile {
+                        plot: id,
+                        rows: result.rows,
+                        delta: result.encoded.delta.clone(),
+                    });
                 }
+            }
+            Outcome::Updated(result) => {
+                if let Some((contents, patches)) = plot.finish_update(Some(result).filter(|_| has_credit)) {
+                    self.send(&ServerMessage::Update { plot: id, contents, patches });
+                }
+            }
+            Outcome::Outlived => {
+                self.plots.remove(&id);
+                self.send(&ServerMessage::Reopen { plot: id });
             }
             Outcome::Picked(serial, Ok(hit)) => self.send(&ServerMessage::Picked { plot: id, serial, hit }),
             Outcome::Picked(serial, Err(error)) => self.refuse(Subject::Pick(id, serial), &error),
         }
+        self.evict();
         self.report_if_complete(id);
     }
 
     pub(crate) fn poll_frame(&mut self) -> Option<Vec<u8>> {
+        if self.outbox.is_empty() {
+            self.seats.news().iter().for_each(|message| self.send(message));
+        }
         self.outbox.pop_front()
     }
 
@@ -129,7 +161,7 @@ impl Viewer {
     }
 
     /// An error ends the connection.
-    fn handle_message(&mut self, message: ClientMessage) -> Result<(), String> {
+    fn handle_message(&mut self, message: ClientMessage, now: Instant) -> Result<(), String> {
         match message {
             ClientMessage::Hello { .. } if self.has_greeted() => return Err("Hello was sent twice".to_owned()),
             ClientMessage::Hello { version: 0, .. } => {
@@ -143,7 +175,7 @@ impl Viewer {
                 self.send(&ServerMessage::Welcome { version: version.min(VERSION) });
             }
             _ if !self.has_greeted() => return Err("the first message must be Hello".to_owned()),
-            ClientMessage::Open { plot, spec } => {
+            ClientMessage::Open { plot, spec, holding } => {
                 if self.last_opened.replace(plot) >= Some(plot) {
                     return Err(format!(
                         "plot {} was opened out of order; each number must be higher than the last",
@@ -152,7 +184,7 @@ impl Viewer {
                 } else if self.plots.len() >= MAX_PLOTS {
                     self.refuse(Subject::Plot(plot), &format!("a connection can have at most {MAX_PLOTS} plots"));
                 } else {
-                    self.plots.insert(plot, Plot::new(spec));
+                    self.plots.insert(plot, Plot::new(spec, holding));
                 }
             }
             ClientMessage::View { plot: id, serial, viewport } => {
@@ -177,6 +209,18 @@ impl Viewer {
                 self.in_flight = left.ok_or("more bytes were acknowledged than have been sent")?;
             }
             ClientMessage::Ping => self.send(&ServerMessage::Pong),
+            ClientMessage::Join { seat, session, user } => {
+                let refusal = self.seats.join(&self.catalog.sessions, seat, &session, &user, &self.alarm);
+                refusal.iter().for_each(|refusal| self.send(refusal));
+            }
+            ClientMessage::Edit { seat, serial, plot, patch, gesture } => {
+                self.seats
+                    .edit(seat, serial, &plot, &patch, gesture, now)
+                    .iter()
+                    .for_each(|refusal| self.send(refusal));
+            }
+            ClientMessage::Point { seat, at } => self.seats.point(seat, at),
+            ClientMessage::Leave { seat } => self.seats.leave(seat),
         }
         Ok(())
     }
@@ -195,13 +239,6 @@ impl Viewer {
 
     fn has_credit(&self) -> bool {
         self.capacity.is_some_and(|capacity| self.in_flight < capacity.window.into())
-    }
-
-    fn send_tile(&mut self, plot: PlotId, result: &TileResult) {
-        let frame = ServerMessage::Tile { plot, delta: (*result.delta).clone() }.encode();
-        self.in_flight += frame.len() as u64;
-        self.outbox.push_back(frame);
-        self.evict();
     }
 
     /// Has the client drop the tiles that have gone unseen longest, if it holds too much. A
@@ -238,6 +275,9 @@ impl Viewer {
     }
 
     fn send(&mut self, message: &ServerMessage) {
-        self.outbox.push_back(message.encode());
+        let frame = message.encode();
+        self.in_flight += if message.needs_credit() { frame.len() as u64 } else { 0 };
+        self.catalog.metrics.bytes_sent.add(frame.len() as u64);
+        self.outbox.push_back(frame);
     }
 }

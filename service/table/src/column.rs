@@ -1,6 +1,6 @@
 //! What a column is, apart from its values.
 
-use arrow_schema::{DataType, Field};
+use arrow_schema::{DataType, Field, TimeUnit};
 use coverplot_protocol::time::Zone;
 use serde::Serialize;
 
@@ -27,6 +27,17 @@ impl Kind {
             Kind::Time => "time",
             Kind::Text => "text",
             Kind::Boolean => "boolean",
+        }
+    }
+
+    /// As in "holds integers".
+    pub(crate) fn plural(self) -> &'static str {
+        match self {
+            Kind::Float => "numbers",
+            Kind::Integer => "integers",
+            Kind::Time => "times",
+            Kind::Text => "text",
+            Kind::Boolean => "booleans",
         }
     }
 
@@ -60,6 +71,8 @@ pub struct Column {
     pub zone: Zone,
     /// Why the column has its kind, where that may surprise.
     pub note: Option<String>,
+    /// An Arrow type that holds all of its values. `Null` while it has had none.
+    pub(crate) data_type: DataType,
 }
 
 impl Column {
@@ -72,6 +85,51 @@ impl Column {
             }),
             _ => Zone::UTC,
         };
-        Column { name: field.name().clone(), kind: Kind::of(field.data_type()), zone, note }
+        Column {
+            name: field.name().clone(),
+            kind: Kind::of(field.data_type()),
+            zone,
+            note,
+            data_type: field.data_type().clone(),
+        }
+    }
+
+    /// Whether it has had a value, or was declared with a type.
+    pub fn is_typed(&self) -> bool {
+        self.data_type != DataType::Null
+    }
+
+    /// The column once it also has a field's values, or `None` if they are of another kind.
+    pub(crate) fn widened(&self, field: &Field) -> Option<Column> {
+        use DataType::*;
+        let data_type = match (self.kind, Kind::of(field.data_type())) {
+            _ if !self.is_typed() => return Some(Column::new(field)),
+            _ if *field.data_type() == self.data_type => return Some(self.clone()),
+            (Kind::Integer, Kind::Integer) => match [&self.data_type, field.data_type()] {
+                types if types.iter().all(|each| each.is_integer() && **each != UInt64) => Int64,
+                _ => Decimal128(38, 0),
+            },
+            (Kind::Integer | Kind::Float, Kind::Integer | Kind::Float) => Float64,
+            (Kind::Time, Kind::Time) => {
+                let unit = |data_type: &DataType| {
+                    if let Timestamp(unit, _) = data_type { *unit } else { TimeUnit::Millisecond }
+                };
+                let zone = if let Timestamp(_, zone) = &self.data_type { zone.clone() } else { None };
+                Timestamp(unit(&self.data_type).max(unit(field.data_type())), zone)
+            }
+            (Kind::Text, Kind::Text) => LargeUtf8,
+            (Kind::Boolean, Kind::Boolean) => Boolean,
+            _ => return None,
+        };
+        Some(Column { kind: Kind::of(&data_type), data_type, ..self.clone() })
+    }
+
+    /// The kind that values of this name must have, if one of some columns has fixed it.
+    pub(crate) fn kind_among(columns: &[Column], name: &str) -> Option<Kind> {
+        columns.iter().find(|column| column.name == name && column.is_typed()).map(|column| column.kind)
+    }
+
+    pub(crate) fn field(&self) -> Field {
+        Field::new(&self.name, self.data_type.clone(), true)
     }
 }

@@ -32,6 +32,7 @@ pub struct ColumnSummary {
 }
 
 /// One column of one chunk.
+#[derive(Clone, Copy)]
 pub(crate) struct Extremes {
     nulls: u64,
     /// The indices of the lowest and highest finite values.
@@ -64,39 +65,41 @@ impl Extremes {
     }
 }
 
+impl Chunk {
+    fn extremes(&self) -> &[Extremes] {
+        let absent = Extremes { nulls: self.rows.len(), ends: None };
+        self.extremes
+            .get_or_init(|| (0..self.width()).map(|column| self.array(column).map_or(absent, Extremes::of)).collect())
+    }
+}
+
 impl Table {
     /// The first call reads every value.
     pub fn summary(&self, name: &str) -> Summary {
-        let extremes: Vec<(&Chunk, &Vec<Extremes>)> = self
-            .chunks
-            .par_iter()
-            .map(|chunk| {
-                (
-                    &**chunk,
-                    chunk.extremes.get_or_init(|| chunk.arrays.iter().map(|array| Extremes::of(array)).collect()),
-                )
-            })
-            .collect();
+        let chunks: Vec<&Chunk> = self.chunks.starting_at(0).collect();
+        chunks.par_iter().for_each(|chunk| _ = chunk.extremes());
         let columns = self.columns().iter().enumerate().map(|(index, column)| {
             let zone = column.zone.rules();
             let ends = |end: usize| {
                 let zone = &zone;
-                extremes.iter().filter_map(move |(chunk, extremes)| {
-                    let (array, at) = (&chunk.arrays[index], extremes[index].ends?[end]);
+                chunks.iter().filter_map(move |chunk| {
+                    let (array, at) = (chunk.array(index)?, chunk.extremes()[index].ends?[end]);
                     let mut position = [0.0];
                     numbers::fill(array, at, &mut position);
                     Some((position[0], value::to_json(array, at, zone)))
                 })
             };
+            let nulls =
+                |chunk: &&Chunk| chunk.extremes().get(index).map_or(chunk.rows.len(), |extremes| extremes.nulls);
             ColumnSummary {
                 name: column.name.clone(),
                 kind: column.kind,
-                nulls: extremes.iter().map(|(_, extremes)| extremes[index].nulls).sum(),
+                nulls: chunks.iter().map(nulls).sum(),
                 min: ends(0).min_by(compare).map_or(Value::Null, |end| end.1),
                 max: ends(1).max_by(compare).map_or(Value::Null, |end| end.1),
             }
         });
-        Summary { name: name.to_owned(), rows: self.len(), columns: columns.collect() }
+        Summary { name: name.to_owned(), rows: self.rows().len(), columns: columns.collect() }
     }
 }
 

@@ -1,6 +1,6 @@
-//! Resident typed columns, and the readers that fill them from files.
+//! Resident typed columns, and the readers that fill them.
 //!
-//! A table is an immutable list of chunks of Arrow arrays. The arrays keep the types they came
+//! A table is a list of immutable chunks of Arrow arrays. The arrays keep the types they came
 //! with, so loading copies nothing that it need not and a picked row is shown digit for digit.
 
 mod chunk;
@@ -11,11 +11,13 @@ mod pages;
 mod read;
 mod table;
 mod value;
+mod write;
 mod zone;
 
 pub use crate::column::{Column, Kind};
 pub use crate::describe::{ColumnSummary, Summary};
 pub use crate::pages::Pages;
-pub use crate::read::{Progress, ReadError, read};
+pub use crate::read::{Format, ParseError, Precision, Progress, ReadError, load, parse, parse_line_protocol, read};
 pub use crate::table::{Table, TableError};
+pub use crate::write::Writer;
 pub use crate::zone::zone_named;

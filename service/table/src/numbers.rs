@@ -38,18 +38,23 @@ pub(crate) fn visit<V: Visitor>(array: &dyn Array, visitor: V) -> Option<V::Outp
         DataType::Timestamp(TimeUnit::Second, _) => values!(TimestampSecondType, |seconds| seconds as f64 * 1e3),
         DataType::Timestamp(TimeUnit::Millisecond, _) => values!(TimestampMillisecondType),
         DataType::Timestamp(TimeUnit::Microsecond, _) => {
-            values!(TimestampMicrosecondType, |micros| micros as f64 / 1e3)
+            values!(TimestampMicrosecondType, |micros| millis(micros, 1_000))
         }
-        // Split first: today's nanosecond counts are beyond 2^53 and would be rounded twice.
-        DataType::Timestamp(TimeUnit::Nanosecond, _) => values!(TimestampNanosecondType, |nanos: i64| {
-            nanos.div_euclid(1_000_000) as f64 + nanos.rem_euclid(1_000_000) as f64 / 1e6
-        }),
+        DataType::Timestamp(TimeUnit::Nanosecond, _) => {
+            values!(TimestampNanosecondType, |nanos| millis(nanos, 1_000_000))
+        }
         DataType::Boolean => {
             let values = array.as_boolean().values();
             visitor.visit(|index| u8::from(values.value(index)), f64::from)
         }
         _ => return None,
     })
+}
+
+/// Split first, so that an instant has the same place in any unit, even one that counts past 2^53.
+#[inline]
+fn millis(count: i64, to_a_milli: i64) -> f64 {
+    count.div_euclid(to_a_milli) as f64 + count.rem_euclid(to_a_milli) as f64 / to_a_milli as f64
 }
 
 /// An operation that is compiled once for each type of number.

@@ -1,16 +1,17 @@
 //! Rows by number and columns by name.
 
-use std::ops::Range;
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, RecordBatch};
-use arrow_schema::{ArrowError, Schema};
+use arrow_array::{ArrayRef, Float64Array, RecordBatch, RecordBatchOptions};
+use arrow_schema::{ArrowError, Schema, SchemaRef};
+use coverplot_protocol::rows::Rows;
 use coverplot_protocol::suggest;
-use coverplot_protocol::time::Zone;
+use jiff::tz::TimeZone;
 use serde_json::Value;
 
-use crate::chunk::Chunk;
-use crate::column::Column;
+use crate::chunk::{Chunk, Chunks, flatten};
+use crate::column::{Column, Kind};
 use crate::{numbers, value};
 
 #[derive(Debug, thiserror::Error)]
@@ -19,38 +20,112 @@ pub enum TableError {
     DuplicateColumn(String),
     #[error("there are more than {} rows, which is the most that a dataset can hold", Table::MAX_ROWS)]
     TooManyRows,
+    #[error("there are more than {} columns, which is the most that a dataset can hold", Table::MAX_COLUMNS)]
+    TooManyColumns,
+    /// The row counts from 1 within its batch.
+    #[error("row {row}, column `{column}`: {value} does not fit, because the column holds {}", kind.plural())]
+    Mismatch { row: usize, column: String, value: String, kind: Kind },
     #[error(transparent)]
     Arrow(#[from] ArrowError),
 }
 
+impl TableError {
+    pub(crate) fn mismatch(index: usize, column: &str, value: &Value, kind: Kind) -> TableError {
+        let value = value.to_string().chars().take(60).collect();
+        TableError::Mismatch { row: index + 1, column: column.to_owned(), value, kind }
+    }
+}
+
+/// A clone shares the values, and is not changed by what happens to the original.
+#[derive(Clone, Default)]
 pub struct Table {
-    columns: Vec<Column>,
-    /// In row order, without gaps, and none of them empty.
-    pub(crate) chunks: Vec<Arc<Chunk>>,
+    /// Columns are only ever added, so an index stays valid in later versions.
+    columns: Arc<Vec<Column>>,
+    pub(crate) chunks: Chunks,
+    rows: Rows,
 }
 
 impl Table {
     /// A cell's weight is 32 bits, and one cell may hold every row.
     pub const MAX_ROWS: u64 = u32::MAX as u64;
+    pub const MAX_COLUMNS: usize = 16_384;
 
-    pub fn new(schema: &Schema, batches: &[RecordBatch]) -> Result<Table, TableError> {
-        let columns: Vec<Column> = schema.fields().iter().map(|field| Column::new(field)).collect();
-        let mut names = std::collections::HashSet::new();
-        if let Some(repeated) = columns.iter().find(|column| !names.insert(&column.name)) {
-            return Err(TableError::DuplicateColumn(repeated.name.clone()));
-        }
-        let mut table = Table { columns, chunks: Vec::new() };
-        for batch in batches.iter().filter(|batch| batch.num_rows() > 0) {
-            table.chunks.push(Arc::new(Chunk::new(table.rows().end, batch)?));
-        }
-        if table.len() > Table::MAX_ROWS { Err(TableError::TooManyRows) } else { Ok(table) }
+    pub fn new(schema: SchemaRef, batches: &[RecordBatch]) -> Result<Table, TableError> {
+        let mut table = Table::default();
+        std::iter::once(&RecordBatch::new_empty(schema)).chain(batches).try_for_each(|batch| table.append(batch))?;
+        Ok(table)
     }
 
-    /// A table of float columns, which must be equally long.
+    /// No rows and no columns. The first row to come gets this number.
+    pub fn starting_at(row: u64) -> Table {
+        Table { rows: Rows { start: row, end: row }, ..Table::default() }
+    }
+
+    /// Float columns, which must be equally long.
+    pub fn floats<const N: usize>(columns: [(&str, Vec<f64>); N]) -> Result<RecordBatch, ArrowError> {
+        RecordBatch::try_from_iter(
+            columns.map(|(name, values)| (name, Arc::new(Float64Array::from(values)) as ArrayRef)),
+        )
+    }
+
     pub fn from_floats<const N: usize>(columns: [(&str, Vec<f64>); N]) -> Result<Table, TableError> {
-        let arrays = columns.map(|(name, values)| (name, Arc::new(Float64Array::from(values)) as ArrayRef));
-        let batch = RecordBatch::try_from_iter(arrays)?;
-        Table::new(&batch.schema(), &[batch])
+        let batch = Table::floats(columns)?;
+        Table::new(batch.schema(), &[batch])
+    }
+
+    /// Adds all of a batch's rows or none. A new column is null in earlier rows, a column that the
+    /// batch lacks is null in its rows, and integers widen to floats.
+    pub fn append(&mut self, batch: &RecordBatch) -> Result<(), TableError> {
+        let mut columns = self.columns.clone();
+        let mut arrays = vec![None; columns.len()];
+        let mut names = HashSet::new();
+        for (place, (field, array)) in batch.schema_ref().fields().iter().zip(batch.columns()).enumerate() {
+            if !names.insert(field.name()) {
+                return Err(TableError::DuplicateColumn(field.name().clone()));
+            }
+            let is_it = |index: &usize| columns.get(*index).is_some_and(|column| column.name == *field.name());
+            let index = std::iter::once(place).chain(0..self.columns.len()).find(is_it).unwrap_or(columns.len());
+            let array = flatten(array)?;
+            let nulls = array.logical_nulls();
+            let first_value = nulls.map_or((!array.is_empty()).then_some(0), |nulls| nulls.valid_indices().next());
+            match (columns.get(index), first_value) {
+                (None, _) => Arc::make_mut(&mut columns).push(Column::new(field)),
+                (Some(_), None) => {}
+                (Some(column), Some(row)) => {
+                    let misfit = || {
+                        TableError::mismatch(
+                            row,
+                            &column.name,
+                            &value::to_json(&array, row, &TimeZone::UTC),
+                            column.kind,
+                        )
+                    };
+                    let widened = column.widened(field).ok_or_else(misfit)?;
+                    if widened != *column {
+                        Arc::make_mut(&mut columns)[index] = widened;
+                    }
+                }
+            }
+            arrays.resize(columns.len(), None);
+            arrays[index] = first_value.map(|_| array);
+        }
+        let added = Rows { start: self.rows.end, end: self.rows.end + batch.num_rows() as u64 };
+        if added.end - self.rows.start > Table::MAX_ROWS {
+            return Err(TableError::TooManyRows);
+        } else if columns.len() > Table::MAX_COLUMNS {
+            return Err(TableError::TooManyColumns);
+        } else if !added.is_empty() {
+            self.chunks.push(Chunk::new(added, arrays), &columns);
+        }
+        (self.columns, self.rows.end) = (columns, added.end);
+        Ok(())
+    }
+
+    pub fn drop_before(&mut self, row: u64) {
+        if row > self.rows.start {
+            self.rows.start = row.min(self.rows.end);
+            self.chunks.drop_before(self.rows.start);
+        }
     }
 
     pub fn columns(&self) -> &[Column] {
@@ -63,58 +138,61 @@ impl Table {
         names().position(|other| other == name).ok_or_else(|| suggest::unknown("column", name, names()))
     }
 
-    /// The numbers of the rows.
-    pub fn rows(&self) -> Range<u64> {
-        0..self.chunks.last().map_or(0, |chunk| chunk.rows.end)
-    }
-
-    pub fn len(&self) -> u64 {
-        self.rows().end - self.rows().start
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.rows().is_empty()
+    pub fn rows(&self) -> Rows {
+        self.rows
     }
 
     /// A column's places in data space without a copy, if that is how the rows are stored.
-    pub fn borrow_positions(&self, column: usize, rows: Range<u64>) -> Option<&[f64]> {
-        let chunk = self.chunks_from(rows.start).first()?;
-        let index = |row: u64| (row - chunk.rows.start) as usize;
-        numbers::borrow(&chunk.arrays[column], index(rows.start)..index(rows.end))
+    pub fn borrow_positions(&self, column: usize, rows: Rows) -> Option<&[f64]> {
+        let chunk = self.chunks.starting_at(rows.start).next()?;
+        numbers::borrow(chunk.array(column)?, chunk.index(rows.start)..chunk.index(rows.end))
     }
 
     /// Fills `out` with a column's places in data space from `first_row` on. Nulls are NaN, and
     /// times are epoch milliseconds.
-    pub fn fill_positions(&self, column: usize, first_row: u64, mut out: &mut [f64]) {
-        for chunk in self.chunks_from(first_row) {
-            let start = first_row.max(chunk.rows.start);
-            let (part, rest) = out.split_at_mut(out.len().min((chunk.rows.end - start) as usize));
-            numbers::fill(&chunk.arrays[column], (start - chunk.rows.start) as usize, part);
-            out = rest;
-            if out.is_empty() {
-                break;
+    pub fn fill_positions(&self, column: usize, first_row: u64, out: &mut [f64]) {
+        let wanted = Rows { start: first_row, end: first_row + out.len() as u64 };
+        for chunk in self.chunks.starting_at(first_row).take_while(|chunk| chunk.rows.start < wanted.end) {
+            let rows = chunk.rows.common(wanted);
+            let part = &mut out[(rows.start - first_row) as usize..][..rows.len() as usize];
+            match chunk.array(column) {
+                Some(array) => numbers::fill(array, chunk.index(rows.start), part),
+                None => part.fill(f64::NAN),
             }
         }
     }
 
     /// Appends the places in data space of the given rows, which must not be null.
     pub fn gather_positions(&self, column: usize, mut rows: &[u64], out: &mut Vec<f64>) {
-        while let Some(&first) = rows.first() {
-            let chunk = &self.chunks_from(first)[0];
-            let (run, rest) = rows.split_at(rows.iter().take_while(|row| chunk.rows.contains(row)).count());
-            numbers::gather(&chunk.arrays[column], run.iter().map(|row| (row - chunk.rows.start) as usize), out);
+        while let Some(chunk) = rows.first().and_then(|&row| self.chunks.starting_at(row).next()) {
+            let (run, rest) =
+                rows.split_at(rows.iter().take_while(|row| chunk.rows.range().contains(row)).count().max(1));
+            if let Some(array) = chunk.array(column) {
+                numbers::gather(array, run.iter().map(|&row| chunk.index(row)), out);
+            }
             rows = rest;
         }
     }
 
     /// One value as JSON, with a time shown in the given zone.
-    pub fn value(&self, column: usize, row: u64, zone: &Zone) -> Value {
-        let chunk = &self.chunks_from(row)[0];
-        value::to_json(&chunk.arrays[column], (row - chunk.rows.start) as usize, &zone.rules())
+    pub fn value(&self, column: usize, row: u64, zone: &TimeZone) -> Value {
+        let chunk = self.chunks.starting_at(row).next();
+        let value = chunk.and_then(|chunk| Some(value::to_json(chunk.array(column)?, chunk.index(row), zone)));
+        value.unwrap_or(Value::Null)
     }
 
-    /// The chunk that holds a row, and those after it.
-    fn chunks_from(&self, row: u64) -> &[Arc<Chunk>] {
-        &self.chunks[self.chunks.partition_point(|chunk| chunk.rows.end <= row)..]
+    pub fn schema(&self, columns: &[usize]) -> SchemaRef {
+        Arc::new(Schema::new(columns.iter().map(|&column| self.columns[column].field()).collect::<Vec<_>>()))
+    }
+
+    /// Some rows and columns as Arrow, in batches of one [`Table::schema`].
+    pub fn batches(&self, columns: &[usize], rows: Rows) -> impl Iterator<Item = Result<RecordBatch, ArrowError>> {
+        let schema = self.schema(columns);
+        self.chunks.starting_at(rows.start).take_while(move |chunk| chunk.rows.start < rows.end).map(move |chunk| {
+            let part = chunk.slice(chunk.rows.common(rows));
+            let arrays = columns.iter().map(|&column| part.array_as(column, &self.columns[column].data_type));
+            let options = RecordBatchOptions::new().with_row_count(Some(part.rows.len() as usize));
+            RecordBatch::try_new_with_options(schema.clone(), arrays.collect::<Result<_, _>>()?, &options)
+        })
     }
 }

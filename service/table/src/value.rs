@@ -15,7 +15,9 @@ use crate::column::Kind;
 
 /// NaN and the infinities are `null`, as JSON has nothing else for them.
 pub(crate) fn to_json(array: &dyn Array, index: usize, zone: &TimeZone) -> Value {
-    if array.slice(index, 1).logical_null_count() > 0 {
+    if array.is_null(index)
+        || (array.as_any_dictionary_opt().is_some() && array.slice(index, 1).logical_null_count() > 0)
+    {
         return Value::Null;
     }
     if let Some(floats) = array.as_primitive_opt::<Float64Type>() {

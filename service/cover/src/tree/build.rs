@@ -7,14 +7,15 @@
 //! exponential spacing, where halving a box gains almost nothing.
 
 use std::io;
-use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
+use coverplot_protocol::rows::Rows;
 use coverplot_table::Pages;
 
 use super::{Bounds, Entry, Node, Tree};
 use crate::plane::Plane;
 use crate::prefetch::prefetch;
+use crate::tally::{BLOCK_ROWS, Tally};
 
 /// A leaf's most rows. Nodes then cost under half a byte a row, and scanning a leaf outweighs
 /// finding it.
@@ -47,23 +48,18 @@ impl Builder {
         })
     }
 
-    /// The tree of the rows with finite coordinates. `omit` is told of each of the others.
-    pub(crate) fn build(&mut self, plane: &Plane, rows: Range<u64>, mut omit: impl FnMut(u64)) -> io::Result<Tree> {
+    /// The tree of the rows with finite coordinates.
+    pub(crate) fn build(&mut self, plane: &Plane, rows: Rows) -> io::Result<Tree> {
         let [x_spare, y_spare] = &mut self.coordinates;
-        let xs = plane.coordinates(0, rows.clone(), x_spare);
-        let ys = plane.coordinates(1, rows.clone(), y_spare);
+        let xs = plane.coordinates(0, rows, x_spare);
+        let ys = plane.coordinates(1, rows, y_spare);
         let all = xs.iter().zip(ys).enumerate().map(|(row, (&x, &y))| Point { at: [x, y], row: row as u64 });
         let is_drawn = |point: &Point| point.at[0].is_finite() & point.at[1].is_finite();
 
-        let (mut bounds, mut drawn) = (Bounds::EMPTY, 0);
-        for point in all.clone() {
-            if is_drawn(&point) {
-                bounds = bounds.with(point.at);
-                drawn += 1;
-            } else {
-                omit(rows.start + point.row);
-            }
-        }
+        let blocks = xs.chunks(BLOCK_ROWS).zip(ys.chunks(BLOCK_ROWS)).zip(rows.range().step_by(BLOCK_ROWS));
+        let blocks: Vec<Tally> = blocks.map(|((xs, ys), first_row)| Tally::of(plane, first_row, xs, ys)).collect();
+        let total = Tally::sum(blocks.iter().copied());
+        let (bounds, drawn) = (total.bounds, total.drawn as usize);
         let mut entries = Pages::zeroed(drawn)?;
         let mut growth = Growth { nodes: Vec::new(), entries: &mut entries, filled: 0, buckets: &mut self.buckets };
         if drawn > 0 {
@@ -78,7 +74,7 @@ impl Builder {
         }
         let mut nodes = growth.nodes;
         nodes.shrink_to_fit();
-        Ok(Tree { rows, nodes, entries })
+        Ok(Tree { rows, total, blocks, nodes, entries })
     }
 }
 

@@ -12,16 +12,19 @@
 mod build;
 mod scan;
 
-use std::ops::Range;
-
 use bytemuck::{Pod, Zeroable};
 use coverplot_protocol::dyadic::{floor_div, floor_log2, times_power};
+use coverplot_protocol::rows::Rows;
 use coverplot_table::Pages;
 
 pub(crate) use self::build::Builder;
+use crate::plane::Plane;
+use crate::tally::{BLOCK_ROWS, Tally};
 
 pub(crate) struct Tree {
-    pub(crate) rows: Range<u64>,
+    pub(crate) rows: Rows,
+    total: Tally,
+    blocks: Vec<Tally>,
     /// The root is first, if any row is drawn. A node's children are consecutive.
     nodes: Vec<Node>,
     /// One for each drawn row. A node's are consecutive.
@@ -57,7 +60,7 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
-    const EMPTY: Bounds = Bounds { low: [f64::INFINITY; 2], high: [f64::NEG_INFINITY; 2] };
+    pub(crate) const EMPTY: Bounds = Bounds { low: [f64::INFINITY; 2], high: [f64::NEG_INFINITY; 2] };
 
     /// Plain comparisons, unlike `f64::min`, compile to one instruction; there is no NaN here.
     #[inline]
@@ -71,7 +74,7 @@ impl Bounds {
     }
 
     #[inline]
-    fn with(self, at: [f64; 2]) -> Bounds {
+    pub(crate) fn with(self, at: [f64; 2]) -> Bounds {
         self.union(Bounds { low: at, high: at })
     }
 
@@ -122,13 +125,14 @@ impl Ruler {
 }
 
 impl Tree {
-    /// The box around the drawn rows, if there are any.
-    pub(crate) fn bounds(&self) -> Option<Bounds> {
-        self.nodes.first().map(|root| root.bounds)
-    }
-
-    pub(crate) fn drawn(&self) -> u64 {
-        self.entries.len() as u64
+    /// Of its rows from one on.
+    pub(crate) fn tally_from(&self, plane: &Plane, row: u64) -> Tally {
+        if row <= self.rows.start {
+            return self.total;
+        }
+        let block = (row - self.rows.start).div_ceil(BLOCK_ROWS as u64);
+        let ragged = Rows { start: row, end: self.rows.end.min(self.rows.start + block * BLOCK_ROWS as u64) };
+        Tally::sum(self.blocks[block as usize..].iter().copied().chain([Tally::read(plane, ragged)]))
     }
 
     pub(crate) fn size(&self) -> usize {

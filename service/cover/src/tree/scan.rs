@@ -1,7 +1,11 @@
 //! Counts a tree's rows into the cells of a tile.
 
+use std::ops::Range;
+
 use coverplot_protocol::dyadic::floor_div;
 use coverplot_protocol::grid::{STEP_BITS, Strip, TILE_STEPS, TileKey};
+
+use coverplot_protocol::rows::Rows;
 
 use super::build::LEAF_ROWS;
 use super::{Entry, Node, Ruler, Tree};
@@ -10,9 +14,13 @@ use crate::plane::Plane;
 use crate::prefetch::prefetch;
 
 impl Tree {
-    pub(crate) fn paint(&self, plane: &Plane, key: TileKey, canvas: &mut Canvas) {
+    /// Counts only those of its rows that are among `rows`.
+    pub(crate) fn paint(&self, plane: &Plane, rows: Rows, key: TileKey, canvas: &mut Canvas) {
+        let [start, end] =
+            [rows.common(self.rows).start, rows.common(self.rows).end].map(|row| (row - self.rows.start) as u32);
+        let only = (!rows.includes(self.rows)).then_some(start..end);
         if let Some(root) = self.nodes.first() {
-            Scan { tree: self, plane, strips: key.strips(), canvas, strokes: [Stroke::default(); LEAF_ROWS] }
+            Scan { tree: self, plane, only, strips: key.strips(), canvas, strokes: [Stroke::default(); LEAF_ROWS] }
                 .node(root);
         }
     }
@@ -21,6 +29,8 @@ impl Tree {
 struct Scan<'a> {
     tree: &'a Tree,
     plane: &'a Plane,
+    /// The rows that count, unless all do. Nodes then cannot be counted whole.
+    only: Option<Range<u32>>,
     strips: [Strip; 2],
     canvas: &'a mut Canvas,
     strokes: [Stroke; LEAF_ROWS],
@@ -36,16 +46,26 @@ impl Scan<'_> {
     fn node(&mut self, node: &Node) {
         let steps =
             [0, 1].map(|axis| [node.bounds.low[axis], node.bounds.high[axis]].map(|end| step(self.strips[axis], end)));
-        if steps.iter().any(|&[low, high]| high < 0 || low >= TILE_STEPS) {
+        if steps.iter().any(|&[low, high]| high < 0 || low >= TILE_STEPS)
+            || self.only.as_ref().is_some_and(|only| node.last < only.start)
+        {
             return;
         }
-        if steps.iter().all(|[low, high]| low >> STEP_BITS == high >> STEP_BITS) {
+        if self.only.is_none() && steps.iter().all(|[low, high]| low >> STEP_BITS == high >> STEP_BITS) {
             let [x, y] = [0, 1].map(|axis| step(self.strips[axis], node.last_at[axis]));
             self.canvas.prepare(steps);
             self.canvas.paint(&[Stroke::new(x, y, node.last)], self.tree.rows.start, node.weight);
         } else if node.children == 0 {
             self.canvas.prepare(steps);
-            self.leaf(node, steps);
+            let entries = &self.tree.entries[node.first as usize..][..node.weight as usize];
+            match self.only.clone() {
+                None => self.leaf(node, entries, steps),
+                // A leaf of identical rows may be of any length.
+                Some(only) => entries.chunks(LEAF_ROWS).for_each(|part| {
+                    let kept: Vec<Entry> = part.iter().copied().filter(|entry| only.contains(&entry.row)).collect();
+                    self.leaf(node, &kept, steps);
+                }),
+            }
         } else {
             let children = node.children(&self.tree.nodes);
             for child in children.iter().filter(|child| child.children > 0) {
@@ -55,8 +75,7 @@ impl Scan<'_> {
         }
     }
 
-    fn leaf(&mut self, leaf: &Node, steps: [[i32; 2]; 2]) {
-        let entries = &self.tree.entries[leaf.first as usize..][..leaf.weight as usize];
+    fn leaf(&mut self, leaf: &Node, entries: &[Entry], steps: [[i32; 2]; 2]) {
         let rulers = leaf.bounds.rulers(u16::BITS);
         let maps = [0, 1].map(|axis| MarkMap::new(rulers[axis], self.strips[axis], steps[axis]));
         if let [Some(x), Some(y)] = maps {

@@ -9,35 +9,32 @@ use arrow_csv::ReaderBuilder;
 use arrow_csv::reader::Format;
 use arrow_schema::{DataType, Field, Schema};
 
-use super::{Batches, Cause, typing};
+use super::{BYTE_ORDER_MARK, Batches, ParseError, typing};
+use crate::column::Column;
 
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// The cells of a batch. The reader allocates for all of them up front.
 const BATCH_CELLS: usize = 1 << 19;
 
 /// `head` is the start of `whole`.
-pub(super) fn read(head: &[u8], whole: impl Read) -> Result<Batches, Cause> {
-    let mut whole = BufReader::with_capacity(1 << 20, whole);
+pub(super) fn read(head: &[u8], whole: impl Read, known: &[Column]) -> Result<Batches, ParseError> {
+    let mut whole = BufReader::with_capacity(head.len(), whole);
     let head = head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head);
     if whole.fill_buf()?.starts_with(BYTE_ORDER_MARK) {
         whole.consume(BYTE_ORDER_MARK.len());
     }
     if head.contains(&0) || str::from_utf8(head).is_err_and(|error| error.error_len().is_some()) {
-        return Err(Cause::Unsupported("it is not Parquet, Arrow or UTF-8 text; if it is CSV, save it as UTF-8"));
-    }
-    if matches!(head.trim_ascii_start(), [b'{', ..] | [b'[', b'{' | b'\n' | b'\r', ..]) {
-        return Err(Cause::Unsupported("it is JSON; convert it to CSV, Parquet or Arrow"));
+        return Err(ParseError::Unsupported("it is not Parquet, Arrow or UTF-8 text; if it is CSV, save it as UTF-8"));
     }
 
     let format = Format::default().with_header(true).with_delimiter(delimiter(head));
     let (header, _) = format.infer_schema(head, Some(0))?;
     if header.fields().is_empty() {
-        return Err(Cause::Empty);
+        return Err(ParseError::Empty);
     }
     let as_text = header.fields().iter().map(|field| Field::new(field.name(), DataType::Utf8, true));
     let batches: Vec<RecordBatch> = ReaderBuilder::new(Arc::new(Schema::new(as_text.collect::<Vec<_>>())))
         .with_format(format)
-        .with_batch_size(BATCH_CELLS.div_ceil(header.fields().len()))
+        .with_batch_size(BATCH_CELLS.min(head.len()).div_ceil(header.fields().len()))
         .build_buffered(whole)?
         .collect::<Result<_, _>>()?;
 
@@ -49,7 +46,7 @@ pub(super) fn read(head: &[u8], whole: impl Read) -> Result<Batches, Cause> {
             name => name.to_owned(),
         };
         let parts: Vec<_> = batches.iter().map(|batch| batch.column(index).as_string()).collect();
-        let (field, arrays) = typing::type_column(&name, &parts);
+        let (field, arrays) = typing::type_column(&name, &parts, Column::kind_among(known, &name))?;
         fields.push(field);
         columns.iter_mut().zip(arrays).for_each(|(batch, array)| batch.push(array));
     }

@@ -1,7 +1,11 @@
-//! Files to tables. A file's first bytes decide its format, whatever it is called.
+//! Files to tables, and request bodies to batches. A file's first bytes decide its format,
+//! whatever it is called.
 
 mod arrow;
+mod cells;
 mod csv;
+mod json;
+mod line_protocol;
 mod parquet;
 mod typing;
 
@@ -11,7 +15,11 @@ use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
 use arrow_schema::{ArrowError, SchemaRef};
+use bytes::Bytes;
 
+pub use self::arrow::load;
+pub use self::line_protocol::{Precision, parse_line_protocol};
+use crate::column::Column;
 use crate::table::{Table, TableError};
 
 /// Told, from any thread, of each further number of the file's bytes that have been read.
@@ -21,11 +29,11 @@ pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
 #[error("cannot read {}: {cause}", path.display())]
 pub struct ReadError {
     path: PathBuf,
-    cause: Cause,
+    cause: ParseError,
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Cause {
+pub enum ParseError {
     #[error("there is no such file; check the path")]
     Missing,
     #[error("it is a folder; name the files in it")]
@@ -34,6 +42,8 @@ enum Cause {
     Empty,
     #[error("{0}")]
     Unsupported(&'static str),
+    #[error("{0}")]
+    Syntax(String),
     #[error("the Arrow file is cut short or damaged")]
     DamagedArrow,
     #[error(transparent)]
@@ -46,35 +56,79 @@ enum Cause {
     Table(#[from] TableError),
 }
 
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+/// How much is looked at to tell the format and to find a header row.
+const HEAD: usize = 1 << 20;
+
 type Batches = (SchemaRef, Vec<RecordBatch>);
 
-/// Reads CSV, Parquet, or an Arrow file or stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Csv,
+    /// An array of objects, or objects one after another, as in JSON Lines.
+    Json,
+    /// A stream or a file.
+    Arrow,
+    Parquet,
+}
+
+impl Format {
+    /// The format that some first bytes suggest.
+    pub fn sniff(head: &[u8]) -> Format {
+        match head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start() {
+            [b'P', b'A', b'R', b'1', ..] => Format::Parquet,
+            [0xff, 0xff, 0xff, 0xff, ..] => Format::Arrow,
+            start if start.starts_with(arrow::FILE_MAGIC) => Format::Arrow,
+            [b'{', ..] => Format::Json,
+            [b'[', rest @ ..] if matches!(rest.trim_ascii_start(), [] | [b'{' | b']', ..]) => Format::Json,
+            _ => Format::Csv,
+        }
+    }
+}
+
+/// Reads rows that are to be appended. Text is read as the `known` columns require, so that `007`
+/// stays text in a column of text.
+pub fn parse(format: Format, body: Bytes, known: &[Column]) -> Result<RecordBatch, ParseError> {
+    let (schema, mut batches) = match format {
+        Format::Csv => csv::read(&body[..body.len().min(HEAD)], &body[..], known)?,
+        Format::Json => json::read(&body, known)?,
+        Format::Arrow if body.starts_with(arrow::FILE_MAGIC) => arrow::read_file(body.into())?,
+        Format::Arrow => arrow::read_stream(&body[..])?,
+        Format::Parquet => parquet::read(|| Ok(body.clone()), &|_| {})?,
+    };
+    Ok(if batches.len() == 1 { batches.remove(0) } else { arrow_select::concat::concat_batches(&schema, &batches)? })
+}
+
+/// Reads CSV, JSON, Parquet or Arrow.
 pub fn read(path: &Path, progress: Progress) -> Result<Table, ReadError> {
     read_by_content(path, progress).map_err(|cause| ReadError { path: path.to_owned(), cause })
 }
 
-fn read_by_content(path: &Path, progress: Progress) -> Result<Table, Cause> {
+fn read_by_content(path: &Path, progress: Progress) -> Result<Table, ParseError> {
     if path.is_dir() {
-        return Err(Cause::Folder);
+        return Err(ParseError::Folder);
     }
     let file = File::open(path).map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound => Cause::Missing,
+        io::ErrorKind::NotFound => ParseError::Missing,
         _ => error.into(),
     })?;
     let mut head = Vec::new();
-    (&file).take(64 << 10).read_to_end(&mut head)?;
+    (&file).take(HEAD as u64).read_to_end(&mut head)?;
     let whole = Counted { inner: head.as_slice().chain(file), progress };
     let (schema, batches) = match head.as_slice() {
-        [] => return Err(Cause::Empty),
-        [b'P', b'A', b'R', b'1', ..] => parquet::read(path, progress)?,
-        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => arrow::read_file(path, progress)?,
-        [0xff, 0xff, 0xff, 0xff, ..] => arrow::read_stream(whole)?,
+        [] => return Err(ParseError::Empty),
         [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [b'P', b'K', 3, 4, ..] => {
-            return Err(Cause::Unsupported("it is compressed or a spreadsheet; unpack it, or save it as CSV"));
+            return Err(ParseError::Unsupported("it is compressed or a spreadsheet; unpack it, or save it as CSV"));
         }
-        _ => csv::read(&head, whole)?,
+        _ => match Format::sniff(&head) {
+            Format::Parquet => parquet::read(|| File::open(path), progress)?,
+            Format::Arrow if head.starts_with(arrow::FILE_MAGIC) => arrow::read_file(load(path, progress)?)?,
+            Format::Arrow => arrow::read_stream(whole)?,
+            Format::Csv => csv::read(&head, whole, &[])?,
+            Format::Json => json::read(&load(path, progress)?, &[])?,
+        },
     };
-    Ok(Table::new(&schema, &batches)?)
+    Ok(Table::new(schema, &batches)?)
 }
 
 struct Counted<'a, R> {

@@ -4,35 +4,63 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_array::types::{Float64Type, Int64Type, TimestampMicrosecondType, TimestampNanosecondType, UInt64Type};
-use arrow_array::{ArrayRef, ArrowPrimitiveType, BooleanArray, PrimitiveArray, StringArray};
+use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BooleanArray, NullArray, PrimitiveArray, StringArray};
 use arrow_schema::{DataType, Field};
+use coverplot_protocol::time::instant;
 use jiff::Timestamp;
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
 use rayon::prelude::*;
 
-use crate::column::NOTE_KEY;
+use crate::column::{Kind, NOTE_KEY};
+use crate::table::TableError;
 
-/// The column's field, and one array for each part.
-pub(super) fn type_column(name: &str, parts: &[&StringArray]) -> (Field, Vec<ArrayRef>) {
-    // A column with no values at all is of floats, like one of NaNs.
-    let typed = numbers::<Float64Type>(parts, |_| None)
-        .or_else(|| numbers::<Int64Type>(parts, number))
-        .or_else(|| numbers::<UInt64Type>(parts, number))
-        .or_else(|| (!all_whole(parts)).then(|| numbers::<Float64Type>(parts, number))?)
-        .or_else(|| convert(parts, |part| Some(Arc::new(cells::<BooleanArray, _>(part, boolean)?))))
-        .or_else(|| times(parts));
-    match typed {
-        Some(arrays) => {
-            let data_type = arrays.first().map_or(DataType::Float64, |array| array.data_type().clone());
-            (Field::new(name, data_type, true), arrays)
-        }
-        None => {
-            let note = why_text(parts).map(|note| (NOTE_KEY.to_owned(), note));
-            let field = Field::new(name, DataType::Utf8, true).with_metadata(HashMap::from_iter(note));
-            (field, parts.iter().map(|&part| Arc::new(part.clone()) as ArrayRef).collect())
-        }
+/// The column's field, and one array for each part. `known` is the kind that it already has.
+pub(super) fn type_column(
+    name: &str,
+    parts: &[&StringArray],
+    known: Option<Kind>,
+) -> Result<(Field, Vec<ArrayRef>), TableError> {
+    let nulls = || {
+        convert(parts, |part| {
+            part.iter().all(|cell| present(cell).is_none()).then(|| Arc::new(NullArray::new(part.len())) as _)
+        })
+    };
+    let integers = || numbers::<Int64Type>(parts, number).or_else(|| numbers::<UInt64Type>(parts, number));
+    let booleans = || convert(parts, |part| Some(Arc::new(cells::<BooleanArray, _>(part, boolean)?)));
+    let typed = match known {
+        None => nulls()
+            .or_else(integers)
+            .or_else(|| (!all_whole(parts)).then(|| numbers::<Float64Type>(parts, number))?)
+            .or_else(booleans)
+            .or_else(|| times(parts, time)),
+        Some(Kind::Integer) => integers().or_else(|| numbers::<Float64Type>(parts, number)),
+        Some(Kind::Float) => numbers::<Float64Type>(parts, number),
+        Some(Kind::Boolean) => booleans(),
+        Some(Kind::Time) => times(parts, time_or_millis),
+        Some(Kind::Text) => None,
+    };
+    if let Some(arrays) = typed {
+        let data_type = arrays.first().map_or(DataType::Null, |array| array.data_type().clone());
+        return Ok((Field::new(name, data_type, true), arrays));
     }
+    if let Some(kind) = known.filter(|kind| *kind != Kind::Text) {
+        let fits = |cell: &str| match kind {
+            Kind::Boolean => boolean(cell).is_some(),
+            Kind::Time => time_or_millis(cell).is_some(),
+            _ => number::<f64>(cell).is_some(),
+        };
+        let (row, cell) = values(parts).find(|(_, cell)| !fits(cell)).unwrap_or_default();
+        return Err(TableError::mismatch(row, name, &cell.into(), kind));
+    }
+    let note = why_text(parts).map(|note| (NOTE_KEY.to_owned(), note));
+    let field = Field::new(name, DataType::Utf8, true).with_metadata(HashMap::from_iter(note));
+    Ok((field, parts.iter().map(|&part| Arc::new(part.clone()) as ArrayRef).collect()))
+}
+
+/// The cells that have a value, with their rows.
+fn values<'a>(parts: &[&'a StringArray]) -> impl Iterator<Item = (usize, &'a str)> {
+    parts.iter().flat_map(|part| part.iter()).enumerate().filter_map(|(row, cell)| Some((row, present(cell)?)))
 }
 
 fn convert(parts: &[&StringArray], each: impl Fn(&StringArray) -> Option<ArrayRef> + Sync) -> Option<Vec<ArrayRef>> {
@@ -75,8 +103,7 @@ fn number<T: std::str::FromStr>(text: &str) -> Option<T> {
 
 /// Whole numbers that fit no integer type are ids, which floats would merge with their neighbours.
 fn all_whole(parts: &[&StringArray]) -> bool {
-    let mut cells = parts.iter().flat_map(|part| part.iter()).filter_map(present);
-    cells.all(|cell| cell.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit()))
+    values(parts).all(|(_, cell)| cell.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit()))
 }
 
 fn boolean(text: &str) -> Option<bool> {
@@ -84,7 +111,7 @@ fn boolean(text: &str) -> Option<bool> {
 }
 
 /// An ISO 8601 date, with or without a time and an offset. No offset means UTC.
-fn time(text: &str) -> Option<(Timestamp, Offset)> {
+pub(super) fn time(text: &str) -> Option<(Timestamp, Offset)> {
     if text.as_bytes().get(4) != Some(&b'-') {
         return None;
     }
@@ -93,9 +120,14 @@ fn time(text: &str) -> Option<(Timestamp, Offset)> {
     Some((offset.to_timestamp(pieces.date().to_datetime(pieces.time().unwrap_or_default())).ok()?, offset))
 }
 
+/// In a column that already holds times, a number is epoch milliseconds.
+pub(super) fn time_or_millis(text: &str) -> Option<(Timestamp, Offset)> {
+    time(text).or_else(|| Some((instant(text.parse().ok().filter(|millis: &f64| millis.abs() < 1e15)?)?, Offset::UTC)))
+}
+
 /// Nanoseconds, or microseconds for years outside 1678 to 2261. An offset that every cell shares
 /// becomes the column's zone.
-fn times(parts: &[&StringArray]) -> Option<Vec<ArrayRef>> {
+pub(super) fn times(parts: &[&StringArray], time: fn(&str) -> Option<(Timestamp, Offset)>) -> Option<Vec<ArrayRef>> {
     let parsed: Vec<Vec<Option<(Timestamp, Offset)>>> =
         parts.par_iter().map(|part| cells(part, time)).collect::<Option<_>>()?;
     let mut offsets = parsed.iter().flatten().flatten().map(|time| time.1);
@@ -121,11 +153,10 @@ fn times(parts: &[&StringArray]) -> Option<Vec<ArrayRef>> {
 
 /// Names the cell that made text of a column that begins like numbers or times.
 fn why_text(parts: &[&StringArray]) -> Option<String> {
-    let all =
-        || parts.iter().flat_map(|part| part.iter()).enumerate().filter_map(|(row, cell)| Some((row, present(cell)?)));
-    let first = all().next().filter(|(_, first)| first.starts_with(|c: char| c.is_ascii_digit() || c == '-'))?.1;
+    let first =
+        values(parts).next().filter(|(_, first)| first.starts_with(|c: char| c.is_ascii_digit() || c == '-'))?.1;
     let (is_time, whole) = (time(first).is_some(), all_whole(parts));
-    let (row, cell) = all().find(|(_, cell)| match (is_time, whole) {
+    let (row, cell) = values(parts).find(|(_, cell)| match (is_time, whole) {
         (true, _) => time(cell).is_none(),
         (_, true) => number::<i64>(cell).is_none(),
         _ => number::<f64>(cell).is_none(),

@@ -4,56 +4,65 @@ use std::ops::RangeInclusive;
 
 use serde_json::Value;
 
-use super::SpecError;
 use crate::suggest;
 
+/// Why a JSON document cannot be used.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{0}")]
+pub struct Invalid(pub String);
+
 /// An object whose keys are all known. One that is absent has no members, and `null` is absent.
-pub(super) struct Object<'a> {
+pub struct Object<'a> {
     /// Empty at the root.
     path: String,
     value: &'a Value,
 }
 
 impl<'a> Object<'a> {
-    pub(super) fn root(value: &'a Value, keys: &[&str]) -> Result<Object<'a>, SpecError> {
+    /// `what` names the document, as in "the spec".
+    pub fn root(what: &str, value: &'a Value, keys: &[&str]) -> Result<Object<'a>, Invalid> {
         if !value.is_object() {
-            return Err(SpecError("the spec must be a JSON object".to_owned()));
+            return Err(Invalid(format!("{what} must be a JSON object")));
         }
         Object { path: String::new(), value }.with_only(keys)
     }
 
-    pub(super) fn object(&self, key: &str, keys: &[&str]) -> Result<Object<'a>, SpecError> {
+    pub fn object(&self, key: &str, keys: &[&str]) -> Result<Object<'a>, Invalid> {
         let expected = format!("an object such as {{\"{}\": ...}}", keys[0]);
         let value = self.read(key, &expected, |value| value.is_object().then_some(value))?;
         Object { path: self.path_to(key), value: value.unwrap_or(&Value::Null) }.with_only(keys)
     }
 
-    pub(super) fn read<T>(
+    pub fn read<T>(
         &self,
         key: &str,
         expected: &str,
         convert: impl FnOnce(&'a Value) -> Option<T>,
-    ) -> Result<Option<T>, SpecError> {
+    ) -> Result<Option<T>, Invalid> {
         let value = &self.value[key];
         if value.is_null() {
             return Ok(None);
         }
         convert(value).map(Some).ok_or_else(|| {
             let shown: String = value.to_string().chars().take(80).collect();
-            SpecError(format!("`{}` is {shown}; it must be {expected}", self.path_to(key)))
+            Invalid(format!("`{}` is {shown}; it must be {expected}", self.path_to(key)))
         })
     }
 
-    pub(super) fn text(&self, key: &str) -> Result<Option<String>, SpecError> {
+    pub fn text(&self, key: &str) -> Result<Option<String>, Invalid> {
         self.read(key, "a string", |value| value.as_str().map(str::to_owned))
     }
 
-    pub(super) fn number(&self, key: &str, allowed: RangeInclusive<f64>) -> Result<Option<f64>, SpecError> {
+    pub fn number(&self, key: &str, allowed: RangeInclusive<f64>) -> Result<Option<f64>, Invalid> {
         let expected = format!("a number from {} to {}", allowed.start(), allowed.end());
         self.read(key, &expected, |value| value.as_f64().filter(|number| allowed.contains(number)))
     }
 
-    pub(super) fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>, SpecError> {
+    pub fn count(&self, key: &str) -> Result<Option<u64>, Invalid> {
+        self.read(key, "a whole number that is not negative", Value::as_u64)
+    }
+
+    pub fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>, Invalid> {
         let Some(name) = self.text(key)? else { return Ok(None) };
         match choices.iter().find(|choice| choice.0 == name) {
             Some(choice) => Ok(Some(choice.1)),
@@ -61,7 +70,7 @@ impl<'a> Object<'a> {
         }
     }
 
-    fn with_only(self, keys: &[&str]) -> Result<Object<'a>, SpecError> {
+    fn with_only(self, keys: &[&str]) -> Result<Object<'a>, Invalid> {
         let mut present = self.value.as_object().into_iter().flat_map(|members| members.keys());
         match present.find(|key| !keys.contains(&key.as_str())) {
             Some(key) => Err(self.error(suggest::unknown("key", key, keys.iter().copied()))),
@@ -73,7 +82,7 @@ impl<'a> Object<'a> {
         if self.path.is_empty() { key.to_owned() } else { format!("{}.{key}", self.path) }
     }
 
-    fn error(&self, message: String) -> SpecError {
-        SpecError(if self.path.is_empty() { message } else { format!("in `{}`: {message}", self.path) })
+    fn error(&self, message: String) -> Invalid {
+        Invalid(if self.path.is_empty() { message } else { format!("in `{}`: {message}", self.path) })
     }
 }

@@ -1,17 +1,11 @@
 //! The plot spec: one JSON document that describes a plot everywhere.
 
-mod object;
-
 use serde_json::{Map, Value};
 
-use self::object::Object;
+use crate::object::{Invalid, Object};
 use crate::scale::{Domain, Scale};
 use crate::time;
 use crate::viewport::{MAX_REACH, TOLERANCES};
-
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{0}")]
-pub struct SpecError(String);
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spec {
@@ -51,6 +45,8 @@ pub struct Axis {
     pub domain: Option<Domain>,
     pub title: Option<String>,
     pub timezone: Option<String>,
+    /// Without a domain, the view is this long in data space and ends at the highest row.
+    pub window: Option<f64>,
 }
 
 /// sRGB red, green, blue and alpha, not premultiplied.
@@ -58,13 +54,12 @@ pub struct Axis {
 pub struct Color(pub [u8; 4]);
 
 impl Spec {
-    pub fn from_json(text: &str) -> Result<Spec, SpecError> {
-        let document =
-            serde_json::from_str(text).map_err(|error| SpecError(format!("the spec is not JSON: {error}")))?;
+    pub fn from_json(text: &str) -> Result<Spec, Invalid> {
+        let document = serde_json::from_str(text).map_err(|error| Invalid(format!("the spec is not JSON: {error}")))?;
         Spec::parse(&document)
     }
 
-    pub fn parse(document: &Value) -> Result<Spec, SpecError> {
+    pub fn parse(document: &Value) -> Result<Spec, Invalid> {
         const KEYS: &[&str] = &[
             "dataset",
             "mark",
@@ -79,11 +74,11 @@ impl Spec {
             "background",
             "chrome",
         ];
-        let spec = Object::root(document, KEYS)?;
+        let spec = Object::root("the spec", document, KEYS)?;
         let channel = |key| spec.object(key, &["value"]);
         let themes = [("auto", Theme::Auto), ("light", Theme::Light), ("dark", Theme::Dark)];
         Ok(Spec {
-            dataset: spec.text("dataset")?.ok_or_else(|| SpecError("the spec needs a `dataset`".to_owned()))?,
+            dataset: spec.text("dataset")?.ok_or_else(|| Invalid("the spec needs a `dataset`".to_owned()))?,
             mark: spec.choice("mark", &[("point", Mark::Point)])?.unwrap_or(Mark::Point),
             x: Axis::parse(&spec, "x")?,
             y: Axis::parse(&spec, "y")?,
@@ -106,8 +101,12 @@ impl Spec {
 }
 
 impl Axis {
-    fn parse(spec: &Object, key: &str) -> Result<Axis, SpecError> {
-        let axis = spec.object(key, &["field", "scale", "domain", "title", "timezone"])?;
+    fn parse(spec: &Object, key: &str) -> Result<Axis, Invalid> {
+        let keys = ["field", "scale", "domain", "title", "timezone", "window"];
+        let axis = spec.object(key, if key == "x" { &keys } else { &keys[..5] })?;
+        let window = axis.read("window", "a length of time such as \"5m\", or a positive number", |value| {
+            value.as_f64().filter(|length| *length > 0.0).or_else(|| time::duration(value.as_str()?))
+        })?;
         let scale = axis.choice("scale", &Scale::ALL.map(|scale| (scale.name(), scale)))?;
         let end = |value: &Value| value.as_f64().or_else(|| time::parse(value.as_str()?).map(time::millis));
         let expected = match scale {
@@ -123,13 +122,14 @@ impl Axis {
             field: axis.text("field")?,
             scale,
             domain,
+            window,
             title: axis.text("title")?,
             timezone: axis.text("timezone")?,
         })
     }
 }
 
-fn color(object: &Object, key: &str) -> Result<Option<Color>, SpecError> {
+fn color(object: &Object, key: &str) -> Result<Option<Color>, Invalid> {
     object.read(key, "a CSS colour such as \"#4269d0\" or \"teal\"", |value| {
         Some(Color(csscolorparser::parse(value.as_str()?).ok()?.to_rgba8()))
     })

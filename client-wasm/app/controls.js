@@ -1,0 +1,153 @@
+// The pickers, sliders and figures, which act on one plot at a time.
+
+import { find, get, offer } from "./dom.js";
+import { suitableMarkers } from "./markers.js";
+
+/** @import { Axis, Spec, Stats } from "../coverplot.js" */
+/** @import { Plot } from "./dom.js" */
+/** @typedef {{ name: string, rows: number, columns: { name: string, type: string }[] }} Dataset */
+
+const AXES = /** @type {const} */ (["x", "y"]);
+
+const datasetPicker = find("#dataset", HTMLSelectElement);
+const size = find("#size", HTMLInputElement);
+const opacity = find("#opacity", HTMLInputElement);
+const color = find("#color", HTMLInputElement);
+const auto = find("#auto", HTMLInputElement);
+/** @type {(axis: string, key: string) => HTMLSelectElement} */
+const picker = (axis, key) => find(`#${axis}-${key}`, HTMLSelectElement);
+
+export class Controls {
+  /** @type {Dataset[]} */
+  datasets = [];
+  /** @type {Plot | undefined} */
+  #plot;
+  /** Markers adapt once to each thing that this visitor does, so viewers of a session never fight over them. */
+  #mayAdapt = false;
+
+  /** @param {(error: Error) => void} onError */
+  constructor(onError) {
+    datasetPicker.addEventListener("change", () => this.open(datasetPicker.value).catch(onError));
+    for (const axis of AXES) {
+      const [field, scale] = [picker(axis, "field"), picker(axis, "scale")];
+      field.addEventListener("change", () =>
+        this.#update({ [axis]: { field: field.value, scale: null, title: null, window: null } }),
+      );
+      scale.addEventListener("change", () =>
+        this.#update({ [axis]: { scale: /** @type {Axis["scale"]} */ (scale.value) } }),
+      );
+    }
+    for (const slider of [size, opacity]) {
+      slider.addEventListener("input", () => {
+        auto.checked = false;
+        const value = Number((10 ** opacity.valueAsNumber).toPrecision(2));
+        this.#update({ size: { value: size.valueAsNumber }, opacity: { value } });
+      });
+    }
+    color.addEventListener("input", () => this.#update({ color: { value: color.value } }));
+    auto.addEventListener("change", () => this.#plot && this.#adapt(this.#plot.stats));
+  }
+
+  /**
+   * The first plot, and afterwards whichever was last touched, is the one that the controls act on.
+   * @param {Plot} plot
+   */
+  watch(plot) {
+    if (!this.#plot?.isConnected) this.#plot = plot;
+    for (const type of ["pointerdown", "pointerup", "wheel", "keydown"]) {
+      const touched = () => {
+        if (plot !== this.#plot) auto.checked = false;
+        this.#plot = plot;
+        this.#mayAdapt = plot.getAttribute("follow") !== "false";
+      };
+      plot.addEventListener(type, touched, { capture: true, passive: true });
+    }
+    plot.addEventListener("status", ({ detail }) => {
+      if (plot !== this.#plot || detail.state !== "complete") return;
+      if (this.#mayAdapt) this.#adapt(plot.stats);
+      this.#mayAdapt = false;
+      this.show();
+    });
+  }
+
+  /**
+   * Shows a dataset's first plot.
+   * @param {string} name
+   */
+  async open(name) {
+    /** @type {Spec} */
+    const spec = await get("datasets", name, "spec");
+    if (!this.#plot) return;
+    auto.checked = !spec.size && !spec.opacity;
+    this.#plot.spec = spec;
+    // A guess from the row count, so that the first picture is close to the one that follows.
+    const rows = this.datasets.find((dataset) => dataset.name === name)?.rows ?? 0;
+    this.#adapt({ ...this.#plot.stats, rowsDrawn: rows, primitivesDrawn: rows });
+    this.#update({});
+  }
+
+  /** Catches up with rows that have arrived, and with changes that others have made. */
+  refresh() {
+    const stats = this.#plot?.stats;
+    if (stats && stats.rowsDrawn > 0 && !this.#plot?.hasAttribute("session") && !this.#mayAdapt) this.#adapt(stats);
+    this.show();
+  }
+
+  show() {
+    const spec = this.#plot?.spec;
+    find("form", HTMLFormElement).hidden = !spec;
+    if (!this.#plot || !spec) return;
+    for (const plot of document.querySelectorAll("cover-plot")) plot.classList.toggle("active", plot === this.#plot);
+    offer(
+      datasetPicker,
+      this.datasets.map((dataset) => dataset.name),
+      spec.dataset,
+    );
+    const columns = this.datasets.find((dataset) => dataset.name === spec.dataset)?.columns ?? [];
+    const plottable = columns.filter((column) => column.type !== "text").map((column) => column.name);
+    for (const axis of AXES) {
+      const { field, scale } = spec[axis] ?? {};
+      const isTime = columns.find((column) => column.name === field)?.type === "time";
+      offer(picker(axis, "field"), plottable, field);
+      offer(picker(axis, "scale"), isTime ? ["time", "linear"] : ["linear", "log", "symlog", "time"], scale);
+    }
+    showMarkers(spec);
+    showStats(this.#plot.stats);
+  }
+
+  /** @param {Parameters<Plot["update"]>[0]} patch */
+  #update(patch) {
+    this.#mayAdapt = true;
+    this.#plot?.update(patch);
+    this.show();
+  }
+
+  /** @param {Stats} stats */
+  #adapt(stats) {
+    if (!auto.checked || !this.#plot) return;
+    const markers = suitableMarkers(stats, this.#plot.clientWidth * this.#plot.clientHeight);
+    this.#plot.update({ size: { value: markers.size }, opacity: { value: markers.opacity } });
+  }
+}
+
+/** @param {Spec} spec */
+function showMarkers(spec) {
+  size.valueAsNumber = spec.size?.value ?? 3;
+  opacity.valueAsNumber = Math.log10(spec.opacity?.value ?? 1);
+  size.title = `${spec.size?.value ?? 3} px`;
+  opacity.title = String(spec.opacity?.value ?? 1);
+  // A computed style turns any CSS colour into the numbers that the input needs.
+  color.style.color = spec.color?.value ?? getComputedStyle(color).accentColor;
+  const parts = getComputedStyle(color).color.match(/[\d.]+/g) ?? [];
+  const hex = parts.slice(0, 3).map((part) => Math.round(Number(part)).toString(16).padStart(2, "0"));
+  color.value = `#${hex.join("")}`;
+}
+
+/** @param {Stats} stats */
+function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }) {
+  /** @type {(count: number) => string} */
+  const count = (value) => value.toLocaleString("en");
+  const bytes = bytesReceived < 1e6 ? `${Math.ceil(bytesReceived / 1e3)} kB` : `${(bytesReceived / 1e6).toFixed(1)} MB`;
+  find("#stats", HTMLOutputElement).value =
+    `${count(rowsDrawn)} of ${count(rows)} rows in view, drawn as ${count(primitivesDrawn)} marks · ${bytes} received`;
+}

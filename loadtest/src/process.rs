@@ -1,0 +1,75 @@
+//! A server that a test or a benchmark starts for itself, on loopback.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+
+use anyhow::{Context, ensure};
+use serde_json::Value;
+use ureq::Agent;
+
+/// Killed when dropped.
+pub struct Process {
+    pub child: Child,
+    pub api: Api,
+}
+
+/// Blocking calls to a server's HTTP routes.
+#[derive(Clone)]
+pub struct Api {
+    pub url: String,
+    agent: Agent,
+}
+
+impl Process {
+    /// Returns when the server is ready.
+    pub fn start(command: &mut Command) -> anyhow::Result<Process> {
+        let command =
+            command.env("COVERPLOT_LISTEN", "127.0.0.1:0").env("COVERPLOT_LOG", "error").stdout(Stdio::piped());
+        let child = command.spawn().with_context(|| format!("cannot run {:?}", command.get_program()))?;
+        let agent = Agent::config_builder().http_status_as_error(false).build().into();
+        let mut process = Process { child, api: Api { url: String::new(), agent } };
+        let mut line = String::new();
+        BufReader::new(process.child.stdout.take().context("no standard output")?).read_line(&mut line)?;
+        process.api.url = line.trim().strip_prefix("listening on ").context("the server did not start")?.to_owned();
+        Ok(process)
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        _ = self.child.kill();
+        _ = self.child.wait();
+    }
+}
+
+impl Api {
+    /// Appends an Arrow stream, and returns the dataset's row count.
+    pub fn append(&self, dataset: &str, stream: &[u8], key: Option<&str>) -> anyhow::Result<u64> {
+        let request = self.agent.post(format!("{}/api/v1/datasets/{dataset}/rows", self.url));
+        let request = key.into_iter().fold(request, |request, key| request.header("Idempotency-Key", key));
+        json(request.content_type("application/vnd.apache.arrow.stream").send(stream)?)?["rows"]
+            .as_u64()
+            .context("no row count")
+    }
+
+    pub fn configure(&self, dataset: &str, settings: &Value) -> anyhow::Result<Value> {
+        json(self.agent.put(format!("{}/api/v1/datasets/{dataset}", self.url)).send(settings.to_string())?)
+    }
+
+    pub fn query(&self, query: &Value) -> anyhow::Result<Value> {
+        json(self.agent.post(format!("{}/api/v1/query", self.url)).send(query.to_string())?)
+    }
+
+    /// One sample of `/metrics`.
+    pub fn metric(&self, name: &str) -> anyhow::Result<u64> {
+        let text = self.agent.get(format!("{}/metrics", self.url)).call()?.body_mut().read_to_string()?;
+        let sample = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok());
+        sample.with_context(|| format!("the server has no metric {name}"))
+    }
+}
+
+fn json(mut response: ureq::http::Response<ureq::Body>) -> anyhow::Result<Value> {
+    let body: Value = serde_json::from_slice(&response.body_mut().with_config().limit(u64::MAX).read_to_vec()?)?;
+    ensure!(response.status().is_success(), "{}: {}", response.status(), body["detail"]);
+    Ok(body)
+}

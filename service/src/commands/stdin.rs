@@ -1,0 +1,45 @@
+//! `coverplot serve -`: rows from standard input, as they come.
+
+use std::sync::Arc;
+
+use tokio::runtime::Handle;
+
+use crate::catalog::Catalog;
+use crate::dataset::Dataset;
+use crate::ingest::{self, Answer, Body, Budget, Pipe};
+
+pub(super) fn follow(catalog: Arc<Catalog>, dataset: Arc<Dataset>, budget: Budget) {
+    let runtime = Handle::current();
+    let append = move |body: &Body| -> Answer {
+        let entry = ingest::prepare(&catalog, &dataset.name, body.format, body.bytes.clone(), None)?;
+        runtime.block_on(async {
+            let room = budget.room(0).await?;
+            ingest::enqueue(&catalog, &dataset, entry, Arc::new(room)).await
+        })
+    };
+    std::thread::spawn(move || {
+        let mut pipe = Pipe::new(std::io::stdin(), false);
+        loop {
+            let body = match pipe.next() {
+                Ok(Some(body)) => body,
+                Ok(None) => return tracing::info!("standard input has ended; still serving"),
+                Err(error) => return tracing::error!("cannot read standard input any further: {error}"),
+            };
+            // Rows share a body only by the accident of timing, so a bad one must not cost the others.
+            let Err(error) = append(&body) else { continue };
+            let rows = body.one_by_one();
+            if rows.is_empty() {
+                tracing::error!("standard input: {error}");
+            }
+            for row in rows {
+                if let Err(error) = append(&row) {
+                    let text = String::from_utf8_lossy(&row.bytes);
+                    tracing::error!(
+                        "standard input: skipped `{:.200}`: {error}",
+                        text.lines().last().unwrap_or_default()
+                    );
+                }
+            }
+        }
+    });
+}

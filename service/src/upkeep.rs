@@ -1,0 +1,38 @@
+//! What has to happen as time passes, whether or not anyone asks.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use tokio::time::MissedTickBehavior;
+
+use crate::catalog::Catalog;
+
+/// Also how long a replaced version of a cover is kept, at least.
+const INTERVAL: Duration = Duration::from_secs(1);
+
+pub(crate) fn epoch_millis() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |since| since.as_millis() as f64)
+}
+
+pub(crate) async fn run(catalog: Arc<Catalog>) {
+    let mut ticks = tokio::time::interval(INTERVAL);
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    loop {
+        ticks.tick().await;
+        let catalog = catalog.clone();
+        if let Err(error) = tokio::task::spawn_blocking(move || tick(&catalog, epoch_millis())).await {
+            tracing::error!("upkeep failed: {error}");
+        }
+    }
+}
+
+pub(crate) fn tick(catalog: &Catalog, now: f64) {
+    let mut live = catalog.datasets();
+    live.retain(|dataset| dataset.is_live());
+    live.iter().for_each(|dataset| dataset.keep_up(now));
+    if !live.is_empty() {
+        catalog.cache.sweep();
+    }
+    catalog.sessions.save_changed();
+    catalog.sessions.expire(Instant::now());
+}

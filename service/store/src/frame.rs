@@ -1,0 +1,119 @@
+//! One group commit as bytes. A whole group has one checksum, so only a log's last frame can be torn.
+
+use arrow_array::RecordBatch;
+use arrow_buffer::Buffer;
+use arrow_ipc::reader::StreamDecoder;
+use arrow_ipc::writer::StreamWriter;
+use arrow_schema::ArrowError;
+use serde::{Deserialize, Serialize};
+
+const MAGIC: &[u8; 8] = b"CVRPLOT1";
+const HEADER: usize = 32;
+const ENTRY_HEADER: usize = 16;
+/// Every part starts at a multiple of this, so that arrays can be used where they lie.
+const ALIGNMENT: usize = 16;
+
+/// One append.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub batch: RecordBatch,
+    pub key: Option<Key>,
+}
+
+/// An idempotency key, with a checksum of the request that it came with.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Key {
+    pub text: String,
+    pub digest: u32,
+}
+
+pub(crate) struct Frame {
+    pub(crate) first_row: u64,
+    pub(crate) length: usize,
+    payload: Buffer,
+}
+
+/// `salt` is the dataset's id. It keeps a frame inside someone's data from passing for a real one.
+pub(crate) fn encode(salt: u64, first_row: u64, entries: &[Entry]) -> Result<Vec<u8>, ArrowError> {
+    let mut frame =
+        Vec::with_capacity(entries.iter().map(|entry| entry.batch.get_array_memory_size().min(1 << 24) + 1024).sum());
+    frame.resize(HEADER, 0);
+    let pad = |frame: &mut Vec<u8>| frame.resize(frame.len().next_multiple_of(ALIGNMENT), 0);
+    for Entry { batch, key } in entries {
+        let (text, digest) = key.as_ref().map_or(("", 0), |key| (&key.text, key.digest));
+        let start = frame.len();
+        frame
+            .extend([&[0; 8], &(text.len() as u32).to_le_bytes()[..], &digest.to_le_bytes(), text.as_bytes()].concat());
+        pad(&mut frame);
+        let stream_start = frame.len();
+        write_stream(&mut frame, batch)?;
+        let stream_length = (frame.len() - stream_start) as u64;
+        frame[start..][..8].copy_from_slice(&stream_length.to_le_bytes());
+        pad(&mut frame);
+    }
+    let (length, checksum) = ((frame.len() - HEADER) as u64, crc32fast::hash(&frame[HEADER..]));
+    let fields = [&MAGIC[..], &first_row.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()].concat();
+    frame[..HEADER].copy_from_slice(&[&fields[..], &header_checksum(salt, &fields)].concat());
+    Ok(frame)
+}
+
+fn header_checksum(salt: u64, fields: &[u8]) -> [u8; 4] {
+    crc32fast::hash(&[&salt.to_le_bytes(), fields].concat()).to_le_bytes()
+}
+
+fn number<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {
+    bytes.get(at..)?.first_chunk().copied()
+}
+
+/// Whether a frame was begun at this offset, whole or not.
+pub(crate) fn begins_at(salt: u64, segment: &[u8], offset: usize) -> bool {
+    let header = number::<HEADER>(segment, offset).filter(|header| header.starts_with(MAGIC));
+    header.is_some_and(|header| header[28..] == header_checksum(salt, &header[..28]))
+}
+
+/// The offsets after one at which a frame could start.
+pub(crate) fn offsets_after(offset: usize, segment: &[u8]) -> impl Iterator<Item = usize> {
+    (offset..segment.len()).step_by(ALIGNMENT).skip(1)
+}
+
+impl Frame {
+    /// The frame at an offset, if it is whole and its checksums hold.
+    pub(crate) fn read(salt: u64, segment: &Buffer, offset: usize) -> Option<Frame> {
+        let header = segment.get(offset..).filter(|_| begins_at(salt, segment, offset))?;
+        let length = usize::try_from(u64::from_le_bytes(number(header, 16)?)).ok()?;
+        let intact = crc32fast::hash(header[HEADER..].get(..length)?).to_le_bytes() == number(header, 24)?;
+        let first_row = u64::from_le_bytes(number(header, 8)?);
+        intact.then(|| Frame {
+            first_row,
+            length: HEADER + length,
+            payload: segment.slice_with_length(offset + HEADER, length),
+        })
+    }
+
+    pub(crate) fn entries(&self) -> Option<Vec<Entry>> {
+        let (payload, mut entries, mut at) = (&self.payload, Vec::new(), 0);
+        while at < payload.len() {
+            let stream_length = usize::try_from(u64::from_le_bytes(number(payload, at)?)).ok()?;
+            let key_length = u32::from_le_bytes(number(payload, at + 8)?) as usize;
+            let digest = u32::from_le_bytes(number(payload, at + 12)?);
+            let text = str::from_utf8(payload.get(at + ENTRY_HEADER..)?.get(..key_length)?).ok()?;
+            at = (at + ENTRY_HEADER + key_length).next_multiple_of(ALIGNMENT);
+            payload.get(at..)?.get(..stream_length)?;
+            let batch = read_stream(payload.slice_with_length(at, stream_length))?;
+            entries.push(Entry { batch, key: (key_length > 0).then(|| Key { text: text.to_owned(), digest }) });
+            at = (at + stream_length).next_multiple_of(ALIGNMENT);
+        }
+        Some(entries)
+    }
+}
+
+/// Writes an Arrow IPC stream of one batch.
+pub(crate) fn write_stream(out: &mut Vec<u8>, batch: &RecordBatch) -> Result<(), ArrowError> {
+    let mut writer = StreamWriter::try_new(out, batch.schema_ref())?;
+    writer.write(batch)?;
+    writer.finish()
+}
+
+pub(crate) fn read_stream(mut stream: Buffer) -> Option<RecordBatch> {
+    StreamDecoder::new().decode(&mut stream).ok()?
+}

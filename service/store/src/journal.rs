@@ -1,0 +1,181 @@
+//! A dataset's rows, and the only way to change them.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+
+use coverplot_table::{Table, TableError};
+
+use crate::error::StoreError;
+use crate::frame::{self, Entry};
+use crate::index::DatasetRecord;
+use crate::keys::{Keys, Used};
+use crate::log::Log;
+use crate::retention::Retention;
+use crate::store::Store;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Receipt {
+    pub appended: u64,
+    /// The rows that the dataset has afterwards.
+    pub rows: u64,
+    /// The key had been seen, so nothing was added this time.
+    pub replayed: bool,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum AppendError {
+    #[error(transparent)]
+    Misfit(#[from] TableError),
+    #[error("the idempotency key `{0}` has been used for other rows; give each batch a key of its own")]
+    KeyReused(String),
+    #[error(transparent)]
+    Storage(#[from] Arc<StoreError>),
+}
+
+/// Every call that takes `now`, in epoch milliseconds, also applies retention.
+pub struct Journal {
+    id: u64,
+    table: Arc<Table>,
+    retention: Retention,
+    timeless_until: u64,
+    keys: Keys,
+    /// `None` if nothing is stored.
+    log: Option<Log>,
+}
+
+impl Journal {
+    pub fn new(store: Option<Arc<Store>>, name: &str) -> Journal {
+        let id = RandomState::new().hash_one(std::time::SystemTime::now());
+        Journal::with(id, store.map(|store| Log::new(store, name.to_owned(), id)))
+    }
+
+    fn with(id: u64, log: Option<Log>) -> Journal {
+        Journal {
+            id,
+            table: Arc::default(),
+            retention: Retention::default(),
+            timeless_until: 0,
+            keys: Keys::default(),
+            log,
+        }
+    }
+
+    pub(crate) fn recover(store: Arc<Store>, name: String, record: DatasetRecord) -> Result<Journal, StoreError> {
+        let index = store.index()?.path().to_owned();
+        let (log, segments) = Log::recover(store, name, record)?;
+        let record = log.record();
+        let mut journal = Journal::with(record.id, None);
+        journal.retention = Retention::parse(&record.settings).map_err(|cause| StoreError::damaged(&index, cause))?;
+        log.saved_keys()?.into_iter().for_each(|used| journal.keys.insert(used));
+
+        let mut table = Table::starting_at(record.segments.first().map_or(0, |segment| segment.first_row));
+        if !record.columns.is_empty() {
+            let columns =
+                frame::read_stream(record.columns.as_slice().into()).and_then(|columns| table.append(&columns).ok());
+            columns.ok_or_else(|| StoreError::damaged(&index, "a dataset's columns cannot be read"))?;
+        }
+        for (segment, frames) in segments {
+            for (first_row, entries) in frames {
+                if first_row != table.rows().end {
+                    return Err(StoreError::damaged(
+                        &log.path(segment),
+                        format!("row {first_row} follows row {}", table.rows().end),
+                    ));
+                }
+                entries
+                    .iter()
+                    .try_for_each(|entry| table.append(&entry.batch))
+                    .map_err(|cause| StoreError::damaged(&log.path(segment), cause))?;
+                journal.remember(entries, segment);
+            }
+        }
+        table.drop_before(record.first_row);
+        Ok(Journal { table: Arc::new(table), log: Some(log), ..journal })
+    }
+
+    /// Random, and the same after a restart. A dataset that is deleted and made again has another.
+    pub fn id(&self) -> u64 {
+        self.id
+    }
+
+    pub fn table(&self) -> &Arc<Table> {
+        &self.table
+    }
+
+    pub fn retention(&self) -> &Retention {
+        &self.retention
+    }
+
+    /// Appends a group with one sync. Each entry is taken whole or refused, and gets its answer in order.
+    pub fn commit(&mut self, entries: Vec<Entry>, now: f64) -> Vec<Result<Receipt, AppendError>> {
+        let mut table = Table::clone(&self.table);
+        let mut taken: Vec<Entry> = Vec::new();
+        // With each receipt, whether it holds only if this group is stored.
+        let mut take = |entry: Entry| -> Result<(Receipt, bool), AppendError> {
+            let appended = entry.batch.num_rows() as u64;
+            if let Some(key) = &entry.key {
+                let stored = self.keys.get(&key.text).map(|used| (&used.key, used.appended, false));
+                let in_group =
+                    || taken.iter().filter_map(|entry| entry.key.as_ref()).find(|other| other.text == key.text);
+                match stored.or_else(|| Some((in_group()?, appended, true))) {
+                    Some((earlier, _, _)) if earlier != key => return Err(AppendError::KeyReused(key.text.clone())),
+                    Some((_, appended, pending)) => {
+                        return Ok((Receipt { appended, rows: table.rows().len(), replayed: true }, pending));
+                    }
+                    None => {}
+                }
+            }
+            table.append(&entry.batch)?;
+            table.drop_before(self.retention.first_kept(&table, now, &mut self.timeless_until));
+            taken.push(entry);
+            Ok((Receipt { appended, rows: table.rows().len(), replayed: false }, true))
+        };
+        let outcomes: Vec<_> = entries.into_iter().map(&mut take).collect();
+
+        let log = self.log.as_mut().filter(|_| !taken.is_empty());
+        let stored = log.map_or(Ok(0), |log| log.append(self.table.rows().end, &taken)).map_err(Arc::new);
+        match stored {
+            Ok(segment) => {
+                self.remember(taken, segment);
+                self.replace(table);
+            }
+            Err(_) => self.timeless_until = 0,
+        }
+        let answer = |outcome: Result<_, AppendError>| match (outcome?, &stored) {
+            ((_, true), Err(error)) => Err(error.clone().into()),
+            ((receipt, _), _) => Ok(receipt),
+        };
+        outcomes.into_iter().map(answer).collect()
+    }
+
+    pub fn configure(&mut self, retention: Retention, now: f64) -> Result<(), StoreError> {
+        if let Some(log) = &mut self.log {
+            log.configure(&retention.document, self.table.rows().start)?;
+        }
+        (self.retention, self.timeless_until) = (retention, 0);
+        self.expire(now);
+        Ok(())
+    }
+
+    pub fn expire(&mut self, now: f64) {
+        let first = self.retention.first_kept(&self.table, now, &mut self.timeless_until);
+        if first > self.table.rows().start {
+            let mut table = Table::clone(&self.table);
+            table.drop_before(first);
+            self.replace(table);
+        }
+    }
+
+    fn remember(&mut self, entries: Vec<Entry>, segment: u64) {
+        for Entry { batch, key } in entries {
+            key.into_iter().for_each(|key| self.keys.insert(Used { key, appended: batch.num_rows() as u64, segment }));
+        }
+    }
+
+    fn replace(&mut self, table: Table) {
+        if let Some(Err(error)) = self.log.as_mut().map(|log| log.trim(&table, &self.keys)) {
+            tracing::warn!("dropped rows stay on disk for now: {error}");
+        }
+        self.table = Arc::new(table);
+    }
+}

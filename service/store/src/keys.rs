@@ -1,0 +1,46 @@
+//! The idempotency keys that a dataset remembers.
+
+use std::collections::{HashMap, VecDeque};
+
+use serde::{Deserialize, Serialize};
+
+use crate::frame::Key;
+
+/// At ten batches a second, nearly three hours in which to retry; and about 20 MB.
+const REMEMBERED: usize = 100_000;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Used {
+    pub(crate) key: Key,
+    pub(crate) appended: u64,
+    /// The segment that holds its batch.
+    pub(crate) segment: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Keys {
+    by_text: HashMap<String, Used>,
+    /// Oldest first.
+    order: VecDeque<String>,
+}
+
+impl Keys {
+    pub(crate) fn get(&self, text: &str) -> Option<&Used> {
+        self.by_text.get(text)
+    }
+
+    pub(crate) fn insert(&mut self, used: Used) {
+        let text = used.key.text.clone();
+        if self.by_text.insert(text.clone(), used).is_none() {
+            self.order.push_back(text);
+        }
+        if self.order.len() > REMEMBERED {
+            self.order.pop_front().and_then(|oldest| self.by_text.remove(&oldest));
+        }
+    }
+
+    /// Oldest first.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Used> {
+        self.order.iter().filter_map(|text| self.by_text.get(text))
+    }
+}
