@@ -34,8 +34,8 @@ export class CoverPlot extends HTMLElement {
   #status;
   /** @type {number | undefined} */
   #hoveredRow;
-  /** @type {PromiseWithResolvers<void> | undefined} */
-  #settling;
+  /** @type {Set<PromiseWithResolvers<void> & { pictures: number }>} */
+  #settling = new Set();
   /**
    * Lasts while the element is in a document.
    * @type {AbortController | undefined}
@@ -55,8 +55,9 @@ export class CoverPlot extends HTMLElement {
 
   /** @param {Spec | null} spec */
   set spec(spec) {
+    const before = this.#spec;
     this.#adopt(copy(spec));
-    this.#membership?.follower.shareSpec();
+    this.#membership?.follower.shareSpec(before);
   }
 
   /** @returns {Stats} */
@@ -73,11 +74,11 @@ export class CoverPlot extends HTMLElement {
   /** @returns {Promise<void>} */
   settled() {
     this.#measure();
-    this.#call((client, id) => client.settle(id));
-    this.#settling ??= Promise.withResolvers();
-    const { promise } = this.#settling;
+    /** @type {PromiseWithResolvers<void>} */
+    const settling = Promise.withResolvers();
+    this.#settling.add({ ...settling, pictures: this.#call((client, id) => client.settle(id)) ?? 0 });
     this.#report();
-    return promise;
+    return settling.promise;
   }
 
   /**
@@ -207,6 +208,7 @@ export class CoverPlot extends HTMLElement {
   #detach() {
     const live = this.#live;
     this.#attachment?.abort();
+    for (const settling of this.#settling) settling.pictures = 0;
     this.#attachment = this.#live = this.#view = this.#plotStatus = this.#status = this.#startFailure = undefined;
     this.#picker.hover(undefined);
     this.#picker.abandon("the plot was removed from the page");
@@ -300,9 +302,12 @@ export class CoverPlot extends HTMLElement {
 
   /** @param {string} [failure] */
   #settle(failure) {
-    if (failure) this.#settling?.reject(new Error(failure));
-    else this.#settling?.resolve();
-    this.#settling = undefined;
+    for (const settling of this.#settling) {
+      if (failure) settling.reject(new Error(failure));
+      else if (settling.pictures <= (this.#plotStatus?.pictures ?? 0)) settling.resolve();
+      else continue;
+      this.#settling.delete(settling);
+    }
   }
 
   /** @param {Mark | null} mark */

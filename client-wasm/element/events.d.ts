@@ -4,6 +4,7 @@ import type { DomainEnd } from "../coverplot.js";
 
 export interface PlotStatus {
   complete: boolean;
+  pictures: number;
   error: string | null;
   sized: boolean;
   note: string | null;

@@ -57,11 +57,16 @@ export class Follower {
     this.#host.onProgress();
   }
 
-  /** Sends what the page has changed in the element's spec. */
-  shareSpec() {
+  /**
+   * Sends what the page has changed in the element's spec.
+   * @param {Spec | null} before
+   */
+  shareSpec(before) {
     const [own, shared] = [this.#host.spec(), this.seat.spec(this.plot)];
     if (!this.#isInStep && !shared) return;
-    const patch = difference(shared, own && shared && !this.#host.follows() ? withDomainsOf(own, shared) : own);
+    // While away, the element may have moved from the session's plot in ways that are not to be sent.
+    const base = this.#isInStep ? shared : before;
+    const patch = difference(base, own && base && !this.#host.follows() ? withDomainsOf(own, base) : own);
     if (patch !== undefined) this.seat.edit({ plot: this.plot, patch, gesture: false });
   }
 

@@ -67,9 +67,9 @@ export class Client {
      */
     setSurface(plot: number, width: number, height: number, ratio: number, prefers_dark: boolean): void;
     /**
-     * Makes a plot incomplete until all that it has received so far is on screen.
+     * The count of pictures at which all that a plot has received so far will be on screen.
      */
-    settle(plot: number): void;
+    settle(plot: number): number;
     /**
      * As JSON.
      */
@@ -108,7 +108,7 @@ export interface InitOutput {
     readonly client_retry: (a: number) => number;
     readonly client_setSpec: (a: number, b: number, c: number, d: number) => void;
     readonly client_setSurface: (a: number, b: number, c: number, d: number, e: number, f: number) => void;
-    readonly client_settle: (a: number, b: number) => void;
+    readonly client_settle: (a: number, b: number) => number;
     readonly client_stats: (a: number, b: number) => [number, number];
     readonly client_wheel: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;

@@ -307,11 +307,13 @@ export class Client {
         wasm.client_setSurface(this.__wbg_ptr, plot, width, height, ratio, prefers_dark);
     }
     /**
-     * Makes a plot incomplete until all that it has received so far is on screen.
+     * The count of pictures at which all that a plot has received so far will be on screen.
      * @param {number} plot
+     * @returns {number}
      */
     settle(plot) {
-        wasm.client_settle(this.__wbg_ptr, plot);
+        const ret = wasm.client_settle(this.__wbg_ptr, plot);
+        return ret >>> 0;
     }
     /**
      * As JSON.

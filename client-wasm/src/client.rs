@@ -218,9 +218,9 @@ impl Client {
         Some(self.plots.get(&plot)?.stats().to_string())
     }
 
-    /// Makes a plot incomplete until all that it has received so far is on screen.
-    pub fn settle(&mut self, plot: u32) {
-        self.plots.get_mut(&plot).into_iter().for_each(Plot::settle);
+    /// The count of pictures at which all that a plot has received so far will be on screen.
+    pub fn settle(&mut self, plot: u32) -> u32 {
+        self.plots.get_mut(&plot).map_or(0, Plot::settle)
     }
 
     /// Draws one block and sends new views. Returns whether another frame is needed.

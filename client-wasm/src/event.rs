@@ -56,6 +56,8 @@ pub(crate) enum LinkEvent {
 pub(crate) struct Status {
     /// The complete picture is on screen.
     pub(crate) complete: bool,
+    /// The count that `settle` gives a value of.
+    pub(crate) pictures: u32,
     pub(crate) error: Option<String>,
     /// The element has an area to draw on.
     pub(crate) sized: bool,

@@ -23,7 +23,6 @@ from peers import columns
 HERE = Path(__file__).resolve().parent
 TARGET = HERE.parent.parent / "target"
 COVERPLOT, LOADTEST = (str(TARGET / "release" / name) for name in ("coverplot", "loadtest"))
-CACHE_BYTES = 512_000_000
 
 
 @dataclass
@@ -58,7 +57,7 @@ def rows_file(rows: int) -> Path:
 def run_coverplot(path: Path, target: list[str]) -> ServerTour:
     """A new server each time, so that nothing is cached from an earlier tour."""
     started = time.time()
-    command = [COVERPLOT, "serve", str(path), "--listen", "127.0.0.1:0", "--cache", str(CACHE_BYTES)]
+    command = [COVERPLOT, "serve", str(path), "--listen", "127.0.0.1:0", "--ephemeral"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
         assert server.stdout and server.stderr
         try:

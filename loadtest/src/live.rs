@@ -50,38 +50,43 @@ async fn watch(api: &Api) -> anyhow::Result<(Viewer, Plot)> {
 async fn listen(mut viewer: Viewer, end_row: u64) -> anyhow::Result<Vec<(Instant, u64)>> {
     let mut heard = Vec::new();
     while heard.last().is_none_or(|&(_, end)| end < end_row) {
-        if let ServerMessage::Update { contents, .. } = viewer.receive().await? {
+        if let ServerMessage::Update { contents, partial: false, .. } = viewer.receive().await? {
             heard.push((Instant::now(), contents.rows.end));
         }
     }
     Ok(heard)
 }
 
-/// Appends on a fixed schedule, and gives the time at which each batch was due.
+/// Appends on a fixed schedule. Gives the time at which each batch was due, and was acknowledged.
 fn produce(
     api: &Api,
     workload: &mut Workload,
     batches: usize,
     rows: usize,
     interval: Duration,
-) -> anyhow::Result<Vec<Instant>> {
+) -> anyhow::Result<Vec<(Instant, Instant)>> {
     let start = Instant::now() + interval;
     let append = |batch: usize| {
         let (body, due) = (stream(&workload.points(rows))?, start + interval * batch as u32);
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
-        api.append(DATASET, &body, None).map(|_| due)
+        api.append(DATASET, &body, None).map(|_| (due, Instant::now()))
     };
     (0..batches).map(append).collect()
 }
 
-/// Milliseconds from when each batch was due until each viewer had it, so a late send counts too.
+/// Milliseconds from when each batch was due, so that a late send counts too.
+struct Latencies {
+    to_acknowledgement: Vec<f64>,
+    to_each_viewer: Vec<f64>,
+}
+
 async fn latencies(
     api: &Api,
     viewers: usize,
     batches: usize,
     rows: usize,
     interval: Duration,
-) -> anyhow::Result<Vec<f64>> {
+) -> anyhow::Result<Latencies> {
     let (mut listeners, mut first_row) = (Vec::new(), 0);
     for _ in 0..viewers {
         let (viewer, plot) = watch(api).await?;
@@ -93,12 +98,13 @@ async fn latencies(
     let mut latencies = Vec::new();
     for listener in listeners {
         let heard = listener.await??;
-        latencies.extend(due.iter().enumerate().map(|(batch, due)| {
+        latencies.extend(due.iter().enumerate().map(|(batch, (due, _))| {
             let end = first_row + ((batch + 1) * rows) as u64;
             (heard[heard.partition_point(|update| update.1 < end)].0 - *due).as_secs_f64() * 1e3
         }));
     }
-    Ok(latencies)
+    let to_acknowledgement = due.iter().map(|(due, acknowledged)| (*acknowledged - *due).as_secs_f64() * 1e3).collect();
+    Ok(Latencies { to_acknowledgement, to_each_viewer: latencies })
 }
 
 impl Bench {
@@ -175,7 +181,10 @@ impl Bench {
                 (0..more / BATCH_ROWS).map_while(|_| Some(stream(&workload.points(BATCH_ROWS)).ok()?.into())),
             )
             .await?;
-            costs.push(percentile(latencies(&server.api, 1, 100, BATCH_ROWS, Duration::from_millis(60)).await?, 50));
+            costs.push(percentile(
+                latencies(&server.api, 1, 100, BATCH_ROWS, Duration::from_millis(60)).await?.to_each_viewer,
+                50,
+            ));
         }
         let measured = format!(
             "{:.1} ms at {}M rows, {:.1} ms at {}M: {:.2}x",
@@ -190,15 +199,17 @@ impl Bench {
         let summary = |all: &Vec<f64>| {
             format!("p50 {:.1} ms, p99 {:.1} ms", percentile(all.clone(), 50), percentile(all.clone(), 99))
         };
-        let idle = latencies(&server.api, 1, 100, 10, Duration::from_millis(100)).await?;
+        let idle = latencies(&server.api, 1, 100, 10, Duration::from_millis(100)).await?.to_each_viewer;
         line("the same when idle: 100 rows/s, 1 viewer", summary(&idle), "", None);
-        let loaded = latencies(&server.api, 100, 6_000, 1_000, Duration::from_millis(10)).await?;
+        let Latencies { to_acknowledgement, to_each_viewer: loaded } =
+            latencies(&server.api, 100, 6_000, 1_000, Duration::from_millis(10)).await?;
         line(
             "the same for a minute at 100,000 rows/s, 100 viewers",
             summary(&loaded),
             "p99 ≤ 100 ms",
             Some(percentile(loaded.clone(), 99) <= 100.0),
         );
+        line("of which until acknowledged", summary(&to_acknowledgement), "", None);
 
         let stored =
             server.api.query(&json!({"dataset": DATASET, "limit": 0}))?["count"].as_u64().context("no count")?;

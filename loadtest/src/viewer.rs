@@ -57,9 +57,9 @@ impl Plot {
                 delivery.fresh += u64::from(delta.fresh);
                 delivery.tiles += 1;
             }
-            ServerMessage::Update { plot, contents, patches } if plot == self.id => {
+            ServerMessage::Update { plot, contents, patches, partial } if plot == self.id => {
                 patches.iter().try_for_each(|patch| self.replica.patch(patch, contents.rows).map(drop))?;
-                self.contents = contents;
+                self.contents = if partial { self.contents } else { contents };
             }
             ServerMessage::Evict { plot, tiles } if plot == self.id => {
                 tiles.into_iter().try_for_each(|key| self.replica.evict(key))?

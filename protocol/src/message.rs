@@ -138,11 +138,13 @@ pub enum ServerMessage {
         hit: Option<Hit>,
     },
     Pong,
-    /// The rows have changed. The patches bring held tiles up to these contents.
+    /// The rows have changed. The patches bring held tiles up to these contents. It is
+    /// `partial` if tiles in view are still behind; one that is not will follow.
     Update {
         plot: PlotId,
         contents: Contents,
         patches: Vec<Patch>,
+        partial: bool,
     },
     /// The plot is closed, because its spec now means something else. It should be opened again.
     Reopen {

@@ -91,7 +91,7 @@ fn version_1_has_the_bytes_in_its_fixture() {
             hit: Some(Hit { row: 7, x: 1.0, y: 2.0, weight: 3, values: "{}".to_owned() }),
         },
         ServerMessage::Pong,
-        ServerMessage::Update { plot: PLOT, contents, patches },
+        ServerMessage::Update { plot: PLOT, contents, patches, partial: true },
         ServerMessage::Reopen { plot: PLOT },
         ServerMessage::Session { seat: SEAT, seen: 5, document: "{}".to_owned() },
         ServerMessage::Deferred { seat: SEAT, serial: 5 },

@@ -24,7 +24,7 @@ pub(crate) enum CatalogError {
         "`{0}` is served from a file and cannot be changed; use another name, or load the file with `coverplot push`"
     )]
     FromFile(String),
-    #[error("`{0}` was deleted while the request was waiting; send it again")]
+    #[error("`{0}` is being deleted; send the request again once a DELETE of it has succeeded")]
     Deleted(String),
     #[error("the dataset `{0}` cannot be used: {1}, or delete the dataset")]
     Damaged(String, Arc<StoreError>),
@@ -128,6 +128,11 @@ impl Catalog {
             self.datasets.iter().map(|entry| entry.clone()).filter(|dataset| dataset.exists()).collect();
         datasets.sort_by(|a, b| a.name.cmp(&b.name));
         datasets
+    }
+
+    /// Forgets the names that were written to without success.
+    pub(crate) fn drop_unborn(&self) {
+        self.datasets.retain(|_, dataset| Arc::strong_count(dataset) > 1 || dataset.exists());
     }
 
     pub(crate) fn damaged_count(&self) -> usize {

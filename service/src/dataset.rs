@@ -121,19 +121,22 @@ impl Dataset {
 
     /// `unstore` removes what is on disk, while no append can come between.
     pub(crate) fn delete(&self, unstore: impl FnOnce() -> Result<(), StoreError>) -> Result<(), StoreError> {
-        if let Some(mut journal) = self.journal.as_ref().map(lock).filter(|journal| journal.is_some()) {
-            unstore()?;
+        let mut journal = self.journal.as_ref().map(lock);
+        if let Some(journal) = journal.as_deref_mut().filter(|_| self.exists()) {
+            // First, because a deletion that reports a failure may still take effect at the next start.
             *journal = None;
+            unstore()?;
         }
         lock(&self.state).exists = false;
         self.bell.ring();
         Ok(())
     }
 
-    /// Applies retention by age, and lets go of dropped rows that covers still refer to.
+    /// Applies retention by age, and lets go of idle covers and of dropped rows that covers refer to.
     pub(crate) fn keep_up(&self, now: f64) {
         drop(self.write(|journal| (journal.expire(now), false)));
         self.publish();
+        self.drop_idle_covers();
         let (covers, table) = (lock(&self.covers).clone(), lock(&self.state).published.clone());
         for cover in covers {
             if let Err(error) = cover.advance(&table) {
@@ -153,6 +156,12 @@ impl Dataset {
             return Ok(cover);
         }
         let cover = Arc::new(LiveCover::new(Cover::build(Plane { table: self.table(), axes })?));
+        lock(&self.covers).push(cover.clone());
+        self.drop_idle_covers();
+        Ok(cover)
+    }
+
+    fn drop_idle_covers(&self) {
         let mut covers = lock(&self.covers);
         let is_idle = |cover: &Arc<LiveCover>| Arc::strong_count(cover) == 1;
         let mut surplus = covers.iter().filter(|cover| is_idle(cover)).count().saturating_sub(IDLE_COVERS);
@@ -161,8 +170,6 @@ impl Dataset {
             surplus -= usize::from(dropped);
             !dropped
         });
-        covers.push(cover.clone());
-        Ok(cover)
     }
 
     fn resident(&self, axes: [Axis; 2]) -> Option<Arc<LiveCover>> {

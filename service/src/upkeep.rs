@@ -27,12 +27,9 @@ pub(crate) async fn run(catalog: Arc<Catalog>) {
 }
 
 pub(crate) fn tick(catalog: &Catalog, now: f64) {
-    let mut live = catalog.datasets();
-    live.retain(|dataset| dataset.is_live());
-    live.iter().for_each(|dataset| dataset.keep_up(now));
-    if !live.is_empty() {
-        catalog.cache.sweep();
-    }
+    catalog.datasets().iter().for_each(|dataset| dataset.keep_up(now));
+    catalog.drop_unborn();
+    catalog.cache.sweep();
     catalog.sessions.save_changed();
     catalog.sessions.expire(Instant::now());
 }

@@ -115,6 +115,7 @@ test("a plot settles although rows never stop coming", async () => {
     return feeding;
   })();
   const page = await stage.plot({ dataset: "busy", x: { window: 20 } });
+  await page.evaluate(() => setInterval(() => plot.settled(), 5));
   for (const size of [2, 4, 6]) await show(page, { size: { value: size } });
   feeding = false;
   assert.equal(await feed, false, "the feed was still going");

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { after, afterEach, test } from "node:test";
 import { startStage } from "./harness.js";
-import { assertPicture, clusters, PLAIN, show, view } from "./picture.js";
+import { assertPicture, clusters, expectState, PLAIN, show, view } from "./picture.js";
 
 const data = { clusters: clusters(3_000) };
 const stage = await startStage(data);
@@ -81,6 +81,19 @@ test("a late joiner gets the current state and moves nobody; the first to come m
   );
   await show(first, { x: { domain: [7, 8] } });
   await reaches(second, [7, 8, 3, 4]);
+});
+
+test("a view chosen while the server is away moves nobody, and a change made then still arrives", async () => {
+  const [first, second] = await pair("away");
+  const dropped = await expectState(first, "reconnecting");
+  await stage.server.stop("SIGKILL");
+  await dropped();
+  await drag(first, [200, 200], [100, 100]);
+  await first.evaluate(() => plot.update({ size: { value: 6 } }));
+  await stage.restartServer();
+  await second.waitForFunction(() => plot.spec.size?.value === 6);
+  await reaches(first, [0, 8, 0, 8]);
+  assert.deepEqual(await domains(second), [0, 8, 0, 8]);
 });
 
 test("each sees the other's named cursor over the same data, until it leaves", async () => {

@@ -130,7 +130,7 @@ fn line_protocol_is_taken_as_telegraf_sends_it() {
     assert_eq!(write("", "cpu,host=a idle=99.5,cores=2i 1700000000000000001\nmem free=7i 0\n").status, 204);
     assert_eq!(write("&precision=s", "cpu idle=1 1700000001").status, 204);
     assert!(
-        write("", "a_new_one n=1\ncpu idle=\"busy\"").problem(400).contains("measurement `cpu`, row 1, column `idle`")
+        write("", "a_new_one n=1\ncpu idle=\"busy\"").problem(422).contains("measurement `cpu`, row 1, column `idle`")
     );
     assert!(write("&precision=h", "cpu idle=1").problem(400).contains("precision"));
     let expected = json!([
@@ -157,6 +157,17 @@ async fn a_socket_answers_each_batch_in_order_and_goes_on_after_a_bad_one() {
     assert!(
         server.rows("d").as_array().unwrap().iter().map(|row| row["x"].as_f64().unwrap()).eq((0..204).map(f64::from))
     );
+}
+
+#[tokio::test]
+async fn a_pipelined_batch_is_read_by_the_columns_before_it_and_a_bad_envelope_is_not_a_row() {
+    let server = Server::start("serve");
+    let (mut socket, _) =
+        tokio_tungstenite::connect_async(format!("ws://{}/ws/ingest/d", server.address())).await.unwrap();
+    let texts = ["code\nabc\n", "code\n123\n", r#"{"key": 17, "rows": [{"code": "x"}]}"#].map(Message::text);
+    socket.send_all(&mut futures::stream::iter(texts.map(Ok))).await.unwrap();
+    assert!(socket.skip(2).next().await.unwrap().unwrap().to_text().unwrap().contains("its key must be a string"));
+    assert_eq!(server.rows("d"), json!([{"code": "abc"}, {"code": "123"}]));
 }
 
 #[test]

@@ -10,7 +10,7 @@ const PROGRESS_INTERVAL: f64 = 250.0;
 impl Plot {
     pub(crate) fn context_lost(&mut self) {
         (self.picture, self.shown) = (Picture::default(), None);
-        self.owe_picture();
+        self.is_complete = false;
     }
 
     pub(crate) fn context_restored(&mut self, gpu: &mut Gpu) {
@@ -20,7 +20,8 @@ impl Plot {
     /// Once the picture in hand is finished, counts it, and starts on the rows that have come since.
     pub(crate) fn turn_over(&mut self) {
         if self.is_finished() {
-            self.pictures_owed = self.pictures_owed.saturating_sub(1);
+            self.pictures += u32::from(std::mem::take(&mut self.is_awaited));
+            self.is_complete = true;
         } else if self.look.is_some() {
             return;
         }
@@ -28,16 +29,19 @@ impl Plot {
             && let Some(contents) = opened.pending.take()
         {
             opened.contents = contents;
+            self.is_awaited = true;
             self.picture.outdate();
             self.arrange();
         }
     }
 
-    /// Makes the plot incomplete until all that has been received so far is on screen.
-    pub(crate) fn settle(&mut self) {
+    /// The count of pictures at which all that has been received so far will be on screen.
+    pub(crate) fn settle(&mut self) -> u32 {
         self.turn_over();
-        let is_pending = self.opened.as_ref().is_some_and(|opened| opened.pending.is_some());
-        self.pictures_owed = u8::from(!self.is_finished()) + u8::from(is_pending);
+        self.is_awaited |= !self.is_finished();
+        self.pictures
+            + u32::from(self.is_awaited)
+            + u32::from(self.opened.as_ref().is_some_and(|opened| opened.pending.is_some()))
     }
 
     fn is_finished(&self) -> bool {

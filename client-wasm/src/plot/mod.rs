@@ -46,9 +46,12 @@ pub(crate) struct Plot {
     look: Option<Look>,
     shown: Option<(Look, f64)>,
     drawn_since_shown: bool,
-    /// The pictures that must be finished before the plot is complete. Rows that keep arriving do
-    /// not raise it, or a live plot would never be.
-    pictures_owed: u8,
+    /// A picture has been finished since the page or the user last changed anything. Rows that keep
+    /// arriving do not undo this, or a live plot would never be complete.
+    is_complete: bool,
+    /// Counts the finished pictures that someone may be waiting for, as for the one in hand.
+    pictures: u32,
+    is_awaited: bool,
     pub(crate) bytes_received: u64,
     picks: Vec<Event>,
     reported: Vec<Event>,
@@ -91,7 +94,9 @@ impl Plot {
             look: None,
             shown: None,
             drawn_since_shown: false,
-            pictures_owed: 1,
+            is_complete: false,
+            pictures: 0,
+            is_awaited: false,
             bytes_received: 0,
             picks: Vec::new(),
             reported: Vec::new(),
@@ -157,8 +162,7 @@ impl Plot {
     }
 
     fn end_feed(&mut self) -> Option<Feed> {
-        self.may_open = true;
-        self.owe_picture();
+        (self.may_open, self.is_complete) = (true, false);
         let feed = self.feed.take()?;
         self.picks.extend(feed.unanswered().map(|serial| Event::Picked { serial, mark: None }));
         Some(feed)
@@ -221,13 +225,7 @@ impl Plot {
     fn change(&mut self) {
         let before = self.look.take();
         self.arrange();
-        if self.look != before {
-            self.owe_picture();
-        }
-    }
-
-    fn owe_picture(&mut self) {
-        self.pictures_owed = self.pictures_owed.max(1);
+        self.is_complete &= self.look == before;
     }
 
     /// Works out what should be on screen.

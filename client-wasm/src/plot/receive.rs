@@ -27,14 +27,14 @@ impl Plot {
                 self.arrange();
             }
             ServerMessage::Tile { rows, delta, .. } => self.tiles.apply(&delta, rows, gpu)?,
-            ServerMessage::Update { contents, patches, .. } => {
+            ServerMessage::Update { contents, patches, partial, .. } => {
                 // Tiles that were behind when they came into view may have been drawn already.
                 if self.look.as_ref().is_some_and(|look| !feed.has_all_of(&look.scene.viewport)) && !patches.is_empty()
                 {
                     self.picture.outdate();
                 }
                 patches.iter().try_for_each(|patch| self.tiles.patch(patch, contents.rows, gpu.as_deref_mut()))?;
-                self.opened.iter_mut().for_each(|opened| opened.pending = Some(contents));
+                self.opened.iter_mut().filter(|_| !partial).for_each(|opened| opened.pending = Some(contents));
             }
             ServerMessage::Evict { tiles, .. } => {
                 tiles.into_iter().try_for_each(|key| self.tiles.evict(key, gpu.as_deref_mut()))?

@@ -32,7 +32,8 @@ impl Plot {
         let error = causes.into_iter().flatten().next();
         let palette = self.spec.as_ref().map(|(spec, _)| Palette::new(spec, self.prefers_dark));
         Status {
-            complete: self.pictures_owed == 0 && error.is_none(),
+            complete: self.is_complete && error.is_none(),
+            pictures: self.pictures,
             error: error.map(str::to_owned),
             sized: self.surface.is_some(),
             note: self.opened.as_ref().and_then(|opened| omission_note(&opened.contents)),

@@ -57,6 +57,16 @@ impl History {
     }
 }
 
+/// Lets the threads that someone is waiting for run before this one.
+#[allow(unsafe_code)]
+fn give_way() {
+    // SAFETY: `nice` takes no pointers. On Linux it affects only the calling thread.
+    #[cfg(target_os = "linux")]
+    unsafe {
+        libc::nice(10);
+    }
+}
+
 impl LiveCover {
     pub fn new(mut cover: Cover) -> LiveCover {
         let history = Arc::new(History::default());
@@ -93,6 +103,7 @@ impl LiveCover {
         if next.fragmented().is_some() && !self.history.merging.swap(true, Ordering::Acquire) {
             let history = self.history.clone();
             std::thread::spawn(move || {
+                give_way();
                 history.merge();
                 history.merging.store(false, Ordering::Release);
             });

@@ -55,7 +55,7 @@ pub(super) async fn rows(
         let (catalog, dataset) = (server.catalog.clone(), server.catalog.writable(&name)?);
         let enqueue = move || {
             let entry = ingest::prepare(&catalog, &name, format, bytes, key)?;
-            Ok::<_, IngestError>(ingest::enqueue(&catalog, &dataset, entry, Arc::new(room)))
+            Ok::<_, IngestError>(ingest::enqueue_blocking(&catalog, &dataset, entry, Arc::new(room)))
         };
         Ok(spawn_blocking(enqueue).await??.await?)
     };

@@ -49,7 +49,10 @@ impl From<IngestError> for Problem {
             IngestError::Catalog(error) => catalog_status(error),
             IngestError::Append(AppendError::Storage(error)) => storage_status(error),
             IngestError::Append(_) | IngestError::Parse(ParseError::Table(_)) => StatusCode::UNPROCESSABLE_ENTITY,
-            IngestError::Parse(_) | IngestError::BadKey | IngestError::Gzip(_) => StatusCode::BAD_REQUEST,
+            IngestError::Parse(ParseError::Measurement(..)) => StatusCode::UNPROCESSABLE_ENTITY,
+            IngestError::Parse(_) | IngestError::BadKey | IngestError::BadEnvelope | IngestError::Gzip(_) => {
+                StatusCode::BAD_REQUEST
+            }
             IngestError::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
             IngestError::Overloaded => StatusCode::TOO_MANY_REQUESTS,
             IngestError::Failed => StatusCode::INTERNAL_SERVER_ERROR,

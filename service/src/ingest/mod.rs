@@ -37,6 +37,8 @@ pub(crate) enum IngestError {
     Append(#[from] AppendError),
     #[error("an idempotency key must be 1 to {MAX_KEY_BYTES} bytes long")]
     BadKey,
+    #[error("a message with a `key` and a list of `rows` must have nothing else, and its key must be a string")]
+    BadEnvelope,
     #[error("the body is not valid gzip: {0}")]
     Gzip(std::io::Error),
     #[error("the body is over the limit of {0} bytes; send the rows in smaller batches")]
@@ -56,6 +58,15 @@ pub(crate) struct Queue {
     committing: Mutex<()>,
     has_committer: AtomicBool,
     publishing: AtomicBool,
+}
+
+impl Queue {
+    /// Returns the answer to come, and whether the caller must see to a commit.
+    fn push(&self, entry: Entry, room: Arc<Room>) -> (impl Future<Output = Answer> + use<>, bool) {
+        let (sender, receiver) = oneshot::channel();
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner).push((entry, sender, room));
+        (async { receiver.await.unwrap_or(Err(IngestError::Failed)) }, !self.has_committer.swap(true, Ordering::SeqCst))
+    }
 }
 
 /// Reads a body as its dataset's columns require. This takes as long as the body is large.
@@ -95,13 +106,26 @@ pub(crate) fn enqueue(
     entry: Entry,
     room: Arc<Room>,
 ) -> impl Future<Output = Answer> + use<> {
-    let (sender, receiver) = oneshot::channel();
-    dataset.queue.waiting.lock().unwrap_or_else(PoisonError::into_inner).push((entry, sender, room));
-    if !dataset.queue.has_committer.swap(true, Ordering::SeqCst) {
+    let (answer, must_commit) = dataset.queue.push(entry, room);
+    if must_commit {
         let (catalog, dataset) = (catalog.clone(), dataset.clone());
         tokio::task::spawn_blocking(move || commit_waiting(&catalog, &dataset));
     }
-    async { receiver.await.unwrap_or(Err(IngestError::Failed)) }
+    answer
+}
+
+/// The same from a thread that may block, which then does the commit itself instead of waking another.
+pub(crate) fn enqueue_blocking(
+    catalog: &Catalog,
+    dataset: &Arc<Dataset>,
+    entry: Entry,
+    room: Arc<Room>,
+) -> impl Future<Output = Answer> + use<> {
+    let (answer, must_commit) = dataset.queue.push(entry, room);
+    if must_commit {
+        commit_waiting(catalog, dataset);
+    }
+    answer
 }
 
 /// At most two of these run for a dataset: one at the disk, and one waiting to take what gathers.

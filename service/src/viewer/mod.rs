@@ -123,8 +123,8 @@ impl Viewer {
                 }
             }
             Outcome::Updated(result) => {
-                if let Some((contents, patches)) = plot.finish_update(Some(result).filter(|_| has_credit)) {
-                    self.send(&ServerMessage::Update { plot: id, contents, patches });
+                if let Some(update) = plot.finish_update(id, Some(result).filter(|_| has_credit)) {
+                    self.send(&update);
                 }
             }
             Outcome::Outlived => {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use coverplot_cover::Cover;
 use coverplot_protocol::delta::Patch;
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::message::{Contents, HeldTile, Holding};
+use coverplot_protocol::message::{HeldTile, Holding, PlotId, ServerMessage};
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::viewport::Viewport;
 
@@ -45,6 +45,8 @@ pub(super) struct Plot {
     /// Some held tile in view is at an earlier version.
     is_stale: bool,
     is_updating: bool,
+    /// The last update told the client that more would follow.
+    is_midway: bool,
     running: HashMap<TileKey, Interest>,
     picks: VecDeque<PickRequest>,
 }
@@ -120,7 +122,7 @@ impl Plot {
             return None;
         }
         if self.wanted.is_empty() && !self.is_stale {
-            return source.has_news(self.version).then(|| self.update(None))?;
+            return (self.is_midway || source.has_news(self.version)).then(|| self.update(None))?;
         }
         let Some(cover) = source.cover.version(self.version) else { return self.update(None) };
         if self.is_stale {
@@ -171,14 +173,16 @@ impl Plot {
     }
 
     /// Returns what is to be sent, if anything is.
-    pub(super) fn finish_update(&mut self, result: Option<UpdateResult>) -> Option<(Contents, Vec<Patch>)> {
+    pub(super) fn finish_update(&mut self, plot: PlotId, result: Option<UpdateResult>) -> Option<ServerMessage> {
         self.is_updating = false;
         let UpdateResult { contents, patches } = result?;
         let patches: Vec<Patch> =
             patches.iter().filter_map(|(from, patched)| self.held.patch(*from, contents.rows, patched)).collect();
         let has_moved = std::mem::replace(&mut self.version, contents.rows) != contents.rows;
         self.is_stale = self.any_behind(&self.in_view);
-        (has_moved || !patches.is_empty()).then_some((contents, patches))
+        let was_midway = std::mem::replace(&mut self.is_midway, self.is_stale);
+        let is_news = has_moved || !patches.is_empty() || was_midway != self.is_midway;
+        is_news.then_some(ServerMessage::Update { plot, contents, patches, partial: self.is_midway })
     }
 
     /// The view's serial, once, when all of its tiles have been sent and are at one version.

@@ -1,6 +1,7 @@
 //! The redb database: which datasets and segments exist, their settings, and the sessions. Values
 //! are JSON.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
@@ -9,7 +10,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::error::StoreError;
+use crate::error::{At, StoreError};
 
 /// One table, whose keys start with the kind of thing that they name.
 const RECORDS: TableDefinition<&str, &[u8]> = TableDefinition::new("records");
@@ -72,6 +73,16 @@ impl Index {
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Makes the database under another name first, so that a failure cannot leave half of one.
+    pub(crate) fn create(&self) -> Result<(), StoreError> {
+        let unfinished = Index::new(self.path.with_extension("new"));
+        fs::File::create(&unfinished.path).at(&unfinished.path)?;
+        unfinished.commit(Changes::default())?;
+        let path = unfinished.path.clone();
+        drop(unfinished);
+        fs::rename(path, &self.path).at(&self.path)
     }
 
     /// Returns once the changes are on disk.

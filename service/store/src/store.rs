@@ -40,8 +40,10 @@ impl Store {
         }
         *store.lock.lock().unwrap_or_else(PoisonError::into_inner) = Some(store.claim()?);
         let has_rows = fs::read_dir(folder.join("datasets")).is_ok_and(|mut entries| entries.next().is_some());
-        if has_rows && store.index.path().metadata().map_or(0, |index| index.len()) == 0 {
-            return Err(StoreError::damaged(store.index.path(), "it is missing or empty"));
+        match store.index.path().metadata().map_or(0, |index| index.len()) {
+            0 if has_rows => return Err(StoreError::damaged(store.index.path(), "it is missing or empty")),
+            0 => store.create_index()?,
+            _ => {}
         }
         for (_, id) in store.index.list(DELETED)? {
             store.finish_deleting(id)?;
@@ -84,10 +86,8 @@ impl Store {
             if self.index.path().exists() {
                 return Err(StoreError::Appeared(self.folder.clone()));
             }
-            // The index is named in the folder before anything is committed to it.
-            File::create(self.index.path()).at(self.index.path())?;
+            self.create_index()?;
             *lock = Some(claimed);
-            self.disk.sync_folder(&self.folder).at(&self.folder)?;
         }
         Ok(&self.index)
     }
@@ -98,16 +98,18 @@ impl Store {
 
     /// Creates a folder and those above it, durably.
     pub(crate) fn create_folder(&self, folder: &Path) -> Result<(), StoreError> {
+        // Those inside the store always, in case an earlier attempt made them and failed to sync them.
+        let inside = folder.strip_prefix(&self.folder).map_or(0, |inside| inside.components().count());
         let folder = std::path::absolute(folder).at(folder)?;
-        let missing = folder.ancestors().take_while(|ancestor| !ancestor.exists()).count();
+        let synced = folder.ancestors().take_while(|ancestor| !ancestor.exists()).count().max(inside);
         fs::create_dir_all(&folder).at(&folder)?;
-        // At least two, in case an earlier attempt made the folders and failed to sync them.
-        let synced = if folder.starts_with(std::path::absolute(&self.folder).at(&folder)?.join("datasets")) {
-            missing.max(2)
-        } else {
-            missing
-        };
         folder.ancestors().skip(1).take(synced).try_for_each(|parent| self.disk.sync_folder(parent).at(parent))
+    }
+
+    fn create_index(&self) -> Result<(), StoreError> {
+        self.index.create()?;
+        // An index whose name might not last is taken away, so that the next write starts afresh.
+        self.disk.sync_folder(&self.folder).inspect_err(|_| drop(fs::remove_file(self.index.path()))).at(&self.folder)
     }
 
     fn claim(&self) -> Result<File, StoreError> {

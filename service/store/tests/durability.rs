@@ -149,6 +149,18 @@ fn whichever_operations_fail_acknowledged_rows_survive_a_power_cut_and_no_retry_
 }
 
 #[test]
+fn a_first_write_that_fails_anywhere_leaves_a_folder_that_opens() {
+    for first in 1..12 {
+        let (folder, disk) = (tempfile::tempdir().unwrap(), FaultyDisk::default());
+        disk.0.lock().unwrap().failing = first..usize::MAX;
+        let is_stored = commit(&mut create(folder.path(), disk), entry(0, 1)).is_ok();
+        let mut journal = reopen(folder.path()).unwrap();
+        assert!(commit(&mut journal, entry(0, 1)).unwrap().replayed || !is_stored);
+        assert_eq!(numbers(&journal), [0]);
+    }
+}
+
+#[test]
 fn a_group_shares_one_write_and_one_sync_and_each_entry_gets_its_own_answer() {
     let (folder, disk) = (tempfile::tempdir().unwrap(), FaultyDisk::default());
     let mut journal = create(folder.path(), disk.clone());

@@ -76,6 +76,9 @@ impl Table {
     /// Adds all of a batch's rows or none. A new column is null in earlier rows, a column that the
     /// batch lacks is null in its rows, and integers widen to floats.
     pub fn append(&mut self, batch: &RecordBatch) -> Result<(), TableError> {
+        if batch.num_rows() as u64 > Table::MAX_ROWS - self.rows.len() {
+            return Err(TableError::TooManyRows);
+        }
         let mut columns = self.columns.clone();
         let mut arrays = vec![None; columns.len()];
         let mut names = HashSet::new();
@@ -110,15 +113,19 @@ impl Table {
             arrays[index] = first_value.map(|_| array);
         }
         let added = Rows { start: self.rows.end, end: self.rows.end + batch.num_rows() as u64 };
-        if added.end - self.rows.start > Table::MAX_ROWS {
-            return Err(TableError::TooManyRows);
-        } else if columns.len() > Table::MAX_COLUMNS {
+        if columns.len() > Table::MAX_COLUMNS {
             return Err(TableError::TooManyColumns);
         } else if !added.is_empty() {
             self.chunks.push(Chunk::new(added, arrays), &columns);
         }
         (self.columns, self.rows.end) = (columns, added.end);
         Ok(())
+    }
+
+    /// Whether a batch would add a column, or give one its type.
+    pub fn is_shaped_by(&self, batch: &RecordBatch) -> bool {
+        let mut typed = batch.schema_ref().fields().iter().filter(|field| !field.data_type().is_null());
+        typed.any(|field| Column::kind_among(&self.columns, field.name()).is_none())
     }
 
     pub fn drop_before(&mut self, row: u64) {
@@ -140,6 +147,11 @@ impl Table {
 
     pub fn rows(&self) -> Rows {
         self.rows
+    }
+
+    /// The end of the run of rows that are stored together with one.
+    pub fn run_end(&self, row: u64) -> u64 {
+        self.chunks.starting_at(row).next().map_or(self.rows.end, |chunk| chunk.rows.end)
     }
 
     /// A column's places in data space without a copy, if that is how the rows are stored.

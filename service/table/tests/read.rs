@@ -326,3 +326,26 @@ fn line_protocol_is_read_with_its_escapes_and_types() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn a_batch_cannot_claim_more_rows_than_it_may_have() {
+    let mut table = Table::from_floats([("n", vec![1.0; 10])]).unwrap();
+    for rows in [usize::MAX - 3, 1 << 31] {
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        let batch =
+            RecordBatch::try_new_with_options(Arc::new(arrow_schema::Schema::empty()), Vec::new(), &options).unwrap();
+        let mut stream = StreamWriter::try_new(Vec::new(), &batch.schema()).unwrap();
+        stream.write(&batch).unwrap();
+        assert!(parse(Format::Arrow, stream.into_inner().unwrap().into(), &[]).is_err());
+        assert_eq!(table.append(&batch).is_ok(), rows == 1 << 31);
+    }
+}
+
+#[test]
+fn a_far_date_among_ordinary_times_can_still_be_written_as_arrow() {
+    let mut table = Table::default();
+    ["t\n2024-01-01T10:00:00.5Z\n", "t\n9999-01-01\n"]
+        .into_iter()
+        .for_each(|body| append(&mut table, Format::Csv, body).unwrap());
+    assert!(table.batches(&[0], table.rows()).all(|batch| batch.is_ok()));
+}

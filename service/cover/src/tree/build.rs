@@ -7,6 +7,7 @@
 //! exponential spacing, where halving a box gains almost nothing.
 
 use std::io;
+use std::iter::once;
 
 use bytemuck::{Pod, Zeroable};
 use coverplot_protocol::rows::Rows;
@@ -50,24 +51,40 @@ impl Builder {
 
     /// The tree of the rows with finite coordinates.
     pub(crate) fn build(&mut self, plane: &Plane, rows: Rows) -> io::Result<Tree> {
-        let [x_spare, y_spare] = &mut self.coordinates;
-        let xs = plane.coordinates(0, rows, x_spare);
-        let ys = plane.coordinates(1, rows, y_spare);
-        let all = xs.iter().zip(ys).enumerate().map(|(row, (&x, &y))| Point { at: [x, y], row: row as u64 });
+        // Pieces end where the table's runs do, so that floats are read where they lie, and with each block.
+        let [mut x_spare, mut y_spare] = self.coordinates.each_mut().map(|spare| &mut spare[..]);
+        let (mut pieces, mut blocks, mut start) = (Vec::new(), Vec::<Tally>::new(), rows.start);
+        while start < rows.end {
+            let block = (start - rows.start) as usize / BLOCK_ROWS;
+            let piece = Rows {
+                start,
+                end: plane.table.run_end(start).min(rows.start + ((block + 1) * BLOCK_ROWS) as u64).min(rows.end),
+            };
+            let [xs, ys] = [(0, &mut x_spare), (1, &mut y_spare)].map(|(axis, spare)| {
+                plane.coordinates(axis, piece, spare.split_off_mut(..piece.len() as usize).unwrap_or_default())
+            });
+            let earlier = blocks.drain(block..).next();
+            blocks.push(Tally::sum(earlier.into_iter().chain([Tally::of(plane, start, xs, ys)])));
+            pieces.push((start - rows.start, xs, ys));
+            start = piece.end;
+        }
+        let all = pieces.iter().map(|&(first, xs, ys)| {
+            xs.iter().zip(ys).enumerate().map(move |(index, (&x, &y))| Point { at: [x, y], row: first + index as u64 })
+        });
         let is_drawn = |point: &Point| point.at[0].is_finite() & point.at[1].is_finite();
 
-        let blocks = xs.chunks(BLOCK_ROWS).zip(ys.chunks(BLOCK_ROWS)).zip(rows.range().step_by(BLOCK_ROWS));
-        let blocks: Vec<Tally> = blocks.map(|((xs, ys), first_row)| Tally::of(plane, first_row, xs, ys)).collect();
         let total = Tally::sum(blocks.iter().copied());
         let (bounds, drawn) = (total.bounds, total.drawn as usize);
         let mut entries = Pages::zeroed(drawn)?;
         let mut growth = Growth { nodes: Vec::new(), entries: &mut entries, filled: 0, buckets: &mut self.buckets };
         if drawn > 0 {
             let points = &mut self.points[..drawn];
-            let ends = if drawn == xs.len() {
+            let ends = if drawn as u64 == rows.len() {
                 growth.partition(all, bounds, points)
             } else {
-                growth.partition(all.filter(is_drawn), bounds, points)
+                let kept = &mut self.spare[..drawn];
+                kept.iter_mut().zip(all.flatten().filter(is_drawn)).for_each(|(slot, point)| *slot = point);
+                growth.partition(once(kept.iter().copied()), bounds, points)
             };
             growth.nodes.push(Node::default());
             growth.nodes[0] = growth.quadrants(points, &mut self.spare, &ends, drawn);
@@ -91,15 +108,20 @@ impl Growth<'_> {
     #[inline(never)] // Its cursors would otherwise sit in every frame of the recursion.
     fn partition(
         &mut self,
-        points: impl Iterator<Item = Point> + Clone,
+        pieces: impl Iterator<Item = impl ExactSizeIterator<Item = Point>> + Clone,
         bounds: Bounds,
         out: &mut [Point],
     ) -> Vec<u32> {
         let bits = ((out.len() / LEAF_ROWS).max(1).ilog2() / 2 + 3).min(MOST_BITS);
         let [column, line] = bounds.rulers(bits).map(|ruler| ruler.reader());
         let buckets = &mut self.buckets[..out.len()];
-        for (bucket, point) in buckets.iter_mut().zip(points.clone()) {
-            *bucket = (line(point.at[1]) << MOST_BITS | column(point.at[0])) as u16;
+        let mut done = 0;
+        for piece in pieces.clone() {
+            let own = &mut buckets[done..][..piece.len()];
+            done += own.len();
+            for (bucket, point) in own.iter_mut().zip(piece) {
+                *bucket = (line(point.at[1]) << MOST_BITS | column(point.at[0])) as u16;
+            }
         }
 
         let mut cursors = [0u32; 1 << (2 * MOST_BITS)];
@@ -115,11 +137,16 @@ impl Growth<'_> {
         }
         edges.push(total);
 
-        for (&bucket, point) in buckets.iter().zip(points) {
-            let cursor = &mut cursors[usize::from(bucket) % slots];
-            out[*cursor as usize] = point;
-            *cursor += 1;
-            prefetch(out, *cursor as usize + 3);
+        let mut done = 0;
+        for piece in pieces {
+            let own = &buckets[done..][..piece.len()];
+            done += own.len();
+            for (&bucket, point) in own.iter().zip(piece) {
+                let cursor = &mut cursors[usize::from(bucket) % slots];
+                out[*cursor as usize] = point;
+                *cursor += 1;
+                prefetch(out, *cursor as usize + 3);
+            }
         }
         edges
     }
@@ -156,7 +183,7 @@ impl Growth<'_> {
             return self.parent(&children);
         }
         let sorted = &mut spare[..points.len()];
-        let edges = self.partition(points.iter().copied(), bounds, sorted);
+        let edges = self.partition(once(points.iter().copied()), bounds, sorted);
         let total = sorted.len();
         self.quadrants(sorted, points, &edges, total)
     }

@@ -155,3 +155,17 @@ fn a_plot_of_a_dataset_with_no_rows_waits_for_its_first() {
     client.see(square(0.0, 1.0));
     assert_eq!(client.contents.rows.len(), 10);
 }
+
+#[test]
+fn a_large_append_comes_in_parts_and_only_the_last_says_that_the_view_has_it_all() {
+    let world = World::new(&uniform(10), 1 << 30);
+    let mut client = Client::open(&world, Capacity::default());
+    let view = Viewport { width: 1_500.0, height: 1_000.0, ..square(0.0, 1.0) };
+    client.see(view);
+    world.append(&uniform(1_000_000));
+    client.run(1);
+    assert_eq!((client.partial_updates, client.contents.rows.end), (1, 10));
+    client.look(square(5.0, 6.0));
+    client.run(usize::MAX);
+    assert_eq!(client.contents.rows.end, 1_000_010);
+}

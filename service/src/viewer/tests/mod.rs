@@ -82,6 +82,7 @@ struct Client<'a> {
     /// What has come since the last look.
     tiles: Vec<TileKey>,
     bytes: usize,
+    partial_updates: usize,
     others: Vec<ServerMessage>,
 }
 
@@ -102,6 +103,7 @@ impl<'a> Client<'a> {
             serial: 0,
             tiles: Vec::new(),
             bytes: 0,
+            partial_updates: 0,
             others: Vec::new(),
         };
         client.reconnect();
@@ -195,7 +197,7 @@ impl<'a> Client<'a> {
                 self.rows.insert(delta.key, rows);
                 self.tiles.push(delta.key);
             }
-            ServerMessage::Update { contents, patches, .. } => {
+            ServerMessage::Update { contents, patches, partial, .. } => {
                 for patch in patches {
                     let key = patch.added.key;
                     self.replica.patch(&patch, contents.rows).unwrap();
@@ -204,7 +206,8 @@ impl<'a> Client<'a> {
                     assert_eq!(patch.added.fresh as usize, new, "a patch to {key:?} resends a held primitive");
                     self.rows.insert(key, rows);
                 }
-                self.contents = contents;
+                self.partial_updates += usize::from(partial);
+                self.contents = if partial { self.contents } else { contents };
             }
             ServerMessage::Evict { tiles, .. } => {
                 for key in tiles {

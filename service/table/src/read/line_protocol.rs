@@ -46,7 +46,7 @@ pub fn parse_line_protocol(
     let finish = |(name, (cells, times)): (String, (Cells, Vec<i64>))| {
         let leading = vec![("time".to_owned(), Arc::new(TimestampNanosecondArray::from(times)) as ArrayRef)];
         let batch = cells.finish(leading, known(&name).unwrap_or_default().columns(), Strings::Literal);
-        Ok((name.clone(), batch.map_err(|cause| ParseError::Syntax(format!("measurement `{name}`, {cause}")))?))
+        Ok((name.clone(), batch.map_err(|cause| ParseError::Measurement(name, cause.into()))?))
     };
     measurements.into_iter().map(finish).collect()
 }

@@ -44,6 +44,8 @@ pub enum ParseError {
     Unsupported(&'static str),
     #[error("{0}")]
     Syntax(String),
+    #[error("measurement `{0}`, {1}")]
+    Measurement(String, Box<ParseError>),
     #[error("the Arrow file is cut short or damaged")]
     DamagedArrow,
     #[error(transparent)]
@@ -59,6 +61,8 @@ pub enum ParseError {
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// How much is looked at to tell the format and to find a header row.
 const HEAD: usize = 1 << 20;
+
+const MAX_BATCH_ROWS: usize = 1 << 27;
 
 type Batches = (SchemaRef, Vec<RecordBatch>);
 
@@ -96,6 +100,10 @@ pub fn parse(format: Format, body: Bytes, known: &[Column]) -> Result<RecordBatc
         Format::Arrow => arrow::read_stream(&body[..])?,
         Format::Parquet => parquet::read(|| Ok(body.clone()), &|_| {})?,
     };
+    // Rows of nulls take no bytes, so a short body can claim any number of them.
+    if batches.iter().fold(0usize, |rows, batch| rows.saturating_add(batch.num_rows())) > MAX_BATCH_ROWS {
+        return Err(ParseError::Unsupported("it has more rows than one batch may; send fewer at once"));
+    }
     Ok(if batches.len() == 1 { batches.remove(0) } else { arrow_select::concat::concat_batches(&schema, &batches)? })
 }
 

@@ -125,7 +125,8 @@ pub(super) fn time_or_millis(text: &str) -> Option<(Timestamp, Offset)> {
     time(text).or_else(|| Some((instant(text.parse().ok().filter(|millis: &f64| millis.abs() < 1e15)?)?, Offset::UTC)))
 }
 
-/// Nanoseconds, or microseconds for years outside 1678 to 2261. An offset that every cell shares
+/// Microseconds, which reach any year, unless some cell needs nanoseconds and all fit them.
+/// An offset that every cell shares
 /// becomes the column's zone.
 pub(super) fn times(parts: &[&StringArray], time: fn(&str) -> Option<(Timestamp, Offset)>) -> Option<Vec<ArrayRef>> {
     let parsed: Vec<Vec<Option<(Timestamp, Offset)>>> =
@@ -144,7 +145,8 @@ pub(super) fn times(parts: &[&StringArray], time: fn(&str) -> Option<(Timestamp,
         };
         parsed.iter().map(|part| Arc::new(array(part).with_timezone_opt(zone.clone())) as ArrayRef).collect()
     }
-    Some(if parsed.iter().flatten().flatten().all(|time| i64::try_from(time.0.as_nanosecond()).is_ok()) {
+    let nanos = || parsed.iter().flatten().flatten().map(|time| time.0.as_nanosecond());
+    Some(if nanos().any(|nanos| nanos % 1000 != 0) && nanos().all(|nanos| i64::try_from(nanos).is_ok()) {
         arrays::<TimestampNanosecondType>(&parsed, &zone, |time| time.as_nanosecond() as i64)
     } else {
         arrays::<TimestampMicrosecondType>(&parsed, &zone, Timestamp::as_microsecond)
