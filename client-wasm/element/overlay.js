@@ -54,7 +54,12 @@ sheet.replaceSync(STYLE);
 /** Each carries white text, and differs from the marks' blue. */
 const CURSOR_COLORS = ["#c2410c", "#0f766e", "#a21caf", "#4d7c0f", "#be123c", "#6d28d9"];
 const MOST_COLUMNS = 24;
-const WAITING = { complete: "", connecting: "Connecting…", loading: "Loading…", reconnecting: "Disconnected. Trying again…" };
+const WAITING = {
+  complete: "",
+  connecting: "Connecting…",
+  loading: "Loading…",
+  reconnecting: "Disconnected. Trying again…",
+};
 
 /**
  * @template {keyof HTMLElementTagNameMap} K

@@ -2,7 +2,7 @@
 
 Usage: perspective_ingest.py FILE.arrow
 
-The table is in this process and in memory only. It has one view, as a plot would.
+The table is in this process and in memory only. It has no view to keep current, which is its best case.
 """
 
 import sys
@@ -12,6 +12,8 @@ import perspective
 import pyarrow
 
 BATCHES, BATCH_ROWS = 1_000, 10_000
+# It stops early if the batches take longer than this.
+SECONDS = 20
 
 
 def main() -> None:
@@ -24,13 +26,13 @@ def main() -> None:
         bodies.append(sink.getvalue().to_pybytes())
 
     table = perspective.Server().new_local_client().table({"x": "float", "y": "float"})
-    view = table.view()
     started = time.perf_counter()
     for body in bodies:
-        table.update(body)
-    assert view.num_rows() == BATCHES * BATCH_ROWS
-    rate = BATCHES * BATCH_ROWS / (time.perf_counter() - started)
-    print(f"| Perspective's table updates, in memory and in process | {rate / 1e6:.1f}M rows/s | | |")
+        if time.perf_counter() - started < SECONDS:
+            table.update(body)
+    taken = table.size()
+    measured = f"{taken / (time.perf_counter() - started) / 1e6:.2f}M rows/s over {taken / 1e6:.1f}M rows"
+    print(f"| Perspective's table updates, in memory and in process | {measured} | | |")
 
 
 if __name__ == "__main__":

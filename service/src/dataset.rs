@@ -2,11 +2,12 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use coverplot_cover::{Axis, Cover, LiveCover, Plane};
 use coverplot_store::{Journal, StoreError};
 use coverplot_table::Table;
+use parking_lot::Mutex;
 use serde_json::Value;
 
 use crate::bell::Bell;
@@ -41,10 +42,6 @@ struct State {
     retain: Value,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Dataset {
     pub(crate) fn fixed(name: String, table: Table) -> Dataset {
         let table = Arc::new(table);
@@ -75,42 +72,42 @@ impl Dataset {
     }
 
     pub(crate) fn exists(&self) -> bool {
-        lock(&self.state).exists
+        self.state.lock().exists
     }
 
     pub(crate) fn table(&self) -> Arc<Table> {
-        lock(&self.state).latest.clone()
+        self.state.lock().latest.clone()
     }
 
     /// `None` once the dataset has been deleted.
     pub(crate) fn published(&self) -> Option<Arc<Table>> {
-        let state = lock(&self.state);
+        let state = self.state.lock();
         state.exists.then(|| state.published.clone())
     }
 
     /// The rules of retention as they were given, or `null`.
     pub(crate) fn retain(&self) -> Value {
-        lock(&self.state).retain.clone()
+        self.state.lock().retain.clone()
     }
 
     /// Blocks on the disk. `change` also says whether it succeeded, which makes a new dataset exist.
     pub(crate) fn write<T>(&self, change: impl FnOnce(&mut Journal) -> (T, bool)) -> Result<T, CatalogError> {
-        let mut journal = lock(self.journal.as_ref().ok_or_else(|| CatalogError::FromFile(self.name.clone()))?);
+        let mut journal = self.journal.as_ref().ok_or_else(|| CatalogError::FromFile(self.name.clone()))?.lock();
         let journal = journal.as_mut().ok_or_else(|| CatalogError::Deleted(self.name.clone()))?;
         let (result, succeeded) = change(journal);
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         state.exists |= succeeded;
         (state.latest, state.retain) = (journal.table().clone(), journal.retention().describe().clone());
         Ok(result)
     }
 
     pub(crate) fn has_unpublished(&self) -> bool {
-        let state = lock(&self.state);
+        let state = self.state.lock();
         !Arc::ptr_eq(&state.published, &state.latest)
     }
 
     pub(crate) fn publish(&self) {
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         let latest = state.latest.clone();
         let before = std::mem::replace(&mut state.published, latest.clone());
         drop(state);
@@ -121,13 +118,13 @@ impl Dataset {
 
     /// `unstore` removes what is on disk, while no append can come between.
     pub(crate) fn delete(&self, unstore: impl FnOnce() -> Result<(), StoreError>) -> Result<(), StoreError> {
-        let mut journal = self.journal.as_ref().map(lock);
+        let mut journal = self.journal.as_ref().map(Mutex::lock);
         if let Some(journal) = journal.as_deref_mut().filter(|_| self.exists()) {
             // First, because a deletion that reports a failure may still take effect at the next start.
             *journal = None;
             unstore()?;
         }
-        lock(&self.state).exists = false;
+        self.state.lock().exists = false;
         self.bell.ring();
         Ok(())
     }
@@ -137,7 +134,7 @@ impl Dataset {
         drop(self.write(|journal| (journal.expire(now), false)));
         self.publish();
         self.drop_idle_covers();
-        let (covers, table) = (lock(&self.covers).clone(), lock(&self.state).published.clone());
+        let (covers, table) = (self.covers.lock().clone(), self.state.lock().published.clone());
         for cover in covers {
             if let Err(error) = cover.advance(&table) {
                 tracing::warn!(dataset = self.name, "cannot index new rows: {error}");
@@ -151,18 +148,18 @@ impl Dataset {
         if let Some(cover) = self.resident(axes) {
             return Ok(cover);
         }
-        let _building = lock(&self.building);
+        let _building = self.building.lock();
         if let Some(cover) = self.resident(axes) {
             return Ok(cover);
         }
         let cover = Arc::new(LiveCover::new(Cover::build(Plane { table: self.table(), axes })?));
-        lock(&self.covers).push(cover.clone());
+        self.covers.lock().push(cover.clone());
         self.drop_idle_covers();
         Ok(cover)
     }
 
     fn drop_idle_covers(&self) {
-        let mut covers = lock(&self.covers);
+        let mut covers = self.covers.lock();
         let is_idle = |cover: &Arc<LiveCover>| Arc::strong_count(cover) == 1;
         let mut surplus = covers.iter().filter(|cover| is_idle(cover)).count().saturating_sub(IDLE_COVERS);
         covers.retain(|cover| {
@@ -173,7 +170,7 @@ impl Dataset {
     }
 
     fn resident(&self, axes: [Axis; 2]) -> Option<Arc<LiveCover>> {
-        let mut covers = lock(&self.covers);
+        let mut covers = self.covers.lock();
         let index = covers.iter().position(|cover| cover.current().plane().axes == axes)?;
         covers[index..].rotate_left(1);
         covers.last().cloned()

@@ -1,13 +1,14 @@
 //! Tiles, their encodings, patches and pick indexes, shared by all viewers under one memory budget.
 
 use std::hash::Hash;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
 
 use coverplot_protocol::delta::{Counts, Delta, HeldRows, Patch};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::rows::Rows;
 use dashmap::DashMap;
+use parking_lot::Mutex;
 
 use crate::cover::Cover;
 use crate::pick::PickIndex;
@@ -201,7 +202,7 @@ impl TileCache {
     /// Drops the least recently used entries, down to seven eighths of the budget so that the
     /// sorting is rare.
     fn evict(&self) {
-        let Ok(_one_at_a_time) = self.evicting.try_lock() else { return };
+        let Some(_one_at_a_time) = self.evicting.try_lock() else { return };
         let mut ages: Vec<_> = self.shelves().iter().flat_map(|shelf| shelf.ages()).collect();
         ages.sort_unstable();
         let mut excess = self.bytes().saturating_sub(self.budget / 8 * 7);

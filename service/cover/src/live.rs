@@ -7,11 +7,12 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
+use parking_lot::{Mutex, MutexGuard};
 
 use crate::cover::{Cover, build_tree};
 
@@ -33,7 +34,7 @@ pub(crate) struct History {
 
 impl History {
     fn versions(&self) -> MutexGuard<'_, VecDeque<(Arc<Cover>, bool)>> {
-        self.versions.lock().unwrap_or_else(PoisonError::into_inner)
+        self.versions.lock()
     }
 
     fn current(&self) -> Arc<Cover> {
@@ -50,7 +51,7 @@ impl History {
         loop {
             let cover = self.current();
             let merged = build_tree(cover.plane(), cover.fragmented()?).ok()?;
-            let _changing = self.changing.lock().unwrap_or_else(PoisonError::into_inner);
+            let _changing = self.changing.lock();
             let merged = Arc::new(self.current().with_tree(merged));
             self.versions().back_mut()?.0 = merged;
         }
@@ -90,7 +91,7 @@ impl LiveCover {
         if let Some(cover) = recent() {
             return Ok(cover);
         }
-        let _changing = self.history.changing.lock().unwrap_or_else(PoisonError::into_inner);
+        let _changing = self.history.changing.lock();
         if let Some(cover) = recent() {
             return Ok(cover);
         }

@@ -7,13 +7,14 @@ mod budget;
 mod pipe;
 
 use std::io::Read;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use bytes::Bytes;
 use coverplot_store::{AppendError, Entry, Key, Receipt};
 use coverplot_table::{Format, ParseError};
+use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 pub(crate) use self::budget::{Budget, Room};
@@ -54,17 +55,20 @@ pub(crate) type Answer = Result<Receipt, IngestError>;
 /// A dataset's appends that are waiting for the disk. Their rooms in the budget bound it.
 #[derive(Default)]
 pub(crate) struct Queue {
-    waiting: Mutex<Vec<(Entry, oneshot::Sender<Answer>, Arc<Room>)>>,
+    waiting: Mutex<Vec<(Entry, Sender)>>,
     committing: Mutex<()>,
     has_committer: AtomicBool,
     publishing: AtomicBool,
 }
 
+/// Where an append's answer goes, and the room that it holds until then.
+type Sender = (oneshot::Sender<Answer>, Arc<Room>);
+
 impl Queue {
     /// Returns the answer to come, and whether the caller must see to a commit.
     fn push(&self, entry: Entry, room: Arc<Room>) -> (impl Future<Output = Answer> + use<>, bool) {
         let (sender, receiver) = oneshot::channel();
-        self.waiting.lock().unwrap_or_else(PoisonError::into_inner).push((entry, sender, room));
+        self.waiting.lock().push((entry, (sender, room)));
         (async { receiver.await.unwrap_or(Err(IngestError::Failed)) }, !self.has_committer.swap(true, Ordering::SeqCst))
     }
 }
@@ -131,15 +135,14 @@ pub(crate) fn enqueue_blocking(
 /// At most two of these run for a dataset: one at the disk, and one waiting to take what gathers.
 fn commit_waiting(catalog: &Catalog, dataset: &Arc<Dataset>) {
     let queue = &dataset.queue;
-    let _turn = queue.committing.lock().unwrap_or_else(PoisonError::into_inner);
+    let _turn = queue.committing.lock();
     queue.has_committer.store(false, Ordering::SeqCst);
-    let waiting = std::mem::take(&mut *queue.waiting.lock().unwrap_or_else(PoisonError::into_inner));
+    let waiting = std::mem::take(&mut *queue.waiting.lock());
     if waiting.is_empty() {
         return;
     }
     let _span = tracing::debug_span!("commit", dataset = dataset.name, batches = waiting.len()).entered();
-    let (entries, senders): (Vec<_>, Vec<_>) =
-        waiting.into_iter().map(|(entry, sender, room)| (entry, (sender, room))).unzip();
+    let (entries, senders): (Vec<_>, Vec<_>) = waiting.into_iter().unzip();
     let answers = dataset.write(|journal| {
         let answers = journal.commit(entries, upkeep::epoch_millis());
         let succeeded = answers.iter().any(Result::is_ok);

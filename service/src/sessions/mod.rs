@@ -6,13 +6,14 @@
 mod document;
 mod session;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use coverplot_protocol::object::Invalid;
 use coverplot_protocol::suggest;
 use coverplot_store::{Store, StoreError};
 use dashmap::DashMap;
+use parking_lot::Mutex;
 use serde_json::Value;
 use tokio::sync::Notify;
 
@@ -81,7 +82,7 @@ impl Sessions {
 
     /// Its members stay, and see it empty.
     pub(crate) fn delete(&self, name: &str) -> Result<(), SessionError> {
-        let _saving = self.saving.lock().unwrap_or_else(PoisonError::into_inner);
+        let _saving = self.saving.lock();
         self.get(name)?;
         let session = self.find_or_make(name)?;
         if session.state().saved.is_some() {
@@ -97,7 +98,7 @@ impl Sessions {
 
     /// Stores what viewers have done to saved sessions.
     pub(crate) fn save_changed(&self) {
-        let _saving = self.saving.lock().unwrap_or_else(PoisonError::into_inner);
+        let _saving = self.saving.lock();
         for (name, session) in self.entries() {
             let state = session.state();
             let Some(document) = state.saved.filter(|saved| *saved != state.version).and_then(|_| state.versioned())
@@ -124,7 +125,7 @@ impl Sessions {
 
     /// Nobody sees a change before it is on disk.
     fn write(&self, name: &str, change: impl Fn(&State) -> Result<Value, Invalid>) -> Result<Value, SessionError> {
-        let _saving = self.saving.lock().unwrap_or_else(PoisonError::into_inner);
+        let _saving = self.saving.lock();
         let session = self.find_or_make(name)?;
         let state = session.state();
         let (stored, stored_version) = (change(&state)?, state.version + 1);

@@ -1,12 +1,13 @@
 //! One session: a document whose changes the server puts in order, and its members.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use coverplot_protocol::message::{Cursor, Spot};
 use coverplot_protocol::object::Invalid;
 use coverplot_protocol::spec::merge;
+use parking_lot::{Mutex, MutexGuard};
 use serde_json::{Value, json};
 use tokio::sync::Notify;
 
@@ -74,7 +75,7 @@ impl Session {
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.lock()
     }
 
     pub(super) fn join(self: Arc<Session>, user: &str, listener: &Arc<Notify>) -> Member {

@@ -3,8 +3,9 @@
 use std::fs::{self, File, TryLockError};
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use serde_json::Value;
 
 use crate::disk::Disk;
@@ -38,7 +39,7 @@ impl Store {
         if !["format", "index.redb", "datasets"].iter().any(|name| folder.join(name).exists()) {
             return Ok((store, Recovered::default()));
         }
-        *store.lock.lock().unwrap_or_else(PoisonError::into_inner) = Some(store.claim()?);
+        *store.lock.lock() = Some(store.claim()?);
         let has_rows = fs::read_dir(folder.join("datasets")).is_ok_and(|mut entries| entries.next().is_some());
         match store.index.path().metadata().map_or(0, |index| index.len()) {
             0 if has_rows => return Err(StoreError::damaged(store.index.path(), "it is missing or empty")),
@@ -80,7 +81,7 @@ impl Store {
 
     /// The index, once the folder exists and is locked.
     pub(crate) fn index(&self) -> Result<&Index, StoreError> {
-        let mut lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut lock = self.lock.lock();
         if lock.is_none() {
             let claimed = self.claim()?;
             if self.index.path().exists() {
