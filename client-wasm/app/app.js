@@ -49,7 +49,7 @@ async function showSession(name, exists) {
   for (const id of ids) if (!shown.has(id)) join(addPlot(), name, id);
   const absent = exists
     ? `The session “${name}” has no plots yet.`
-    : `There is no session “${name}”. It may have expired.`;
+    : `There is no session “${name}”. It may have been deleted, or have expired.`;
   notify(ids.length > 0 ? "" : absent);
 }
 

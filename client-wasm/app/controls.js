@@ -80,6 +80,8 @@ export class Controls {
     if (!this.#plot) return;
     auto.checked = !spec.size && !spec.opacity;
     this.#plot.spec = spec;
+    if (!this.#plot.hasAttribute("session"))
+      history.replaceState(null, "", `?${new URLSearchParams({ dataset: name })}`);
     // A guess from the row count, so that the first picture is close to the one that follows.
     const rows = this.datasets.find((dataset) => dataset.name === name)?.rows ?? 0;
     this.#adapt({ ...this.#plot.stats, rowsDrawn: rows, primitivesDrawn: rows });
@@ -94,8 +96,9 @@ export class Controls {
   }
 
   show() {
-    const spec = this.#plot?.spec;
-    find("form", HTMLFormElement).hidden = !spec;
+    const spec = this.#plot?.isConnected ? this.#plot.spec : undefined;
+    for (const selector of ["form", "footer", "#share"]) find(selector, HTMLElement).hidden = !spec;
+    find("#membership", HTMLElement).hidden = !spec || !this.#plot?.hasAttribute("session");
     if (!this.#plot || !spec) return;
     for (const plot of document.querySelectorAll("cover-plot")) plot.classList.toggle("active", plot === this.#plot);
     offer(
@@ -145,9 +148,9 @@ function showMarkers(spec) {
 
 /** @param {Stats} stats */
 function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }) {
-  /** @type {(count: number) => string} */
-  const count = (value) => value.toLocaleString("en");
+  /** @type {(count: number, noun: string) => string} */
+  const count = (value, noun) => `${value.toLocaleString("en")} ${noun}${value === 1 ? "" : "s"}`;
   const bytes = bytesReceived < 1e6 ? `${Math.ceil(bytesReceived / 1e3)} kB` : `${(bytesReceived / 1e6).toFixed(1)} MB`;
   find("#stats", HTMLOutputElement).value =
-    `${count(rowsDrawn)} of ${count(rows)} rows in view, drawn as ${count(primitivesDrawn)} marks · ${bytes} received`;
+    `${rowsDrawn.toLocaleString("en")} of ${count(rows, "row")} in view, drawn as ${count(primitivesDrawn, "mark")} · ${bytes} received`;
 }

@@ -19,6 +19,6 @@ export function suitableMarkers({ rowsDrawn, primitivesDrawn }, area) {
   const size = fit(0.9 * spacing ** 0.62, SMALLEST, LARGEST, 0.5);
   const ink = (rowsDrawn * size * size) / area;
   // Where marks are far apart, many stand alone and must each be visible.
-  const faintest = fit(0.06 * spacing ** 1.5, 0.08, 0.32, 0.04);
+  const faintest = fit(0.05 * spacing ** 2.6, 0.08, 0.48, 0.04);
   return { size, opacity: fit(0.5 / ink ** 0.8, faintest, 0.88, 0.04) };
 }

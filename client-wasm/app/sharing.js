@@ -51,8 +51,11 @@ async function share() {
     () => true,
     () => false,
   );
+  const isLocal = ["localhost", "127.0.0.1", "[::1]"].includes(location.hostname);
+  const reach = isLocal ? "Any window on this machine" : "Anyone";
   find("#toast span", HTMLElement).textContent =
-    `${copied ? "Link copied. Anyone" : "Anyone"} who opens it sees what you see.`;
+    `${copied ? "Link copied. " : ""}${reach} that opens it sees what you see.`;
+  if (copied) setTimeout(() => toast.hidePopover(), 6000);
   const address = Object.assign(find("#toast input", HTMLInputElement), { value: location.href });
   toast.showPopover();
   address.select();

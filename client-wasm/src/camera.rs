@@ -23,7 +23,10 @@ impl Lens {
 
     /// Sets what shows while no view is chosen: all of the extent, or a window at its end.
     pub(crate) fn refit(&mut self, extent: Option<Span>, window: Option<f64>) {
-        self.fit = window.map_or_else(|| self.scale.fit(extent), |window| self.scale.follow(extent, window));
+        // When the last row leaves, a time axis stays where it was instead of going back to 1970.
+        if extent.is_some() || self.fit == self.scale.fit(None) {
+            self.fit = window.map_or_else(|| self.scale.fit(extent), |window| self.scale.follow(extent, window));
+        }
     }
 
     pub(crate) fn chosen_domain(&self) -> Option<Domain> {

@@ -6,7 +6,11 @@ pub fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a s
     let known: Vec<&str> = known.into_iter().collect();
     let short: String = name.chars().take(80).collect();
     let lower = short.to_lowercase();
-    let likeness = |other: &str| strsim::normalized_damerau_levenshtein(&lower, &other.to_lowercase());
+    let likeness = |other: &str| {
+        let other = other.to_lowercase();
+        let is_part = lower.len() >= 4 && other.contains(&lower);
+        strsim::normalized_damerau_levenshtein(&lower, &other) + if is_part { 0.5 } else { 0.0 }
+    };
     let Some(nearest) = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) else {
         return format!("unknown {kind} `{short}`; there are none");
     };

@@ -88,6 +88,8 @@ test("no rows, one row and identical rows give an empty plot or a padded range",
     );
     assert.deepEqual(ticks, ["0.90e14", "0.95e14", "1.00e14", "1.05e14", "1.10e14"]);
   }
+  await show(page, { x: { domain: [50, 60] } });
+  assert.equal(await page.getByRole("status").textContent(), "The rows are out of view. Double-click to fit.");
   await show(page, { dataset: "none" });
   assert.equal(await page.getByRole("status").textContent(), "No rows");
 });
@@ -174,5 +176,7 @@ test("the app's pickers change the dataset, columns, scales and markers", async 
   assert.deepEqual([x.field, y.field, y.scale, size.value], ["distance", "delay", "log", 9]);
   assert.equal(await page.getByLabel("Auto").isChecked(), false);
   await page.getByLabel("Dataset").selectOption("same");
+  await page.getByText("50,000 of 50,000 rows in view, drawn as 1 mark ").waitFor();
+  await page.reload();
   await page.getByText("50,000 of 50,000 rows in view").waitFor();
 });

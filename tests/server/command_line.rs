@@ -23,6 +23,7 @@ fn a_failure_exits_non_zero_with_the_cause_and_the_remedy() {
         ("serve flights.csv --spec flights.csv", "flights.csv is not a JSON object"),
         ("serve flights.csv other/flights.parquet", "would both be the dataset `flights`; rename one"),
         ("push http://127.0.0.1:1 d absent.csv", "cannot read absent.csv"),
+        ("push http://127.0.0.1:1 flights.csv", "the dataset's name goes before it"),
         ("demo --listen 0.0.0.0:0", "add --allow-anonymous"),
         ("serve flights.csv --listen 0.0.0.0:0", "add --allow-anonymous"),
         ("serve --allow-origin example.com", "give a scheme and a host"),

@@ -96,8 +96,18 @@ fn a_refused_batch_names_the_cause_and_leaves_nothing() {
             .contains("unknown column `m`")
     );
     assert!(server.call("PUT", "datasets/d", json!({"retain": {"age": "1h"}})).problem(400).contains("go together"));
+    let by_n = json!({"retain": {"field": "n", "age": "1h"}});
+    assert!(
+        server
+            .call("PUT", "datasets/d", by_n.clone())
+            .problem(400)
+            .contains("must hold ISO 8601 times or epoch milliseconds")
+    );
+    server.call("PUT", "datasets/aged", by_n);
+    assert!(refusal("/api/v1/datasets/aged/rows", &[CSV], b"n\n1800000000\n", 422).contains("epoch milliseconds"));
+    assert!(refusal(ROUTE, &[CSV], b"n,m1,23,4", 400).contains("--data-binary"));
     assert_eq!(server.rows("d"), json!([{"n": 1}]));
-    assert_eq!(server.get("/api/v1/datasets").json().as_array().unwrap().len(), 2);
+    assert_eq!(server.get("/api/v1/datasets").json().as_array().unwrap().len(), 3);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! What a plot tells the script.
 
 use coverplot_chart::{Palette, omission_note};
+use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::domain_to_json;
 use serde_json::{Value, json};
 
@@ -8,6 +9,16 @@ use super::{Opened, Plot};
 use crate::camera::Lens;
 use crate::chrome;
 use crate::event::{AxisState, Event, Status, View};
+
+/// A hint for a view that lies wholly beside the data.
+fn astray(Opened { camera, contents, .. }: &Opened) -> Option<String> {
+    let is_beside = |(lens, extent): (&Lens, Span)| lens.span().high() < extent.start || lens.span().low() > extent.end;
+    camera
+        .iter()
+        .zip(contents.extent?)
+        .any(is_beside)
+        .then(|| "The rows are out of view. Double-click to fit.".to_owned())
+}
 
 impl Plot {
     /// What has changed since the last call. `fault` is the page's reason for drawing nothing.
@@ -36,7 +47,7 @@ impl Plot {
             pictures: self.pictures,
             error: error.map(str::to_owned),
             sized: self.surface.is_some(),
-            note: self.opened.as_ref().and_then(|opened| omission_note(&opened.contents)),
+            note: self.opened.as_ref().and_then(|opened| omission_note(&opened.contents).or_else(|| astray(opened))),
             chrome: self.spec.as_ref().is_none_or(|(spec, _)| spec.chrome),
             dark: palette.map_or(self.prefers_dark, |palette| palette.dark),
             background: palette.filter(|_| self.shown.is_none()).map(|palette| chrome::css(palette.background)),

@@ -33,7 +33,14 @@ pub(crate) fn run(arguments: &InspectArguments) -> anyhow::Result<()> {
     let width = |cell: usize| lines.iter().map(|line| line[cell].chars().count()).max().unwrap_or(0);
     let widths = [0, 1, 2, 3, 4].map(width);
 
-    writeln!(out, "{}: {} rows, {} columns\n", summary.name, summary.rows, summary.columns.len())?;
+    let count = |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    writeln!(
+        out,
+        "{}: {}, {}\n",
+        summary.name,
+        count(summary.rows, "row"),
+        count(summary.columns.len() as u64, "column")
+    )?;
     for line in &lines {
         let cells: Vec<String> = line.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
         writeln!(out, "{}", cells.join("  ").trim_end())?;

@@ -21,6 +21,8 @@ pub(crate) fn run(arguments: &PushArguments) -> anyhow::Result<()> {
     let server = if url.contains("://") { url.clone() } else { format!("http://{url}") };
     ensure!(server.starts_with("http://"), "cannot push to {url}; the URL must start with http://");
     let server = server.trim_end_matches('/');
+    let is_forgotten = file == Path::new("-") && dataset.contains('.') && Path::new(dataset).is_file();
+    ensure!(!is_forgotten, "{dataset} is a file; the dataset's name goes before it: coverplot push URL DATASET FILE");
     let mut pipe = match file == Path::new("-") {
         true => Pipe::new(std::io::stdin(), false),
         false => {
@@ -52,11 +54,11 @@ pub(crate) fn run(arguments: &PushArguments) -> anyhow::Result<()> {
             Ok(None) => break,
             Err(error) if appended == 0 => return Err(error),
             Err(error) => {
-                return Err(error.context(format!("{appended} rows were appended, and in the batch after them")));
+                return Err(error.context(format!("stopped after row {appended}; counting from the next")));
             }
         }
     }
-    Ok(writeln!(std::io::stdout(), "appended {appended} rows to {dataset}")?)
+    Ok(writeln!(std::io::stdout(), "appended {appended} row{} to {dataset}", if appended == 1 { "" } else { "s" })?)
 }
 
 /// Tries until the server answers. The key makes that safe.

@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
+use coverplot_protocol::object::Invalid;
 use coverplot_table::{Table, TableError};
 
 use crate::error::StoreError;
@@ -26,6 +27,8 @@ pub struct Receipt {
 pub enum AppendError {
     #[error(transparent)]
     Misfit(#[from] TableError),
+    #[error(transparent)]
+    Ageless(#[from] Invalid),
     #[error("the idempotency key `{0}` has been used for other rows; give each batch a key of its own")]
     KeyReused(String),
     #[error(transparent)]
@@ -125,6 +128,7 @@ impl Journal {
                     None => {}
                 }
             }
+            self.retention.check_batch(&entry.batch)?;
             table.append(&entry.batch)?;
             table.drop_before(self.retention.first_kept(&table, now, &mut self.timeless_until));
             taken.push(entry);

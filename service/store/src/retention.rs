@@ -1,5 +1,6 @@
 //! Which rows a dataset keeps.
 
+use arrow_array::RecordBatch;
 use coverplot_protocol::object::{Invalid, Object};
 use coverplot_protocol::time;
 use coverplot_table::{Kind, Table};
@@ -38,16 +39,34 @@ impl Retention {
         &self.document["retain"]
     }
 
-    /// Refuses a column that could never hold times.
+    /// Refuses rules that could not have been meant for a table, as they would drop all of it at once.
     pub fn check(&self, table: &Table) -> Result<(), Invalid> {
-        let Some((field, _)) = &self.age else { return Ok(()) };
-        match table.find(field).map(|index| table.columns()[index].kind) {
-            Ok(Kind::Text | Kind::Boolean) => {
-                Err(Invalid(format!("`retain.field` is `{field}`, which does not hold times")))
-            }
-            Err(unknown) if !table.rows().is_empty() => Err(Invalid(format!("in `retain.field`: {unknown}"))),
-            _ => Ok(()),
+        match self.age.as_ref().map(|(field, _)| table.find(field)) {
+            Some(Err(unknown)) if !table.rows().is_empty() => Err(Invalid(format!("in `retain.field`: {unknown}"))),
+            _ => self.check_values(table),
         }
+    }
+
+    /// The same for rows that are about to be appended.
+    pub(crate) fn check_batch(&self, batch: &RecordBatch) -> Result<(), Invalid> {
+        let table = self.age.as_ref().and_then(|_| Table::new(batch.schema(), std::slice::from_ref(batch)).ok());
+        table.map_or(Ok(()), |table| self.check_values(&table))
+    }
+
+    fn check_values(&self, table: &Table) -> Result<(), Invalid> {
+        /// In 1973. Prices, counts and epoch seconds are all below it.
+        const EARLIEST_MILLIS: f64 = 1e11;
+        let Some(index) = self.age.as_ref().and_then(|(field, _)| table.find(field).ok()) else { return Ok(()) };
+        let column = &table.columns()[index];
+        let is_plausible =
+            || table.summary("").columns[index].min.as_f64().is_none_or(|least| least >= EARLIEST_MILLIS);
+        if column.kind == Kind::Time || (matches!(column.kind, Kind::Float | Kind::Integer) && is_plausible()) {
+            return Ok(());
+        }
+        Err(Invalid(format!(
+            "`{}` decides how long rows are kept, so it must hold ISO 8601 times or epoch milliseconds",
+            column.name
+        )))
     }
 
     /// The first row to keep at a time in epoch milliseconds. A row with no time leaves with the

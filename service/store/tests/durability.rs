@@ -281,10 +281,14 @@ fn rows_leave_by_age_in_the_order_they_came_even_while_none_arrive() {
     journal.configure(retention(json!({"field": "t", "age": "1m"})), 0.0).unwrap();
     commit(
         &mut journal,
-        Entry { batch: parse(Format::Csv, "n,t\n0,1000\n1,\n2,3000\n3,500\n4,4000\n".into(), &[]).unwrap(), key: None },
+        Entry {
+            batch: parse(Format::Csv, "n,t\n0,1001e9\n1,\n2,1003e9\n3,1000e9\n4,1004e9\n".into(), &[]).unwrap(),
+            key: None,
+        },
     )
     .unwrap();
-    for (now, left) in [(61_000.0, &[0, 1, 2, 3, 4][..]), (62_000.0, &[1, 2, 3, 4]), (63_500.0, &[4]), (70_000.0, &[])]
+    for (now, left) in
+        [(1001e9 + 60e3, &[0, 1, 2, 3, 4][..]), (1001e9 + 61e3, &[1, 2, 3, 4]), (1004e9, &[4]), (1005e9, &[])]
     {
         journal.expire(now);
         assert_eq!(numbers(&journal), left, "at {now}");

@@ -149,7 +149,7 @@ fn a_bad_request_is_refused_by_name_and_the_plot_goes_on() {
             "unknown column `Y`; did you mean `y`?",
         ),
         (
-            open(5, r#"{"dataset": "d", "x": {"timezone": "Europe/Pariss"}}"#),
+            open(5, r#"{"dataset": "d", "x": {"timezone": "Paris"}}"#),
             Subject::Plot(PlotId(5)),
             "did you mean `Europe/Paris`?",
         ),

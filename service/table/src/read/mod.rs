@@ -94,6 +94,11 @@ impl Format {
 /// stays text in a column of text.
 pub fn parse(format: Format, body: Bytes, known: &[Column]) -> Result<RecordBatch, ParseError> {
     let (schema, mut batches) = match format {
+        Format::Csv if !body.iter().any(|byte| b"\r\n".contains(byte)) => {
+            return Err(ParseError::Unsupported(
+                "the CSV has no line ends; with curl, use --data-binary instead of -d",
+            ));
+        }
         Format::Csv => csv::read(&body[..body.len().min(HEAD)], &body[..], known)?,
         Format::Json => json::read(&body, known)?,
         Format::Arrow if body.starts_with(arrow::FILE_MAGIC) => arrow::read_file(body.into())?,
