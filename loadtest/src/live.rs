@@ -4,10 +4,11 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use coverplot_protocol::message::{Capacity, ServerMessage};
+use coverplot_protocol::message::{Capacity, ClientMessage, ServerMessage};
 use futures::{SinkExt, StreamExt};
 use serde_json::json;
 use tokio::task::spawn_blocking;
@@ -57,21 +58,39 @@ async fn listen(mut viewer: Viewer, end_row: u64) -> anyhow::Result<Vec<(Instant
     Ok(heard)
 }
 
-/// Appends on a fixed schedule. Gives the time at which each batch was due, and was acknowledged.
+struct Sent {
+    due: Instant,
+    acknowledged: Instant,
+    /// The dataset's rows with this batch.
+    rows: u64,
+}
+
+/// Appends on a fixed schedule. Several senders take turns, so that one slow answer does not hold up
+/// the next batch; with one, the batches are in order.
 fn produce(
     api: &Api,
-    workload: &mut Workload,
+    workload: Workload,
+    senders: usize,
     batches: usize,
     rows: usize,
     interval: Duration,
-) -> anyhow::Result<Vec<(Instant, Instant)>> {
-    let start = Instant::now() + interval;
-    let append = |batch: usize| {
-        let (body, due) = (stream(&workload.points(rows))?, start + interval * batch as u32);
+) -> anyhow::Result<Vec<Sent>> {
+    let (start, workload) = (Instant::now() + interval, &Mutex::new(workload));
+    let append = move |batch: usize| {
+        let points = workload.lock().unwrap_or_else(PoisonError::into_inner).points(rows);
+        let (body, due) = (stream(&points)?, start + interval * batch as u32);
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
-        api.append(DATASET, &body, None).map(|_| (due, Instant::now()))
+        api.append(DATASET, &body, None).map(|rows| Sent { due, acknowledged: Instant::now(), rows })
     };
-    (0..batches).map(append).collect()
+    std::thread::scope(|scope| {
+        let sender = |first| {
+            scope.spawn(move || (first..batches).step_by(senders).map(append).collect::<anyhow::Result<Vec<_>>>())
+        };
+        let senders: Vec<_> = (0..senders).map(sender).collect();
+        let sent =
+            senders.into_iter().map(|sender| sender.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        Ok(sent.collect::<anyhow::Result<Vec<_>>>()?.into_iter().flatten().collect())
+    })
 }
 
 /// Milliseconds from when each batch was due, so that a late send counts too.
@@ -87,24 +106,25 @@ async fn latencies(
     rows: usize,
     interval: Duration,
 ) -> anyhow::Result<Latencies> {
-    let (mut listeners, mut first_row) = (Vec::new(), 0);
+    let mut listeners = Vec::new();
     for _ in 0..viewers {
         let (viewer, plot) = watch(api).await?;
-        first_row = plot.contents.rows.end;
-        listeners.push(tokio::spawn(listen(viewer, first_row + (batches * rows) as u64)));
+        listeners.push(tokio::spawn(listen(viewer, plot.contents.rows.end + (batches * rows) as u64)));
     }
     let api = api.clone();
-    let due = spawn_blocking(move || produce(&api, &mut Workload::new(1), batches, rows, interval)).await??;
-    let mut latencies = Vec::new();
+    let sent = spawn_blocking(move || produce(&api, Workload::new(1), 8, batches, rows, interval)).await??;
+    let millis = |batch: &Sent, at: Instant| (at - batch.due).as_secs_f64() * 1e3;
+    let mut to_each_viewer = Vec::new();
     for listener in listeners {
         let heard = listener.await??;
-        latencies.extend(due.iter().enumerate().map(|(batch, (due, _))| {
-            let end = first_row + ((batch + 1) * rows) as u64;
-            (heard[heard.partition_point(|update| update.1 < end)].0 - *due).as_secs_f64() * 1e3
-        }));
+        to_each_viewer.extend(
+            sent.iter().map(|batch| millis(batch, heard[heard.partition_point(|update| update.1 < batch.rows)].0)),
+        );
     }
-    let to_acknowledgement = due.iter().map(|(due, acknowledged)| (*acknowledged - *due).as_secs_f64() * 1e3).collect();
-    Ok(Latencies { to_acknowledgement, to_each_viewer: latencies })
+    Ok(Latencies {
+        to_acknowledgement: sent.iter().map(|batch| millis(batch, batch.acknowledged)).collect(),
+        to_each_viewer,
+    })
 }
 
 impl Bench {
@@ -254,13 +274,13 @@ impl Bench {
         }
         let api = server.api.clone();
         let producer =
-            spawn_blocking(move || produce(&api, &mut workload, seconds * 100, 1_000, Duration::from_millis(10)));
+            spawn_blocking(move || produce(&api, workload, 1, seconds * 100, 1_000, Duration::from_millis(10)));
         let mut memory = Vec::new();
         while !producer.is_finished() {
             tokio::time::sleep(Duration::from_secs(1)).await;
             memory.push(server.api.metric("process_resident_memory_bytes")? as f64 / 1e6);
             // It reads nothing, but says that it is there.
-            stalled.send(coverplot_protocol::message::ClientMessage::Ping).await?;
+            stalled.send(ClientMessage::Ping).await?;
         }
         producer.await??;
         futures::future::try_join_all(listeners).await?.into_iter().try_for_each(|heard| heard.map(drop))?;

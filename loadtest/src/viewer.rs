@@ -75,7 +75,7 @@ impl Viewer {
     /// `server` is as the server prints it, such as `http://127.0.0.1:7878`.
     pub async fn connect(server: &str, capacity: Capacity) -> anyhow::Result<Viewer> {
         let url = format!("{}/ws", server.trim_end_matches('/').replacen("http", "ws", 1));
-        let config = WebSocketConfig::default().max_message_size(Some(MAX_SERVER_FRAME));
+        let config = WebSocketConfig::default().read_buffer_size(16 << 10).max_message_size(Some(MAX_SERVER_FRAME));
         let (socket, _) = connect_async_with_config(&url, Some(config), true)
             .await
             .with_context(|| format!("cannot connect to {url}"))?;

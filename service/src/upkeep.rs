@@ -17,12 +17,26 @@ pub(crate) fn epoch_millis() -> f64 {
 pub(crate) async fn run(catalog: Arc<Catalog>) {
     let mut ticks = tokio::time::interval(INTERVAL);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    loop {
+    for count in 1u64.. {
         ticks.tick().await;
+        if count.is_multiple_of(10) {
+            tokio::task::spawn_blocking(release_free_memory);
+        }
         let catalog = catalog.clone();
         if let Err(error) = tokio::task::spawn_blocking(move || tick(&catalog, epoch_millis())).await {
             tracing::error!("upkeep failed: {error}");
         }
+    }
+}
+
+/// glibc keeps freed memory that lies between blocks in use, so without this the rows that
+/// retention drops, and any burst, would count against the server for good.
+#[allow(unsafe_code)]
+fn release_free_memory() {
+    // SAFETY: `malloc_trim` takes no pointers and may be called from any thread.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::malloc_trim(0);
     }
 }
 

@@ -174,6 +174,7 @@ test("the app's share button gives a link at which another visitor follows", asy
   const host = await stage.open({ url: stage.server.url });
   await host.getByText("3,000 of 3,000 rows in view").waitFor();
   await host.getByRole("button", { name: "Share" }).click();
+  await host.getByText("sees what you see").waitFor();
   const link = await host.getByLabel("Link").inputValue();
   assert.match(link, /\/s\/\w{10}$/);
   const guest = await stage.open({ url: link, viewport: { width: 600, height: 700 } });

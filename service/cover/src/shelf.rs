@@ -16,7 +16,7 @@ const ENTRY_OVERHEAD: usize = 320;
 pub(crate) type Label<K> = (u64, Rows, K);
 
 pub(crate) struct Shelf<K, V> {
-    slots: DashMap<Label<K>, Arc<Slot<V>>>,
+    slots: DashMap<Label<K>, Arc<Slot<V>>, foldhash::fast::RandomState>,
     bytes: AtomicUsize,
     made: AtomicU64,
 }
@@ -39,7 +39,7 @@ pub(crate) trait Stock {
 
 impl<K: Eq + Hash, V> Shelf<K, V> {
     pub(crate) fn new() -> Shelf<K, V> {
-        Shelf { slots: DashMap::new(), bytes: AtomicUsize::new(0), made: AtomicU64::new(0) }
+        Shelf { slots: DashMap::default(), bytes: AtomicUsize::new(0), made: AtomicU64::new(0) }
     }
 
     pub(crate) fn made(&self) -> u64 {

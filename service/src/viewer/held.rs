@@ -1,12 +1,11 @@
 //! The server's record of the tiles that a client holds for one plot.
 
-use std::collections::HashMap;
-
 use coverplot_cover::Patched;
 use coverplot_protocol::delta::{HeldRows, Patch};
 use coverplot_protocol::grid::{TILE_CELLS, TileKey};
 use coverplot_protocol::message::HeldTile;
 use coverplot_protocol::rows::Rows;
+use foldhash::HashMap;
 
 /// A tile counts as this many primitives more than it has, which bounds the number of tiles and so
 /// the search for sources.
