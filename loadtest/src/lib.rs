@@ -2,8 +2,10 @@
 //! says what they should see.
 
 mod awkward;
+mod heuristics;
 mod kills;
 mod live;
+mod polylines;
 mod process;
 mod reference;
 mod tour;
@@ -11,10 +13,12 @@ mod viewer;
 mod workload;
 
 pub use crate::awkward::{Random, awkward_points, awkward_view};
+pub use crate::heuristics::compare_heuristics;
 pub use crate::kills::survive_kills;
 pub use crate::live::Bench;
+pub use crate::polylines::Polyline;
 pub use crate::process::{Api, Process};
 pub use crate::reference::reference_tile;
-pub use crate::tour::{Report, Step, StepKind, run_tour};
+pub use crate::tour::{Report, Step, StepKind, run_tour, run_zooms};
 pub use crate::viewer::{Delivery, Plot, Viewer};
-pub use crate::workload::{Workload, batch, stream};
+pub use crate::workload::{Workload, batch, stream, write_file};

@@ -17,7 +17,7 @@ use tokio_tungstenite::tungstenite::Message;
 use crate::process::{Api, Process};
 use crate::reference::reference_tile;
 use crate::viewer::{Plot, Viewer};
-use crate::workload::{Workload, stream};
+use crate::workload::{Workload, batch, stream, write_file};
 
 const BATCH_ROWS: usize = 10_000;
 const DATASET: &str = "standard";
@@ -235,7 +235,7 @@ impl Bench {
             server.api.query(&json!({"dataset": DATASET, "limit": 0}))?["count"].as_u64().context("no count")?;
         drop(server);
         let file = self.folder.join("same.arrow");
-        Workload::new(1).write_file(&file, stored as usize)?;
+        write_file(&file, &batch(&Workload::new(1).points(stored as usize)))?;
         File::open(&file)?.sync_all()?;
         let time = |arguments: &[&Path]| {
             let started = Instant::now();

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::Parser;
-use coverplot_loadtest::{Bench, Report, Workload, run_tour, survive_kills};
-use serde_json::json;
+use coverplot_loadtest::{Api, Bench, Polyline, Report, Workload, batch, compare_heuristics, run_tour, run_zooms, survive_kills, write_file};
+use serde_json::Value;
 
 /// Headless Coverplot viewers.
 #[derive(Parser)]
@@ -17,6 +17,9 @@ enum Command {
         rows: usize,
         #[arg(long, default_value_t = 1)]
         seed: u64,
+        /// Rows for a line plot instead
+        #[arg(long)]
+        line: Option<Polyline>,
     },
     /// Run the standard tour of a dataset's first plot
     Tour {
@@ -28,6 +31,22 @@ enum Command {
         at: Vec<f64>,
         #[arg(long)]
         json: bool,
+    },
+    /// Zoom into the x axis of a dataset's first plot, holding nothing at any depth, and print JSON
+    Zooms {
+        server: String,
+        dataset: String,
+        /// The x to zoom onto
+        #[arg(long, allow_hyphen_values = true)]
+        at: f64,
+        /// The length of x at which to stop
+        #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u64).range(1..))]
+        until: u64,
+    },
+    /// Compare the line cover with three other heuristics
+    Heuristics {
+        #[arg(long, default_value_t = 10_000_000)]
+        segments: usize,
     },
     /// Measure durable ingest beside the disk's own rate
     Ingest(OwnServer),
@@ -76,9 +95,15 @@ impl OwnServer {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
     match Command::parse() {
-        Command::Generate { file, rows, seed } => Workload::new(seed).write_file(&file, rows)?,
+        Command::Generate { file, rows, seed, line: None } => write_file(&file, &batch(&Workload::new(seed).points(rows)))?,
+        Command::Generate { file, rows, seed, line: Some(line) } => write_file(&file, &line.batch(rows, seed)?)?,
+        Command::Zooms { server, dataset, at, until } => {
+            let steps = run_zooms(&server, &first_plot(&server, &dataset)?, at, until as f64, 15).await?;
+            println!("{}", serde_json::to_string(&steps)?);
+        }
+        Command::Heuristics { segments } => compare_heuristics(segments)?,
         Command::Tour { server, dataset, at, json } => {
-            let report = run_tour(&server, &json!({"dataset": dataset}), at.try_into().ok()).await?;
+            let report = run_tour(&server, &first_plot(&server, &dataset)?, at.try_into().ok()).await?;
             if json { println!("{}", serde_json::to_string(&report)?) } else { print(&report) }
         }
         Command::Ingest(server) => server.run(async |bench| bench.ingest().await).await?,
@@ -94,6 +119,10 @@ async fn main() -> anyhow::Result<()> {
         }
     }
     Ok(())
+}
+
+fn first_plot(server: &str, dataset: &str) -> anyhow::Result<Value> {
+    Api::new(server).get(&format!("datasets/{dataset}/spec"))
 }
 
 fn print(report: &Report) {

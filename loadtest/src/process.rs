@@ -26,8 +26,7 @@ impl Process {
         let command =
             command.env("COVERPLOT_LISTEN", "127.0.0.1:0").env("COVERPLOT_LOG", "error").stdout(Stdio::piped());
         let child = command.spawn().with_context(|| format!("cannot run {:?}", command.get_program()))?;
-        let agent = Agent::config_builder().http_status_as_error(false).build().into();
-        let mut process = Process { child, api: Api { url: String::new(), agent } };
+        let mut process = Process { child, api: Api::new("") };
         let mut line = String::new();
         BufReader::new(process.child.stdout.take().context("no standard output")?).read_line(&mut line)?;
         process.api.url = line.trim().strip_prefix("listening on ").context("the server did not start")?.to_owned();
@@ -43,6 +42,16 @@ impl Drop for Process {
 }
 
 impl Api {
+    pub fn new(url: &str) -> Api {
+        let agent = Agent::config_builder().http_status_as_error(false).build().into();
+        Api { url: url.trim_end_matches('/').to_owned(), agent }
+    }
+
+    /// The path is under `/api/v1`.
+    pub fn get(&self, path: &str) -> anyhow::Result<Value> {
+        json(self.agent.get(format!("{}/api/v1/{path}", self.url)).call()?)
+    }
+
     /// Appends an Arrow stream, and returns the dataset's row count.
     pub fn append(&self, dataset: &str, stream: &[u8], key: Option<&str>) -> anyhow::Result<u64> {
         let request = self.agent.post(format!("{}/api/v1/datasets/{dataset}/rows", self.url));

@@ -1,5 +1,5 @@
 //! The standard tour, at 1920 by 1080: fit; 12 zooms of 1.5x onto one row; 20 pans of 5% at the
-//! fifth zoom; the 12 zooms undone.
+//! fifth zoom; the 12 zooms undone. And a dive into a series, with nothing held at any depth.
 
 use std::time::{Instant, SystemTime};
 
@@ -91,4 +91,26 @@ pub async fn run_tour(server: &str, spec: &Value, target: Option<[f64; 2]>) -> a
         viewer.close(newcomer).await?;
     }
     Ok(report)
+}
+
+/// The fitted view, then zooms of 4x on the x axis alone until `shortest` is reached. Each step is the median
+/// of `runs` viewers that hold nothing, so the server should have no cache.
+pub async fn run_zooms(server: &str, spec: &Value, target: f64, shortest: f64, runs: usize) -> anyhow::Result<Vec<Step>> {
+    let mut viewer = Viewer::connect(server, Capacity::default()).await?;
+    let fit = viewer.open(spec).await?.fit(1920.0, 1080.0);
+    let mut steps = Vec::new();
+    for zoom in (0..).map(|zooms| 4f64.powi(zooms)).take_while(|zoom| 2.0 * fit.x.half() / zoom >= shortest) {
+        let [start, end] = [fit.x.start, fit.x.end].map(|edge| target + (edge - target) / zoom);
+        let mut tries = Vec::new();
+        for _ in 0..runs {
+            let (mut plot, started) = (viewer.open(spec).await?, Instant::now());
+            let delivery = viewer.view(&mut plot, Viewport { x: Span { start, end }, ..fit }).await?;
+            tries.push((started.elapsed(), delivery));
+            viewer.close(plot).await?;
+        }
+        tries.sort_by_key(|attempt| attempt.0);
+        let ((time, delivery), y) = (tries[runs / 2], [fit.y.start, fit.y.end]);
+        steps.push(Step { kind: StepKind::Zoom, x: [start, end], y, seconds: time.as_secs_f64(), delivery, fresh_bytes: None });
+    }
+    Ok(steps)
 }

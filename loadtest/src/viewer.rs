@@ -2,6 +2,7 @@
 
 use anyhow::{Context, bail};
 use coverplot_protocol::codec::MAX_SERVER_FRAME;
+use coverplot_protocol::line::{Legend, LineCover, LineReplica};
 use coverplot_protocol::message::{
     Capacity, ClientMessage, Contents, Hit, Holding, PlotId, PlotInfo, ServerMessage, VERSION,
 };
@@ -27,7 +28,10 @@ pub struct Plot {
     id: PlotId,
     pub info: PlotInfo,
     pub contents: Contents,
+    /// A plot of points has only the first of these, and one of lines only the second.
     pub replica: Replica,
+    pub lines: LineReplica,
+    pub cover: Option<(LineCover, Legend)>,
 }
 
 /// What one view cost.
@@ -61,10 +65,24 @@ impl Plot {
                 patches.iter().try_for_each(|patch| self.replica.patch(patch, contents.rows).map(drop))?;
                 self.contents = if partial { self.contents } else { contents };
             }
+            ServerMessage::LineTile { plot, rows, delta } if plot == self.id => {
+                self.lines.apply(&delta, rows)?;
+                delivery.primitives += self.lines.tile(delta.key).map_or(0, |tile| tile.primitives() as u64);
+                delivery.fresh += u64::from(delta.fresh);
+                delivery.tiles += 1;
+            }
+            ServerMessage::LineUpdate { plot, contents, deltas, partial } if plot == self.id => {
+                deltas.iter().try_for_each(|delta| self.lines.apply(delta, contents.rows).map(drop))?;
+                self.contents = if partial { self.contents } else { contents };
+            }
+            ServerMessage::Lines { plot, cover, legend } if plot == self.id => self.cover = Some((cover, legend)),
+            ServerMessage::Evict { plot, tiles } if plot == self.id && self.cover.is_some() => {
+                tiles.into_iter().try_for_each(|key| self.lines.evict(key))?
+            }
             ServerMessage::Evict { plot, tiles } if plot == self.id => {
                 tiles.into_iter().try_for_each(|key| self.replica.evict(key))?
             }
-            ServerMessage::Pong => {}
+            ServerMessage::Pong | ServerMessage::Traced { .. } => {}
             other => return Ok(Some(other)),
         }
         Ok(None)
@@ -94,16 +112,18 @@ impl Viewer {
     /// Opens a plot, going on from one of an earlier connection if the server agrees.
     pub async fn resume(&mut self, spec: &Value, earlier: Option<Plot>) -> anyhow::Result<Plot> {
         let id = PlotId(self.next_serial());
-        let holding =
-            earlier.as_ref().map(|plot| Holding { lineage: plot.info.lineage, tiles: plot.replica.inventory() });
+        let holding = earlier.as_ref().map(|plot| Holding {
+            lineage: plot.info.lineage,
+            tiles: [plot.replica.inventory(), plot.lines.inventory()].concat(),
+        });
         self.send(ClientMessage::Open { plot: id, spec: spec.to_string(), holding }).await?;
-        match self.receive().await? {
-            ServerMessage::Opened { info, contents, resumed, .. } => {
-                let replica = earlier.filter(|_| resumed).map(|plot| plot.replica).unwrap_or_default();
-                Ok(Plot { id, info, contents, replica })
-            }
-            other => bail!("expected Opened, not {other:?}"),
-        }
+        let (cover, opened) = match self.receive().await? {
+            ServerMessage::Lines { cover, legend, .. } => (Some((cover, legend)), self.receive().await?),
+            other => (None, other),
+        };
+        let ServerMessage::Opened { info, contents, resumed, .. } = opened else { bail!("expected Opened, not {opened:?}") };
+        let (replica, lines) = earlier.filter(|_| resumed).map(|plot| (plot.replica, plot.lines)).unwrap_or_default();
+        Ok(Plot { id, info, contents, replica, lines, cover })
     }
 
     /// Returns when every tile of the view is in the replica.

@@ -34,14 +34,13 @@ impl Workload {
         };
         (0..rows).map(point).collect()
     }
+}
 
-    /// An uncompressed Arrow file of one batch, so that every peer can use the columns without joining them.
-    pub fn write_file(&mut self, path: &Path, rows: usize) -> anyhow::Result<()> {
-        let batch = batch(&self.points(rows));
-        let mut writer = FileWriter::try_new_buffered(File::create(path)?, batch.schema_ref())?;
-        writer.write(&batch)?;
-        Ok(writer.finish()?)
-    }
+/// An uncompressed Arrow file of one batch, so that every peer can use the columns without joining them.
+pub fn write_file(path: &Path, batch: &RecordBatch) -> anyhow::Result<()> {
+    let mut writer = FileWriter::try_new_buffered(File::create(path)?, batch.schema_ref())?;
+    writer.write(batch)?;
+    Ok(writer.finish()?)
 }
 
 /// Columns `x` and `y`.

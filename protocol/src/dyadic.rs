@@ -6,7 +6,7 @@
 
 /// Splits a finite number into `mantissa * 2^exponent`.
 #[inline]
-fn decompose(value: f64) -> (i64, i32) {
+pub fn decompose(value: f64) -> (i64, i32) {
     let bits = value.to_bits();
     let biased = ((bits >> 52) & 0x7ff) as i32;
     let magnitude = (bits & ((1 << 52) - 1)) as i64 | i64::from(biased != 0) << 52;

@@ -2,9 +2,11 @@
 //! the replica that messages build. There is no I/O here, and it compiles natively and to wasm.
 
 pub mod codec;
+pub mod color;
 pub mod delta;
 pub mod dyadic;
 pub mod grid;
+pub mod line;
 pub mod message;
 pub mod object;
 pub mod packed;
@@ -12,6 +14,8 @@ pub mod replica;
 pub mod rows;
 pub mod scale;
 pub mod spec;
+mod stream;
 pub mod suggest;
+pub mod tiling;
 pub mod time;
 pub mod viewport;

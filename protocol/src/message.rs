@@ -7,13 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::delta::{Delta, Patch};
 use crate::grid::TileKey;
+use crate::line::{Legend, LineCover, LineDelta, Path};
 use crate::rows::Rows;
 use crate::scale::{Scale, Span};
 use crate::time::Zone;
 use crate::viewport::{Pixel, Viewport};
 
 /// The newest version of the protocol that this build speaks.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// A plot on one connection. The client chooses the number, and never uses it twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -26,7 +27,7 @@ pub struct SeatId(pub u32);
 /// What a client can take.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Capacity {
-    /// The bytes of `Tile` and `Update` frames that may be unacknowledged.
+    /// The bytes of tiles and updates that may be unacknowledged.
     pub window: u32,
     /// The primitives that it will hold over all its plots. Tiles in view may exceed this.
     pub primitives: u32,
@@ -71,7 +72,7 @@ pub enum ClientMessage {
     Close {
         plot: PlotId,
     },
-    /// Acknowledges this many bytes of `Tile` and `Update` frames.
+    /// Acknowledges this many bytes of tiles and updates.
     Credit {
         bytes: u32,
     },
@@ -97,6 +98,15 @@ pub enum ClientMessage {
     },
     Leave {
         seat: SeatId,
+    },
+    /// Since version 2. As `Open`, but asks for the crossings that this cover of the spec's lines leaves
+    /// out; if `tinted`, with the mean colour of their categories.
+    OpenCrossings {
+        plot: PlotId,
+        spec: String,
+        holding: Option<Holding>,
+        cover: LineCover,
+        tinted: bool,
     },
 }
 
@@ -166,12 +176,37 @@ pub enum ServerMessage {
         seat: SeatId,
         cursors: Vec<Cursor>,
     },
+    /// This and the rest are since version 2. It comes before `Opened` for lines, and again when the
+    /// legend changes.
+    Lines {
+        plot: PlotId,
+        cover: LineCover,
+        legend: Legend,
+    },
+    LineTile {
+        plot: PlotId,
+        rows: Rows,
+        delta: LineDelta,
+    },
+    /// As `Update`. Each delta replaces a held tile.
+    LineUpdate {
+        plot: PlotId,
+        contents: Contents,
+        deltas: Vec<LineDelta>,
+        partial: bool,
+    },
+    /// Comes before a `Picked` that has found a line.
+    Traced {
+        plot: PlotId,
+        trace: Trace,
+    },
 }
 
 impl ServerMessage {
     /// Whether the message's frame counts against the window.
     pub fn needs_credit(&self) -> bool {
-        matches!(self, ServerMessage::Tile { .. } | ServerMessage::Update { .. })
+        use ServerMessage::*;
+        matches!(self, Tile { .. } | Update { .. } | LineTile { .. } | LineUpdate { .. })
     }
 }
 
@@ -245,6 +280,16 @@ pub struct Hit {
     pub weight: u32,
     /// The row as a JSON object.
     pub values: String,
+}
+
+/// A picked line.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Trace {
+    /// The place on the line that is nearest to the pick.
+    pub nearest: Pixel,
+    pub category: u32,
+    /// In the pick's viewport. `None` if it is the same as the plot's last.
+    pub path: Option<Path>,
 }
 
 /// A place in the scale space of one of a session's plots.

@@ -33,6 +33,19 @@ impl<'a> Object<'a> {
         Object { path: self.path_to(key), value: value.unwrap_or(&Value::Null) }.with_only(keys)
     }
 
+    /// None if the key is absent.
+    pub fn objects(&self, key: &str, lengths: RangeInclusive<usize>, keys: &[&str]) -> Result<Vec<Object<'a>>, Invalid> {
+        let expected = format!("a list of {} to {} objects", lengths.start(), lengths.end());
+        let is_valid = |list: &&Vec<Value>| lengths.contains(&list.len()) && list.iter().all(Value::is_object);
+        let list = self.read(key, &expected, |value| value.as_array().filter(is_valid))?;
+        let object = |(index, value)| Object { path: format!("{}[{index}]", self.path_to(key)), value }.with_only(keys);
+        list.into_iter().flatten().enumerate().map(object).collect()
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        !self.value[key].is_null()
+    }
+
     pub fn read<T>(
         &self,
         key: &str,
@@ -82,7 +95,7 @@ impl<'a> Object<'a> {
         if self.path.is_empty() { key.to_owned() } else { format!("{}.{key}", self.path) }
     }
 
-    fn error(&self, message: String) -> Invalid {
+    pub(crate) fn error(&self, message: String) -> Invalid {
         Invalid(if self.path.is_empty() { message } else { format!("in `{}`: {message}", self.path) })
     }
 }

@@ -85,10 +85,10 @@ pub(crate) struct PlotArguments {
     /// The column on the vertical axis
     #[arg(long, env = "COVERPLOT_Y", value_name = "COLUMN")]
     pub(crate) y: Option<String>,
-    /// The markers' CSS colour
+    /// A CSS colour; or for lines a column, with a line of its own colour for each value
     #[arg(long, env = "COVERPLOT_COLOR")]
     pub(crate) color: Option<String>,
-    /// The kind of mark: point
+    /// The kind of mark: point or line
     #[arg(long, env = "COVERPLOT_MARK")]
     pub(crate) mark: Option<String>,
     /// A plot spec, which the flags above override

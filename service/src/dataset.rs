@@ -1,10 +1,9 @@
-//! A named table, the journal that changes it, and the covers that have been built over it.
+//! A named table, the journal that changes it, and the indexes that have been built over it.
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
 
-use coverplot_cover::{Axis, Cover, LiveCover, Plane};
 use coverplot_store::{Journal, StoreError};
 use coverplot_table::Table;
 use parking_lot::Mutex;
@@ -12,10 +11,11 @@ use serde_json::Value;
 
 use crate::bell::Bell;
 use crate::catalog::CatalogError;
+use crate::index::{Index, Recipe};
 use crate::ingest::Queue;
 
-/// Each costs about 8 bytes a row. Two let someone switch between plots without a rebuild.
-const IDLE_COVERS: usize = 2;
+/// Each costs from 2 to 22 bytes a row. Two let someone switch between plots without a rebuild.
+const IDLE_INDEXES: usize = 2;
 
 pub(crate) struct Dataset {
     pub(crate) name: String,
@@ -28,8 +28,8 @@ pub(crate) struct Dataset {
     journal: Option<Mutex<Option<Journal>>>,
     state: Mutex<State>,
     /// The most recently opened is last.
-    covers: Mutex<Vec<Arc<LiveCover>>>,
-    /// Held during a build, so that viewers who ask for one cover together share it.
+    indexes: Mutex<Vec<(Recipe, Arc<Index>)>>,
+    /// Held during a build, so that viewers who ask for one index together share it.
     building: Mutex<()>,
 }
 
@@ -52,7 +52,7 @@ impl Dataset {
             queue: Queue::default(),
             journal: None,
             state: Mutex::new(State { exists: true, latest: table.clone(), published: table, retain: Value::Null }),
-            covers: Mutex::default(),
+            indexes: Mutex::default(),
             building: Mutex::default(),
         }
     }
@@ -129,50 +129,50 @@ impl Dataset {
         Ok(())
     }
 
-    /// Applies retention by age, and lets go of idle covers and of dropped rows that covers refer to.
+    /// Applies retention by age, and lets go of idle indexes and of dropped rows that indexes refer to.
     pub(crate) fn keep_up(&self, now: f64) {
         drop(self.write(|journal| (journal.expire(now), false)));
         self.publish();
-        self.drop_idle_covers();
-        let (covers, table) = (self.covers.lock().clone(), self.state.lock().published.clone());
-        for cover in covers {
-            if let Err(error) = cover.advance(&table) {
+        self.drop_idle_indexes();
+        let (indexes, table) = (self.indexes.lock().clone(), self.state.lock().published.clone());
+        for (_, index) in indexes {
+            if let Err(error) = index.advance(&table) {
                 tracing::warn!(dataset = self.name, "cannot index new rows: {error}");
             }
-            cover.age();
+            index.age();
         }
     }
 
-    /// Blocks while the cover is built, if it is not resident.
-    pub(crate) fn cover(&self, axes: [Axis; 2]) -> io::Result<Arc<LiveCover>> {
-        if let Some(cover) = self.resident(axes) {
-            return Ok(cover);
+    /// Blocks while the index is built, if it is not resident.
+    pub(crate) fn index(&self, recipe: Recipe) -> io::Result<Arc<Index>> {
+        if let Some(index) = self.resident(recipe) {
+            return Ok(index);
         }
         let _building = self.building.lock();
-        if let Some(cover) = self.resident(axes) {
-            return Ok(cover);
+        if let Some(index) = self.resident(recipe) {
+            return Ok(index);
         }
-        let cover = Arc::new(LiveCover::new(Cover::build(Plane { table: self.table(), axes })?));
-        self.covers.lock().push(cover.clone());
-        self.drop_idle_covers();
-        Ok(cover)
+        let index = Arc::new(Index::build(self.table(), recipe)?);
+        self.indexes.lock().push((recipe, index.clone()));
+        self.drop_idle_indexes();
+        Ok(index)
     }
 
-    fn drop_idle_covers(&self) {
-        let mut covers = self.covers.lock();
-        let is_idle = |cover: &Arc<LiveCover>| Arc::strong_count(cover) == 1;
-        let mut surplus = covers.iter().filter(|cover| is_idle(cover)).count().saturating_sub(IDLE_COVERS);
-        covers.retain(|cover| {
-            let dropped = surplus > 0 && is_idle(cover);
+    fn drop_idle_indexes(&self) {
+        let mut indexes = self.indexes.lock();
+        let is_idle = |index: &Arc<Index>| Arc::strong_count(index) == 1;
+        let mut surplus = indexes.iter().filter(|(_, index)| is_idle(index)).count().saturating_sub(IDLE_INDEXES);
+        indexes.retain(|(_, index)| {
+            let dropped = surplus > 0 && is_idle(index);
             surplus -= usize::from(dropped);
             !dropped
         });
     }
 
-    fn resident(&self, axes: [Axis; 2]) -> Option<Arc<LiveCover>> {
-        let mut covers = self.covers.lock();
-        let index = covers.iter().position(|cover| cover.current().plane().axes == axes)?;
-        covers[index..].rotate_left(1);
-        covers.last().cloned()
+    fn resident(&self, recipe: Recipe) -> Option<Arc<Index>> {
+        let mut indexes = self.indexes.lock();
+        let place = indexes.iter().position(|index| index.0 == recipe)?;
+        indexes[place..].rotate_left(1);
+        indexes.last().map(|index| index.1.clone())
     }
 }

@@ -11,19 +11,21 @@ pub(crate) fn wished(name: &str, wishes: &Value) -> Result<(Value, Spec), Source
     let mut document = json!({"dataset": name});
     merge(&mut document, wishes);
     let spec = Spec::parse(&document)?;
-    if spec.dataset != name {
-        return Err(SourceError::Name(format!("the spec is for the dataset `{}`", spec.dataset)));
+    if spec.layers.iter().all(|layer| layer.binding.dataset != name) {
+        return Err(SourceError::Name(format!("the spec is for the dataset `{}`", spec.layers[0].binding.dataset)));
     }
     Ok((document, spec))
 }
 
-/// The same, with both columns named and checked.
+/// The same, with its columns checked, and named unless it has layers.
 pub(crate) fn first_plot(name: &str, table: &Table, wishes: &Value) -> Result<Value, SourceError> {
     let (mut document, spec) = wished(name, wishes)?;
-    let [x, y] = fields(table, [spec.x.field.as_deref(), spec.y.field.as_deref()])?;
-    source::resolve_axis(table, &spec.x, x)?;
-    source::resolve_axis(table, &spec.y, y)?;
-    merge(&mut document, &json!({"x": {"field": x}, "y": {"field": y}}));
+    for layer in spec.layers.iter().filter(|layer| layer.binding.dataset == name) {
+        let (_, [x, y]) = source::resolve(table, &layer.binding)?;
+        if document["layers"].is_null() {
+            merge(&mut document, &json!({"x": {"field": x.field}, "y": {"field": y.field}}));
+        }
+    }
     Ok(document)
 }
 

@@ -7,6 +7,7 @@ mod commands;
 mod dataset;
 mod defaults;
 mod http;
+mod index;
 mod ingest;
 mod metrics;
 mod name;

@@ -2,10 +2,10 @@
 
 use std::hint::select_unpredictable;
 
-use super::stream::{self, BitReader};
 use super::{Delta, DeltaError, Overlap};
 use crate::grid::{Primitive, STEP_BITS, TILE_CELLS, TileKey};
 use crate::packed::Packed;
+use crate::stream::{self, BitReader};
 
 const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// Sorts after every primitive, and so ends a list that is being merged.

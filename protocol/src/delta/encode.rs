@@ -1,8 +1,8 @@
 //! The server's half of a delta.
 
-use super::stream::{self, BitWriter};
 use super::{Delta, Overlap, Traced};
 use crate::grid::{Primitive, STEP_BITS, TILE_BITS, TILE_CELLS};
+use crate::stream::{self, BitWriter};
 
 impl Delta {
     pub fn encode(tile: Traced, sources: &[Traced]) -> Delta {

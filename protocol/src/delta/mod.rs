@@ -12,7 +12,6 @@ mod decode;
 mod encode;
 mod overlap;
 mod patch;
-mod stream;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};

@@ -6,9 +6,10 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{Delta, DeltaError, stream};
+use super::{Delta, DeltaError};
 use crate::grid::{Primitive, TILE_CELLS};
 use crate::packed::{Change, PackedTile};
+use crate::stream;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Patch {

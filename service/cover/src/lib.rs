@@ -1,24 +1,20 @@
-//! The point cover: for any tile, the last row and the row count of each of its cells.
+//! Covers: for any tile, the few primitives that stand for all of a table's rows in it.
 //!
-//! A [`Cover`] indexes two columns under two scales at one version of a table, and a [`LiveCover`]
-//! keeps one current. The [`TileCache`] computes tiles and patches from covers, encodes them and
-//! picks from them, each once for all viewers.
+//! A [`Cover`] indexes two columns under two scales as points, at one version of a table, and [`Lines`]
+//! does so as polylines. A [`LiveCover`] or [`LiveLines`] keeps one current. The [`TileCache`] computes
+//! tiles and their changes, encodes them and picks from them, each once for all viewers.
 
+mod bounds;
 mod cache;
-mod canvas;
-mod cover;
-mod live;
-mod pick;
+mod history;
+mod lanes;
+mod lines;
 mod plane;
+mod points;
 mod prefetch;
 mod shelf;
-mod tally;
-mod tile;
-mod tree;
 
-pub use crate::cache::{CacheStats, Encoded, Patched, TileCache};
-pub use crate::cover::Cover;
-pub use crate::live::LiveCover;
-pub use crate::pick::{Picked, pick};
+pub use crate::cache::{CacheStats, TileCache};
+pub use crate::lines::{Computed, Course, EncodedLines, Joining, Lines, LiveLines, Part, PickedLine, pick_line};
 pub use crate::plane::{Axis, Plane};
-pub use crate::tile::Tile;
+pub use crate::points::{Cover, Encoded, LiveCover, Patched, Picked, Tile, pick};

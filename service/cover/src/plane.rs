@@ -33,6 +33,17 @@ impl Plane {
         spare
     }
 
+    /// The row that has these low 32 bits.
+    pub(crate) fn row(&self, low_bits: u32) -> u64 {
+        let start = self.table.rows().start;
+        start + u64::from(low_bits.wrapping_sub(start as u32))
+    }
+
+    /// The place of a row that is drawn.
+    pub(crate) fn place(&self, row: u64) -> [f64; 2] {
+        [0, 1].map(|axis| self.coordinates(axis, Rows { start: row, end: row + 1 }, &mut [0.0])[0])
+    }
+
     /// Replaces `out` with one coordinate of the given rows, all of which must be drawn.
     pub(crate) fn gather(&self, axis: usize, rows: &[u64], out: &mut Vec<f64>) {
         out.clear();

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock, Weak};
 use coverplot_protocol::rows::Rows;
 use dashmap::DashMap;
 
-use crate::cover::Cover;
+use crate::history::Version;
 
 /// What the maps and the allocator spend on an entry, so that empty tiles count too.
 const ENTRY_OVERHEAD: usize = 320;
@@ -37,26 +37,29 @@ pub(crate) trait Stock {
     fn remove_unused_since(&self, time: u64);
 }
 
-impl<K: Eq + Hash, V> Shelf<K, V> {
-    pub(crate) fn new() -> Shelf<K, V> {
+impl<K: Eq + Hash, V> Default for Shelf<K, V> {
+    fn default() -> Shelf<K, V> {
         Shelf { slots: DashMap::default(), bytes: AtomicUsize::new(0), made: AtomicU64::new(0) }
     }
+}
 
+impl<K: Eq + Hash, V> Shelf<K, V> {
     pub(crate) fn made(&self) -> u64 {
         self.made.load(Relaxed)
     }
 
     /// `make` gives the value and its size.
-    pub(crate) fn get(&self, cover: &Cover, key: K, now: u64, make: impl FnOnce() -> (V, usize)) -> Arc<V> {
+    pub(crate) fn get(&self, version: &impl Version, key: K, now: u64, make: impl FnOnce() -> (V, usize)) -> Arc<V> {
         let empty = || {
             Arc::new(Slot {
                 value: OnceLock::new(),
                 last_used: AtomicU64::new(0),
-                version: Arc::downgrade(&cover.life),
+                version: Arc::downgrade(version.life()),
             })
         };
+        let (id, rows) = version.label();
         // Cloned out, so that no shard stays locked while the value is made.
-        let slot = Arc::clone(&self.slots.entry((cover.id, cover.rows(), key)).or_insert_with(empty));
+        let slot = Arc::clone(&self.slots.entry((id, rows, key)).or_insert_with(empty));
         slot.last_used.store(now, Relaxed);
         let (value, _) = slot.value.get_or_init(|| {
             let (value, size) = make();

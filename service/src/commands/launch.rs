@@ -7,10 +7,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Context;
+use coverplot_protocol::spec::Spec;
 
 use super::progress;
 use crate::catalog::Catalog;
 use crate::cli::ServerArguments;
+use crate::dataset::Dataset;
 use crate::ingest::Budget;
 use crate::source::Source;
 use crate::{http, upkeep};
@@ -36,20 +38,7 @@ pub(super) fn launch(
     feed: impl FnOnce(Arc<Catalog>, Budget),
 ) -> anyhow::Result<()> {
     let (catalog, budget) = (Arc::new(catalog), Budget::new(arguments.ingest_buffer));
-    for dataset in catalog.datasets() {
-        let started = Instant::now();
-        let open = || Source::open(&catalog, &catalog.first_plot(&dataset).to_string());
-        match progress::with_spinner(format!("indexing {}", dataset.name), open) {
-            Ok((source, contents)) => tracing::info!(
-                dataset = dataset.name,
-                rows = contents.rows.len(),
-                index_bytes = source.cover.current().size(),
-                index_ms = started.elapsed().as_millis(),
-                "ready"
-            ),
-            Err(error) => tracing::warn!(dataset = dataset.name, "nothing to plot: {error}"),
-        }
-    }
+    catalog.datasets().iter().for_each(|dataset| prepare(&catalog, dataset));
     let runtime = tokio::runtime::Runtime::new()?;
     let served = runtime.block_on(async {
         listener.set_nonblocking(true)?;
@@ -71,6 +60,21 @@ pub(super) fn launch(
     // An index that is still being built has no viewer left to wait for it.
     runtime.shutdown_background();
     served.context("the server stopped")
+}
+
+/// Indexes the layers of a dataset's first plot.
+fn prepare(catalog: &Catalog, dataset: &Dataset) {
+    let layers = Spec::parse(&catalog.first_plot(dataset)).map_or(Vec::new(), |spec| spec.layers);
+    for layer in layers {
+        let (started, open) = (Instant::now(), || Source::open(catalog, layer.binding, None));
+        match progress::with_spinner(format!("indexing {}", dataset.name), open) {
+            Ok(opened) => opened.iter().for_each(|(source, snapshot)| {
+                let (index_ms, index_bytes) = (started.elapsed().as_millis(), source.index.size());
+                tracing::info!(dataset = dataset.name, rows = snapshot.rows().len(), index_bytes, index_ms, "ready")
+            }),
+            Err(error) => tracing::warn!(dataset = dataset.name, "nothing to plot: {error}"),
+        }
+    }
 }
 
 /// The handlers are installed by this call, before the future is first polled.

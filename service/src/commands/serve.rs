@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
+use coverplot_protocol::color::Color;
 use coverplot_protocol::spec::{Spec, merge};
 use coverplot_store::{Journal, RealDisk, Store};
 use serde_json::{Value, json};
@@ -87,10 +88,13 @@ fn wishes(arguments: &PlotArguments) -> anyhow::Result<Value> {
     let flags = [
         arguments.x.as_ref().map(|field| json!({"x": {"field": field}})),
         arguments.y.as_ref().map(|field| json!({"y": {"field": field}})),
-        arguments.color.as_ref().map(|color| json!({"color": {"value": color}})),
         arguments.mark.as_ref().map(|mark| json!({"mark": mark})),
     ];
     flags.iter().flatten().for_each(|patch| merge(&mut wishes, patch));
+    if let Some(color) = &arguments.color {
+        let is_column = wishes["mark"] == "line" && Color::parse(color).is_none();
+        wishes["color"] = json!({if is_column { "field" } else { "value" }: color});
+    }
 
     let mut whole = json!({"dataset": ""});
     merge(&mut whole, &wishes);

@@ -11,8 +11,8 @@ use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use coverplot_store::{AppendError, Entry};
-use coverplot_table::{Format, Precision, Table, parse_line_protocol};
+use coverplot_store::Entry;
+use coverplot_table::{Format, Precision, parse_line_protocol};
 use futures::StreamExt;
 use serde_json::json;
 use tokio::task::spawn_blocking;
@@ -85,7 +85,7 @@ pub(super) async fn line_protocol(
             let mut checked = Vec::new();
             for (name, batch) in parse_line_protocol(&bytes, precision, now, |name| catalog.table(name))? {
                 let dataset = catalog.writable(&name)?;
-                Table::clone(&dataset.table()).append(&batch).map_err(AppendError::from)?;
+                dataset.write(|journal| (journal.check(&batch), false))??;
                 checked.push((dataset, Entry { batch, key: key.clone() }));
             }
             let room = Arc::new(room);

@@ -45,15 +45,15 @@ pub(super) async fn configure(
 ) -> Result<Json<Value>, Problem> {
     let retention = Retention::parse(&settings)?;
     let dataset = server.catalog.writable(&name)?;
-    retention.check(&dataset.table())?;
     let configure = move || {
+        retention.check(&dataset.table())?;
         dataset.write(|journal| {
             let result = journal.configure(retention, upkeep::epoch_millis());
             let succeeded = result.is_ok();
             (result, succeeded)
-        })??;
+        })?.map_err(CatalogError::from)?;
         ingest::publish_soon(&dataset);
-        Ok::<_, CatalogError>(summary(&dataset))
+        Ok::<_, Problem>(summary(&dataset))
     };
     Ok(Json(spawn_blocking(configure).await??))
 }

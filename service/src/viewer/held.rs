@@ -1,73 +1,111 @@
 //! The server's record of the tiles that a client holds for one plot.
 
-use coverplot_cover::Patched;
+use std::sync::Weak;
+
+use coverplot_cover::{Computed, EncodedLines, Part, Patched};
 use coverplot_protocol::delta::{HeldRows, Patch};
-use coverplot_protocol::grid::{TILE_CELLS, TileKey};
+use coverplot_protocol::grid::{Level, TILE_CELLS, TileKey};
+use coverplot_protocol::line::{LineCover, Window};
 use coverplot_protocol::message::HeldTile;
 use coverplot_protocol::rows::Rows;
 use foldhash::HashMap;
 
-/// A tile counts as this many primitives more than it has, which bounds the number of tiles and so
-/// the search for sources.
+use super::job::Behind;
+
+/// A tile counts as this many points more than it has, which bounds the number of tiles and so the
+/// search for sources.
 pub(super) const TILE_COST: usize = 1024;
+/// A primitive of lines takes as much of a client's memory as this many points.
+const LINE_COST: usize = 3;
 
 #[derive(Default)]
 pub(super) struct Held {
-    /// Each with when it was last seen. After a patch, its count of primitives is an upper bound:
-    /// the server does not know which of the new rows' cells the client had already.
-    tiles: HashMap<TileKey, (HeldTile, u64)>,
-    cost: usize,
+    /// `None` for points.
+    part: Option<Part>,
+    tiles: HashMap<TileKey, Entry>,
+    primitives: usize,
+}
+
+struct Entry {
+    /// After a patch of points, its count of primitives is an upper bound: the server does not know which
+    /// of the new rows' cells the client had already.
+    tile: HeldTile,
+    seen: u64,
+    /// A tile of lines is changed by its difference from this. It is weak, so that a viewer keeps no memory.
+    lines: Weak<Computed>,
 }
 
 impl Held {
+    pub(super) fn new(part: Option<Part>) -> Held {
+        Held { part, ..Held::default() }
+    }
+
     /// What the tiles take of the client's capacity.
     pub(super) fn cost(&self) -> usize {
-        self.cost
+        self.primitives * if self.part.is_some() { LINE_COST } else { 1 } + self.tiles.len() * TILE_COST
     }
 
     /// The version of a tile, if it is held.
     pub(super) fn version(&self, key: TileKey) -> Option<Rows> {
-        self.tiles.get(&key).map(|(tile, _)| tile.rows)
+        self.tiles.get(&key).map(|entry| entry.tile.rows)
+    }
+
+    pub(super) fn behind(&self, key: TileKey) -> Option<Behind> {
+        self.tiles.get(&key).map(|entry| Behind { key, rows: entry.tile.rows, lines: entry.lines.clone() })
     }
 
     /// Notes that a tile is in view, and returns whether it is held.
     pub(super) fn touch(&mut self, key: TileKey, clock: u64) -> bool {
-        self.tiles.get_mut(&key).map(|(_, seen)| *seen = clock).is_some()
+        self.tiles.get_mut(&key).map(|entry| entry.seen = clock).is_some()
     }
 
-    pub(super) fn insert(&mut self, tile: HeldTile, clock: u64) {
+    pub(super) fn insert(&mut self, tile: HeldTile, lines: Weak<Computed>, seen: u64) {
         self.remove(tile.key);
-        self.cost += tile.primitives as usize + TILE_COST;
-        self.tiles.insert(tile.key, (tile, clock));
+        self.primitives += tile.primitives as usize;
+        self.tiles.insert(tile.key, Entry { tile, seen, lines });
+    }
+
+    pub(super) fn insert_lines(&mut self, encoded: &EncodedLines, rows: Rows, seen: u64) {
+        let (key, primitives) = (encoded.delta.key, encoded.primitives as u32);
+        self.insert(HeldTile { key, rows, primitives, weight: primitives.into() }, encoded.tile.clone(), seen);
     }
 
     /// Returns the cost freed.
     pub(super) fn remove(&mut self, key: TileKey) -> usize {
-        let freed = self.tiles.remove(&key).map_or(0, |(tile, _)| tile.primitives as usize + TILE_COST);
-        self.cost -= freed;
-        freed
+        let before = self.cost();
+        self.primitives -= self.tiles.remove(&key).map_or(0, |entry| entry.tile.primitives as usize);
+        before - self.cost()
     }
 
-    /// Moves a tile between versions, if it is still held at the first. Returns what the client must
-    /// be sent, if anything.
+    /// Moves a tile of points between versions, if it is still held at the first. Returns what the client
+    /// must be sent, if anything.
     pub(super) fn patch(&mut self, from: Rows, to: Rows, Patched { patch, counted, added }: &Patched) -> Option<Patch> {
-        let (tile, _) = self.tiles.get_mut(&patch.added.key).filter(|(tile, _)| tile.rows == from)?;
+        let Entry { tile, .. } = self.tiles.get_mut(&patch.added.key).filter(|entry| entry.tile.rows == from)?;
         let left = match patch.held {
             HeldRows::Only(_) => *counted,
             HeldRows::Same | HeldRows::Less(_) => tile.weight.saturating_sub(*counted),
         };
         let is_same = left == tile.weight;
         (tile.rows, tile.weight) = (to, left.saturating_add(*added));
-        self.cost -= tile.primitives as usize;
+        self.primitives -= tile.primitives as usize;
         tile.primitives =
             (u64::from(tile.primitives).min(left) + u64::from(patch.added.fresh)).min(TILE_CELLS as u64) as u32;
-        self.cost += tile.primitives as usize;
+        self.primitives += tile.primitives as usize;
         let held = || if is_same { HeldRows::Same } else { patch.held.clone() };
         (!is_same || *added > 0).then(|| Patch { held: held(), added: patch.added.clone() })
     }
 
+    /// The same for a tile of lines. Returns whether it was still held.
+    pub(super) fn replace(&mut self, from: &Behind, to: Rows, change: Option<&EncodedLines>) -> bool {
+        let Some(entry) = self.tiles.get_mut(&from.key).filter(|entry| entry.tile.rows == from.rows) else { return false };
+        entry.tile.rows = to;
+        let seen = entry.seen;
+        change.into_iter().for_each(|encoded| self.insert_lines(encoded, to, seen));
+        true
+    }
+
     pub(super) fn ages(&self) -> impl Iterator<Item = (u64, TileKey)> {
-        self.tiles.iter().map(|(key, (_, seen))| (*seen, *key))
+        self.tiles.iter().map(|(key, entry)| (entry.seen, *key))
     }
 
     /// Held tiles that between them have every held primitive of `target`, in an order that
@@ -76,18 +114,28 @@ impl Held {
     /// Covers nest, so most overlapping tiles add nothing: where one tile refines another, or
     /// refines the target, it has all that the other could give.
     pub(super) fn sources(&self, target: TileKey) -> Vec<TileKey> {
-        let filled = self.tiles.iter().filter(|(_, (tile, _))| tile.weight > 0);
-        let mut overlapping: Vec<(TileKey, TileKey)> =
-            filled.filter_map(|(key, _)| Some((*key, key.intersection(target)?))).collect();
+        let can_serve = |key: TileKey| match self.part {
+            None => true,
+            Some(Part::Pieces(cover)) => Window::of(cover, key).mapping_to(&Window::of(cover, target)).is_some(),
+            Some(Part::Crossings { .. }) => false,
+        };
+        // What M4 keeps does not depend on y.
+        let extent = |key: TileKey| match self.part {
+            Some(Part::Pieces(LineCover::M4)) => TileKey { level: Level { y: 0, ..key.level }, y: 0, ..key },
+            _ => key,
+        };
+        let filled = self.tiles.iter().filter(|(_, entry)| entry.tile.weight > 0);
+        let overlapping = filled.filter_map(|(key, _)| Some((*key, extent(*key).intersection(extent(target))?)));
+        let mut overlapping: Vec<(TileKey, TileKey)> = overlapping.filter(|(key, _)| can_serve(*key)).collect();
         let area = |key: TileKey| i32::from(key.level.x) + i32::from(key.level.y);
-        overlapping.sort_unstable_by_key(|&(key, shared)| (-area(shared), area(key), key));
+        overlapping.sort_unstable_by_key(|&(key, shared)| (-area(shared), area(extent(key)), key));
 
         let mut sources: Vec<TileKey> = Vec::new();
         for (key, shared) in overlapping {
-            let covers = |source: &TileKey| {
-                (source.level.refines(key.level) || source.level.refines(target.level)) && source.contains(shared)
+            let covers = |source: TileKey| {
+                [key, target].into_iter().any(|other| source.level.refines(extent(other).level)) && source.contains(shared)
             };
-            if !sources.iter().any(covers) {
+            if !sources.iter().copied().map(extent).any(covers) {
                 sources.push(key);
             }
         }

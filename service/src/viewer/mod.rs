@@ -15,11 +15,12 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Instant;
 
-use coverplot_protocol::message::{Capacity, ClientMessage, PlotId, ServerMessage, Subject, VERSION};
+use coverplot_cover::Part;
+use coverplot_protocol::message::{Capacity, ClientMessage, Holding, PlotId, ServerMessage, Subject, VERSION};
 use coverplot_protocol::viewport::MAX_REACH;
 use tokio::sync::Notify;
 
-use self::job::PickRequest;
+use self::job::{OpenRequest, PickRequest};
 pub(crate) use self::job::{Job, Outcome};
 use self::plot::Plot;
 use self::seats::Seats;
@@ -37,6 +38,8 @@ pub(crate) struct Viewer {
     seats: Seats,
     /// `None` until the handshake.
     capacity: Option<Capacity>,
+    /// Of the protocol.
+    version: u32,
     /// The bytes of tile and update frames sent and not yet acknowledged.
     in_flight: u64,
     plots: BTreeMap<PlotId, Plot>,
@@ -59,6 +62,7 @@ impl Viewer {
             alarm: Arc::default(),
             seats: Seats::default(),
             capacity: None,
+            version: 0,
             in_flight: 0,
             plots: BTreeMap::new(),
             last_opened: None,
@@ -103,35 +107,32 @@ impl Viewer {
         let Some(plot) = self.plots.get_mut(&id) else { return };
         match outcome {
             Outcome::Opened(Ok(opened)) => {
-                let (source, contents) = *opened;
+                let (source, summary) = *opened;
                 source.dataset.bell.add(&self.alarm);
-                let info = source.info.clone();
-                let resumed = plot.opened(source, contents.rows);
-                self.send(&ServerMessage::Opened { plot: id, info, contents, resumed });
+                plot.opened(id, source, summary).iter().for_each(|message| self.send(message));
             }
             Outcome::Opened(Err(error)) => {
                 self.plots.remove(&id);
                 self.refuse(Subject::Plot(id), &error);
             }
             Outcome::Tile(key, result) => {
-                if let Some(result) = plot.finish_tile(key, result.filter(|_| has_credit)) {
-                    self.send(&ServerMessage::Tile {
-                        plot: id,
-                        rows: result.rows,
-                        delta: result.encoded.delta.clone(),
-                    });
-                }
+                plot.finish_tile(id, key, result.filter(|_| has_credit)).iter().for_each(|tile| self.send(tile))
             }
-            Outcome::Updated(result) => {
-                if let Some(update) = plot.finish_update(id, Some(result).filter(|_| has_credit)) {
-                    self.send(&update);
-                }
+            Outcome::Updated(summary, changes) => {
+                let messages = plot.finish_update(id, has_credit.then_some((summary, changes)));
+                messages.iter().for_each(|message| self.send(message));
             }
             Outcome::Outlived => {
                 self.plots.remove(&id);
                 self.send(&ServerMessage::Reopen { plot: id });
             }
-            Outcome::Picked(serial, Ok(hit)) => self.send(&ServerMessage::Picked { plot: id, serial, hit }),
+            Outcome::Picked(serial, Ok(found)) => {
+                let (hit, trace) = found.unzip();
+                if let Some(trace) = trace.flatten().map(|trace| plot.without_known_path(trace)) {
+                    self.send(&ServerMessage::Traced { plot: id, trace });
+                }
+                self.send(&ServerMessage::Picked { plot: id, serial, hit });
+            }
             Outcome::Picked(serial, Err(error)) => self.refuse(Subject::Pick(id, serial), &error),
         }
         self.evict();
@@ -172,20 +173,13 @@ impl Viewer {
                     window: capacity.window.clamp(1, MAX_CAPACITY.window),
                     primitives: capacity.primitives.min(MAX_CAPACITY.primitives),
                 });
-                self.send(&ServerMessage::Welcome { version: version.min(VERSION) });
+                self.version = version.min(VERSION);
+                self.send(&ServerMessage::Welcome { version: self.version });
             }
             _ if !self.has_greeted() => return Err("the first message must be Hello".to_owned()),
-            ClientMessage::Open { plot, spec, holding } => {
-                if self.last_opened.replace(plot) >= Some(plot) {
-                    return Err(format!(
-                        "plot {} was opened out of order; each number must be higher than the last",
-                        plot.0
-                    ));
-                } else if self.plots.len() >= MAX_PLOTS {
-                    self.refuse(Subject::Plot(plot), &format!("a connection can have at most {MAX_PLOTS} plots"));
-                } else {
-                    self.plots.insert(plot, Plot::new(spec, holding));
-                }
+            ClientMessage::Open { plot, spec, holding } => self.open(plot, spec, None, holding)?,
+            ClientMessage::OpenCrossings { plot, spec, holding, cover, tinted } => {
+                self.open(plot, spec, Some(Part::Crossings { cover, tinted }), holding)?
             }
             ClientMessage::View { plot: id, serial, viewport } => {
                 match (viewport.validate(), self.plots.get_mut(&id)) {
@@ -221,6 +215,17 @@ impl Viewer {
             }
             ClientMessage::Point { seat, at } => self.seats.point(seat, at),
             ClientMessage::Leave { seat } => self.seats.leave(seat),
+        }
+        Ok(())
+    }
+
+    fn open(&mut self, plot: PlotId, spec: String, part: Option<Part>, holding: Option<Holding>) -> Result<(), String> {
+        if self.last_opened.replace(plot) >= Some(plot) {
+            return Err(format!("plot {} was opened out of order; each number must be higher than the last", plot.0));
+        } else if self.plots.len() >= MAX_PLOTS {
+            self.refuse(Subject::Plot(plot), &format!("a connection can have at most {MAX_PLOTS} plots"));
+        } else {
+            self.plots.insert(plot, Plot::new(OpenRequest { spec, part, version: self.version }, holding));
         }
         Ok(())
     }

@@ -6,20 +6,23 @@
 //! the current state and never a backlog.
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::Arc;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::{Arc, Weak};
 
-use coverplot_cover::Cover;
-use coverplot_protocol::delta::Patch;
+use coverplot_cover::Part;
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::message::{HeldTile, Holding, PlotId, ServerMessage};
+use coverplot_protocol::line::{Legend, Path};
+use coverplot_protocol::message::{HeldTile, Holding, PlotId, ServerMessage, Trace};
 use coverplot_protocol::rows::Rows;
+use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Viewport;
 
 use super::held::Held;
-use super::job::{Interest, Job, PickRequest, TileResult, UpdateResult};
+use super::job::{Behind, Change, Encoding, Interest, Job, OpenRequest, PickRequest, Summary, TileResult};
+use crate::index::Snapshot;
 use crate::source::Source;
 
-/// A tile with nothing to stand in for it is preceded by its ancestor this many levels up, which
+/// A tile of points with nothing to stand in for it is preceded by its ancestor this many levels up, which
 /// has a sixty-fourth of the cells and is sent once for all of its descendants.
 const PREVIEW_LEVELS: i32 = 3;
 const MAX_WAITING_PICKS: usize = 1024;
@@ -27,13 +30,14 @@ const MAX_WAITING_PICKS: usize = 1024;
 #[derive(Default)]
 pub(super) struct Plot {
     /// Until the job that opens it is handed out.
-    spec: Option<String>,
+    request: Option<OpenRequest>,
     /// What the client says it has, until the plot is open.
     holding: Option<Holding>,
     source: Option<Arc<Source>>,
     /// Only the number is kept, so that a stalled viewer keeps no old rows alive.
     version: Rows,
     held: Held,
+    viewport: Option<Viewport>,
     in_view: Vec<TileKey>,
     /// The clock at the current view. The tiles last seen then are in view.
     viewed_at: u64,
@@ -49,29 +53,42 @@ pub(super) struct Plot {
     is_midway: bool,
     running: HashMap<TileKey, Interest>,
     picks: VecDeque<PickRequest>,
+    /// For lines: what the client was last told, and a hash of the last path that it was sent.
+    legend: Option<Legend>,
+    traced: Option<u64>,
 }
 
 impl Plot {
-    pub(super) fn new(spec: String, holding: Option<Holding>) -> Plot {
+    pub(super) fn new(request: OpenRequest, holding: Option<Holding>) -> Plot {
         let mut plot = Plot::default();
-        (plot.spec, plot.holding) = (Some(spec), holding);
+        (plot.request, plot.holding) = (Some(request), holding);
         plot
     }
 
-    /// Returns whether the client's tiles are still of use.
-    pub(super) fn opened(&mut self, source: Source, version: Rows) -> bool {
+    /// Returns what the client is to be told.
+    pub(super) fn opened(&mut self, plot: PlotId, source: Source, summary: Summary) -> Vec<ServerMessage> {
+        let (Summary { contents, legend }, info) = (summary, source.info.clone());
         let is_valid = |holding: &Holding| {
-            holding.lineage == source.info.lineage
-                && holding.tiles.iter().all(|tile| tile.rows.precedes(version) && tile.key.is_plausible())
+            holding.lineage == info.lineage
+                && holding.tiles.iter().all(|tile| tile.rows.precedes(contents.rows) && tile.key.is_plausible())
         };
-        let resumed = self
-            .holding
-            .take()
-            .filter(is_valid)
-            .map(|holding| holding.tiles.into_iter().for_each(|tile| self.held.insert(tile, 0)));
-        (self.source, self.version) = (Some(Arc::new(source)), version);
+        let holding = self.holding.take().filter(is_valid);
+        self.held = Held::new(source.part);
+        holding.iter().flat_map(|holding| &holding.tiles).for_each(|tile| self.held.insert(*tile, Weak::new(), 0));
+        (self.source, self.version) = (Some(Arc::new(source)), contents.rows);
         self.plan();
-        resumed.is_some()
+        let opened = ServerMessage::Opened { plot, info, contents, resumed: holding.is_some() };
+        self.news_of_legend(plot, legend).into_iter().chain([opened]).collect()
+    }
+
+    fn news_of_legend(&mut self, plot: PlotId, legend: Option<Legend>) -> Option<ServerMessage> {
+        let (cover, legend) = (self.part()?.cover(), legend.filter(|legend| Some(legend) != self.legend.as_ref())?);
+        self.legend = Some(legend.clone());
+        Some(ServerMessage::Lines { plot, cover, legend })
+    }
+
+    fn part(&self) -> Option<Part> {
+        self.source.as_ref()?.part
     }
 
     pub(super) fn held(&self) -> &Held {
@@ -80,16 +97,18 @@ impl Plot {
 
     /// Replaces the view, and abandons work that only the old one needed.
     pub(super) fn look(&mut self, serial: u32, viewport: &Viewport, clock: u64) {
-        (self.serial, self.viewed_at, self.in_view) = (Some(serial), clock, viewport.tiles());
+        (self.serial, self.viewed_at, self.viewport) = (Some(serial), clock, Some(*viewport));
         self.plan();
     }
 
     fn plan(&mut self) {
+        let tiling = self.part().map_or(Tiling::Points, Part::tiling);
+        self.in_view = self.viewport.map_or(Vec::new(), |viewport| tiling.tiles(&viewport));
         self.wanted = self.in_view.iter().copied().filter(|&key| !self.held.touch(key, self.viewed_at)).collect();
         self.previews.clear();
-        for key in
-            self.wanted.iter().filter(|key| key.stand_ins().all(|stand_in| self.held.version(stand_in).is_none()))
-        {
+        // A coarse tile of lines takes about as long as the fine ones that it would stand in for.
+        let previewed = self.wanted.iter().filter(|_| tiling == Tiling::Points);
+        for key in previewed.filter(|key| key.stand_ins().all(|stand_in| self.held.version(stand_in).is_none())) {
             let preview = key.ancestor(PREVIEW_LEVELS, PREVIEW_LEVELS);
             if !self.previews.contains(&preview) {
                 self.previews.push(preview);
@@ -114,7 +133,7 @@ impl Plot {
     }
 
     pub(super) fn next_job(&mut self, has_credit: bool) -> Option<Job> {
-        let Some(source) = &self.source else { return self.spec.take().map(Job::Open) };
+        let Some(source) = &self.source else { return self.request.take().map(Job::Open) };
         if let Some(request) = self.picks.pop_front() {
             return Some(Job::Pick(source.clone(), request));
         }
@@ -124,9 +143,9 @@ impl Plot {
         if self.wanted.is_empty() && !self.is_stale {
             return (self.is_midway || source.has_news(self.version)).then(|| self.update(None))?;
         }
-        let Some(cover) = source.cover.version(self.version) else { return self.update(None) };
+        let Some(snapshot) = source.version(self.version) else { return self.update(None) };
         if self.is_stale {
-            return self.update(Some(cover));
+            return self.update(Some(snapshot));
         }
         // A tile waits for its preview, because it is encoded against it.
         let unblocked =
@@ -134,55 +153,83 @@ impl Plot {
         let key = *self.previews.iter().chain(unblocked).find(|key| !self.running.contains_key(key))?;
         let sources = self.held.sources(key);
         if self.any_behind(&sources) {
-            return self.update(Some(cover));
+            return self.update(Some(snapshot));
         }
         let interest = Interest::new();
         self.running.insert(key, interest.clone());
-        Some(Job::Tile { cover, key, sources, interest })
+        Some(Job::Tile { snapshot, key, sources, interest })
     }
 
     /// The oldest tiles go first, in case one update cannot take them all.
-    fn update(&mut self, cover: Option<Arc<Cover>>) -> Option<Job> {
+    fn update(&mut self, snapshot: Option<Snapshot>) -> Option<Job> {
         let sources = self.previews.iter().chain(&self.wanted).flat_map(|&key| self.held.sources(key));
         let needed = self.in_view.iter().copied().chain(sources);
-        let mut tiles: Vec<(TileKey, Rows)> = needed.filter_map(|key| Some((key, self.held.version(key)?))).collect();
-        tiles.sort_unstable_by_key(|&(key, rows)| (rows.end, rows.start, key));
-        tiles.dedup();
+        let mut tiles: Vec<Behind> = needed.filter_map(|key| self.held.behind(key)).collect();
+        tiles.sort_unstable_by_key(|tile| (tile.rows.end, tile.rows.start, tile.key));
+        tiles.dedup_by_key(|tile| tile.key);
         self.is_updating = true;
-        Some(Job::Update { source: self.source.clone()?, cover, tiles })
+        Some(Job::Update { source: self.source.clone()?, snapshot, tiles })
     }
 
-    /// Returns the result if it is to be sent. Otherwise the tile is tried again if it is still
+    /// Returns what is to be sent, if anything is. Otherwise the tile is tried again if it is still
     /// wanted: the client's tiles may have changed since it was encoded against them.
-    pub(super) fn finish_tile(&mut self, key: TileKey, result: Option<TileResult>) -> Option<TileResult> {
+    pub(super) fn finish_tile(&mut self, plot: PlotId, key: TileKey, result: Option<TileResult>) -> Option<ServerMessage> {
         self.running.remove(&key);
         let fits = |result: &TileResult| {
             result.rows == self.version && result.sources == self.held.sources(key) && !self.any_behind(&result.sources)
         };
-        let result = result.filter(fits)?;
+        let TileResult { encoding, rows, .. } = result.filter(fits)?;
         let list = if self.previews.contains(&key) { &mut self.previews } else { &mut self.wanted };
         list.remove(list.iter().position(|other| *other == key)?);
-        let tile = HeldTile {
-            key,
-            rows: result.rows,
-            primitives: result.encoded.primitives as u32,
-            weight: result.encoded.weight,
-        };
-        self.held.insert(tile, self.viewed_at);
-        Some(result)
+        Some(match encoding {
+            Encoding::Points(encoded) => {
+                let tile = HeldTile { key, rows, primitives: encoded.primitives as u32, weight: encoded.weight };
+                self.held.insert(tile, Weak::new(), self.viewed_at);
+                ServerMessage::Tile { plot, rows, delta: encoded.delta.clone() }
+            }
+            Encoding::Lines(encoded) => {
+                self.held.insert_lines(&encoded, rows, self.viewed_at);
+                ServerMessage::LineTile { plot, rows, delta: encoded.delta.clone() }
+            }
+        })
     }
 
-    /// Returns what is to be sent, if anything is.
-    pub(super) fn finish_update(&mut self, plot: PlotId, result: Option<UpdateResult>) -> Option<ServerMessage> {
+    /// Returns what is to be sent.
+    pub(super) fn finish_update(
+        &mut self,
+        plot: PlotId,
+        result: Option<(Summary, Vec<(Behind, Change)>)>,
+    ) -> Vec<ServerMessage> {
         self.is_updating = false;
-        let UpdateResult { contents, patches } = result?;
-        let patches: Vec<Patch> =
-            patches.iter().filter_map(|(from, patched)| self.held.patch(*from, contents.rows, patched)).collect();
+        let Some((Summary { contents, legend }, changes)) = result else { return Vec::new() };
+        let (mut patches, mut deltas) = (Vec::new(), Vec::new());
+        for (from, change) in changes {
+            match change {
+                Change::Points(patched) => patches.extend(self.held.patch(from.rows, contents.rows, &patched)),
+                Change::Lines(change) if self.held.replace(&from, contents.rows, change.as_deref()) => {
+                    deltas.extend(change.map(|encoded| encoded.delta.clone()))
+                }
+                Change::Lines(_) => {}
+            }
+        }
         let has_moved = std::mem::replace(&mut self.version, contents.rows) != contents.rows;
         self.is_stale = self.any_behind(&self.in_view);
-        let was_midway = std::mem::replace(&mut self.is_midway, self.is_stale);
-        let is_news = has_moved || !patches.is_empty() || was_midway != self.is_midway;
-        is_news.then_some(ServerMessage::Update { plot, contents, patches, partial: self.is_midway })
+        let (partial, was_partial) = (self.is_stale, std::mem::replace(&mut self.is_midway, self.is_stale));
+        let is_news = has_moved || !patches.is_empty() || !deltas.is_empty() || was_partial != partial;
+        let update = match self.part() {
+            None => ServerMessage::Update { plot, contents, patches, partial },
+            Some(_) => ServerMessage::LineUpdate { plot, contents, deltas, partial },
+        };
+        self.news_of_legend(plot, legend).into_iter().chain(is_news.then_some(update)).collect()
+    }
+
+    /// A pointer that moves along a line asks for the same path again and again.
+    pub(super) fn without_known_path(&mut self, trace: Trace) -> Trace {
+        let is_new = |path: &Path| {
+            let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(path);
+            self.traced.replace(hash) != Some(hash)
+        };
+        Trace { path: trace.path.filter(is_new), ..trace }
     }
 
     /// The view's serial, once, when all of its tiles have been sent and are at one version.

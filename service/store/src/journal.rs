@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
+use arrow_array::RecordBatch;
 use coverplot_protocol::object::Invalid;
 use coverplot_table::{Table, TableError};
 
@@ -109,6 +110,11 @@ impl Journal {
         &self.retention
     }
 
+    /// Why a batch would be refused for what it holds, if it were committed now.
+    pub fn check(&self, batch: &RecordBatch) -> Result<(), AppendError> {
+        admit(&self.retention, &mut Table::clone(&self.table), batch)
+    }
+
     /// Appends a group with one sync. Each entry is taken whole or refused, and gets its answer in order.
     pub fn commit(&mut self, entries: Vec<Entry>, now: f64) -> Vec<Result<Receipt, AppendError>> {
         let mut table = Table::clone(&self.table);
@@ -128,8 +134,7 @@ impl Journal {
                     None => {}
                 }
             }
-            self.retention.check_batch(&entry.batch)?;
-            table.append(&entry.batch)?;
+            admit(&self.retention, &mut table, &entry.batch)?;
             table.drop_before(self.retention.first_kept(&table, now, &mut self.timeless_until));
             taken.push(entry);
             Ok((Receipt { appended, rows: table.rows().len(), replayed: false }, true))
@@ -182,4 +187,9 @@ impl Journal {
         }
         self.table = Arc::new(table);
     }
+}
+
+fn admit(retention: &Retention, table: &mut Table, batch: &RecordBatch) -> Result<(), AppendError> {
+    retention.check_batch(batch)?;
+    Ok(table.append(batch)?)
 }

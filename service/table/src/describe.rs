@@ -74,6 +74,15 @@ impl Chunk {
 }
 
 impl Table {
+    /// The place in data space of a column's lowest finite value. It reads that column alone.
+    pub fn lowest(&self, column: usize) -> Option<f64> {
+        let lowest = |chunk: &Chunk| {
+            let array = chunk.array(column)?;
+            Some(position(array, Extremes::of(array).ends?[0]))
+        };
+        self.chunks.starting_at(0).filter_map(lowest).reduce(f64::min)
+    }
+
     /// The first call reads every value.
     pub fn summary(&self, name: &str) -> Summary {
         let chunks: Vec<&Chunk> = self.chunks.starting_at(0).collect();
@@ -84,9 +93,7 @@ impl Table {
                 let zone = &zone;
                 chunks.iter().filter_map(move |chunk| {
                     let (array, at) = (chunk.array(index)?, chunk.extremes()[index].ends?[end]);
-                    let mut position = [0.0];
-                    numbers::fill(array, at, &mut position);
-                    Some((position[0], value::to_json(array, at, zone)))
+                    Some((position(array, at), value::to_json(array, at, zone)))
                 })
             };
             let nulls =
@@ -101,6 +108,12 @@ impl Table {
         });
         Summary { name: name.to_owned(), rows: self.rows().len(), columns: columns.collect() }
     }
+}
+
+fn position(array: &dyn Array, index: usize) -> f64 {
+    let mut position = [0.0];
+    numbers::fill(array, index, &mut position);
+    position[0]
 }
 
 /// By position, then by the exact value where several long integers or times share one.

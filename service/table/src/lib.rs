@@ -3,6 +3,7 @@
 //! A table is a list of immutable chunks of Arrow arrays. The arrays keep the types they came
 //! with, so loading copies nothing that it need not and a picked row is shown digit for digit.
 
+mod categories;
 mod chunk;
 mod column;
 mod describe;
@@ -14,6 +15,7 @@ mod value;
 mod write;
 mod zone;
 
+pub use crate::categories::Categories;
 pub use crate::column::{Column, Kind};
 pub use crate::describe::{ColumnSummary, Summary};
 pub use crate::pages::Pages;

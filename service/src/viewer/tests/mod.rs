@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 
 use coverplot_loadtest::{Random, awkward_view, batch, reference_tile};
 use coverplot_protocol::grid::{Primitive, TileKey};
-use coverplot_protocol::message::{Contents, Holding};
+use coverplot_protocol::message::Contents;
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};

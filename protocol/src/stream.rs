@@ -5,16 +5,27 @@ use std::borrow::Cow;
 
 use bytes::Bytes;
 
-use super::DeltaError;
+use crate::delta::DeltaError;
 use crate::grid::TILE_CELLS;
 
 const PLAIN: u8 = 0;
 const ZSTD: u8 = 1;
-/// Five bytes for each cell, and as much again for skips over several sources.
-const MAX_SECTION: usize = 10 * TILE_CELLS;
+/// A cell has up to three pieces of lines, and a piece up to four numbers in one section.
+const MAX_SECTION: usize = 32 * TILE_CELLS;
+
+/// Makes a small number of a small change in either direction.
+#[inline]
+pub(crate) fn zigzag(change: i32) -> u32 {
+    (change << 1 ^ change >> 31) as u32
+}
+
+#[inline]
+pub(crate) fn unzigzag(number: u32) -> i32 {
+    (number >> 1) as i32 ^ -((number & 1) as i32)
+}
 
 #[derive(Default)]
-pub(super) struct BitWriter {
+pub(crate) struct BitWriter {
     bytes: Vec<u8>,
     pending: u64,
     count: u32,
@@ -22,7 +33,7 @@ pub(super) struct BitWriter {
 
 impl BitWriter {
     #[inline]
-    pub(super) fn push(&mut self, value: u32, bits: u32) {
+    pub(crate) fn push(&mut self, value: u32, bits: u32) {
         self.pending |= u64::from(value) << self.count;
         self.count += bits;
         if self.count >= 32 {
@@ -32,26 +43,26 @@ impl BitWriter {
         }
     }
 
-    pub(super) fn finish(mut self) -> Bytes {
+    pub(crate) fn finish(mut self) -> Bytes {
         self.bytes.extend(&self.pending.to_le_bytes()[..self.count.div_ceil(8) as usize]);
         self.bytes.into_boxed_slice().into()
     }
 }
 
 /// Reads zeros past the end; [`BitReader::is_done`] tells whether that happened.
-pub(super) struct BitReader<'a> {
+pub(crate) struct BitReader<'a> {
     bytes: &'a [u8],
     position: usize,
 }
 
 impl BitReader<'_> {
-    pub(super) fn new(bytes: &[u8]) -> BitReader<'_> {
+    pub(crate) fn new(bytes: &[u8]) -> BitReader<'_> {
         BitReader { bytes, position: 0 }
     }
 
     /// Up to 24 bits.
     #[inline]
-    pub(super) fn take(&mut self, bits: u32) -> u32 {
+    pub(crate) fn take(&mut self, bits: u32) -> u32 {
         let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
         let word = match rest.first_chunk() {
             Some(word) => u32::from_le_bytes(*word),
@@ -62,13 +73,13 @@ impl BitReader<'_> {
         value
     }
 
-    pub(super) fn is_done(&self) -> bool {
+    pub(crate) fn is_done(&self) -> bool {
         self.position.div_ceil(8) == self.bytes.len()
     }
 }
 
 /// Nothing for no numbers; otherwise a byte that names the packing, then the numbers.
-pub(super) fn write_numbers(numbers: impl ExactSizeIterator<Item = u32> + Clone) -> Bytes {
+pub(crate) fn write_numbers(numbers: impl ExactSizeIterator<Item = u32> + Clone) -> Bytes {
     let mut plain = Vec::with_capacity(numbers.len() * 2);
     match numbers.clone().fold(0, |all, number| all | number) {
         _ if numbers.len() == 0 => return Bytes::new(),
@@ -87,7 +98,7 @@ pub(super) fn write_numbers(numbers: impl ExactSizeIterator<Item = u32> + Clone)
     }
 }
 
-pub(super) fn read_numbers(section: &[u8]) -> Result<Vec<u32>, DeltaError> {
+pub(crate) fn read_numbers(section: &[u8]) -> Result<Vec<u32>, DeltaError> {
     let plain = match section {
         [] => return Ok(Vec::new()),
         [PLAIN, plain @ ..] => Cow::Borrowed(plain),

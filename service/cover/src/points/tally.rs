@@ -2,8 +2,8 @@
 
 use coverplot_protocol::rows::Rows;
 
+use crate::bounds::Bounds;
 use crate::plane::Plane;
-use crate::tree::Bounds;
 
 /// A tree keeps a tally for each block of this many rows, so that it can tell what retention has
 /// left of it by reading at most one block.

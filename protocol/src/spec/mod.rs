@@ -1,33 +1,28 @@
 //! The plot spec: one JSON document that describes a plot everywhere.
 
+mod layer;
+
 use serde_json::{Map, Value};
 
+pub use self::layer::{Binding, Layer, Mark, Position};
+use crate::color::Color;
 use crate::object::{Invalid, Object};
 use crate::scale::{Domain, Scale};
 use crate::time;
-use crate::viewport::{MAX_REACH, TOLERANCES};
+
+/// Each layer has pictures of its own on the GPU.
+const MAX_LAYERS: usize = 32;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spec {
-    pub dataset: String,
-    pub mark: Mark,
     pub x: Axis,
     pub y: Axis,
-    /// `None` leaves the choice to the theme.
-    pub color: Option<Color>,
-    /// A marker's diameter in CSS pixels.
-    pub size: f64,
-    pub opacity: f64,
-    pub tolerance: f64,
+    /// The first is at the bottom. A spec without `layers` is its own only layer.
+    pub layers: Vec<Layer>,
     pub title: Option<String>,
     pub theme: Theme,
     pub background: Option<Color>,
     pub chrome: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mark {
-    Point,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,10 +32,9 @@ pub enum Theme {
     Dark,
 }
 
-/// What is `None` here, the server or the theme chooses.
+/// What all layers share of an axis. What is `None` here, the server or the theme chooses.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Axis {
-    pub field: Option<String>,
     pub scale: Option<Scale>,
     pub domain: Option<Domain>,
     pub title: Option<String>,
@@ -49,10 +43,6 @@ pub struct Axis {
     pub window: Option<f64>,
 }
 
-/// sRGB red, green, blue and alpha, not premultiplied.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Color(pub [u8; 4]);
-
 impl Spec {
     pub fn from_json(text: &str) -> Result<Spec, Invalid> {
         let document = serde_json::from_str(text).map_err(|error| Invalid(format!("the spec is not JSON: {error}")))?;
@@ -60,54 +50,61 @@ impl Spec {
     }
 
     pub fn parse(document: &Value) -> Result<Spec, Invalid> {
-        const KEYS: &[&str] = &[
-            "dataset",
-            "mark",
-            "x",
-            "y",
-            "color",
-            "size",
-            "opacity",
-            "tolerance",
-            "title",
-            "theme",
-            "background",
-            "chrome",
-        ];
-        let spec = Object::root("the spec", document, KEYS)?;
-        let channel = |key| spec.object(key, &["value"]);
+        let keys = [&Layer::KEYS[..], &["layers", "theme", "background", "chrome"]].concat();
+        let spec = Object::root("the spec", document, &keys)?;
+        let listed = spec.objects("layers", 1..=MAX_LAYERS, &Layer::KEYS)?;
+        let (x, y) = (Axis::shared(&spec, &listed, "x")?, Axis::shared(&spec, &listed, "y")?);
+        let layers = match listed.is_empty() {
+            true => vec![Layer { title: None, ..Layer::parse(&spec, &spec, [&x, &y])? }],
+            false => listed.iter().map(|layer| Layer::parse(layer, &spec, [&x, &y])).collect::<Result<_, _>>()?,
+        };
         let themes = [("auto", Theme::Auto), ("light", Theme::Light), ("dark", Theme::Dark)];
         Ok(Spec {
-            dataset: spec.text("dataset")?.ok_or_else(|| Invalid("the spec needs a `dataset`".to_owned()))?,
-            mark: spec.choice("mark", &[("point", Mark::Point)])?.unwrap_or(Mark::Point),
-            x: Axis::parse(&spec, "x")?,
-            y: Axis::parse(&spec, "y")?,
-            color: color(&channel("color")?, "value")?,
-            size: channel("size")?.number("value", 0.0..=2.0 * (MAX_REACH - 1.0))?.unwrap_or(3.0),
-            opacity: channel("opacity")?.number("value", 0.0..=1.0)?.unwrap_or(1.0),
-            tolerance: spec.number("tolerance", TOLERANCES)?.unwrap_or(1.0),
+            x,
+            y,
+            layers,
             title: spec.text("title")?,
             theme: spec.choice("theme", &themes)?.unwrap_or(Theme::Auto),
             background: color(&spec, "background")?,
             chrome: spec.read("chrome", "true or false", Value::as_bool)?.unwrap_or(true),
         })
     }
-
-    /// Whether the server would answer both specs with the same plot, whatever their view and style.
-    pub fn same_source(&self, other: &Spec) -> bool {
-        let same = |a: &Axis, b: &Axis| (&a.field, a.scale, &a.timezone) == (&b.field, b.scale, &b.timezone);
-        (&self.dataset, self.mark) == (&other.dataset, other.mark) && same(&self.x, &other.x) && same(&self.y, &other.y)
-    }
 }
 
 impl Axis {
-    fn parse(spec: &Object, key: &str) -> Result<Axis, Invalid> {
+    fn object<'a>(parent: &Object<'a>, key: &str) -> Result<Object<'a>, Invalid> {
         let keys = ["field", "scale", "domain", "title", "timezone", "window"];
-        let axis = spec.object(key, if key == "x" { &keys } else { &keys[..5] })?;
+        parent.object(key, if key == "x" { &keys } else { &keys[..5] })
+    }
+
+    /// Each setting comes from the spec, or else from the first layer that has it.
+    fn shared(spec: &Object, layers: &[Object], key: &str) -> Result<Axis, Invalid> {
+        let objects: Vec<Object> =
+            [spec].into_iter().chain(layers).map(|parent| Axis::object(parent, key)).collect::<Result<_, _>>()?;
+        let mut scale = None;
+        for object in &objects {
+            let own = object.choice("scale", &Scale::ALL.map(|scale| (scale.name(), scale)))?;
+            scale = scale.or(own);
+            if let Some(shared) = scale.filter(|&shared| own.is_some_and(|own| own != shared)) {
+                return Err(object.error(format!("layers share their axes, and the scale is `{}`", shared.name())));
+            }
+        }
+        objects.iter().try_fold(Axis::default(), |first, object| {
+            let own = Axis::parse(object, scale)?;
+            Ok(Axis {
+                scale,
+                domain: first.domain.or(own.domain),
+                title: first.title.or(own.title),
+                timezone: first.timezone.or(own.timezone),
+                window: first.window.or(own.window),
+            })
+        })
+    }
+
+    fn parse(axis: &Object, scale: Option<Scale>) -> Result<Axis, Invalid> {
         let window = axis.read("window", "a length of time such as \"5m\", or a positive number", |value| {
             value.as_f64().filter(|length| *length > 0.0).or_else(|| time::duration(value.as_str()?))
         })?;
-        let scale = axis.choice("scale", &Scale::ALL.map(|scale| (scale.name(), scale)))?;
         let end = |value: &Value| value.as_f64().or_else(|| time::parse(value.as_str()?).map(time::millis));
         let expected = match scale {
             Some(Scale::Log) => "two different numbers above zero, as the scale is `log`",
@@ -119,7 +116,6 @@ impl Axis {
             (domain.0 != domain.1 && scale.unwrap_or(Scale::Linear).span(domain).is_some()).then_some(domain)
         })?;
         Ok(Axis {
-            field: axis.text("field")?,
             scale,
             domain,
             window,
@@ -130,9 +126,7 @@ impl Axis {
 }
 
 fn color(object: &Object, key: &str) -> Result<Option<Color>, Invalid> {
-    object.read(key, "a CSS colour such as \"#4269d0\" or \"teal\"", |value| {
-        Some(Color(csscolorparser::parse(value.as_str()?).ok()?.to_rgba8()))
-    })
+    object.read(key, "a CSS colour such as \"#4269d0\" or \"teal\"", |value| Color::parse(value.as_str()?))
 }
 
 /// A domain as it is written in a spec.
@@ -199,6 +193,35 @@ mod tests {
         let domain = Domain(1_700_000_000_000.123, 1_700_000_000_000.456);
         let document = json!({"dataset": "d", "x": {"domain": domain_to_json(domain, Scale::Time)}});
         assert_eq!(Spec::parse(&document).unwrap().x.domain, Some(domain));
+    }
+
+    #[test]
+    fn layers_inherit_what_they_leave_out_and_share_their_axes() {
+        let document = json!({
+            "dataset": "d", "mark": "line", "x": {"field": "t"}, "series": {"field": "s"}, "color": {"field": "c"},
+            "layers": [
+                {"y": {"field": "a", "scale": "log"}},
+                {"dataset": "e", "mark": "point", "y": {"field": "b"}, "color": {"value": "red"}},
+            ],
+        });
+        let [lines, points] = &Spec::parse(&document).unwrap().layers[..] else { panic!("there are two") };
+        assert_eq!((lines.binding.category.as_deref(), lines.binding.series.as_deref()), (Some("c"), Some("s")));
+        assert_eq!((&*points.binding.dataset, &points.binding.series, points.size), ("e", &None, 3.0));
+        assert_eq!(points.binding.axes[0].field.as_deref(), Some("t"));
+        assert_eq!(points.binding.axes[1].scale, Some(Scale::Log));
+        for layer in [lines, points] {
+            assert_eq!(Spec::parse(&layer.binding.to_json()).unwrap().layers[0].binding, layer.binding);
+        }
+    }
+
+    #[test]
+    fn a_bad_layer_is_named() {
+        assert_eq!(
+            error(json!({"y": {"scale": "log"}, "layers": [{}, {"y": {"scale": "linear"}}]})),
+            "in `layers[1].y`: layers share their axes, and the scale is `log`"
+        );
+        assert!(error(json!({"layers": [{"sreies": {}}]})).starts_with("in `layers[0]`: unknown key `sreies`"));
+        assert_eq!(error(json!({"layers": []})), "`layers` is []; it must be a list of 1 to 32 objects");
     }
 
     #[test]

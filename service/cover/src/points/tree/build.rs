@@ -16,7 +16,7 @@ use coverplot_table::Pages;
 use super::{Bounds, Entry, Node, Tree};
 use crate::plane::Plane;
 use crate::prefetch::prefetch;
-use crate::tally::{BLOCK_ROWS, Tally};
+use crate::points::tally::{BLOCK_ROWS, Tally};
 
 /// A leaf's most rows. Nodes then cost under half a byte a row, and scanning a leaf outweighs
 /// finding it.

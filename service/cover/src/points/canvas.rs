@@ -4,7 +4,7 @@ use coverplot_protocol::grid::{Primitive, STEP_BITS, TILE_BITS, TILE_CELLS, TILE
 
 use coverplot_protocol::packed::PackedTile;
 
-use crate::tile::Tile;
+use crate::points::tile::Tile;
 
 const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// A line is 256 cells and one cache line more, or all the cells of a column would compete for the

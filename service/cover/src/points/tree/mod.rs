@@ -18,8 +18,9 @@ use coverplot_protocol::rows::Rows;
 use coverplot_table::Pages;
 
 pub(crate) use self::build::Builder;
+use crate::bounds::Bounds;
 use crate::plane::Plane;
-use crate::tally::{BLOCK_ROWS, Tally};
+use crate::points::tally::{BLOCK_ROWS, Tally};
 
 pub(crate) struct Tree {
     pub(crate) rows: Rows,
@@ -52,32 +53,7 @@ struct Entry {
     at: u32,
 }
 
-/// A tight box in scale space.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Bounds {
-    pub(crate) low: [f64; 2],
-    pub(crate) high: [f64; 2],
-}
-
 impl Bounds {
-    pub(crate) const EMPTY: Bounds = Bounds { low: [f64::INFINITY; 2], high: [f64::NEG_INFINITY; 2] };
-
-    /// Plain comparisons, unlike `f64::min`, compile to one instruction; there is no NaN here.
-    #[inline]
-    pub(crate) fn union(self, other: Bounds) -> Bounds {
-        let min = |a: f64, b: f64| if a < b { a } else { b };
-        let max = |a: f64, b: f64| if a > b { a } else { b };
-        Bounds {
-            low: [min(self.low[0], other.low[0]), min(self.low[1], other.low[1])],
-            high: [max(self.high[0], other.high[0]), max(self.high[1], other.high[1])],
-        }
-    }
-
-    #[inline]
-    pub(crate) fn with(self, at: [f64; 2]) -> Bounds {
-        self.union(Bounds { low: at, high: at })
-    }
-
     fn is_point(self) -> bool {
         self.low == self.high
     }

@@ -10,8 +10,8 @@ use coverplot_protocol::viewport::{Pixel, Viewport};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 
 use crate::cache::TileCache;
-use crate::cover::Cover;
-use crate::tile::Tile;
+use crate::points::cover::Cover;
+use crate::points::tile::Tile;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Picked {
@@ -65,10 +65,5 @@ pub fn pick(cover: &Cover, cache: &TileCache, viewport: &Viewport, at: Pixel, re
     }
     let (_, row, tile, index) = nearest?;
     let weight = tile.packed.primitives().nth(index)?.weight;
-    let at = [0, 1].map(|axis| {
-        let mut coordinate = Vec::new();
-        cover.plane().gather(axis, &[row], &mut coordinate);
-        coordinate[0]
-    });
-    Some(Picked { row, at, weight })
+    Some(Picked { row, at: cover.plane().place(row), weight })
 }

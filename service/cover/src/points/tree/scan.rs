@@ -9,7 +9,7 @@ use coverplot_protocol::rows::Rows;
 
 use super::build::LEAF_ROWS;
 use super::{Entry, Node, Ruler, Tree};
-use crate::canvas::{Canvas, Stroke};
+use crate::points::canvas::{Canvas, Stroke};
 use crate::plane::Plane;
 use crate::prefetch::prefetch;
 

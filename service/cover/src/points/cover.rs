@@ -2,21 +2,20 @@
 
 use std::cell::RefCell;
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
-use coverplot_protocol::scale::Span;
 use coverplot_table::Table;
 
-use crate::canvas::{Canvas, Stroke};
-use crate::live::History;
+use crate::points::canvas::{Canvas, Stroke};
+use crate::history::{self, History, Version};
+use crate::lanes;
 use crate::plane::Plane;
-use crate::tally::Tally;
-use crate::tile::Tile;
-use crate::tree::{Builder, Tree};
+use crate::points::tally::Tally;
+use crate::points::tile::Tile;
+use crate::points::tree::{Builder, Tree};
 
 /// A larger segment has more nodes that fall within one cell, but takes up to 66 bytes a row of
 /// working memory while it is built.
@@ -30,7 +29,7 @@ const MERGED: usize = 8;
 pub struct Cover {
     /// The same for all versions. It tells their tiles from others' in the cache.
     pub(crate) id: u64,
-    pub(crate) history: Weak<History>,
+    pub(crate) history: Weak<History<Cover>>,
     /// Lets the cache see when nobody can ask for this version any more.
     pub(crate) life: Arc<()>,
     plane: Plane,
@@ -38,6 +37,16 @@ pub struct Cover {
     rows: Rows,
     segment_rows: u64,
     trees: Vec<Arc<Tree>>,
+}
+
+impl Version for Cover {
+    fn label(&self) -> (u64, Rows) {
+        (self.id, self.rows)
+    }
+
+    fn life(&self) -> &Arc<()> {
+        &self.life
+    }
 }
 
 impl Cover {
@@ -48,10 +57,9 @@ impl Cover {
 
     /// As [`Cover::build`], with at most so many rows to a tree.
     pub fn build_in_segments(plane: Plane, segment_rows: u64) -> io::Result<Cover> {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let (rows, segment_rows) = (plane.table.rows(), segment_rows.min(SEGMENT_ROWS));
         let trees = build_trees(&plane, rows, segment_rows)?;
-        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        let id = history::new_id();
         Ok(Cover { id, history: Weak::new(), life: Arc::new(()), plane, rows, segment_rows, trees })
     }
 
@@ -110,7 +118,7 @@ impl Cover {
     pub fn contents(&self) -> Contents {
         let Tally { bounds, drawn, not_positive } =
             Tally::sum(self.trees.iter().map(|tree| tree.tally_from(&self.plane, self.rows.start)));
-        let extent = (drawn > 0).then(|| [0, 1].map(|axis| Span { start: bounds.low[axis], end: bounds.high[axis] }));
+        let extent = bounds.extent();
         Contents { rows: self.rows, missing: self.rows.len() - drawn - not_positive, not_positive, extent }
     }
 
@@ -157,9 +165,7 @@ fn build_trees(plane: &Plane, rows: Rows, segment_rows: u64) -> io::Result<Vec<A
         return (0..count).map(|_| build_tree(plane, rows)).collect();
     }
     // Each lane has working memory of its own, so a lane for every core could outweigh the index.
-    // Lanes are plain threads: on the pool, a build would hold up other viewers' tiles.
-    let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64);
-    let lanes = cores.min((count / 6).max(2));
+    let lanes = lanes::available().min((count / 6).max(2));
     let count = count.next_multiple_of(lanes).min(rows.len());
     let edge = |segment: u64| rows.start + rows.len() * segment / count;
     let lane = |lane: u64| -> io::Result<Vec<Tree>> {
@@ -168,13 +174,7 @@ fn build_trees(plane: &Plane, rows: Rows, segment_rows: u64) -> io::Result<Vec<A
             (lane..count).step_by(lanes as usize).map(|segment| Rows { start: edge(segment), end: edge(segment + 1) });
         segments.map(|rows| builder.build(plane, rows)).collect()
     };
-    let built: io::Result<Vec<Vec<Tree>>> = std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..lanes).map(|index| scope.spawn(move || lane(index))).collect();
-        threads
-            .into_iter()
-            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
-    });
+    let built: io::Result<Vec<Vec<Tree>>> = lanes::run(lanes, lane).into_iter().collect();
     let mut trees: Vec<Arc<Tree>> = built?.into_iter().flatten().map(Arc::new).collect();
     trees.sort_by_key(|tree| tree.rows.start);
     Ok(trees)

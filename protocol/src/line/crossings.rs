@@ -1,0 +1,81 @@
+//! A tile of crossings on the wire: the cells that differ from its earlier version, or all of them.
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::{Body, Crossing, LineDelta};
+use crate::delta::DeltaError;
+use crate::grid::{TILE_CELLS, TileKey};
+use crate::stream::{self, unzigzag, zigzag};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Sections {
+    /// Before each cell, how many to skip.
+    gaps: Bytes,
+    /// The three counts, then red, green and blue, each as the change from the cell before. A section
+    /// in which nothing changes is empty.
+    changes: [Bytes; 6],
+}
+
+fn values(Crossing { tint, counts: [left, lower, ends], .. }: Crossing) -> [u32; 6] {
+    [left, lower, ends, (tint >> 11).into(), (tint >> 5 & 63).into(), (tint & 31).into()]
+}
+
+/// Pairs two lists in cell order. A cell that one lacks is `None` there.
+fn zip_cells<'a>(a: &'a [Crossing], b: &'a [Crossing]) -> impl Iterator<Item = [Option<Crossing>; 2]> + 'a {
+    let mut lists = [a, b].map(|list| list.iter().copied().peekable());
+    std::iter::from_fn(move || {
+        let cell = lists.iter_mut().filter_map(|list| Some(list.peek()?.cell)).min()?;
+        Some(lists.each_mut().map(|list| list.next_if(|crossing| crossing.cell == cell)))
+    })
+}
+
+impl LineDelta {
+    pub fn of_crossings(key: TileKey, tile: &[Crossing], earlier: Option<&[Crossing]>) -> LineDelta {
+        let emptied = |old: Crossing| Crossing { counts: [0; 3], ..old };
+        let differing = zip_cells(earlier.unwrap_or_default(), tile).filter(|[old, new]| old != new);
+        let changed: Vec<Crossing> = differing.filter_map(|[old, new]| new.or(old.map(emptied))).collect();
+        let mut next = 0;
+        let gaps = changed.iter().map(move |crossing| {
+            u32::from(crossing.cell) - std::mem::replace(&mut next, u32::from(crossing.cell) + 1)
+        });
+        let changes = std::array::from_fn(|part| {
+            let mut last = 0;
+            let changes = changed.iter().map(move |&crossing| {
+                let value = values(crossing)[part];
+                zigzag(value.wrapping_sub(std::mem::replace(&mut last, value)) as i32)
+            });
+            if changes.clone().all(|change| change == 0) { Bytes::new() } else { stream::write_numbers(changes) }
+        });
+        let body = Body::Crossings(Sections { gaps: stream::write_numbers(gaps), changes });
+        LineDelta { key, sources: earlier.map(|_| key).into_iter().collect(), fresh: 0, body }
+    }
+}
+
+impl Sections {
+    pub(super) fn size(&self) -> usize {
+        self.gaps.len() + self.changes.iter().map(Bytes::len).sum::<usize>()
+    }
+
+    pub(super) fn decode(&self, earlier: &[Crossing]) -> Result<Vec<Crossing>, DeltaError> {
+        let gaps = stream::read_numbers(&self.gaps)?;
+        let changes = self.changes.iter().map(|bytes| stream::read_numbers(bytes)).collect::<Result<Vec<_>, _>>()?;
+        if changes.iter().any(|changes| !changes.is_empty() && changes.len() != gaps.len())
+            || gaps.iter().map(|&gap| u64::from(gap) + 1).sum::<u64>() > TILE_CELLS as u64
+        {
+            return Err(DeltaError::Damaged("its counts do not fit its cells"));
+        }
+        let (mut next, mut values) = (0, [0u32; 6]);
+        let read = |(index, gap): (usize, &u32)| {
+            next += gap + 1;
+            for (value, changes) in values.iter_mut().zip(&changes) {
+                *value = value.wrapping_add_signed(changes.get(index).copied().map_or(0, unzigzag));
+            }
+            let [left, lower, ends, red, green, blue] = values;
+            Crossing { cell: (next - 1) as u16, tint: (red << 11 | green << 5 | blue) as u16, counts: [left, lower, ends] }
+        };
+        let changed: Vec<Crossing> = gaps.iter().enumerate().map(read).collect();
+        let merged = zip_cells(earlier, &changed).filter_map(|[old, new]| new.or(old));
+        Ok(merged.filter(|crossing| crossing.counts != [0; 3]).collect())
+    }
+}

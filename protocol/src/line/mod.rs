@@ -1,0 +1,120 @@
+//! Lines as a client sees them: tiles of the pieces that a line cover keeps, and tiles of the
+//! crossings that it leaves out.
+
+mod crossings;
+mod path;
+mod pieces;
+mod replica;
+mod window;
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+pub use self::path::Path;
+pub use self::pieces::TracedPieces;
+pub use self::replica::{LineReplica, LineTile};
+pub use self::window::{Window, clip};
+use crate::grid::TileKey;
+
+/// A line's cell is `2^4` steps a side. A vertex goes to the nearest step, so it moves by at most a
+/// thirty-second of a cell, which leaves no wobble in a smooth curve.
+pub const LINE_STEP_BITS: u32 = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum LineCover {
+    /// The first, lowest, highest and last vertex of each column.
+    M4,
+    /// The segments that are on top in some cell.
+    General,
+}
+
+/// The part of a segment that lies in one tile, in steps from the tile's lower left corner.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+pub struct Piece {
+    pub x: [u16; 2],
+    pub y: [u32; 2],
+    /// The category, above three bits of flags.
+    style: u32,
+}
+
+impl Piece {
+    /// Another piece, perhaps of another tile, ends where this one starts.
+    pub const JOINED: u32 = 1;
+    /// The true line starts, or ends, here. A dot does both, and has no length.
+    pub const STARTS: u32 = 2;
+    pub const ENDS: u32 = 4;
+    const FLAG_BITS: u32 = 3;
+
+    #[inline]
+    pub fn new(from: [i32; 2], to: [i32; 2], category: u32, flags: u32) -> Piece {
+        Piece {
+            x: [from[0] as u16, to[0] as u16],
+            y: [from[1] as u32, to[1] as u32],
+            style: category << Piece::FLAG_BITS | flags,
+        }
+    }
+
+    #[inline]
+    pub fn ends(self) -> [[i32; 2]; 2] {
+        [0, 1].map(|end| [self.x[end].into(), self.y[end] as i32])
+    }
+
+    /// Decides the colour. Zero is the null category, and the only one of a line without series.
+    #[inline]
+    pub fn category(self) -> u32 {
+        self.style >> Piece::FLAG_BITS
+    }
+
+    #[inline]
+    pub fn flags(self) -> u32 {
+        self.style & ((1 << Piece::FLAG_BITS) - 1)
+    }
+}
+
+/// What the lines that no piece stands for do in one cell.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+pub struct Crossing {
+    /// Row by row from the lower left.
+    pub cell: u16,
+    /// The mean of their colours, in 5, 6 and 5 bits from red in the highest.
+    pub tint: u16,
+    /// How often they cross the cell's left edge, cross its lower edge, and start or end in it.
+    pub counts: [u32; 3],
+}
+
+/// A tile as its difference from tiles that the client holds. It replaces a held tile of its key.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LineDelta {
+    pub key: TileKey,
+    pub sources: Vec<TileKey>,
+    /// The number of primitives that no source has.
+    pub fresh: u32,
+    body: Body,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+enum Body {
+    Pieces(pieces::Sections),
+    Crossings(crossings::Sections),
+}
+
+impl LineDelta {
+    /// The memory that this delta occupies.
+    pub fn size(&self) -> usize {
+        let sections = match &self.body {
+            Body::Pieces(sections) => sections.size(),
+            Body::Crossings(sections) => sections.size(),
+        };
+        size_of::<LineDelta>() + size_of_val(&*self.sources) + sections
+    }
+}
+
+/// The categories that have rows, from the one drawn first.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Legend {
+    /// As many as could be shown, each with its value as text.
+    pub entries: Vec<(u32, String)>,
+    pub count: u32,
+}

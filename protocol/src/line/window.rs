@@ -1,0 +1,72 @@
+//! The cells that a tile of lines spans, and the part of a segment that lies in them.
+
+use super::{LINE_STEP_BITS, LineCover};
+use crate::dyadic::times_power;
+use crate::grid::{TILE_BITS, TileKey};
+use crate::tiling::Tiling;
+
+/// A box of cells, on the x and y axes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Window {
+    /// Cells are `2^exponent` long in scale space.
+    pub exponents: [i32; 2],
+    /// The number of cells from zero to the lower left corner.
+    pub first: [i128; 2],
+    pub cells: [i32; 2],
+}
+
+impl Window {
+    /// The furthest apart that two levels can be for a piece of one to say where it is in the other.
+    const REACH: u32 = 16;
+
+    pub fn of(cover: LineCover, key: TileKey) -> Window {
+        let (tiling, side) = (Tiling::from(cover), 1 << TILE_BITS);
+        let corner = tiling.corner(key);
+        Window {
+            exponents: [key.level.x.into(), key.level.y.into()],
+            first: [corner.x, corner.y].map(|index| i128::from(index) << TILE_BITS),
+            cells: [side, side * tiling.height()],
+        }
+    }
+
+    pub fn steps(&self) -> [i32; 2] {
+        self.cells.map(|cells| cells << LINE_STEP_BITS)
+    }
+
+    /// From this window's steps to another's, as an offset and a scale on each axis. `None` if the two
+    /// do not overlap, or are of levels too far apart.
+    pub fn mapping_to(&self, other: &Window) -> Option<[(f64, f64); 2]> {
+        let axis = |axis: usize| {
+            let coarser = self.exponents[axis] - other.exponents[axis];
+            if coarser.unsigned_abs() > Window::REACH {
+                return None;
+            }
+            let (own, theirs) = (coarser.max(0), (-coarser).max(0));
+            let offset = (self.first[axis] << own) - (other.first[axis] << theirs);
+            let overlaps = offset < i128::from(other.cells[axis]) << theirs && -offset < i128::from(self.cells[axis]) << own;
+            overlaps.then(|| (times_power(offset as f64, LINE_STEP_BITS as i32 - theirs), times_power(1.0, coarser)))
+        };
+        Some([axis(0)?, axis(1)?])
+    }
+}
+
+/// The part of a segment within a box, edges included. An end that is inside is not moved, and one
+/// that is cut lies exactly on an edge.
+#[inline]
+pub fn clip(mut ends: [[f64; 2]; 2], low: [f64; 2], high: [f64; 2]) -> Option<[[f64; 2]; 2]> {
+    for (axis, other) in [(0, 1), (1, 0)] {
+        let [a, b] = ends;
+        if (a[axis] < low[axis] && b[axis] < low[axis]) || (a[axis] > high[axis] && b[axis] > high[axis]) {
+            return None;
+        }
+        for end in &mut ends {
+            if end[axis] < low[axis] || end[axis] > high[axis] {
+                end[axis] = if end[axis] < low[axis] { low[axis] } else { high[axis] };
+                // From the nearer end, which loses the fewest digits.
+                let near = if (a[axis] - end[axis]).abs() < (b[axis] - end[axis]).abs() { a } else { b };
+                end[other] = near[other] + (end[axis] - near[axis]) * (b[other] - a[other]) / (b[axis] - a[axis]);
+            }
+        }
+    }
+    Some(ends)
+}

@@ -1,0 +1,79 @@
+//! How each kind of cover cuts a view into tiles.
+
+use crate::grid::{STEP_BITS, TILE_STEPS, TileKey};
+use crate::line::{LINE_STEP_BITS, LineCover};
+use crate::viewport::{Pixel, Placement, Viewport};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Tiling {
+    #[default]
+    Points,
+    /// The same squares, with finer steps.
+    Lines,
+    /// Columns as tall as 256 squares, since M4 has as few vertices in a column however tall it is.
+    /// They are centred on zero, because so many series lie on both sides of it.
+    Columns,
+}
+
+impl From<LineCover> for Tiling {
+    fn from(cover: LineCover) -> Tiling {
+        match cover {
+            LineCover::M4 => Tiling::Columns,
+            LineCover::General => Tiling::Lines,
+        }
+    }
+}
+
+impl Tiling {
+    /// The tiles in view, from the centre outwards.
+    pub fn tiles(self, viewport: &Viewport) -> Vec<TileKey> {
+        self.holding(self.adjusted(viewport).tiles())
+    }
+
+    /// The tiles of a view's level that come within `reach` of a place on both axes.
+    pub fn tiles_near(self, viewport: &Viewport, at: Pixel, reach: f64) -> Vec<TileKey> {
+        self.holding(self.adjusted(viewport).tiles_near(at, reach))
+    }
+
+    pub fn place(self, viewport: &Viewport, key: TileKey) -> Placement {
+        let Placement { origin, step } = viewport.place(self.corner(key));
+        let finer = f64::from(self.steps()[0] / TILE_STEPS);
+        Placement { origin, step: Pixel { x: step.x / finer, y: step.y / finer } }
+    }
+
+    /// A tile's width and height.
+    pub fn steps(self) -> [i32; 2] {
+        let width = if self == Tiling::Points { TILE_STEPS } else { TILE_STEPS << (LINE_STEP_BITS - STEP_BITS) };
+        [width, width * self.height()]
+    }
+
+    /// In squares.
+    pub(crate) fn height(self) -> i32 {
+        if self == Tiling::Columns { 256 } else { 1 }
+    }
+
+    /// The square at a tile's lower left.
+    pub(crate) fn corner(self, key: TileKey) -> TileKey {
+        let height = i64::from(self.height());
+        TileKey { y: key.y.saturating_mul(height).saturating_sub(height / 2), ..key }
+    }
+
+    /// A line's cells are a little smaller, so that a cell and the rounding of a vertex are together
+    /// within the tolerance.
+    fn adjusted(self, viewport: &Viewport) -> Viewport {
+        let halves = f64::from(2 << LINE_STEP_BITS);
+        let part = if self == Tiling::Points { 1.0 } else { halves / (halves + 1.0) };
+        Viewport { tolerance: viewport.tolerance * part, ..*viewport }
+    }
+
+    /// The tiles that hold some squares.
+    fn holding(self, mut keys: Vec<TileKey>) -> Vec<TileKey> {
+        let height = i64::from(self.height());
+        if height > 1 {
+            let mut seen = std::collections::BTreeSet::new();
+            keys.iter_mut().for_each(|key| key.y = (key.y + height / 2).div_euclid(height));
+            keys.retain(|key| seen.insert(*key));
+        }
+        keys
+    }
+}

@@ -1,0 +1,102 @@
+//! The recent versions of an index. They are kept for a second or two, so that a viewer can finish a
+//! view at the version that it began with.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use coverplot_protocol::rows::Rows;
+use parking_lot::Mutex;
+
+/// Bounds for when versions come faster than they age.
+const MOST_VERSIONS: usize = 256;
+const MOST_CHURN: usize = 128 << 20;
+
+pub(crate) trait Version {
+    /// A number that all versions of one index share, and this one's rows.
+    fn label(&self) -> (u64, Rows);
+
+    /// Lets the cache see when nobody can ask for this version any more.
+    fn life(&self) -> &Arc<()>;
+
+    /// The bytes of the version before that this one has replaced.
+    fn churn(&self) -> usize {
+        0
+    }
+}
+
+pub(crate) fn new_id() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+pub(crate) struct History<T> {
+    /// Oldest first, each with whether it has been there since the last call of `age`. Never empty.
+    versions: Mutex<VecDeque<(Arc<T>, bool)>>,
+    /// Held while the newest version is replaced.
+    changing: Mutex<()>,
+}
+
+impl<T: Version> History<T> {
+    pub(crate) fn new(first: T) -> History<T> {
+        History { versions: Mutex::new([(Arc::new(first), false)].into()), changing: Mutex::default() }
+    }
+
+    pub(crate) fn current(&self) -> Arc<T> {
+        self.versions.lock().back().expect("there is always a current version").0.clone()
+    }
+
+    /// The newest version that passes a test.
+    pub(crate) fn find(&self, test: impl Fn(Rows) -> bool) -> Option<Arc<T>> {
+        self.versions.lock().iter().rev().find(|(version, _)| test(version.label().1)).map(|found| found.0.clone())
+    }
+
+    /// The version with these rows or a later one. Threads that ask together share the work.
+    pub(crate) fn advance<E>(&self, rows: Rows, next: impl FnOnce(&T) -> Result<T, E>) -> Result<Arc<T>, E> {
+        let recent = || Some(self.current()).filter(|current| rows.precedes(current.label().1));
+        if let Some(current) = recent() {
+            return Ok(current);
+        }
+        let _changing = self.changing.lock();
+        if let Some(current) = recent() {
+            return Ok(current);
+        }
+        let next = Arc::new(next(&self.current())?);
+        self.forget(|versions| {
+            versions.push_back((next.clone(), false));
+            let mut churn = 0;
+            let affordable = versions.iter().rev().take(MOST_VERSIONS - 1).take_while(|(version, _)| {
+                churn += version.churn();
+                churn <= MOST_CHURN
+            });
+            versions.len().saturating_sub(1 + affordable.count())
+        });
+        Ok(next)
+    }
+
+    /// Replaces the current version with another form of it.
+    pub(crate) fn amend(&self, change: impl FnOnce(&T) -> T) {
+        let _changing = self.changing.lock();
+        let amended = Arc::new(change(&self.current()));
+        self.versions.lock().back_mut().into_iter().for_each(|current| current.0 = amended.clone());
+    }
+
+    /// Forgets the versions that had already been replaced at the last call.
+    pub(crate) fn age(&self) {
+        self.forget(|versions| {
+            let aged = versions.iter().take_while(|version| version.1).count();
+            versions.iter_mut().for_each(|version| version.1 = true);
+            aged.saturating_sub(1)
+        });
+    }
+
+    /// Drops as many of the oldest versions as `count` says.
+    fn forget(&self, count: impl FnOnce(&mut VecDeque<(Arc<T>, bool)>) -> usize) {
+        let mut versions = self.versions.lock();
+        let count = count(&mut versions);
+        let forgotten: Vec<_> = versions.drain(..count).collect();
+        // Freeing their rows may take a while, and needs no lock.
+        drop(versions);
+        drop(forgotten);
+    }
+}

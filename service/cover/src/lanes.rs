@@ -1,0 +1,20 @@
+//! Threads for building an index. On the pool, a build would hold up other viewers' tiles.
+
+pub(crate) fn available() -> u64 {
+    std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64)
+}
+
+/// Calls `lane` with each number below `count`, all at once.
+pub(crate) fn run<T: Send>(count: u64, lane: impl Fn(u64) -> T + Sync) -> Vec<T> {
+    if count == 1 {
+        return vec![lane(0)];
+    }
+    std::thread::scope(|scope| {
+        let lane = &lane;
+        let threads: Vec<_> = (0..count).map(|index| scope.spawn(move || lane(index))).collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    })
+}

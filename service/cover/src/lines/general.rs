@@ -1,0 +1,157 @@
+//! The general cover: the segments that are on top in some cell.
+//!
+//! Going from the segment drawn last to the first, one is kept if it reaches a cell that those kept so
+//! far do not. The top segment of a cell is also on top in a finer cell that it crosses, so covers nest;
+//! and each level is taken from the true segments, so no error adds up. Longest first would keep fewer,
+//! but would need a sort, put the wrong colour on top, and let an append change the cover anywhere.
+//!
+//! Where segments are much shorter than a cell, the kept ones alone would be a row of dots. So a run of
+//! vertices within a cell that leads up to a kept segment is collapsed to one stroke: the segment is
+//! stretched back over it if that takes it through no other cell, and otherwise gets a bridge.
+
+use coverplot_protocol::line::Piece;
+
+use super::lattice::{Lattice, Spot, Spots};
+use super::link::Link;
+use super::occupancy::{Occupancy, SIDE};
+use super::summary::Summary;
+use super::vertex::{Run, Vertex};
+use super::walk::{Pen, Verdict};
+
+pub(super) struct General<'a> {
+    lattice: &'a Lattice,
+    reached: Occupancy,
+    spots: Option<Box<Spots>>,
+    at: Spot,
+    /// The row at which this stroke ends.
+    end: Option<u32>,
+    /// The pen has just been put down, in a cell that nothing has reached.
+    is_first_here: bool,
+    /// The pen has not left the cell in which the last link starts.
+    is_attached: bool,
+    is_stretchable: bool,
+    /// From the one drawn last.
+    pub(super) links: Vec<Link>,
+}
+
+impl General<'_> {
+    pub(super) fn new(lattice: &Lattice) -> General<'_> {
+        General {
+            lattice,
+            reached: Occupancy::new(),
+            spots: None,
+            at: Spot::default(),
+            end: None,
+            is_first_here: false,
+            is_attached: false,
+            is_stretchable: false,
+            links: Vec::new(),
+        }
+    }
+
+    /// Whether the segment between two cells can be passed over, from the cells alone.
+    #[inline(always)]
+    fn is_idle(&self, from: [i32; 2], to: [i32; 2]) -> bool {
+        if self.is_attached | self.is_first_here {
+            return (from == to) & !self.is_first_here;
+        }
+        let is_beside = |axis: usize| {
+            let [first, last] = self.reached.open[axis];
+            (from[axis].max(to[axis]) < first) | (from[axis].min(to[axis]) > last)
+        };
+        // The pen has reached the cell that it is in, so a step to a neighbour has one cell to look at.
+        is_beside(0) | is_beside(1) | (self.is_one_step(from, to) & self.reached.has(from))
+    }
+
+    /// Whether two cells are in the tile, and are the same or share an edge.
+    #[inline(always)]
+    fn is_one_step(&self, from: [i32; 2], to: [i32; 2]) -> bool {
+        ((from[0] | from[1] | to[0] | to[1]) as u32) < SIDE as u32 && from[0].abs_diff(to[0]) + from[1].abs_diff(to[1]) <= 1
+    }
+
+    fn segment(&mut self, from: &Spot, to: &Spot) {
+        let is_one_step = self.is_one_step(from.cell, to.cell);
+        let reaches = match is_one_step {
+            true => self.reached.reach_cell(from.cell) | self.reached.reach_cell(to.cell),
+            false => self.lattice.ends(from, to).is_some_and(|ends| self.reached.reach(ends)),
+        };
+        // The way in from the next tile is kept too, or there would be a hole at every edge.
+        let is_inside = self.lattice.contains(from.cell);
+        let leads_in = self.is_attached && !is_inside && to.cell.iter().any(|&cell| cell == 0 || cell == SIDE - 1);
+        let is_kept = reaches || leads_in;
+        self.detach(to.vertex, if is_kept { Piece::JOINED } else { 0 });
+        if is_kept {
+            let flags = if self.end == Some(to.vertex.row) { Piece::ENDS } else { 0 };
+            self.links.push(Link { from: from.vertex, to: to.vertex, flags });
+            (self.is_attached, self.is_stretchable) = (is_inside, is_one_step);
+        }
+        self.is_first_here = false;
+    }
+
+    /// Ends the run that leads up to the last link, if there is one, at its first vertex.
+    #[inline]
+    fn detach(&mut self, first: Vertex, flags: u32) {
+        let Some(link) = self.links.last_mut().filter(|_| std::mem::take(&mut self.is_attached)) else { return };
+        if self.is_stretchable || link.from.row == first.row {
+            (link.from, link.flags) = (first, link.flags | flags);
+        } else {
+            link.flags |= Piece::JOINED;
+            let bridge = Link { from: first, to: link.from, flags };
+            self.links.push(bridge);
+        }
+    }
+}
+
+impl Pen for General<'_> {
+    #[inline]
+    fn begin(&mut self, vertex: Vertex, is_end: bool) {
+        (self.at, self.end) = (self.lattice.spot(vertex), is_end.then_some(vertex.row));
+        self.is_first_here = self.lattice.contains(self.at.cell) && !self.reached.has(self.at.cell);
+    }
+
+    #[inline]
+    fn step(&mut self, vertex: Vertex) {
+        let from = self.lattice.spot(vertex);
+        let to = std::mem::replace(&mut self.at, from);
+        if !self.is_idle(from.cell, to.cell) {
+            self.segment(&from, &to);
+        }
+    }
+
+    fn follow(&mut self, run: Run) {
+        if run.len() < 8 {
+            return (0..run.len()).rev().for_each(|index| self.step(run.vertex(index)));
+        }
+        self.step(run.vertex(run.len() - 1));
+        let mut spots = self.spots.take().unwrap_or_else(Spots::new);
+        spots.fill(self.lattice, &run);
+        for index in (0..run.len() - 1).rev() {
+            if !self.is_idle(spots.cell(index), spots.cell(index + 1)) {
+                self.segment(&spots.get(&run, index), &spots.get(&run, index + 1));
+            }
+        }
+        (self.at, self.spots) = (spots.get(&run, 0), Some(spots));
+    }
+
+    #[inline]
+    fn finish(&mut self, is_start: bool) {
+        if self.is_first_here && self.reached.reach_cell(self.at.cell) {
+            self.links.push(Link::dot(self.at.vertex));
+        }
+        self.detach(self.at.vertex, if is_start { Piece::STARTS } else { 0 });
+        self.is_first_here = false;
+    }
+
+    #[inline]
+    fn offer(&mut self, node: &Summary) -> Verdict {
+        let cells = self.lattice.cells(&node.bounds);
+        if !self.is_attached && self.reached.is_full(cells) {
+            Verdict::Skip
+        } else if cells.iter().all(|[first, last]| first == last) && node.is_unbroken() {
+            self.step(node.first);
+            Verdict::Taken
+        } else {
+            Verdict::Enter
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Lines that keep up with their table.
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::{Arc, OnceLock};
+
+use coverplot_protocol::rows::Rows;
+use coverplot_table::{Categories, Table};
+use parking_lot::Mutex;
+
+use super::Lines;
+use super::course::Course;
+use super::edit::Edit;
+use super::tree::Node;
+use super::vertex::Vertex;
+use crate::history::{self, History};
+use crate::plane::Plane;
+
+/// A tile that is further behind is computed again to see whether it has changed.
+const REMEMBERED_CHANGES: usize = 256;
+
+pub struct LiveLines {
+    /// Categories are numbered as they come, so another index of the same rows may draw them otherwise.
+    pub lineage: u64,
+    history: Arc<History<Lines>>,
+    numbering: Mutex<[Categories; 2]>,
+}
+
+impl LiveLines {
+    pub fn build(course: Course) -> LiveLines {
+        let (id, rows, mut numbering) = (history::new_id(), course.plane.table.rows(), Default::default());
+        let _span = tracing::debug_span!("build", rows = rows.len()).entered();
+        let root = Node::build(&course.sequence(rows, &mut numbering), &course);
+        let history = Arc::new_cyclic(|history| {
+            let (history, life, changes, legend) = (history.clone(), Arc::new(()), VecDeque::new(), OnceLock::new());
+            History::new(Lines { id, history, life, course, root, changes, churn: 0, legend })
+        });
+        LiveLines { lineage: RandomState::new().hash_one(id), history, numbering: Mutex::new(numbering) }
+    }
+
+    pub fn current(&self) -> Arc<Lines> {
+        self.history.current()
+    }
+
+    /// A recent version, if it is still kept.
+    pub fn version(&self, rows: Rows) -> Option<Arc<Lines>> {
+        self.history.find(|other| other == rows)
+    }
+
+    /// The lines of this version of the table or a later one. Threads that ask together share the work.
+    pub fn advance(&self, table: &Arc<Table>) -> Arc<Lines> {
+        let Ok(lines) = self.history.advance(table.rows(), |lines| Ok::<_, Infallible>(self.after(lines, table)));
+        lines
+    }
+
+    /// Forgets the versions that had already been replaced at the last call.
+    pub fn age(&self) {
+        self.history.age();
+    }
+
+    fn after(&self, earlier: &Lines, table: &Arc<Table>) -> Lines {
+        let course = Course { plane: Plane { table: table.clone(), ..earlier.course.plane }, ..earlier.course };
+        let sequence = course.sequence(table.rows().added_since(earlier.rows()), &mut self.numbering.lock());
+        let (mut edit, mut changes) = (Edit::new(&course), VecDeque::new());
+        let survivors = earlier.root.as_ref().filter(|_| !earlier.rows().common(table.rows()).is_empty());
+        let (root, churn) = match survivors.and_then(|root| edit.drop_old(root, &earlier.course)) {
+            None => (Node::build(&sequence, &course), earlier.size()),
+            Some(root) => {
+                let new: Vec<Vertex> =
+                    sequence.read(0..sequence.len(), &mut Vec::new(), |runs| runs.iter().flat_map(|run| run.vertices()).collect());
+                let (root, churn) = (if new.is_empty() { Some(root) } else { edit.add(&root, &new) }, edit.churn);
+                changes.extend(earlier.changes.iter().skip(usize::from(earlier.changes.len() >= REMEMBERED_CHANGES)).cloned());
+                changes.push_back((earlier.rows(), edit.changes().into()));
+                (root, churn)
+            }
+        };
+        let (id, history) = (earlier.id, earlier.history.clone());
+        Lines { id, history, life: Arc::new(()), course, root, changes, churn, legend: OnceLock::new() }
+    }
+}

@@ -1,0 +1,143 @@
+//! M4: of each run of vertices in one column, only the first, the lowest, the highest and the last.
+//!
+//! The line through those crosses exactly the cells that the true one does, however tall the cells are.
+//! Each of the four is also one of the four in the finer column that it is in, so covers nest. This holds
+//! for any polyline, but only while x seldom turns back is the result small.
+
+use coverplot_protocol::line::Piece;
+
+use super::lattice::{Lattice, Ruler};
+use super::link::Link;
+use super::summary::Summary;
+use super::vertex::{Run, Vertex, extremes};
+use super::walk::{Pen, Verdict};
+
+pub(super) struct M4 {
+    ruler: Ruler,
+    columns: i32,
+    /// The run in hand.
+    column: i32,
+    first: Vertex,
+    extremes: [Vertex; 2],
+    lowest_is_later: bool,
+    /// The earliest vertex that has been kept of this stroke, and whether that is where it ends.
+    kept: Vertex,
+    is_end: bool,
+    /// From the one drawn last.
+    pub(super) links: Vec<Link>,
+    /// Past this many links, it gives up.
+    most: usize,
+}
+
+impl M4 {
+    pub(super) fn new(lattice: &Lattice, most: usize) -> M4 {
+        let (columns, nowhere) = (lattice.window.cells[0], Vertex::default());
+        M4 {
+            ruler: lattice.rulers[0],
+            columns,
+            column: 0,
+            first: nowhere,
+            extremes: [nowhere; 2],
+            lowest_is_later: false,
+            kept: nowhere,
+            is_end: false,
+            links: Vec::with_capacity(4 * columns as usize + 16),
+            most,
+        }
+    }
+
+    /// Moves to the vertex before, which is in this column.
+    #[inline]
+    fn enter(&mut self, vertex: Vertex, column: i32) {
+        if column == self.column {
+            return self.absorb(vertex, [vertex; 2], false);
+        }
+        self.close();
+        self.keep(vertex);
+        (self.column, self.first, self.extremes) = (column, vertex, [vertex; 2]);
+    }
+
+    /// Takes earlier vertices into the run.
+    #[inline]
+    fn absorb(&mut self, first: Vertex, [lowest, highest]: [Vertex; 2], lowest_is_later: bool) {
+        let (is_lower, is_higher) = (lowest.at[1] < self.extremes[0].at[1], highest.at[1] > self.extremes[1].at[1]);
+        if is_lower {
+            (self.extremes[0], self.lowest_is_later) = (lowest, is_higher && lowest_is_later);
+        }
+        if is_higher {
+            (self.extremes[1], self.lowest_is_later) = (highest, !is_lower || lowest_is_later);
+        }
+        self.first = first;
+    }
+
+    #[inline]
+    fn close(&mut self) {
+        let later = usize::from(!self.lowest_is_later);
+        for vertex in [self.extremes[later], self.extremes[1 - later], self.first] {
+            self.keep(vertex);
+        }
+    }
+
+    #[inline]
+    fn keep(&mut self, vertex: Vertex) {
+        if vertex.row != self.kept.row {
+            let flags = Piece::JOINED | if std::mem::take(&mut self.is_end) { Piece::ENDS } else { 0 };
+            self.links.push(Link { from: vertex, to: self.kept, flags });
+            self.kept = vertex;
+        }
+    }
+}
+
+impl Pen for M4 {
+    fn begin(&mut self, vertex: Vertex, is_end: bool) {
+        (self.column, self.first, self.extremes) = (self.ruler.cell(vertex.at[0]), vertex, [vertex; 2]);
+        (self.kept, self.is_end) = (vertex, is_end);
+    }
+
+    #[inline]
+    fn step(&mut self, vertex: Vertex) {
+        self.enter(vertex, self.ruler.cell(vertex.at[0]));
+    }
+
+    fn follow(&mut self, run: Run) {
+        let (ruler, is_sorted) = (self.ruler, run.xs.iter().zip(&run.xs[1..]).fold(true, |all, (x, next)| all & (x <= next)));
+        let mut end = run.len();
+        while let Some(last) = end.checked_sub(1) {
+            let column = ruler.cell(run.xs[last]);
+            let is_elsewhere = |x: &f64| ruler.cell(*x) != column;
+            end = match is_sorted {
+                true if !is_elsewhere(&run.xs[0]) => 0,
+                true if last >= 4 && !is_elsewhere(&run.xs[last - 4]) => run.xs[..last - 4].partition_point(is_elsewhere),
+                _ => run.xs[..last].iter().rposition(is_elsewhere).map_or(0, |before| before + 1),
+            };
+            self.enter(run.vertex(last), column);
+            if end < last {
+                let [lowest, highest] = extremes(&run.ys[end..last]).map(|index| end + index);
+                self.absorb(run.vertex(end), [run.vertex(lowest), run.vertex(highest)], lowest > highest);
+            }
+        }
+    }
+
+    fn finish(&mut self, is_start: bool) {
+        self.close();
+        match self.links.last_mut().filter(|link| link.from.row == self.kept.row) {
+            _ if !is_start => {}
+            Some(link) => link.flags = link.flags & !Piece::JOINED | Piece::STARTS,
+            None if self.is_end => self.links.push(Link::dot(self.kept)),
+            None => {}
+        }
+    }
+
+    #[inline]
+    fn offer(&mut self, node: &Summary) -> Verdict {
+        let [left, right] = [node.bounds.low[0], node.bounds.high[0]].map(|x| self.ruler.cell(x));
+        if right < 0 || left >= self.columns || self.links.len() > self.most {
+            Verdict::Skip
+        } else if left == right && node.is_unbroken() {
+            self.absorb(node.first, node.extremes(), node.lowest_is_later);
+            Verdict::Taken
+        } else {
+            Verdict::Enter
+        }
+    }
+}

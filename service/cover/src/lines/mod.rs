@@ -1,0 +1,150 @@
+//! The line covers: for any tile, a few segments that cross the same cells as all of them.
+//!
+//! One tree over the vertices serves both covers. [`m4`] is for a few series whose x never decreases,
+//! and [`general`] for all others. Either is a pure function of the rows and the tile, so a tile that an
+//! append or retention has touched is simply computed again, and sent as its difference from before.
+
+mod cache;
+mod course;
+mod crossings;
+mod edit;
+mod general;
+mod lattice;
+mod link;
+mod live;
+mod m4;
+mod occupancy;
+mod pick;
+mod summary;
+mod tile;
+mod tree;
+mod vertex;
+mod walk;
+
+use std::collections::VecDeque;
+use std::sync::{Arc, OnceLock, Weak};
+
+use coverplot_protocol::grid::TileKey;
+use coverplot_protocol::line::{Legend, LineCover};
+use coverplot_protocol::message::Contents;
+use coverplot_protocol::rows::Rows;
+use serde_json::Value;
+
+pub use self::cache::EncodedLines;
+pub(crate) use self::cache::Shelves;
+pub use self::course::{Course, Joining};
+use self::lattice::Lattice;
+pub use self::live::LiveLines;
+pub use self::pick::{PickedLine, pick_line};
+pub use self::tile::{Computed, Part};
+use self::tree::Node;
+use self::walk::Pen;
+use crate::bounds::Bounds;
+use crate::history::{History, Version};
+
+/// M4 keeps four vertices a column for each pass from left to right, and four for each stroke. Up to these
+/// numbers, that is about as many as the general cover could keep in a square tile.
+const M4_PASSES: u32 = 32;
+const M4_STROKES: u32 = 4096;
+/// More than a legend has room for.
+const LEGEND_ENTRIES: usize = 64;
+const LABEL_LENGTH: usize = 80;
+
+/// The lines of one version of a table. Immutable; later versions share most of its tree.
+pub struct Lines {
+    id: u64,
+    history: Weak<History<Lines>>,
+    life: Arc<()>,
+    course: Course,
+    root: Option<Node>,
+    /// Recent versions from the oldest, each with boxes around all that the next one changed.
+    changes: VecDeque<(Rows, Arc<[Bounds]>)>,
+    churn: usize,
+    legend: OnceLock<Legend>,
+}
+
+impl Version for Lines {
+    fn label(&self) -> (u64, Rows) {
+        (self.id, self.rows())
+    }
+
+    fn life(&self) -> &Arc<()> {
+        &self.life
+    }
+
+    fn churn(&self) -> usize {
+        self.churn
+    }
+}
+
+impl Lines {
+    pub fn course(&self) -> &Course {
+        &self.course
+    }
+
+    pub fn rows(&self) -> Rows {
+        self.course.plane.table.rows()
+    }
+
+    pub fn contents(&self) -> Contents {
+        let (rows, root) = (self.rows(), self.root.as_ref().map(|root| &root.summary));
+        let [drawn, not_positive] = root.map_or([0; 2], |all| [all.drawn, all.not_positive].map(u64::from));
+        let extent = root.and_then(|all| all.bounds.extent());
+        Contents { rows, missing: rows.len() - drawn - not_positive, not_positive, extent }
+    }
+
+    pub fn suits(&self, cover: LineCover) -> bool {
+        cover == LineCover::General || cover == self.cover()
+    }
+
+    /// The cover that suits these lines best.
+    pub fn cover(&self) -> LineCover {
+        match &self.root {
+            Some(root) if root.summary.retreats >= M4_PASSES || root.summary.strokes > M4_STROKES => LineCover::General,
+            _ => LineCover::M4,
+        }
+    }
+
+    /// The memory that the index occupies, beyond the columns.
+    pub fn size(&self) -> usize {
+        self.root.as_ref().map_or(0, Node::size)
+    }
+
+    pub fn legend(&self) -> &Legend {
+        self.legend.get_or_init(|| {
+            let (Some(root), Some(column)) = (&self.root, self.course.joining.category) else { return Legend::default() };
+            let (plane, table) = (&self.course.plane, &self.course.plane.table);
+            let zone = table.columns()[column].zone.rules();
+            let firsts = std::iter::successors(Some(root.summary.first), |before| {
+                root.seek(&self.course, &|vertex| vertex.line.category <= before.line.category).1
+            });
+            let entries = firsts.take(LEGEND_ENTRIES).map(|vertex| {
+                let label = match table.value(column, plane.row(vertex.row), &zone) {
+                    Value::Null => "(none)".to_owned(),
+                    Value::String(text) => text.chars().take(LABEL_LENGTH).collect(),
+                    other => other.to_string().trim_end_matches(".0").to_owned(),
+                };
+                (vertex.line.category, label)
+            });
+            Legend { entries: entries.collect(), count: root.summary.categories }
+        })
+    }
+
+    /// Whether a tile is sure to be as it was at an earlier version.
+    pub fn is_unchanged(&self, part: Part, key: TileKey, since: Rows) -> bool {
+        let Some(step) = self.changes.iter().rposition(|change| change.0 == since) else { return since == self.rows() };
+        let lattice = Lattice::new(part.window(key));
+        // A vertex far above a tile can change which of its column's M4 keeps.
+        let axes = if part.cover() == LineCover::M4 { 1 } else { 2 };
+        self.changes.range(step..).flat_map(|change| change.1.iter()).all(|bounds| {
+            let cells = lattice.cells(bounds);
+            (0..axes).any(|axis| cells[axis][1] < 0 || cells[axis][0] >= lattice.window.cells[axis])
+        })
+    }
+
+    fn walk(&self, pen: &mut impl Pen) {
+        if let Some(root) = &self.root {
+            walk::walk(root, &self.course, 0..root.summary.count, pen);
+        }
+    }
+}

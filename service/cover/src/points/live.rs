@@ -1,0 +1,77 @@
+//! A point cover that keeps up with its table.
+//!
+//! New rows get a small tree of their own, and small trees are merged in the background, so no
+//! append waits for more than its own rows. Recent versions still have the rows that retention has
+//! just dropped, from which a patch counts what a client must subtract.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use coverplot_protocol::rows::Rows;
+use coverplot_table::Table;
+
+use super::cover::{Cover, build_tree};
+use crate::history::History;
+
+pub struct LiveCover {
+    history: Arc<History<Cover>>,
+    merging: Arc<AtomicBool>,
+}
+
+impl LiveCover {
+    pub fn new(mut cover: Cover) -> LiveCover {
+        let history = Arc::new_cyclic(|history| {
+            cover.history = history.clone();
+            History::new(cover)
+        });
+        LiveCover { history, merging: Arc::default() }
+    }
+
+    pub fn current(&self) -> Arc<Cover> {
+        self.history.current()
+    }
+
+    /// A recent version, if it is still kept.
+    pub fn version(&self, rows: Rows) -> Option<Arc<Cover>> {
+        self.history.find(|other| other == rows)
+    }
+
+    /// The cover of this version of the table or a later one. Threads that ask together share the work.
+    pub fn advance(&self, table: &Arc<Table>) -> io::Result<Arc<Cover>> {
+        let next = self.history.advance(table.rows(), |current| current.advanced(table.clone()))?;
+        if next.fragmented().is_some() && !self.merging.swap(true, Ordering::Acquire) {
+            let (history, merging) = (self.history.clone(), self.merging.clone());
+            std::thread::spawn(move || {
+                give_way();
+                merge(&history);
+                merging.store(false, Ordering::Release);
+            });
+        }
+        Ok(next)
+    }
+
+    /// Forgets the versions that had already been replaced at the last call.
+    pub fn age(&self) {
+        self.history.age();
+    }
+}
+
+/// If memory is short, the small trees simply stay.
+fn merge(history: &History<Cover>) -> Option<()> {
+    loop {
+        let cover = history.current();
+        let merged = build_tree(cover.plane(), cover.fragmented()?).ok()?;
+        history.amend(|current| current.with_tree(merged));
+    }
+}
+
+/// Lets the threads that someone is waiting for run before this one.
+#[allow(unsafe_code)]
+fn give_way() {
+    // SAFETY: `nice` takes no pointers. On Linux it affects only the calling thread.
+    #[cfg(target_os = "linux")]
+    unsafe {
+        libc::nice(10);
+    }
+}

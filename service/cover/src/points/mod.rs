@@ -1,0 +1,17 @@
+//! The point cover: for any tile, the last row and the row count of each of its cells.
+
+mod cache;
+mod canvas;
+mod cover;
+mod live;
+mod pick;
+mod tally;
+mod tile;
+mod tree;
+
+pub(crate) use self::cache::Shelves;
+pub use self::cache::{Encoded, Patched};
+pub use self::cover::Cover;
+pub use self::live::LiveCover;
+pub use self::pick::{Picked, pick};
+pub use self::tile::Tile;

@@ -1,0 +1,113 @@
+//! Appends, late rows and retention.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use coverplot_cover::{Computed, Joining, Part, TileCache};
+use coverplot_loadtest::{Polyline, Random, awkward_view};
+use coverplot_protocol::line::{LineCover, LineReplica};
+use coverplot_protocol::viewport::Viewport;
+use coverplot_table::Table;
+use proptest::prelude::*;
+use rand::{RngExt, SeedableRng};
+
+use crate::covers::assert_within_tolerance;
+use crate::{COVERS, append, awkward_lines, config, fit, index, lines, plain, points};
+
+/// All of a tile but its categories' numbers, which depend on when they came.
+fn shape(tile: &Computed) -> impl PartialEq + use<> {
+    let pieces: Vec<_> = tile.tile.pieces().iter().map(|piece| (piece.ends(), piece.flags())).collect();
+    (pieces, tile.rows.clone(), tile.tile.crossings().to_vec())
+}
+
+proptest! {
+    #![proptest_config(config(60))]
+
+    #[test]
+    fn a_replica_that_follows_any_changes_has_the_tiles_of_a_new_index(seed: u64) {
+        let random = &mut Random::seed_from_u64(seed);
+        let (rows, joining) = awkward_lines(random);
+        let mut table = Table::default();
+        append(&mut table, &rows[..random.random_range(0..rows.len().min(50))]);
+        let (live, cache) = (index(&table, joining), TileCache::new(1 << 30));
+        let cover = COVERS[random.random_range(0..2)];
+        let part = if random.random_bool(0.25) { Part::Crossings { cover, tinted: false } } else { Part::Pieces(cover) };
+        let view = if random.random_bool(0.5) { fit(&lines(&rows, joining)) } else { awkward_view(random, &points(&rows), 400.0) };
+
+        let (mut replica, mut held, mut version) = (LineReplica::default(), HashMap::new(), table.rows());
+        for key in part.tiling().tiles(&view) {
+            let encoded = cache.line_delta(&live.current(), part, key, &[]);
+            replica.apply(&encoded.delta, version).unwrap();
+            held.insert(key, encoded.tile.clone());
+        }
+        let kept = if random.random_bool(0.5) { rows.len() } else { random.random_range(0..rows.len()) } as u64;
+        while (table.rows().end as usize) < rows.len() {
+            let (rest, most) = (&rows[table.rows().end as usize..], [3, 1 + rows.len() / 4][random.random_range(0..2)]);
+            append(&mut table, &rest[..random.random_range(1..=most).min(rest.len())]);
+            table.drop_before(table.rows().end.saturating_sub(kept));
+            let lines = live.advance(&Arc::new(table.clone()));
+            if random.random_bool(0.3) {
+                live.age();
+                cache.sweep();
+                continue;
+            }
+            let anew = index(&table, joining).current();
+            prop_assert_eq!((lines.contents(), lines.cover(), lines.legend().count), (anew.contents(), anew.cover(), anew.legend().count));
+            for (&key, held) in &mut held {
+                if let Some(change) = cache.line_change(&lines, part, key, (version, held)) {
+                    replica.apply(&change.delta, lines.rows()).unwrap();
+                    *held = change.tile.clone();
+                }
+                let tile = lines.tile(part, key);
+                prop_assert!(replica.tile(key) == Some(&tile.tile), "{:?} {:?} is stale", part, key);
+                prop_assert!(shape(&tile) == shape(&anew.tile(part, key)), "{:?} {:?} depends on the tree", part, key);
+            }
+            version = lines.rows();
+        }
+        let survivors = &rows[table.rows().start as usize..];
+        assert_within_tolerance(&live.current(), cover, survivors, &Viewport { width: 100.0, height: 100.0, ..view });
+    }
+}
+
+#[test]
+fn an_append_touches_only_the_tiles_that_it_is_in_and_sends_only_its_own_pieces() {
+    for shape in [Polyline::Series, Polyline::Walk] {
+        let (rows, mut table) = (plain(shape.points(300_020, 1)), Table::default());
+        append(&mut table, &rows[..300_000]);
+        let (live, cache) = (index(&table, Joining::default()), TileCache::new(1 << 30));
+        let before = live.current();
+        let (part, view) = (Part::Pieces(before.cover()), Viewport { width: 1500.0, height: 900.0, ..fit(&before) });
+        let held: Vec<_> = part.tiling().tiles(&view).into_iter().map(|key| cache.line_delta(&before, part, key, &[])).collect();
+        let computed = cache.stats().tiles_computed;
+
+        append(&mut table, &rows[300_000..]);
+        let after = live.advance(&Arc::new(table));
+        let changes = held.iter().filter_map(|held| cache.line_change(&after, part, held.delta.key, (before.rows(), &held.tile)));
+        let (fresh, bytes) = changes.fold((0, 0), |sum, change| (sum.0 + change.delta.fresh, sum.1 + change.delta.size()));
+        assert!((1..=22).contains(&fresh) && bytes < 1000, "{fresh} pieces in {bytes} bytes");
+        assert!(held.len() >= 8 && cache.stats().tiles_computed - computed <= 2);
+        assert_eq!(before.cover() == LineCover::M4, shape == Polyline::Series);
+    }
+}
+
+#[test]
+fn the_index_and_the_cache_stay_flat_under_retention() {
+    let joining = Joining { category: Some(2), ..Default::default() };
+    let mut table = Table::default();
+    append(&mut table, &[]);
+    let (live, cache, mut sizes) = (index(&table, joining), TileCache::new(1 << 30), Vec::new());
+    for batch in 0..600 {
+        let row = |row: u32| [row.into(), f64::from(row).sin(), f64::from(row % 3 + row / 5000), 0.0, 0.0];
+        append(&mut table, &(batch * 100..(batch + 1) * 100).map(row).collect::<Vec<_>>());
+        table.drop_before(table.rows().end.saturating_sub(4000));
+        let lines = live.advance(&Arc::new(table.clone()));
+        let part = Part::Pieces(lines.cover());
+        part.tiling().tiles(&fit(&lines)).into_iter().for_each(|key| drop(cache.line_delta(&lines, part, key, &[])));
+        live.age();
+        cache.sweep();
+        sizes.push(lines.size() + cache.stats().bytes);
+    }
+    let [early, late] = [100..300, 400..600].map(|range| *sizes[range].iter().max().unwrap());
+    assert!(late < early + early / 5, "{early} bytes grew to {late}");
+    assert_eq!(live.current().legend().entries.iter().map(|entry| &*entry.1).collect::<Vec<_>>(), ["11", "12", "13"]);
+}
