@@ -13,19 +13,30 @@ export interface Axis {
   window?: string | number;
 }
 
-export interface Spec {
-  dataset: string;
-  mark?: "point";
+export interface Layer {
+  /** Required, in the spec or in each of its layers. */
+  dataset?: string;
+  mark?: "point" | "line";
   x?: Axis;
   y?: Axis;
-  /** A CSS colour. */
-  color?: { value: string };
-  /** A marker's diameter in CSS pixels. */
+  /** A CSS colour; or for lines a column, with a line of its own colour for each value. */
+  color?: { value?: string; field?: string };
+  /** A marker's diameter or a line's width in CSS pixels. */
   size?: { value: number };
   opacity?: { value: number };
+  /** One line for each value. */
+  series?: { field: string };
+  /** What a line's rows are joined by, instead of row order. */
+  order?: { field: string };
   /** The largest cover cell in CSS pixels. */
   tolerance?: number;
+  /** Of a layer, its name in the legend. */
   title?: string;
+}
+
+export interface Spec extends Layer {
+  /** Drawn on the same axes, the first at the bottom. Each inherits the keys that it leaves out. */
+  layers?: Layer[];
   theme?: "auto" | "light" | "dark";
   background?: string;
   chrome?: boolean;
@@ -51,7 +62,7 @@ export interface Stats {
   /** The primitives in view. */
   primitivesDrawn: number;
   rows: number;
-  /** The rows that the primitives in view stand for. */
+  /** The rows that the points in view stand for. */
   rowsDrawn: number;
   /** The rows that have no place on these axes. */
   rowsOmitted: number;

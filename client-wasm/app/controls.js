@@ -1,15 +1,19 @@
 // The pickers, sliders and figures, which act on one plot at a time.
 
 import { find, get, offer } from "./dom.js";
-import { suitableMarkers } from "./markers.js";
+import { suitableLines, suitableMarkers } from "./markers.js";
 
 /** @import { Axis, Spec, Stats } from "../coverplot.js" */
 /** @import { Plot } from "./dom.js" */
 /** @typedef {{ name: string, rows: number, columns: { name: string, type: string }[] }} Dataset */
 
+const NO_SERIES = "(none)";
 const AXES = /** @type {const} */ (["x", "y"]);
 
 const datasetPicker = find("#dataset", HTMLSelectElement);
+const markPicker = find("#mark", HTMLSelectElement);
+const seriesPicker = find("#series", HTMLSelectElement);
+const sorted = find("#sorted", HTMLInputElement);
 const size = find("#size", HTMLInputElement);
 const opacity = find("#opacity", HTMLInputElement);
 const color = find("#color", HTMLInputElement);
@@ -30,13 +34,28 @@ export class Controls {
     datasetPicker.addEventListener("change", () => this.open(datasetPicker.value).catch(onError));
     for (const axis of AXES) {
       const [field, scale] = [picker(axis, "field"), picker(axis, "scale")];
-      field.addEventListener("change", () =>
-        this.#update({ [axis]: { field: field.value, scale: null, title: null, window: null } }),
-      );
+      field.addEventListener("change", () => {
+        const order = axis === "x" && sorted.checked && { order: { field: field.value } };
+        this.#update({ [axis]: { field: field.value, scale: null, title: null, window: null }, ...order });
+      });
       scale.addEventListener("change", () =>
         this.#update({ [axis]: { scale: /** @type {Axis["scale"]} */ (scale.value) } }),
       );
     }
+    markPicker.addEventListener("change", () => {
+      auto.checked = true;
+      const mark = /** @type {Spec["mark"]} */ (markPicker.value);
+      const { color: ink, series } = this.#plot?.spec ?? {};
+      // Points have no colour by column, so the column waits as the series for lines to come back.
+      const kept = ink?.field && { color: null, series: series ?? { field: ink.field } };
+      this.#update({ mark, size: null, opacity: null, ...kept });
+    });
+    seriesPicker.addEventListener("change", () =>
+      this.#update({ series: seriesPicker.selectedIndex > 0 ? { field: seriesPicker.value } : null, color: null }),
+    );
+    sorted.addEventListener("change", () =>
+      this.#update({ order: sorted.checked ? { field: picker("x", "field").value } : null }),
+    );
     for (const slider of [size, opacity]) {
       slider.addEventListener("input", () => {
         auto.checked = false;
@@ -44,7 +63,13 @@ export class Controls {
         this.#update({ size: { value: size.valueAsNumber }, opacity: { value } });
       });
     }
-    color.addEventListener("input", () => this.#update({ color: { value: color.value } }));
+    color.addEventListener("input", () => {
+      const { color: ink, series } = this.#plot?.spec ?? {};
+      this.#update({
+        color: { value: color.value, field: null },
+        ...(ink?.field && !series && { series: { field: ink.field } }),
+      });
+    });
     auto.addEventListener("change", () => this.#plot && this.#adapt(this.#plot.stats));
   }
 
@@ -78,7 +103,7 @@ export class Controls {
     /** @type {Spec} */
     const spec = await get("datasets", name, "spec");
     if (!this.#plot) return;
-    auto.checked = !spec.size && !spec.opacity;
+    auto.checked = !spec.size && !spec.opacity && !spec.layers;
     this.#plot.spec = spec;
     if (!this.#plot.hasAttribute("session"))
       history.replaceState(null, "", `?${new URLSearchParams({ dataset: name })}`);
@@ -91,7 +116,8 @@ export class Controls {
   /** Catches up with rows that have arrived, and with changes that others have made. */
   refresh() {
     const stats = this.#plot?.stats;
-    if (stats && stats.rowsDrawn > 0 && !this.#plot?.hasAttribute("session") && !this.#mayAdapt) this.#adapt(stats);
+    if (stats && stats.primitivesDrawn > 0 && !this.#plot?.hasAttribute("session") && !this.#mayAdapt)
+      this.#adapt(stats);
     this.show();
   }
 
@@ -114,8 +140,16 @@ export class Controls {
       offer(picker(axis, "field"), plottable, field);
       offer(picker(axis, "scale"), isTime ? ["time", "linear"] : ["linear", "log", "symlog", "time"], scale);
     }
+    offer(markPicker, ["point", "line"], spec.mark);
+    offer(seriesPicker, [NO_SERIES, ...columns.map((column) => column.name)], (spec.series ?? spec.color)?.field);
+    sorted.checked = Boolean(spec.order) && spec.order?.field === spec.x?.field;
+    // Layers have columns of their own, which these would not change.
+    for (const control of [markPicker, ...AXES.map((axis) => picker(axis, "field"))])
+      control.hidden = Boolean(spec.layers);
+    find("#joining", HTMLElement).hidden = spec.mark !== "line" || Boolean(spec.layers);
+    find("#style", HTMLElement).hidden = Boolean(spec.layers);
     showMarkers(spec);
-    showStats(this.#plot.stats);
+    showStats(this.#plot.stats, spec);
   }
 
   /** @param {Parameters<Plot["update"]>[0]} patch */
@@ -127,17 +161,22 @@ export class Controls {
 
   /** @param {Stats} stats */
   #adapt(stats) {
-    if (!auto.checked || !this.#plot) return;
-    const markers = suitableMarkers(stats, this.#plot.clientWidth * this.#plot.clientHeight);
+    const spec = this.#plot?.spec;
+    if (!auto.checked || !this.#plot || !spec || spec.layers) return;
+    const markers = (spec.mark === "line" ? suitableLines : suitableMarkers)(
+      stats,
+      this.#plot.clientWidth * this.#plot.clientHeight,
+    );
     this.#plot.update({ size: { value: markers.size }, opacity: { value: markers.opacity } });
   }
 }
 
 /** @param {Spec} spec */
 function showMarkers(spec) {
-  size.valueAsNumber = spec.size?.value ?? 3;
+  const pixels = spec.size?.value ?? (spec.mark === "line" ? 1.5 : 3);
+  size.valueAsNumber = pixels;
   opacity.valueAsNumber = Math.log10(spec.opacity?.value ?? 1);
-  size.title = `${spec.size?.value ?? 3} px`;
+  size.title = `${pixels} px`;
   opacity.title = String(spec.opacity?.value ?? 1);
   // A computed style turns any CSS colour into the numbers that the input needs.
   color.style.color = spec.color?.value ?? getComputedStyle(color).accentColor;
@@ -146,11 +185,17 @@ function showMarkers(spec) {
   color.value = `#${hex.join("")}`;
 }
 
-/** @param {Stats} stats */
-function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }) {
+/**
+ * @param {Stats} stats
+ * @param {Spec} spec
+ */
+function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }, { mark, layers }) {
   /** @type {(count: number, noun: string) => string} */
   const count = (value, noun) => `${value.toLocaleString("en")} ${noun}${value === 1 ? "" : "s"}`;
   const bytes = bytesReceived < 1e6 ? `${Math.ceil(bytesReceived / 1e3)} kB` : `${(bytesReceived / 1e6).toFixed(1)} MB`;
-  find("#stats", HTMLOutputElement).value =
-    `${rowsDrawn.toLocaleString("en")} of ${count(rows, "row")} in view, drawn as ${count(primitivesDrawn, "mark")} · ${bytes} received`;
+  const drawn =
+    mark === "line" || layers
+      ? `${count(rows, "row")}, ${count(primitivesDrawn, layers ? "mark" : "segment")} in view`
+      : `${rowsDrawn.toLocaleString("en")} of ${count(rows, "row")} in view, drawn as ${count(primitivesDrawn, "mark")}`;
+  find("#stats", HTMLOutputElement).value = `${drawn} · ${bytes} received`;
 }

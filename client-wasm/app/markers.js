@@ -22,3 +22,13 @@ export function suitableMarkers({ rowsDrawn, primitivesDrawn }, area) {
   const faintest = fit(0.05 * spacing ** 2.6, 0.08, 0.48, 0.04);
   return { size, opacity: fit(0.5 / ink ** 0.8, faintest, 0.88, 0.04) };
 }
+
+/**
+ * Lines stay opaque, which needs no counting, and get thinner where they crowd.
+ * @param {Stats} stats
+ * @param {number} area
+ * @returns {{ size: number, opacity: number }}
+ */
+export function suitableLines({ primitivesDrawn }, area) {
+  return { size: primitivesDrawn > area / 50 ? 1 : 1.5, opacity: 1 };
+}

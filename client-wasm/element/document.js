@@ -59,7 +59,7 @@ export function withView(spec, view) {
 }
 
 /**
- * The spec with all that a view says: the columns and domains on screen.
+ * The spec with all that a view says: the domains on screen, and the columns unless layers have their own.
  * @param {Spec} spec
  * @param {View} view
  * @returns {Spec}
@@ -68,7 +68,7 @@ export function onScreen(spec, view) {
   const next = copy(spec);
   for (const name of AXES) {
     const { field, domain } = view[name];
-    next[name] = { ...(field && { field }), ...next[name], domain: [...domain] };
+    next[name] = { ...(field && !spec.layers && { field }), ...next[name], domain: [...domain] };
   }
   return next;
 }

@@ -312,7 +312,7 @@ export class CoverPlot extends HTMLElement {
 
   /** @param {Mark | null} mark */
   #hovered(mark) {
-    this.#overlay.showMark(mark);
+    this.#overlay.showMark(mark, (path) => this.#live?.runtime.client.path(this.#live.id, path) ?? "");
     if (mark?.row !== this.#hoveredRow) this.#emit("hover", toRow(mark));
     this.#hoveredRow = mark?.row;
   }

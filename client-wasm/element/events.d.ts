@@ -35,6 +35,14 @@ export interface Mark {
   x: number;
   y: number;
   size: number;
+  line: Line | null;
+}
+
+export interface Line {
+  /** The number by which to ask the client for its path. */
+  path: number;
+  color: string;
+  area: Frame;
 }
 
 export interface Cursor {

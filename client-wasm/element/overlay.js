@@ -1,6 +1,8 @@
 // The element's shadow DOM: its canvas, and the tooltip, toolbar and messages over it. Data only
 // ever goes in as text.
 
+import { Highlight } from "./highlight.js";
+
 /** @import { Status } from "../coverplot.js" */
 /** @import { Frame, Mark, PlotStatus } from "./events.js" */
 
@@ -21,6 +23,7 @@ canvas:focus { outline: none; }
 canvas:focus-visible { outline: 1px solid var(--line); outline-offset: -1px; }
 .box { border: 1px solid var(--accent); background: color-mix(in srgb, var(--accent) 12%, transparent); }
 .ring { border: 1.5px solid var(--text); border-radius: 50%; box-shadow: 0 0 0 1.5px var(--panel); translate: -50% -50%; }
+.highlight { scale: 1 -1; fill: none; stroke-linecap: round; stroke-linejoin: round; }
 .cursors { inset: 0; }
 .cursor { position: absolute; color: #fff; font-size: 11px; white-space: pre; }
 .cursor::before { content: ""; position: absolute; width: 12px; height: 15px; background: var(--ink);
@@ -85,6 +88,7 @@ export class Overlay {
   #toolbar = make("div", { className: "toolbar", hidden: true });
   #box = make("div", { className: "box", hidden: true });
   #cursors = make("div", { className: "cursors" });
+  #highlight = new Highlight();
   #ring = make("div", { className: "ring", hidden: true });
   #tooltip = make("div", { className: "tooltip", role: "tooltip", hidden: true });
   #status = make("div", { className: "status", role: "status" });
@@ -96,6 +100,7 @@ export class Overlay {
     this.#toolbar.append(this.#boxButton, this.fitButton);
     this.#root.append(
       this.canvas,
+      this.#highlight.element,
       this.#box,
       this.#cursors,
       this.#status,
@@ -146,8 +151,12 @@ export class Overlay {
     this.#cursors.replaceChildren(...cursors.map(draw));
   }
 
-  /** @param {Mark | null} mark */
-  showMark(mark) {
+  /**
+   * @param {Mark | null} mark
+   * @param {(path: number) => string} pathData
+   */
+  showMark(mark, pathData) {
+    this.#highlight.show(mark, pathData);
     this.#ring.hidden = this.#tooltip.hidden = !mark;
     if (!mark) return;
     const diameter = mark.size + 8;

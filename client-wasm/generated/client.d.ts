@@ -39,6 +39,10 @@ export class Client {
      */
     outgoing(link: number): Uint8Array | undefined;
     /**
+     * The SVG path data of a picked line, by the number in its mark.
+     */
+    path(plot: number, number: number): string | undefined;
+    /**
      * Returns the serial of the `picked` event to come, or nothing if there can be no mark there.
      */
     pick(plot: number, x: number, y: number): number | undefined;
@@ -98,6 +102,7 @@ export interface InitOutput {
     readonly client_locate: (a: number, b: number, c: number, d: number) => [number, number];
     readonly client_new: (a: any) => number;
     readonly client_outgoing: (a: number, b: number) => [number, number];
+    readonly client_path: (a: number, b: number, c: number) => [number, number, number, number];
     readonly client_pick: (a: number, b: number, c: number, d: number) => number;
     readonly client_ping: (a: number, b: number) => void;
     readonly client_point: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => void;
@@ -114,9 +119,9 @@ export interface InitOutput {
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_free: (a: number, b: number, c: number) => void;
+    readonly __wbindgen_exn_store: (a: number) => void;
     readonly __externref_table_alloc: () => number;
     readonly __wbindgen_externrefs: WebAssembly.Table;
-    readonly __wbindgen_exn_store: (a: number) => void;
     readonly __externref_table_dealloc: (a: number) => void;
     readonly __wbindgen_start: () => void;
 }

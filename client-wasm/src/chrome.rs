@@ -1,7 +1,8 @@
 //! Paints a plot's own canvas: background, grid, the marks from the shared GL canvas, and labels.
 
-use coverplot_chart::{Align, FONT_SIZE, Layout, Palette, Rect, Role, Surface};
-use coverplot_protocol::spec::Color;
+use coverplot_chart::{Align, FONT_SIZE, Layout, Palette, Rect, Role, Surface, Swatch};
+use coverplot_protocol::color::Color;
+use coverplot_protocol::spec::Mark;
 use wasm_bindgen::{JsCast, JsValue};
 use web_sys::{CanvasRenderingContext2d, HtmlCanvasElement};
 
@@ -24,13 +25,13 @@ impl Chrome {
         self.context.clear_rect(0.0, 0.0, self.canvas.width().into(), self.canvas.height().into());
     }
 
-    /// The marks are in the lower left of `marks`.
-    pub(crate) fn paint(
+    /// `layers` puts each layer in turn in the lower left of a canvas.
+    pub(crate) fn paint<'a>(
         &self,
         surface: Surface,
         layout: &Layout,
         palette: &Palette,
-        marks: &HtmlCanvasElement,
+        layers: impl Iterator<Item = &'a HtmlCanvasElement>,
     ) -> Result<(), JsValue> {
         let context = &self.context;
         let device = |length: f64| (length * surface.ratio).round();
@@ -50,15 +51,29 @@ impl Chrome {
 
         let [left, top, width, height] =
             [layout.area.left, layout.area.top, layout.area.width, layout.area.height].map(device);
-        let from_top = f64::from(marks.height()) - height;
-        context.draw_image_with_html_canvas_element_and_sw_and_sh_and_dx_and_dy_and_dw_and_dh(
-            marks, 0.0, from_top, width, height, left, top, width, height,
-        )?;
+        for marks in layers {
+            let from_top = f64::from(marks.height()) - height;
+            context.draw_image_with_html_canvas_element_and_sw_and_sh_and_dx_and_dy_and_dw_and_dh(
+                marks, 0.0, from_top, width, height, left, top, width, height,
+            )?;
+        }
+        for Swatch { rect, color, mark } in &layout.swatches {
+            context.set_fill_style_str(&css(*color));
+            if *mark == Mark::Line {
+                fill(rect);
+            } else {
+                let [x, y] = [rect.left + rect.width / 2.0, rect.top + rect.height / 2.0].map(device);
+                context.begin_path();
+                context.arc(x, y, rect.width / 2.0 * surface.ratio, 0.0, std::f64::consts::TAU)?;
+                context.fill();
+            }
+        }
 
         context.set_text_baseline("middle");
         for label in &layout.labels {
             let (weight, size, color) = match label.role {
                 Role::Tick => (400, FONT_SIZE, palette.quiet_text),
+                Role::Key => (400, FONT_SIZE, palette.text),
                 Role::AxisTitle => (500, FONT_SIZE + 1.0, palette.text),
                 Role::Title => (600, FONT_SIZE + 4.0, palette.text),
             };

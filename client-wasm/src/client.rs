@@ -101,12 +101,16 @@ impl Client {
             | Evict { plot: id, .. }
             | Complete { plot: id, .. }
             | Picked { plot: id, .. }
+            | Lines { plot: id, .. }
+            | LineTile { plot: id, .. }
+            | LineUpdate { plot: id, .. }
+            | Traced { plot: id, .. }
             | Reopen { plot: id } => {
                 let event = matches!(message, Complete { .. }).then_some(LinkEvent::Sound);
                 // Frames for a plot that has just closed are still on their way.
-                if let Some(plot) = self.plots.values_mut().find(|plot| plot.link == link && plot.id() == Some(id)) {
+                if let Some(plot) = self.plots.values_mut().find(|plot| plot.link == link && plot.has(id)) {
                     plot.bytes_received += frame.len() as u64;
-                    plot.receive(message, self.gpu.as_mut())?;
+                    plot.receive(id, message, self.gpu.as_mut())?;
                 }
                 event
             }
@@ -159,7 +163,7 @@ impl Client {
     #[wasm_bindgen(js_name = setSpec)]
     pub fn set_spec(&mut self, plot: u32, json: String) {
         if let Some(plot) = self.plots.get_mut(&plot) {
-            plot.set_spec(json, self.links.entry(plot.link).or_default(), self.gpu.as_mut());
+            plot.set_spec(&json, self.links.entry(plot.link).or_default(), self.gpu.as_mut());
         }
     }
 
@@ -213,6 +217,11 @@ impl Client {
         plot.pick(self.links.get_mut(&plot.link)?, [x, y])
     }
 
+    /// The SVG path data of a picked line, by the number in its mark.
+    pub fn path(&self, plot: u32, number: u32) -> Result<Option<String>, JsError> {
+        Ok(self.plots.get(&plot).map(|plot| plot.picks.path(number)).transpose()?)
+    }
+
     /// As JSON.
     pub fn stats(&self, plot: u32) -> Option<String> {
         Some(self.plots.get(&plot)?.stats().to_string())
@@ -229,7 +238,7 @@ impl Client {
         let can_draw = self.draw(now);
         for plot in self.plots.values_mut() {
             plot.turn_over();
-            plot.request(self.links.entry(plot.link).or_default());
+            plot.request(self.links.entry(plot.link).or_default(), self.gpu.as_mut());
         }
         can_draw && self.plots.values().any(Plot::is_busy)
     }

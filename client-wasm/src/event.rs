@@ -93,4 +93,15 @@ pub(crate) struct Mark {
     pub(crate) x: f64,
     pub(crate) y: f64,
     pub(crate) size: f64,
+    pub(crate) line: Option<Line>,
+}
+
+/// What is needed to highlight a line.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Line {
+    /// The number by which to ask for its path, which is too long to repeat.
+    pub(crate) path: u32,
+    pub(crate) color: String,
+    /// The plot area: left, top, width, height.
+    pub(crate) area: [f64; 4],
 }

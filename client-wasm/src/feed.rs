@@ -30,14 +30,17 @@ impl Link {
     }
 
     /// `None` while the socket is down.
-    pub(crate) fn open(&mut self, spec: &str, holding: impl FnOnce() -> Option<Holding>) -> Option<Feed> {
+    pub(crate) fn open(
+        &mut self,
+        request: impl Fn(PlotId, Option<Holding>) -> ClientMessage,
+        holding: impl FnOnce() -> Option<Holding>,
+    ) -> Option<Feed> {
         self.outbox.as_ref()?;
         self.plots_opened += 1;
         let plot = PlotId(self.plots_opened);
-        let open = |holding| ClientMessage::Open { plot, spec: spec.to_owned(), holding };
-        let offer = open(holding());
-        self.send(&if offer.encode().len() <= MAX_CLIENT_FRAME { offer } else { open(None) });
-        Some(Feed { plot, opened: false, serials: 0, view: None, picks: Vec::new() })
+        let offer = request(plot, holding());
+        self.send(&if offer.encode().len() <= MAX_CLIENT_FRAME { offer } else { request(plot, None) });
+        Some(Feed { plot, opened: false, serials: 0, view: None })
     }
 }
 
@@ -47,8 +50,6 @@ pub(crate) struct Feed {
     pub(crate) opened: bool,
     serials: u32,
     view: Option<View>,
-    /// The serials of picks that are waiting for an answer.
-    picks: Vec<u32>,
 }
 
 struct View {
@@ -71,16 +72,7 @@ impl Feed {
     pub(crate) fn pick(&mut self, link: &mut Link, viewport: Viewport, at: Pixel, reach: f64) -> u32 {
         self.serials += 1;
         link.send(&ClientMessage::Pick { plot: self.plot, serial: self.serials, viewport, at, reach });
-        self.picks.push(self.serials);
         self.serials
-    }
-
-    pub(crate) fn answered(&mut self, serial: u32) {
-        self.picks.retain(|&pick| pick != serial);
-    }
-
-    pub(crate) fn unanswered(&self) -> impl Iterator<Item = u32> {
-        self.picks.iter().copied()
     }
 
     pub(crate) fn completed(&mut self, serial: u32) {

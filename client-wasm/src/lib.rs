@@ -10,9 +10,12 @@ mod event;
 mod feed;
 mod gesture;
 mod gpu;
+mod layer;
+mod picks;
 mod picture;
 mod plot;
-mod resident;
+mod scene;
+mod stream;
 mod tiles;
 
 pub use crate::client::Client;

@@ -1,65 +1,47 @@
-//! Draws a view's marks a block at a time, over the last picture that was finished.
+//! Draws a layer's marks a block at a time, over the last picture that was finished.
 //!
 //! A view is cut into slots, one for each of its tiles. A pass draws each slot from its own tile,
 //! or from a coarser stand-in until that arrives. Wherever the pass has not been yet, the previous
 //! picture shows, moved to the new camera; so a gesture has an answer in the next frame however
 //! long the pass takes, and a pass can be dropped at any block.
 
-use coverplot_protocol::grid::{TILE_STEPS, TileKey};
-use coverplot_protocol::scale::Span;
-use coverplot_protocol::spec::Color;
-use coverplot_protocol::viewport::Viewport;
+use coverplot_protocol::color::Color;
+use coverplot_protocol::grid::TileKey;
 
-use crate::gpu::{Gpu, Marker, ResolvePass, Scissor, Target};
+use crate::gpu::{Gpu, Medium, Records, ResolvePass, Scissor, Target};
+use crate::scene::{Scene, Slot};
 use crate::tiles::Tiles;
 
-/// All that decides the summed depths.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Scene {
-    pub(crate) viewport: Viewport,
-    /// Device pixels to a CSS pixel.
-    pub(crate) ratio: f64,
-    pub(crate) marker: Marker,
+/// All that a layer holds.
+#[derive(Clone, Copy)]
+pub(crate) struct Holdings<'a> {
+    pub(crate) marks: &'a Tiles,
+    pub(crate) crossings: &'a Tiles,
 }
 
-impl Scene {
-    /// The plot area in device pixels.
-    pub(crate) fn size(&self) -> [i32; 2] {
-        [self.viewport.width, self.viewport.height].map(|length| (length * self.ratio).round() as i32)
+impl Holdings<'_> {
+    fn of(&self, slot: Slot) -> &Tiles {
+        if slot.records == Records::Crossings { self.crossings } else { self.marks }
     }
 
-    /// The border around a target. Some GPUs drop a point whose centre is outside the target.
-    fn border(&self) -> i32 {
-        (self.marker.radius as i32 / 16 + 1) * 16 + 2
+    fn holds(&self, slot: Slot) -> bool {
+        self.of(slot).holds(slot.key)
     }
 
-    /// The pixels of the plot area that a tile lies over.
-    fn scissor(&self, key: TileKey) -> Scissor {
-        let placement = self.viewport.place(key);
-        let (from, to) = (placement.origin, placement.locate(TILE_STEPS.into(), TILE_STEPS.into()));
-        let edges = |a: f64, b: f64, length: i32| {
-            [a.min(b), a.max(b)].map(|edge| ((edge * self.ratio).round() as i32).clamp(0, length))
-        };
-        let ([left, right], [bottom, top]) = (edges(from.x, to.x, self.size()[0]), edges(from.y, to.y, self.size()[1]));
-        [left, bottom, right - left, top - bottom]
-    }
-
-    /// From this scene's pixels to another's, on each axis: an offset and a scale.
-    fn mapping_to(&self, other: &Scene) -> [(f64, f64); 2] {
-        let axis = |own: Span, theirs: Span, axis: usize| {
-            let (length, their_length) = (f64::from(self.size()[axis]), f64::from(other.size()[axis]));
-            (theirs.fraction(own.start) * their_length, own.half() / theirs.half() * their_length / length)
-        };
-        [axis(self.viewport.x, other.viewport.x, 0), axis(self.viewport.y, other.viewport.y, 1)]
+    /// The best held tile to draw a slot from. A stand-in for lines is drawn whole for each of its slots, so
+    /// it must not have many.
+    fn source(&self, slot: Slot) -> Option<TileKey> {
+        let stand_ins = slot.key.stand_ins().take(if slot.records == Records::Points { usize::MAX } else { 5 });
+        std::iter::once(slot.key).chain(stand_ins).find(|&key| self.of(slot).holds(key))
     }
 }
 
-struct Layer {
+struct Sheet {
     scene: Scene,
     target: Target,
 }
 
-impl Layer {
+impl Sheet {
     fn covers(&self, scene: &Scene, [left, bottom, width, height]: Scissor) -> bool {
         let mapping = scene.mapping_to(&self.scene);
         [(0, left), (0, left + width), (1, bottom), (1, bottom + height)].into_iter().all(|(axis, edge)| {
@@ -72,26 +54,35 @@ impl Layer {
         let [(x, x_scale), (y, y_scale)] = scene.mapping_to(&self.scene);
         let border = self.scene.border();
         let mapping = [x + f64::from(border), y + f64::from(border), x_scale, y_scale];
-        pass.draw(&self.target, border, mapping.map(|part| part as f32), boxes);
+        pass.draw(&self.target, self.scene.brush, border, mapping.map(|part| part as f32), boxes);
     }
 }
 
+/// A slot, or one category of it.
+#[derive(Clone, Copy)]
+struct Task {
+    slot: Slot,
+    category: Option<u32>,
+    /// Nothing more is drawn there afterwards.
+    is_last: bool,
+}
+
 struct Pass {
-    layer: Layer,
-    /// The slots still to draw, the next one last.
-    waiting: Vec<TileKey>,
-    /// The slot in hand, the tile it is drawn from, and how many primitives of that are done.
-    current: Option<(TileKey, TileKey, usize)>,
-    drawn: Vec<TileKey>,
-    /// The slots that were drawn from a stand-in.
-    rough: Vec<TileKey>,
+    sheet: Sheet,
+    /// The next one is last.
+    waiting: Vec<Task>,
+    /// The task in hand, the tile it is drawn from, and how many primitives of that are done.
+    current: Option<(Task, TileKey, usize)>,
+    drawn: Vec<Slot>,
+    /// The slots that are to be drawn again when their own tiles have come.
+    rough: Vec<Slot>,
 }
 
 #[derive(Default)]
 pub(crate) struct Picture {
-    finished: Option<Layer>,
-    /// The slots of the finished picture that were drawn from a stand-in.
-    rough: Vec<TileKey>,
+    finished: Option<Sheet>,
+    /// As for a pass.
+    rough: Vec<Slot>,
     pass: Option<Pass>,
     spare: Option<Target>,
 }
@@ -103,10 +94,10 @@ impl Picture {
     }
 
     /// Whether [`Picture::draw`] has anything to do with the tiles now held.
-    pub(crate) fn can_improve(&self, scene: &Scene, tiles: &Tiles) -> bool {
+    pub(crate) fn can_improve(&self, scene: &Scene, tiles: Holdings) -> bool {
         match &self.pass {
-            Some(pass) if pass.layer.scene == *scene => {
-                pass.current.is_some() || pass.waiting.iter().any(|&slot| source(slot, tiles).is_some())
+            Some(pass) if pass.sheet.scene == *scene => {
+                pass.current.is_some() || pass.waiting.iter().any(|task| tiles.source(task.slot).is_some())
             }
             _ => !self.shows(scene) || self.rough.iter().any(|&slot| tiles.holds(slot)),
         }
@@ -114,31 +105,32 @@ impl Picture {
 
     /// Keeps the finished picture only until its tiles, which have changed, have been drawn again.
     pub(crate) fn outdate(&mut self) {
-        self.spare = self.pass.take().map(|pass| pass.layer.target).or(self.spare.take());
-        self.rough = self.finished.as_ref().map_or(Vec::new(), |layer| layer.scene.viewport.tiles());
+        self.spare = self.pass.take().map(|pass| pass.sheet.target).or(self.spare.take());
+        self.rough = self.finished.as_ref().map_or(Vec::new(), |sheet| sheet.scene.slots());
     }
 
     fn shows(&self, scene: &Scene) -> bool {
-        self.finished.as_ref().is_some_and(|layer| layer.scene == *scene)
+        self.finished.as_ref().is_some_and(|sheet| sheet.scene == *scene)
     }
 
     /// Draws until the budget or the held tiles run out. Returns whether a pass finished.
-    pub(crate) fn draw(&mut self, gpu: &Gpu, scene: &Scene, tiles: &Tiles, budget: &mut f64) -> Result<bool, String> {
+    pub(crate) fn draw(&mut self, gpu: &Gpu, scene: &Scene, tiles: Holdings, budget: &mut f64) -> Result<bool, String> {
         // A rough pass is abandoned as soon as an exact one is possible.
         let outdated = |pass: &mut Pass| {
-            let all_held = || pass.rough.iter().chain(&pass.waiting).all(|&slot| tiles.holds(slot));
-            let source_evicted = pass.current.is_some_and(|(_, source, _)| !tiles.holds(source));
-            pass.layer.scene != *scene || source_evicted || (!pass.rough.is_empty() && all_held())
+            let all_held =
+                || pass.waiting.iter().map(|task| &task.slot).chain(&pass.rough).all(|&slot| tiles.holds(slot));
+            let source_evicted = pass.current.is_some_and(|(task, key, _)| !tiles.holds(Slot { key, ..task.slot }));
+            pass.sheet.scene != *scene || source_evicted || (!pass.rough.is_empty() && all_held())
         };
         if let Some(pass) = self.pass.take_if(outdated) {
-            self.spare = Some(pass.layer.target);
+            self.spare = Some(pass.sheet.target);
         }
         if !self.can_improve(scene, tiles) {
             return Ok(false);
         }
         let mut pass = match self.pass.take() {
             Some(pass) => pass,
-            None => self.begin(gpu, scene)?,
+            None => self.begin(gpu, scene, tiles)?,
         };
         pass.draw(gpu, tiles, budget);
         if pass.current.is_some() || !pass.waiting.is_empty() {
@@ -146,95 +138,89 @@ impl Picture {
             return Ok(false);
         }
         self.rough = pass.rough;
-        self.spare = self.finished.replace(pass.layer).map(|layer| layer.target);
+        self.spare = self.finished.replace(pass.sheet).map(|sheet| sheet.target);
         Ok(true)
     }
 
-    fn begin(&mut self, gpu: &Gpu, scene: &Scene) -> Result<Pass, String> {
-        let size = scene.size().map(|length| length + 2 * scene.border());
-        let target = match self.spare.take().filter(|spare| spare.size == size) {
-            Some(spare) => spare,
-            None => gpu.target(size)?,
-        };
-        target.clear();
+    fn begin(&mut self, gpu: &Gpu, scene: &Scene, tiles: Holdings) -> Result<Pass, String> {
+        let target =
+            gpu.target(scene.size().map(|length| length + 2 * scene.border()), scene.brush, self.spare.take())?;
         // Slots with nothing to show go first, then the rest from the centre outwards.
-        let mut waiting = scene.viewport.tiles();
-        waiting
-            .sort_by_key(|&slot| self.finished.as_ref().is_some_and(|layer| layer.covers(scene, scene.scissor(slot))));
+        let mut slots = scene.slots();
+        let is_shown =
+            |slot: Slot| self.finished.as_ref().is_some_and(|sheet| sheet.covers(scene, scene.scissor(slot)));
+        slots.sort_by_key(|&slot| (slot.records == Records::Crossings, is_shown(slot)));
+        // A wide line spills over the edge of its tile, so colours that hide each other are painted one at a time
+        // in all tiles. That takes all tiles.
+        let is_ordered = scene.brush.medium == Medium::Paint && scene.brush.tinted;
+        let rough: Vec<Slot> = slots.iter().copied().filter(|&slot| is_ordered && !tiles.holds(slot)).collect();
+        let mut waiting = Vec::new();
+        for slot in slots {
+            let batches = tiles.marks.batches(slot.key, slot.key).filter(|_| is_ordered && rough.is_empty());
+            let mut categories: Vec<Option<u32>> = batches.map(|batch| Some(batch.category)).collect();
+            let (last, is_last) = (categories.pop().flatten(), scene.records().last() == Some(&slot.records));
+            waiting.extend(categories.into_iter().map(|category| Task { slot, category, is_last: false }));
+            waiting.push(Task { slot, category: last, is_last });
+        }
+        waiting.sort_by_key(|task| task.category);
         waiting.reverse();
-        Ok(Pass {
-            layer: Layer { scene: *scene, target },
-            waiting,
-            current: None,
-            drawn: Vec::new(),
-            rough: Vec::new(),
-        })
+        Ok(Pass { sheet: Sheet { scene: *scene, target }, waiting, current: None, drawn: Vec::new(), rough })
     }
 
     /// Puts the best picture so far in the lower left of the shared canvas.
     pub(crate) fn resolve(&self, gpu: &Gpu, scene: &Scene, ink: Color) {
         let [width, height] = scene.size();
-        let resolve = gpu.resolve([width, height], ink);
-        if let Some(layer) = &self.finished {
-            layer.resolve(&resolve, scene, [[0, 0, width, height]]);
+        let (resolve, pass) =
+            (gpu.resolve([width, height], ink), self.pass.as_ref().filter(|pass| pass.sheet.scene == *scene));
+        if let Some(sheet) = self.finished.as_ref().or(pass.map(|pass| &pass.sheet)) {
+            sheet.resolve(&resolve, scene, [[0, 0, width, height]]);
         }
-        if let Some(pass) = self.pass.as_ref().filter(|pass| pass.layer.scene == *scene) {
-            pass.layer.resolve(&resolve, scene, pass.drawn.iter().map(|&slot| scene.scissor(slot)));
+        if let Some(pass) = pass.filter(|_| self.finished.is_some()) {
+            pass.sheet.resolve(&resolve, scene, pass.drawn.iter().map(|&slot| scene.scissor(slot)));
         }
     }
 }
 
 impl Pass {
-    fn draw(&mut self, gpu: &Gpu, tiles: &Tiles, budget: &mut f64) {
-        let Layer { scene, target } = &self.layer;
-        let points = gpu.points(target, scene.marker);
+    fn draw(&mut self, gpu: &Gpu, tiles: Holdings, budget: &mut f64) {
+        let (Sheet { scene, target }, mut marks) = (&self.sheet, None);
         let border = scene.border();
-        // A marker costs about as much to set up as 60 of its pixels cost to fill.
-        let cost = 0.75 + f64::from(2.0 * scene.marker.radius + 1.0).powi(2) / 60.0;
         while *budget > 0.0 {
             let next = || {
-                let (index, source) = self
-                    .waiting
-                    .iter()
-                    .enumerate()
-                    .rev()
-                    .find_map(|(index, &slot)| Some((index, source(slot, tiles)?)))?;
+                let mut sourced = self.waiting.iter().enumerate().rev();
+                let (index, source) = sourced.find_map(|(index, task)| Some((index, tiles.source(task.slot)?)))?;
                 Some((self.waiting.remove(index), source, 0))
             };
-            let Some((slot, source, done)) = self.current.take().or_else(next) else { break };
-            if source != slot && done == 0 {
+            let Some((task @ Task { slot, .. }, source, mut done)) = self.current.take().or_else(next) else { break };
+            if source != slot.key && done == 0 {
                 self.rough.push(slot);
             }
-            // A patch may have shortened the run since the last block. Another pass will follow it.
-            if let Some((block, run)) = tiles.records(source, slot).filter(|(_, run)| done < run.len()) {
-                let count = (run.len() - done).min((*budget / cost).ceil() as usize);
-                let placement = scene.viewport.place(source);
-                let origin =
-                    [placement.origin.x, placement.origin.y].map(|edge| edge * scene.ratio + f64::from(border));
-                let placement = [origin[0], origin[1], placement.step.x * scene.ratio, placement.step.y * scene.ratio];
-                // A slot's own markers spill over its edges. A stand-in's belong to other slots there.
-                let scissor = match scene.scissor(slot) {
-                    _ if source == slot => [0, 0, target.size[0], target.size[1]],
-                    [x, y, width, height] => [x + border, y + border, width, height],
-                };
-                points.draw(
-                    block,
-                    run.start + done..run.start + done + count,
-                    placement.map(|part| part as f32),
-                    scissor,
-                );
-                *budget -= count as f64 * cost;
-                if done + count < run.len() {
-                    self.current = Some((slot, source, done + count));
-                    break;
+            marks.take_if(|(records, _)| *records != slot.records);
+            let (_, marks) = marks.get_or_insert_with(|| (slot.records, gpu.marks(target, scene.brush, slot.records)));
+            let placement = scene.place(Slot { key: source, ..slot });
+            let origin = [placement.origin.x, placement.origin.y].map(|edge| edge * scene.ratio + f64::from(border));
+            let placement = [origin[0], origin[1], placement.step.x * scene.ratio, placement.step.y * scene.ratio];
+            // A slot's own marks spill over its edges. A stand-in's belong to other slots there.
+            let scissor = match scene.scissor(slot) {
+                _ if source == slot.key => [0, 0, target.size[0], target.size[1]],
+                [x, y, width, height] => [x + border, y + border, width, height],
+            };
+            // A patch may have changed the batches since the last block. Another pass will follow it.
+            let (batches, mut passed) = (tiles.of(slot).batches(source, slot.key), 0);
+            for batch in batches.filter(|batch| task.category.is_none_or(|category| category == batch.category)) {
+                let cost =
+                    scene.cost(slot.records, (batch.mean_length * placement[3].abs()).min(target.size[1].into()));
+                let first = batch.run.start + (done - passed).min(batch.run.len());
+                let count = (batch.run.end - first).min((*budget / cost).ceil() as usize);
+                if count > 0 {
+                    marks.draw(batch.block, first..first + count, placement.map(|part| part as f32), scissor);
+                }
+                (*budget, done, passed) = (*budget - count as f64 * cost, done + count, passed + batch.run.len());
+                if done < passed {
+                    return self.current = Some((task, source, done));
                 }
             }
-            self.drawn.push(slot);
+            self.drawn.extend(task.is_last.then_some(slot));
         }
     }
-}
-
-/// The best held tile to draw a slot from.
-fn source(slot: TileKey, tiles: &Tiles) -> Option<TileKey> {
-    std::iter::once(slot).chain(slot.stand_ins()).find(|&key| tiles.holds(key))
 }

@@ -1,82 +1,18 @@
 """Runs the standard tour through Coverplot and its peers, on the same rows and views.
 
-Prints the figures and the targets as Markdown, and exits with 1 if a target is missed. It reads
-the server's memory from /proc, so it needs Linux.
+Prints the figures and the targets as Markdown, and exits with 1 if a target is missed.
 """
 
 import argparse
 import json
-import math
 import os
-import re
-import statistics
 import subprocess
 import sys
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from measure import COVERPLOT, HERE, Target, median, print_targets, rows_file, run_coverplot, run_peer
 from peers import columns
-
-HERE = Path(__file__).resolve().parent
-TARGET = HERE.parent.parent / "target"
-COVERPLOT, LOADTEST = (str(TARGET / "release" / name) for name in ("coverplot", "loadtest"))
-
-
-@dataclass
-class Tour:
-    """The first step is the first view."""
-
-    seconds_to_first_view: float
-    steps: list[dict[str, Any]]
-
-    def step_ms(self, percent: int) -> float:
-        times = sorted(step["seconds"] * 1e3 for step in self.steps[1:])
-        return float(times[math.ceil(len(times) * percent / 100) - 1])
-
-    def total(self, key: str, kind: str | None = None) -> int:
-        return sum(step[key] for step in self.steps if kind in (None, step.get("kind")))
-
-
-@dataclass
-class ServerTour(Tour):
-    build_seconds: float
-    peak_bytes: int
-
-
-def rows_file(rows: int) -> Path:
-    path = TARGET / "bench" / f"standard-{rows}.arrow"
-    subprocess.run([LOADTEST, "generate", path, "--rows", str(rows)], check=True)
-    # Otherwise the system would write it out during the measurements.
-    os.sync()
-    return path
-
-
-def run_coverplot(path: Path, target: list[str]) -> ServerTour:
-    """A new server each time, so that nothing is cached from an earlier tour."""
-    started = time.time()
-    command = [COVERPLOT, "serve", str(path), "--listen", "127.0.0.1:0", "--ephemeral"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
-        assert server.stdout and server.stderr
-        try:
-            url = server.stdout.readline().split()[-1]
-            tour = subprocess.check_output([LOADTEST, "tour", url, path.stem, "--json", "--at", *target])
-            status = Path(f"/proc/{server.pid}/status").read_text()
-        finally:
-            server.terminate()
-        log = server.stderr.read()
-    report = json.loads(tour)
-    build_ms, peak_kib = re.findall(r"index_ms=(\d+)", log)[0], re.findall(r"VmHWM:\s*(\d+)", status)[0]
-    return ServerTour(report["first_view_at"] - started, report["steps"], int(build_ms) / 1e3, int(peak_kib) * 1024)
-
-
-def run_peer(name: str, path: Path, views: list[dict[str, Any]]) -> Tour:
-    started = time.time()
-    command = [sys.executable, "-W", "ignore", str(HERE / "peers.py"), name, str(path)]
-    report = json.loads(subprocess.check_output(command, input=json.dumps(views), text=True))
-    return Tour(report["first_view_at"] - started, report["steps"])
 
 
 def run_browser(path: Path, views: list[dict[str, Any]]) -> dict[str, int]:
@@ -88,10 +24,6 @@ def run_browser(path: Path, views: list[dict[str, Any]]) -> dict[str, int]:
     return memory
 
 
-def median(runs: list[ServerTour], figure: Callable[[ServerTour], float]) -> float:
-    return statistics.median(map(figure, runs))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=100_000_000)
@@ -101,15 +33,15 @@ def main() -> None:
 
     small, large = rows_file(options.rows // 10), rows_file(options.rows)
     target = [repr(float(column[options.row])) for column in columns(str(large))]
-    ours = [run_coverplot(large, target) for _ in range(options.runs)]
-    tenth = [run_coverplot(small, target) for _ in range(options.runs)]
+    ours = [run_coverplot(large, target, []) for _ in range(options.runs)]
+    tenth = [run_coverplot(small, target, []) for _ in range(options.runs)]
     tour = ours[0]
     datashader, xy = (run_peer(name, large, tour.steps) for name in ("datashader", "xy"))
     clients = [run_browser(path, tour.steps) for path in (small, large)]
 
     first = median(ours, lambda run: run.seconds_to_first_view)
     p50, p95 = (median(ours, lambda run: run.step_ms(50)), median(ours, lambda run: run.step_ms(95)))
-    build, peak = median(ours, lambda run: run.build_seconds), max(run.peak_bytes for run in ours)
+    build, peak = median(ours, lambda run: run.server.build_seconds), max(run.server.peak_bytes for run in ours)
     print("| | first view from process start | of which drawing | step p50 | step p95 | tour bytes |")
     print("|---|---|---|---|---|---|")
     drawing = build + median(ours, lambda run: run.steps[0]["seconds"])
@@ -122,7 +54,7 @@ def main() -> None:
 
     pans = 100 * tour.total("bytes", "pan") / tour.total("fresh_bytes", "pan")
     held = max(step["bytes"] for step in tour.steps if step["tiles"] == 0)
-    targets: list[tuple[str, float, str, float]] = [
+    targets: list[Target] = [
         ("first view, as a part of Datashader's", first / datashader.seconds_to_first_view, "≤", 1),
         ("steps at p50, times faster than Datashader's", datashader.step_ms(50) / p50, "≥", 100),
         ("steps at p95, times faster than Datashader's", datashader.step_ms(95) / p95, "≥", 10),
@@ -133,22 +65,19 @@ def main() -> None:
         ("the client's peak memory, in MB", max(sum(client.values()) for client in clients) / 1e6, "≤", 256),
         (
             "build time, as a multiple of a tenth of the rows'",
-            build / median(tenth, lambda r: r.build_seconds),
+            build / median(tenth, lambda r: r.server.build_seconds),
             "≤",
             12,
         ),
-        ("server memory, as the same multiple", peak / max(run.peak_bytes for run in tenth), "≤", 12),
+        ("server memory, as the same multiple", peak / max(run.server.peak_bytes for run in tenth), "≤", 12),
     ]
-    print("\n| | measured | target | |\n|---|---|---|---|")
-    met = [value <= limit if sign == "≤" else value >= limit for _, value, sign, limit in targets]
-    for (name, value, sign, limit), holds in zip(targets, met, strict=True):
-        print(f"| {name} | {value:,.{2 if value < 10 else 0}f} | {sign} {limit} | {'met' if holds else 'missed'} |")
+    met = print_targets(targets)
 
     print(f"\nIndexing: {build:.2f} s. Bytes a primitive: {tour.total('bytes') / tour.total('primitives'):.2f}.")
     print("First view of each run, in s:", *(f"{run.seconds_to_first_view:.2f}" for run in ours))
     for rows, client in zip((options.rows // 10, options.rows), clients, strict=True):
         print(f"Client at {rows:,} rows, in MB:", *(f"{part} {size / 1e6:.0f}" for part, size in client.items()))
-    sys.exit(0 if all(met) else 1)
+    sys.exit(0 if met else 1)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""Runs a tour's views through Datashader or xy, and prints what each cost as JSON.
+"""Runs a tour's views through a peer, and prints what each cost as JSON.
 
-Usage: peers.py datashader|xy FILE.arrow < views.json
+Usage: peers.py datashader|datashader-line|tsdownsample|xy FILE.arrow < views.json
 
 Each peer gets a process of its own and the columns mapped from the file without a copy. Its
 imports are inside its function, so that neither pays for the other's.
@@ -28,13 +28,18 @@ def columns(path: str) -> tuple[Any, Any]:
     return batch["x"].to_numpy(), batch["y"].to_numpy()
 
 
-def datashader(path: str) -> Draw:
+def datashader(path: str, mark: str) -> Draw:
     import dask
     import dask.dataframe
     import datashader
+    import numpy
     import pandas
 
     x, y = columns(path)
+    if "bundle" in path:
+        # Datashader breaks a line at NaN. Each series starts where x is zero.
+        starts = numpy.flatnonzero(x == 0)[1:]
+        x, y = numpy.insert(x, starts, numpy.nan), numpy.insert(y, starts, numpy.nan)
     # A plain data frame would use one core.
     cores = os.cpu_count() or 1
     edges = [len(x) * part // cores for part in range(cores + 1)]
@@ -49,7 +54,7 @@ def datashader(path: str) -> Draw:
     def draw(view: View) -> int:
         canvas = datashader.Canvas(WIDTH, HEIGHT, x_range=tuple(view["x"]), y_range=tuple(view["y"]))
         png = io.BytesIO()
-        datashader.tf.shade(canvas.points(frame, "x", "y")).to_pil().save(png, format="png")
+        datashader.tf.shade(getattr(canvas, mark)(frame, "x", "y")).to_pil().save(png, format="png")
         return png.tell()
 
     return draw
@@ -67,9 +72,31 @@ def xy(path: str) -> Draw:
     return draw
 
 
+def tsdownsample(path: str) -> Draw:
+    import numpy
+    from tsdownsample import M4Downsampler
+
+    x, y = columns(path)
+
+    def draw(view: View) -> int:
+        start, end = numpy.searchsorted(x, view["x"])
+        kept = M4Downsampler().downsample(x[start:end], y[start:end], n_out=4 * WIDTH, parallel=True)
+        return len(kept) * int(x.itemsize + y.itemsize)
+
+    return draw
+
+
+PEERS: dict[str, Callable[[str], Draw]] = {
+    "datashader": lambda path: datashader(path, "points"),
+    "datashader-line": lambda path: datashader(path, "line"),
+    "tsdownsample": tsdownsample,
+    "xy": xy,
+}
+
+
 def main() -> None:
     views: list[View] = json.load(sys.stdin)
-    draw = {"datashader": datashader, "xy": xy}[sys.argv[1]](sys.argv[2])
+    draw = PEERS[sys.argv[1]](sys.argv[2])
     steps = []
     first_view_at = None
     for view in views:

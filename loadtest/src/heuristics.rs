@@ -10,7 +10,9 @@ use std::time::Instant;
 use coverplot_cover::{Axis, Course, Joining, LiveLines, Part, Plane};
 use coverplot_protocol::grid::{Level, TILE_BITS, TileKey};
 use coverplot_protocol::line::LineCover;
-use coverplot_protocol::scale::Scale;
+use coverplot_protocol::scale::{Scale, Span};
+use coverplot_protocol::tiling::Tiling;
+use coverplot_protocol::viewport::Viewport;
 use coverplot_table::Table;
 
 use crate::polylines::Polyline;
@@ -51,7 +53,9 @@ impl Segments {
         for axis in 0..2 {
             let values = || points.iter().map(|point| point[axis]);
             let (low, high) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
-            points.iter_mut().for_each(|point| point[axis] = 0.5 + (point[axis] - low) / (high - low) * (SIDE - 1) as f64);
+            points
+                .iter_mut()
+                .for_each(|point| point[axis] = 0.5 + (point[axis] - low) / (high - low) * (SIDE - 1) as f64);
         }
         Segments(points)
     }
@@ -65,7 +69,8 @@ impl Segments {
         let (left, right) = if a[0] <= b[0] { (a, b) } else { (b, a) };
         let (slope, last, mut entry) = ((b[1] - a[1]) / (b[0] - a[0]), right[0] as usize, left[1] as usize);
         for column in left[0] as usize..=last {
-            let exit = if column == last { right[1] } else { left[1] + (column as f64 + 1.0 - left[0]) * slope } as usize;
+            let exit =
+                if column == last { right[1] } else { left[1] + (column as f64 + 1.0 - left[0]) * slope } as usize;
             (entry.min(exit)..=entry.max(exit)).for_each(|line| visit(column * SIDE + line));
             entry = exit;
         }
@@ -115,23 +120,37 @@ impl Segments {
 
     /// With building the index, and with the bridges that join up short segments.
     fn topmost_first(&self) -> Vec<usize> {
+        let tiles = (SIDE >> TILE_BITS) as i64;
+        let keys =
+            (0..tiles * tiles).map(|index| TileKey { level: Level { x: 0, y: 0 }, x: index % tiles, y: index / tiles });
+        self.kept_in(keys)
+    }
+
+    fn kept_in(&self, tiles: impl IntoIterator<Item = TileKey>) -> Vec<usize> {
         let [xs, ys] = [0, 1].map(|axis| self.0.iter().map(|point| point[axis]).collect());
         let table = Arc::new(Table::from_floats([("x", xs), ("y", ys)]).expect("the columns are equally long"));
         let plane = Plane { table, axes: [0, 1].map(|column| Axis { column, scale: Scale::Linear }) };
-        let (lines, tiles) = (LiveLines::build(Course { plane, joining: Joining::default() }), (SIDE >> TILE_BITS) as i64);
-        let mut kept = HashSet::new();
-        for index in 0..tiles * tiles {
-            let key = TileKey { level: Level { x: 0, y: 0 }, x: index % tiles, y: index / tiles };
-            kept.extend(lines.current().tile(Part::Pieces(LineCover::General), key).rows.iter().map(|rows| rows[1] as usize - 1));
-        }
+        let lines = LiveLines::build(Course { plane, joining: Joining::default() }).current();
+        let rows = tiles.into_iter().flat_map(|key| lines.tile(Part::Pieces(LineCover::General), key).rows);
+        let kept: HashSet<usize> = rows.map(|[_, to]| to as usize - 1).collect();
         kept.into_iter().collect()
     }
 
     fn cells(&self, segments: impl IntoIterator<Item = usize>) -> usize {
         let (mut reached, mut count) = (Reached::new(), 0);
-        segments.into_iter().for_each(|segment| self.each_cell(segment, |cell| count += usize::from(reached.insert(cell))));
+        segments
+            .into_iter()
+            .for_each(|segment| self.each_cell(segment, |cell| count += usize::from(reached.insert(cell))));
         count
     }
+}
+
+/// How many of the long random segments have a piece in their fitted view at 1920 by 1080. A viewer cannot
+/// tell, as pieces do not name their rows.
+pub fn segments_kept(rows: usize, seed: u64) -> usize {
+    let span = Scale::Linear.fit(Some(Span { start: 0.0, end: 1.0 }));
+    let fit = Viewport { x: span, y: span, width: 1920.0, height: 1080.0, tolerance: 1.0, margin: 2.5 };
+    Segments(Polyline::Segments.points(rows, seed)).kept_in(Tiling::Lines.tiles(&fit)).len()
 }
 
 /// Prints each method's cover size and time as Markdown. Fails if a cover misses a cell.
@@ -139,7 +158,9 @@ pub fn compare_heuristics(most_segments: usize) -> anyhow::Result<()> {
     println!("| | {} |\n|{}", METHODS.map(|method| method.0).join(" | "), "---|".repeat(1 + METHODS.len()));
     for (name, shape) in [("long random segments", Polyline::Segments), ("steps of a walk", Polyline::Walk)] {
         let mut seconds = [0.0; METHODS.len()];
-        for count in std::iter::successors(Some(10_000), |count| Some(count * 10)).take_while(|&count| count <= most_segments) {
+        for count in
+            std::iter::successors(Some(10_000), |count| Some(count * 10)).take_while(|&count| count <= most_segments)
+        {
             let segments = Segments::fitted(shape.points(count + 1, 1));
             let cells = segments.cells(segments.all());
             print!("| {count} {name} |");

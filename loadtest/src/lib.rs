@@ -13,7 +13,7 @@ mod viewer;
 mod workload;
 
 pub use crate::awkward::{Random, awkward_points, awkward_view};
-pub use crate::heuristics::compare_heuristics;
+pub use crate::heuristics::{compare_heuristics, segments_kept};
 pub use crate::kills::survive_kills;
 pub use crate::live::Bench;
 pub use crate::polylines::Polyline;

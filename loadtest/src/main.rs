@@ -3,7 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Parser;
-use coverplot_loadtest::{Api, Bench, Polyline, Report, Workload, batch, compare_heuristics, run_tour, run_zooms, survive_kills, write_file};
+use coverplot_loadtest::{
+    Api, Bench, Polyline, Report, Workload, batch, compare_heuristics, run_tour, run_zooms, segments_kept,
+    survive_kills, write_file,
+};
 use serde_json::Value;
 
 /// Headless Coverplot viewers.
@@ -47,6 +50,11 @@ enum Command {
     Heuristics {
         #[arg(long, default_value_t = 10_000_000)]
         segments: usize,
+    },
+    /// Count the long random segments that the line cover keeps at the fitted view
+    Kept {
+        #[arg(long, default_value_t = 1_000_001)]
+        rows: usize,
     },
     /// Measure durable ingest beside the disk's own rate
     Ingest(OwnServer),
@@ -95,12 +103,15 @@ impl OwnServer {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
     match Command::parse() {
-        Command::Generate { file, rows, seed, line: None } => write_file(&file, &batch(&Workload::new(seed).points(rows)))?,
+        Command::Generate { file, rows, seed, line: None } => {
+            write_file(&file, &batch(&Workload::new(seed).points(rows)))?
+        }
         Command::Generate { file, rows, seed, line: Some(line) } => write_file(&file, &line.batch(rows, seed)?)?,
         Command::Zooms { server, dataset, at, until } => {
             let steps = run_zooms(&server, &first_plot(&server, &dataset)?, at, until as f64, 15).await?;
             println!("{}", serde_json::to_string(&steps)?);
         }
+        Command::Kept { rows } => println!("{}", segments_kept(rows, 1)),
         Command::Heuristics { segments } => compare_heuristics(segments)?,
         Command::Tour { server, dataset, at, json } => {
             let report = run_tour(&server, &first_plot(&server, &dataset)?, at.try_into().ok()).await?;

@@ -29,7 +29,11 @@ impl Polyline {
         let spread = (rows as f64).sqrt();
         let point = |row: usize| {
             let [a, b]: [f64; 2] = [(); 2].map(|()| random.sample(StandardNormal));
-            at = if self == Polyline::Bundle && row.is_multiple_of(BUNDLED_SAMPLES) { [0.0; 2] } else { [at[0] + a, at[1] + b] };
+            at = if self == Polyline::Bundle && row.is_multiple_of(BUNDLED_SAMPLES) {
+                [0.0; 2]
+            } else {
+                [at[0] + a, at[1] + b]
+            };
             match self {
                 Polyline::Series => [row as f64, at[1] + spread * if row == rows / 3 { 2.0 } else { a / 30.0 }],
                 Polyline::Walk => at,
@@ -43,8 +47,9 @@ impl Polyline {
     /// Columns `x` and `y`, and for a bundle `series`.
     pub fn batch(self, rows: usize, seed: u64) -> anyhow::Result<RecordBatch> {
         let points = batch(&self.points(rows, seed));
-        let series = (self == Polyline::Bundle)
-            .then(|| Arc::new(Int64Array::from_iter_values((0..rows).map(|row| (row / BUNDLED_SAMPLES) as i64))) as ArrayRef);
+        let series = (self == Polyline::Bundle).then(|| {
+            Arc::new(Int64Array::from_iter_values((0..rows).map(|row| (row / BUNDLED_SAMPLES) as i64))) as ArrayRef
+        });
         let columns = ["x", "y", "series"].into_iter().zip(points.columns().iter().cloned().chain(series));
         Ok(RecordBatch::try_from_iter(columns)?)
     }

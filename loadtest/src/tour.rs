@@ -95,7 +95,13 @@ pub async fn run_tour(server: &str, spec: &Value, target: Option<[f64; 2]>) -> a
 
 /// The fitted view, then zooms of 4x on the x axis alone until `shortest` is reached. Each step is the median
 /// of `runs` viewers that hold nothing, so the server should have no cache.
-pub async fn run_zooms(server: &str, spec: &Value, target: f64, shortest: f64, runs: usize) -> anyhow::Result<Vec<Step>> {
+pub async fn run_zooms(
+    server: &str,
+    spec: &Value,
+    target: f64,
+    shortest: f64,
+    runs: usize,
+) -> anyhow::Result<Vec<Step>> {
     let mut viewer = Viewer::connect(server, Capacity::default()).await?;
     let fit = viewer.open(spec).await?.fit(1920.0, 1080.0);
     let mut steps = Vec::new();
@@ -110,7 +116,14 @@ pub async fn run_zooms(server: &str, spec: &Value, target: f64, shortest: f64, r
         }
         tries.sort_by_key(|attempt| attempt.0);
         let ((time, delivery), y) = (tries[runs / 2], [fit.y.start, fit.y.end]);
-        steps.push(Step { kind: StepKind::Zoom, x: [start, end], y, seconds: time.as_secs_f64(), delivery, fresh_bytes: None });
+        steps.push(Step {
+            kind: StepKind::Zoom,
+            x: [start, end],
+            y,
+            seconds: time.as_secs_f64(),
+            delivery,
+            fresh_bytes: None,
+        });
     }
     Ok(steps)
 }

@@ -121,7 +121,9 @@ impl Viewer {
             ServerMessage::Lines { cover, legend, .. } => (Some((cover, legend)), self.receive().await?),
             other => (None, other),
         };
-        let ServerMessage::Opened { info, contents, resumed, .. } = opened else { bail!("expected Opened, not {opened:?}") };
+        let ServerMessage::Opened { info, contents, resumed, .. } = opened else {
+            bail!("expected Opened, not {opened:?}")
+        };
         let (replica, lines) = earlier.filter(|_| resumed).map(|plot| (plot.replica, plot.lines)).unwrap_or_default();
         Ok(Plot { id, info, contents, replica, lines, cover })
     }

@@ -34,7 +34,12 @@ impl<'a> Object<'a> {
     }
 
     /// None if the key is absent.
-    pub fn objects(&self, key: &str, lengths: RangeInclusive<usize>, keys: &[&str]) -> Result<Vec<Object<'a>>, Invalid> {
+    pub fn objects(
+        &self,
+        key: &str,
+        lengths: RangeInclusive<usize>,
+        keys: &[&str],
+    ) -> Result<Vec<Object<'a>>, Invalid> {
         let expected = format!("a list of {} to {} objects", lengths.start(), lengths.end());
         let is_valid = |list: &&Vec<Value>| lengths.contains(&list.len()) && list.iter().all(Value::is_object);
         let list = self.read(key, &expected, |value| value.as_array().filter(is_valid))?;

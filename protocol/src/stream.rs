@@ -78,23 +78,31 @@ impl BitReader<'_> {
     }
 }
 
-/// Nothing for no numbers; otherwise a byte that names the packing, then the numbers.
 pub(crate) fn write_numbers(numbers: impl ExactSizeIterator<Item = u32> + Clone) -> Bytes {
-    let mut plain = Vec::with_capacity(numbers.len() * 2);
+    write_section(numbers, true)
+}
+
+/// Nothing for no numbers; otherwise a byte that names the packing, then the numbers.
+pub(crate) fn write_section(numbers: impl ExactSizeIterator<Item = u32> + Clone, may_compress: bool) -> Bytes {
+    let mut plain = Vec::with_capacity(numbers.len() * 2 + 2);
+    plain.push(PLAIN);
     match numbers.clone().fold(0, |all, number| all | number) {
         _ if numbers.len() == 0 => return Bytes::new(),
         ..0x80 => plain.extend(numbers.map(|number| number as u8)),
         _ => numbers.for_each(|mut number| {
-            while number >= 0x80 {
+            while number >= 1 << 14 {
                 plain.push(number as u8 | 0x80);
                 number >>= 7;
             }
-            plain.push(number as u8);
+            // One byte or two, which is hard to foresee.
+            let is_long = number >= 0x80;
+            plain.extend([number as u8 | u8::from(is_long) << 7, (number >> 7) as u8]);
+            plain.truncate(plain.len() - usize::from(!is_long));
         }),
     }
-    match compress(&plain) {
-        Some(packed) if packed.len() < plain.len() => [&[ZSTD], &packed[..]].concat().into(),
-        _ => [&[PLAIN], &plain[..]].concat().into(),
+    match may_compress.then(|| compress(&plain[1..])).flatten() {
+        Some(packed) if packed.len() < plain.len() - 1 => [&[ZSTD], &packed[..]].concat().into(),
+        _ => plain.into_boxed_slice().into(),
     }
 }
 
@@ -112,16 +120,21 @@ pub(crate) fn read_numbers(section: &[u8]) -> Result<Vec<u32>, DeltaError> {
         numbers.extend(plain.iter().map(|&byte| u32::from(byte)));
         return Ok(numbers);
     }
-    let (mut number, mut shift) = (0, 0);
+    // Every byte writes its number so far, and only a last byte moves on, so that no branch depends on it.
+    numbers.resize(plain.len(), 0);
+    let (mut count, mut number, mut shift, mut longest) = (0, 0, 0u32, 0);
     for &byte in plain.iter() {
-        number |= u32::from(byte & 0x7f).checked_shl(shift).ok_or(DeltaError::Damaged("a number is too long"))?;
-        shift += 7;
-        if byte < 0x80 {
-            numbers.push(number);
-            (number, shift) = (0, 0);
-        }
+        number |= u32::from(byte & 0x7f).wrapping_shl(shift);
+        (numbers[count], longest) = (number, longest.max(shift));
+        let goes_on = u32::from(byte >> 7).wrapping_neg();
+        (count, number, shift) = (count + usize::from(byte < 0x80), number & goes_on, (shift + 7) & goes_on);
     }
-    if shift == 0 { Ok(numbers) } else { Err(DeltaError::Damaged("a number is cut short")) }
+    numbers.truncate(count);
+    match (longest, shift) {
+        (u32::BITS.., _) => Err(DeltaError::Damaged("a number is too long")),
+        (_, 0) => Ok(numbers),
+        _ => Err(DeltaError::Damaged("a number is cut short")),
+    }
 }
 
 #[cfg(not(target_arch = "wasm32"))]

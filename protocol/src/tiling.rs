@@ -10,7 +10,7 @@ pub enum Tiling {
     Points,
     /// The same squares, with finer steps.
     Lines,
-    /// Columns as tall as 256 squares, since M4 has as few vertices in a column however tall it is.
+    /// Two squares wide and 256 tall, since M4 has as few vertices in a column however tall it is.
     /// They are centred on zero, because so many series lie on both sides of it.
     Columns,
 }
@@ -37,25 +37,28 @@ impl Tiling {
 
     pub fn place(self, viewport: &Viewport, key: TileKey) -> Placement {
         let Placement { origin, step } = viewport.place(self.corner(key));
-        let finer = f64::from(self.steps()[0] / TILE_STEPS);
+        let finer = f64::from(self.square_steps() / TILE_STEPS);
         Placement { origin, step: Pixel { x: step.x / finer, y: step.y / finer } }
     }
 
     /// A tile's width and height.
     pub fn steps(self) -> [i32; 2] {
-        let width = if self == Tiling::Points { TILE_STEPS } else { TILE_STEPS << (LINE_STEP_BITS - STEP_BITS) };
-        [width, width * self.height()]
+        self.squares().map(|squares| squares * self.square_steps())
     }
 
-    /// In squares.
-    pub(crate) fn height(self) -> i32 {
-        if self == Tiling::Columns { 256 } else { 1 }
+    fn square_steps(self) -> i32 {
+        if self == Tiling::Points { TILE_STEPS } else { TILE_STEPS << (LINE_STEP_BITS - STEP_BITS) }
+    }
+
+    /// The same in squares.
+    pub(crate) fn squares(self) -> [i32; 2] {
+        if self == Tiling::Columns { [2, 256] } else { [1, 1] }
     }
 
     /// The square at a tile's lower left.
     pub(crate) fn corner(self, key: TileKey) -> TileKey {
-        let height = i64::from(self.height());
-        TileKey { y: key.y.saturating_mul(height).saturating_sub(height / 2), ..key }
+        let [width, height] = self.squares().map(i64::from);
+        TileKey { x: key.x.saturating_mul(width), y: key.y.saturating_mul(height).saturating_sub(height / 2), ..key }
     }
 
     /// A line's cells are a little smaller, so that a cell and the rounding of a vertex are together
@@ -68,10 +71,11 @@ impl Tiling {
 
     /// The tiles that hold some squares.
     fn holding(self, mut keys: Vec<TileKey>) -> Vec<TileKey> {
-        let height = i64::from(self.height());
+        let [width, height] = self.squares().map(i64::from);
         if height > 1 {
             let mut seen = std::collections::BTreeSet::new();
-            keys.iter_mut().for_each(|key| key.y = (key.y + height / 2).div_euclid(height));
+            keys.iter_mut()
+                .for_each(|key| (key.x, key.y) = (key.x.div_euclid(width), (key.y + height / 2).div_euclid(height)));
             keys.retain(|key| seen.insert(*key));
         }
         keys

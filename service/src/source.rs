@@ -99,7 +99,8 @@ impl Source {
     /// The newest version; or `None` if the spec now means something else, because the dataset has gone, a
     /// column has got its type, or the lines need another cover.
     pub(crate) fn advance(&self) -> Option<Snapshot> {
-        let (published, (_, [x, y])) = (self.dataset.published()?, resolve(&self.dataset.table(), self.binding.as_ref()?).ok()?);
+        let (published, (_, [x, y])) =
+            (self.dataset.published()?, resolve(&self.dataset.table(), self.binding.as_ref()?).ok()?);
         (x == self.info.x && y == self.info.y).then(|| self.index.advance(&published).ok())??;
         self.index.snapshot(None, self.part)
     }
@@ -115,10 +116,12 @@ impl Source {
         let found = match self.index.snapshot(None, self.part) {
             Some(Snapshot::Points(cover)) => pick(&cover, cache, viewport, at, reach)
                 .map(|point| Ok((self.hit(cover.plane(), point.row, point.at, point.weight)?, None))),
-            Some(Snapshot::Lines(lines, part)) => pick_line(&lines, part.cover(), cache, viewport, at, reach).map(|line| {
-                let trace = Trace { nearest: line.nearest, category: line.category, path: Some(line.path) };
-                Ok((self.hit(&lines.course().plane, line.row, line.at, 1)?, Some(trace)))
-            }),
+            Some(Snapshot::Lines(lines, part)) => {
+                pick_line(&lines, part.cover(), cache, viewport, at, reach).map(|line| {
+                    let trace = Trace { nearest: line.nearest, category: line.category, path: Some(line.path) };
+                    Ok((self.hit(&lines.course().plane, line.row, line.at, 1)?, Some(trace)))
+                })
+            }
             None => None,
         };
         found.transpose()
@@ -147,7 +150,8 @@ pub(crate) fn resolve(table: &Table, binding: &Binding) -> Result<(Recipe, [Axis
     let [x, y] = &binding.axes;
     let [x_field, y_field] = defaults::fields(table, [x.field.as_deref(), y.field.as_deref()])?;
     let ((x_axis, x), (y_axis, y)) = (resolve_axis(table, x, x_field)?, resolve_axis(table, y, y_field)?);
-    let find = |field: &Option<String>| field.as_deref().map(|field| table.find(field)).transpose().map_err(SourceError::Name);
+    let find =
+        |field: &Option<String>| field.as_deref().map(|field| table.find(field)).transpose().map_err(SourceError::Name);
     let joining = Joining {
         category: find(&binding.category)?,
         series: find(&binding.series)?,

@@ -75,7 +75,10 @@ function spy() {
     seen.sizes.set(this.getParameter(this.ARRAY_BUFFER_BINDING), size.byteLength ?? size);
   });
   after(gl, "texStorage2D", function (_, _target, _levels, format, width, height) {
-    seen.sizes.set(this.getParameter(this.TEXTURE_BINDING_2D), width * height * (format === this.R32F ? 4 : 8));
+    seen.sizes.set(
+      this.getParameter(this.TEXTURE_BINDING_2D),
+      width * height * ({ [this.R32F]: 4, [this.RGBA8]: 4, [this.RGBA16F]: 8 }[format] ?? 16),
+    );
   });
   for (const name of ["deleteBuffer", "deleteTexture"]) after(gl, name, (_, object) => seen.sizes.delete(object));
   after(gl, "drawArrays", (_, mode, _first, count) => mode === gl.POINTS && seen.drawn.push(count));

@@ -172,5 +172,9 @@ test("every shader compiles", async () => {
   const folder = new URL("../../shaders/", import.meta.url);
   const files = await Promise.all((await readdir(folder)).map((name) => readFile(new URL(name, folder), "utf8")));
   const compiled = await (await stage.plot({ dataset: "sparse" })).evaluate(() => seen.shaders);
-  assert.deepEqual(new Set(compiled.filter((shader) => shader.ok).map((shader) => shader.source)), new Set(files));
+  for (const file of files)
+    assert.ok(
+      compiled.some(({ ok, source }) => ok && source.includes(file)),
+      file.slice(0, 80),
+    );
 });

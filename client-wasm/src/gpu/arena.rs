@@ -1,24 +1,17 @@
-//! Persistent vertex buffers that tiles are appended into.
+//! Persistent GPU memory that tiles are appended into.
 //!
 //! A tile is written into a free run of a page, and stays there until it outgrows it. Pages are added and dropped
 //! whole, so growing the arena copies nothing.
 
 use std::ops::Range;
 
-use coverplot_protocol::grid::Primitive;
-use web_sys::{WebGl2RenderingContext as Gl, WebGlBuffer};
+use web_sys::WebGl2RenderingContext as Gl;
 
-/// 4 MB: eight full tiles, so that little is left over at a page's end.
-const PAGE_PRIMITIVES: usize = 1 << 19;
+use super::page::Page;
 
-pub(crate) struct Arena {
+pub(crate) struct Arena<P> {
     gl: Gl,
-    pages: Vec<Option<Page>>,
-}
-
-struct Page {
-    buffer: Option<WebGlBuffer>,
-    free: FreeList,
+    pages: Vec<Option<(P, FreeList)>>,
 }
 
 /// Where a tile is. It must be given back to [`Arena::release`].
@@ -27,55 +20,44 @@ pub(crate) struct Block {
     run: Range<usize>,
 }
 
-impl Arena {
-    pub(super) fn new(gl: Gl) -> Arena {
+impl<P: Page> Arena<P> {
+    pub(super) fn new(gl: Gl) -> Arena<P> {
         Arena { gl, pages: Vec::new() }
     }
 
+    /// No more than a page.
     pub(crate) fn allocate(&mut self, length: usize) -> Block {
         loop {
             let mut pages = self.pages.iter_mut().enumerate();
-            match pages.find_map(|(index, page)| Some(Block { page: index, run: page.as_mut()?.free.take(length)? })) {
+            match pages.find_map(|(index, page)| Some(Block { page: index, run: page.as_mut()?.1.take(length)? })) {
                 Some(block) => return block,
                 None => self.add_page(),
             }
         }
     }
 
-    pub(crate) fn write(&self, block: &Block, slot: usize, primitives: &[Primitive]) {
-        let offset = (self.bind(block) + slot) * size_of::<Primitive>();
-        self.gl.buffer_sub_data_with_i32_and_u8_array(
-            Gl::ARRAY_BUFFER,
-            offset as i32,
-            bytemuck::cast_slice(primitives),
-        );
+    pub(crate) fn write(&self, block: &Block, slot: usize, records: &[P::Record]) {
+        P::write(&self.gl, self.bind(block) + slot, records);
     }
 
     pub(crate) fn release(&mut self, block: Block) {
         let Some(slot) = self.pages.get_mut(block.page) else { return };
-        if let Some(page) = slot {
-            page.free.give(block.run);
+        if let Some((_, free)) = slot {
+            free.give(block.run);
         }
-        if let Some(page) = slot.take_if(|page| page.free.is_whole()) {
-            self.gl.delete_buffer(page.buffer.as_ref());
+        if let Some((page, _)) = slot.take_if(|(_, free)| free.is_whole(P::RECORDS)) {
+            page.delete(&self.gl);
         }
     }
 
-    /// Binds the block's page, and returns the index of its first primitive.
+    /// Binds the block's page, and returns the index of its first record.
     pub(super) fn bind(&self, block: &Block) -> usize {
-        self.gl.bind_buffer(Gl::ARRAY_BUFFER, self.pages[block.page].as_ref().and_then(|page| page.buffer.as_ref()));
+        self.pages[block.page].iter().for_each(|(page, _)| page.bind(&self.gl));
         block.run.start
     }
 
     fn add_page(&mut self) {
-        let buffer = self.gl.create_buffer();
-        self.gl.bind_buffer(Gl::ARRAY_BUFFER, buffer.as_ref());
-        self.gl.buffer_data_with_i32(
-            Gl::ARRAY_BUFFER,
-            (PAGE_PRIMITIVES * size_of::<Primitive>()) as i32,
-            Gl::DYNAMIC_DRAW,
-        );
-        let page = Some(Page { buffer, free: FreeList::new() });
+        let page = Some((P::new(&self.gl), FreeList::new(P::RECORDS)));
         match self.pages.iter_mut().find(|slot| slot.is_none()) {
             Some(slot) => *slot = page,
             None => self.pages.push(page),
@@ -93,12 +75,12 @@ impl Block {
 struct FreeList(Vec<Range<usize>>);
 
 impl FreeList {
-    fn new() -> FreeList {
-        FreeList(Vec::from_iter(Some(0..PAGE_PRIMITIVES)))
+    fn new(records: usize) -> FreeList {
+        FreeList(Vec::from_iter(Some(0..records)))
     }
 
-    fn is_whole(&self) -> bool {
-        self.0.first() == Some(&(0..PAGE_PRIMITIVES))
+    fn is_whole(&self, records: usize) -> bool {
+        self.0.first() == Some(&(0..records))
     }
 
     /// Takes from the shortest run that will do, which keeps long ones for full tiles.
@@ -128,16 +110,16 @@ mod tests {
 
     #[test]
     fn freed_runs_are_reused_and_merge_back_into_a_whole_page() {
-        let mut free = FreeList::new();
+        let mut free = FreeList::new(100);
         let [a, b, c] = [10, 20, 30].map(|length| free.take(length).unwrap());
-        assert_eq!(free.take(PAGE_PRIMITIVES), None);
+        assert_eq!(free.take(100), None);
         free.give(b);
         assert_eq!(free.take(15), Some(10..25));
         for run in [a, c] {
             free.give(run);
-            assert!(!free.is_whole());
+            assert!(!free.is_whole(100));
         }
         free.give(10..25);
-        assert!(free.is_whole());
+        assert!(free.is_whole(100));
     }
 }

@@ -28,7 +28,7 @@ impl Program {
             ));
         }
         let declarations = vertex.lines().chain(fragment.lines()).filter(|line| line.starts_with("uniform "));
-        let names = declarations.filter_map(|line| line.trim_end().trim_end_matches(';').rsplit(' ').next());
+        let names = declarations.filter_map(|line| line.split([';', '[']).next()?.rsplit(' ').next());
         let uniforms = names.filter_map(|name| Some((name, gl.get_uniform_location(&program, name)?))).collect();
         Ok(Program { gl: gl.clone(), program, uniforms })
     }

@@ -7,24 +7,31 @@ pub(crate) struct Target {
     texture: Option<WebGlTexture>,
     framebuffer: Option<WebGlFramebuffer>,
     pub(crate) size: [i32; 2],
+    pub(super) format: u32,
+}
+
+/// Leaves it bound.
+pub(super) fn texture(gl: &Gl, [width, height]: [i32; 2], format: u32) -> Option<WebGlTexture> {
+    let texture = gl.create_texture();
+    gl.bind_texture(Gl::TEXTURE_2D, texture.as_ref());
+    gl.tex_storage_2d(Gl::TEXTURE_2D, 1, format, width, height);
+    // A float or integer texture with the default filters is incomplete, and reads as black.
+    for filter in [Gl::TEXTURE_MIN_FILTER, Gl::TEXTURE_MAG_FILTER] {
+        gl.tex_parameteri(Gl::TEXTURE_2D, filter, Gl::NEAREST as i32);
+    }
+    texture
 }
 
 impl Target {
     pub(super) fn new(gl: &Gl, size: [i32; 2], format: u32) -> Target {
-        let target =
-            Target { gl: gl.clone(), texture: gl.create_texture(), framebuffer: gl.create_framebuffer(), size };
-        target.sample();
-        gl.tex_storage_2d(Gl::TEXTURE_2D, 1, format, size[0], size[1]);
-        // A float texture with the default filters is incomplete, and reads as black.
-        for filter in [Gl::TEXTURE_MIN_FILTER, Gl::TEXTURE_MAG_FILTER] {
-            gl.tex_parameteri(Gl::TEXTURE_2D, filter, Gl::NEAREST as i32);
-        }
+        let (texture, framebuffer) = (texture(gl, size, format), gl.create_framebuffer());
+        let target = Target { gl: gl.clone(), texture, framebuffer, size, format };
         target.bind();
         gl.framebuffer_texture_2d(Gl::FRAMEBUFFER, Gl::COLOR_ATTACHMENT0, Gl::TEXTURE_2D, target.texture.as_ref(), 0);
         target
     }
 
-    pub(crate) fn clear(&self) {
+    pub(super) fn clear(&self) {
         self.bind();
         self.gl.scissor(0, 0, self.size[0], self.size[1]);
         self.gl.clear(Gl::COLOR_BUFFER_BIT);

@@ -1,20 +1,21 @@
 //! A plot's frames, and when it counts as complete.
 
-use super::{Look, Plot};
+use super::Plot;
+use super::arrange::Look;
 use crate::gpu::Gpu;
-use crate::picture::Picture;
+use crate::layer::Layer;
 
 /// Showing a pass part-way costs a copy of the whole picture, so it is done this seldom, in ms.
 const PROGRESS_INTERVAL: f64 = 250.0;
 
 impl Plot {
     pub(crate) fn context_lost(&mut self) {
-        (self.picture, self.shown) = (Picture::default(), None);
-        self.is_complete = false;
+        self.layers.iter_mut().for_each(|layer| layer.picture = Default::default());
+        (self.shown, self.is_complete) = (None, false);
     }
 
     pub(crate) fn context_restored(&mut self, gpu: &mut Gpu) {
-        self.tiles.restore(gpu);
+        self.streams().for_each(|stream| stream.tiles.restore(gpu));
     }
 
     /// Once the picture in hand is finished, counts it, and starts on the rows that have come since.
@@ -25,12 +26,8 @@ impl Plot {
         } else if self.look.is_some() {
             return;
         }
-        if let Some(opened) = &mut self.opened
-            && let Some(contents) = opened.pending.take()
-        {
-            opened.contents = contents;
+        if self.layers.iter_mut().map(Layer::take_pending).filter(|is_new| *is_new).count() > 0 {
             self.is_awaited = true;
-            self.picture.outdate();
             self.arrange();
         }
     }
@@ -39,20 +36,22 @@ impl Plot {
     pub(crate) fn settle(&mut self) -> u32 {
         self.turn_over();
         self.is_awaited |= !self.is_finished();
-        self.pictures
-            + u32::from(self.is_awaited)
-            + u32::from(self.opened.as_ref().is_some_and(|opened| opened.pending.is_some()))
+        self.pictures + u32::from(self.is_awaited) + u32::from(self.layers.iter().any(Layer::has_pending))
     }
 
     fn is_finished(&self) -> bool {
-        self.look.as_ref().zip(self.feed.as_ref()).is_some_and(|(look, feed)| {
-            feed.has_all_of(&look.scene.viewport) && self.picture.is_exact(&look.scene) && self.is_shown(look)
+        self.look.as_ref().is_some_and(|look| {
+            self.is_shown(look)
+                && self.layers.iter().zip(&look.layers).all(|(layer, look)| layer.is_finished(&look.scene))
         })
     }
 
     /// Whether another frame would change anything, without more from the server.
     pub(crate) fn is_busy(&self) -> bool {
-        let busy = |look: &Look| !self.is_shown(look) || self.picture.can_improve(&look.scene, &self.tiles);
+        let busy = |look: &Look| {
+            !self.is_shown(look)
+                || self.layers.iter().zip(&look.layers).any(|(layer, look)| layer.can_improve(&look.scene))
+        };
         self.undrawable.is_none() && self.look.as_ref().is_some_and(busy)
     }
 
@@ -64,18 +63,24 @@ impl Plot {
     pub(crate) fn frame(&mut self, gpu: &Gpu, budget: &mut f64, now: f64) {
         let Some(look) = &self.look else { return };
         let before = *budget;
-        let finished = match self.picture.draw(gpu, &look.scene, &self.tiles, budget) {
-            Ok(finished) => finished,
-            Err(cause) => return self.undrawable = Some(cause),
-        };
+        let mut finished = false;
+        for (layer, look) in self.layers.iter_mut().zip(&look.layers) {
+            match layer.draw(gpu, &look.scene, budget) {
+                Ok(has_finished) => finished |= has_finished,
+                Err(cause) => return self.undrawable = Some(cause),
+            }
+        }
         self.drawn_since_shown |= finished || *budget < before;
         let due = self
             .shown
             .as_ref()
             .is_none_or(|(shown, at)| shown != look || (self.drawn_since_shown && now - at > PROGRESS_INTERVAL));
         if finished || due {
-            self.picture.resolve(gpu, &look.scene, look.palette.mark);
-            if let Err(error) = self.chrome.paint(look.surface, &look.layout, &look.palette, &gpu.canvas) {
+            let layers = self.layers.iter().zip(&look.layers).map(|(layer, look)| {
+                layer.picture.resolve(gpu, &look.scene, look.ink);
+                &gpu.canvas
+            });
+            if let Err(error) = self.chrome.paint(look.surface, &look.layout, &look.palette, layers) {
                 self.undrawable = Some(format!("the canvas could not be painted: {error:?}"));
             }
             (self.shown, self.drawn_since_shown) = (Some((look.clone(), now)), false);

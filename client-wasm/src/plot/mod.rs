@@ -1,22 +1,25 @@
-//! One element's plot: its spec, camera, tiles and picture, kept in step.
+//! One element's plot: its spec, camera and layers, kept in step.
 
+mod arrange;
 mod draw;
 mod receive;
 mod report;
 
-use coverplot_chart::{AxisView, Layout, Palette, Rect, Surface};
-use coverplot_protocol::message::{Contents, Holding, PlotId, PlotInfo};
+use coverplot_chart::{Layout, Rect, Surface};
+use coverplot_protocol::message::PlotId;
 use coverplot_protocol::spec::Spec;
-use coverplot_protocol::viewport::{MAX_REACH, Pixel, Viewport};
+use coverplot_protocol::viewport::{MAX_REACH, Pixel};
 
+use self::arrange::Look;
 use crate::camera::Camera;
 use crate::chrome::Chrome;
 use crate::event::Event;
-use crate::feed::{Feed, Link};
+use crate::feed::Link;
 use crate::gesture::{self, Gestures, Place};
-use crate::gpu::{Gpu, Marker};
-use crate::picture::{Picture, Scene};
-use crate::tiles::Tiles;
+use crate::gpu::Gpu;
+use crate::layer::Layer;
+use crate::picks::Picks;
+use crate::stream::Stream;
 
 /// How far beyond a marker's edge the pointer still finds it, in CSS pixels.
 const PICK_SLACK: f64 = 6.0;
@@ -24,22 +27,18 @@ const PICK_SLACK: f64 = 6.0;
 pub(crate) struct Plot {
     pub(crate) link: u32,
     chrome: Chrome,
-    /// The last valid spec, with its JSON.
-    spec: Option<(Spec, String)>,
+    /// The last valid spec.
+    spec: Option<Spec>,
     /// Why the newest spec was not taken.
     invalid: Option<String>,
-    /// Why the server would not open the plot. It stands while the plot is tried again.
-    refused: Option<String>,
-    may_open: bool,
     /// Why this view cannot be drawn.
     undrawable: Option<String>,
     surface: Option<Surface>,
     prefers_dark: bool,
-    feed: Option<Feed>,
-    /// Kept while the socket is down, so that the held tiles can still be explored.
-    opened: Option<Opened>,
-    tiles: Tiles,
-    picture: Picture,
+    /// One for each of the spec's.
+    layers: Vec<Layer>,
+    /// `None` until the server has said what the scales are.
+    camera: Option<Camera>,
     gestures: Gestures,
     moves_by_hand: u32,
     /// What should be on screen, and what was last put there and when.
@@ -53,24 +52,8 @@ pub(crate) struct Plot {
     pictures: u32,
     is_awaited: bool,
     pub(crate) bytes_received: u64,
-    picks: Vec<Event>,
+    pub(crate) picks: Picks,
     reported: Vec<Event>,
-}
-
-struct Opened {
-    info: PlotInfo,
-    camera: Camera,
-    contents: Contents,
-    /// Newer contents. They wait for the picture in hand, so that a slow GPU still finishes some.
-    pending: Option<Contents>,
-}
-
-#[derive(Clone, PartialEq)]
-struct Look {
-    surface: Surface,
-    layout: Layout,
-    palette: Palette,
-    scene: Scene,
 }
 
 impl Plot {
@@ -80,15 +63,11 @@ impl Plot {
             chrome,
             spec: None,
             invalid: None,
-            refused: None,
-            may_open: true,
             undrawable: None,
             surface: None,
             prefers_dark: false,
-            feed: None,
-            opened: None,
-            tiles: Tiles::default(),
-            picture: Picture::default(),
+            layers: Vec::new(),
+            camera: None,
             gestures: Gestures::default(),
             moves_by_hand: 0,
             look: None,
@@ -98,31 +77,42 @@ impl Plot {
             pictures: 0,
             is_awaited: false,
             bytes_received: 0,
-            picks: Vec::new(),
+            picks: Picks::default(),
             reported: Vec::new(),
         }
     }
 
-    pub(crate) fn id(&self) -> Option<PlotId> {
-        self.feed.as_ref().map(|feed| feed.plot)
+    pub(crate) fn has(&self, id: PlotId) -> bool {
+        self.layers.iter().any(|layer| layer.has(id))
     }
 
-    pub(crate) fn set_spec(&mut self, json: String, link: &mut Link, gpu: Option<&mut Gpu>) {
-        let spec = match Spec::from_json(&json) {
+    fn streams(&mut self) -> impl Iterator<Item = &mut Stream> {
+        self.layers.iter_mut().flat_map(Layer::streams)
+    }
+
+    /// A layer that the new spec still has keeps its tiles, wherever it now is.
+    pub(crate) fn set_spec(&mut self, json: &str, link: &mut Link, mut gpu: Option<&mut Gpu>) {
+        let spec = match Spec::from_json(json) {
             Ok(spec) => spec,
             Err(_) if json == "null" => {
-                (self.spec, self.invalid) = (None, None);
+                self.invalid = None;
                 return self.close(link, gpu);
             }
             Err(error) => return self.invalid = Some(error.to_string()),
         };
-        self.invalid = None;
-        if self.refused.is_some()
-            || !self.spec.as_ref().is_some_and(|(old, _)| self.resolved(old).same_source(&self.resolved(&spec)))
-        {
-            self.close(link, gpu);
+        let (mut before, mut kept) = (std::mem::take(&mut self.layers), 0);
+        for binding in spec.layers.iter().map(|layer| &layer.binding) {
+            let found = before.iter().position(|layer| layer.serves(binding)).map(|index| before.remove(index));
+            kept += usize::from(found.is_some());
+            let mut layer = found.unwrap_or_else(|| Layer::new(binding.clone()));
+            layer.binding = binding.clone();
+            self.layers.push(layer);
         }
-        if let Some(Opened { camera, .. }) = &mut self.opened {
+        before.into_iter().for_each(|layer| layer.close(link, gpu.as_deref_mut()));
+        if kept == 0 {
+            self.blank();
+        }
+        if let Some(camera) = &mut self.camera {
             let before = *camera;
             camera[0].set_domain(spec.x.domain);
             camera[1].set_domain(spec.y.domain);
@@ -130,21 +120,12 @@ impl Plot {
                 self.gestures.rebase(camera);
             }
         }
-        self.spec = Some((spec, json));
-        self.change();
-    }
-
-    /// A spec that names no columns means those that the server chose.
-    fn resolved(&self, spec: &Spec) -> Spec {
-        let mut spec = spec.clone();
-        if let (Some(Opened { info, .. }), Some((current, _))) = (&self.opened, &self.spec) {
-            for (axis, current, info) in [(&mut spec.x, &current.x, &info.x), (&mut spec.y, &current.y, &info.y)] {
-                if axis.field.is_none() && current.field.is_none() {
-                    axis.field = Some(info.field.clone());
-                }
-            }
+        // Layers that have changed places may look the same to `change`.
+        if spec.layers.len() > 1 && self.spec.as_ref().is_some_and(|old| old.layers != spec.layers) {
+            (self.shown, self.is_complete) = (None, false);
         }
-        spec
+        (self.spec, self.invalid) = (Some(spec), None);
+        self.change();
     }
 
     pub(crate) fn set_surface(&mut self, surface: Option<Surface>, prefers_dark: bool) {
@@ -152,41 +133,36 @@ impl Plot {
         self.change();
     }
 
-    /// Gives up the cover and all that came from it.
-    pub(crate) fn close(&mut self, link: &mut Link, gpu: Option<&mut Gpu>) {
-        if let Some(feed) = self.end_feed() {
-            feed.close(link);
-        }
-        self.forget(gpu);
-        self.refused = None;
+    /// Gives up the spec and all that came from it.
+    pub(crate) fn close(&mut self, link: &mut Link, mut gpu: Option<&mut Gpu>) {
+        self.layers.drain(..).for_each(|layer| layer.close(link, gpu.as_deref_mut()));
+        self.spec = None;
+        self.blank();
     }
 
-    fn end_feed(&mut self) -> Option<Feed> {
-        (self.may_open, self.is_complete) = (true, false);
-        let feed = self.feed.take()?;
-        self.picks.extend(feed.unanswered().map(|serial| Event::Picked { serial, mark: None }));
-        Some(feed)
-    }
-
-    fn forget(&mut self, gpu: Option<&mut Gpu>) {
-        self.tiles.clear(gpu);
+    /// Shows nothing until all layers are open.
+    fn blank(&mut self) {
         self.gestures.cancel();
         self.chrome.clear();
-        (self.opened, self.look, self.shown, self.picture) = (None, None, None, Picture::default());
+        self.layers.iter_mut().for_each(|layer| layer.picture = Default::default());
+        (self.camera, self.look, self.shown, self.is_complete) = (None, None, None, false);
     }
 
     pub(crate) fn disconnected(&mut self) {
-        self.end_feed();
+        self.streams().for_each(Stream::disconnected);
+        self.is_complete = false;
+        // The next connection numbers its streams from the start.
+        self.picks.conclude(|_| false);
     }
 
-    /// Lets a refused plot ask again, as its dataset or column may have come since.
+    /// Lets refused layers ask again, as their datasets or columns may have come since.
     pub(crate) fn retry(&mut self) -> bool {
-        !std::mem::replace(&mut self.may_open, true)
+        self.streams().map(Stream::retry).filter(|was_refused| *was_refused).count() > 0
     }
 
     /// Runs a gesture, if there is a view to move.
     pub(crate) fn steer<T>(&mut self, gesture: impl FnOnce(&mut Gestures, &mut Camera, Rect) -> T) -> Option<T> {
-        let (Opened { camera, .. }, look) = (self.opened.as_mut()?, self.look.as_ref()?);
+        let (camera, look) = (self.camera.as_mut()?, self.look.as_ref()?);
         let before = *camera;
         let result = gesture(&mut self.gestures, camera, look.layout.area);
         self.moves_by_hand += u32::from(*camera != before);
@@ -196,24 +172,25 @@ impl Plot {
 
     /// Asks for the mark at a place. Returns the serial of the answer, or `None` if there can be no mark.
     pub(crate) fn pick(&mut self, link: &mut Link, place: Place) -> Option<u32> {
-        let ([x, y], viewport) = (self.fractions(place)?, self.look.as_ref()?.scene.viewport);
-        let at = Pixel { x: x * viewport.width, y: y * viewport.height };
-        Some(self.feed.as_mut()?.pick(link, viewport, at, (viewport.margin + PICK_SLACK).min(MAX_REACH)))
+        let [x, y] = self.fractions(place)?;
+        let asked = self.layers.iter_mut().zip(&self.look.as_ref()?.layers).filter_map(|(layer, look)| {
+            let (feed, viewport) = (layer.marks.feed.as_mut()?, look.scene.viewport);
+            let at = Pixel { x: x * viewport.width, y: y * viewport.height };
+            Some((feed.plot, feed.pick(link, viewport, at, (viewport.margin + PICK_SLACK).min(MAX_REACH))))
+        });
+        self.picks.ask(place, asked.collect())
     }
 
     /// A place in the plot area, in scale space.
     pub(crate) fn spot(&self, place: Place) -> Option<[f64; 2]> {
-        let ([x, y], viewport) = (self.fractions(place)?, self.look.as_ref()?.scene.viewport);
-        Some([viewport.x.at(x), viewport.y.at(y)])
+        let ([x, y], spans) = (self.fractions(place)?, self.look.as_ref()?.spans);
+        Some([spans[0].at(x), spans[1].at(y)])
     }
 
     /// Where a point of scale space is in the element, be it in view or not.
     pub(crate) fn locate(&self, [x, y]: [f64; 2]) -> Option<Place> {
-        let Look { layout: Layout { area, .. }, scene, .. } = self.look.as_ref()?;
-        Some([
-            area.left + scene.viewport.x.fraction(x) * area.width,
-            area.bottom() - scene.viewport.y.fraction(y) * area.height,
-        ])
+        let Look { layout: Layout { area, .. }, spans, .. } = self.look.as_ref()?;
+        Some([area.left + spans[0].fraction(x) * area.width, area.bottom() - spans[1].fraction(y) * area.height])
     }
 
     fn fractions(&self, place: Place) -> Option<[f64; 2]> {
@@ -221,47 +198,10 @@ impl Plot {
             .filter(|both| both.iter().all(|part| (0.0..=1.0).contains(part)))
     }
 
-    /// Arranges the plot after a change that the page is to see completed.
-    fn change(&mut self) {
-        let before = self.look.take();
-        self.arrange();
-        self.is_complete &= self.look == before;
-    }
-
-    /// Works out what should be on screen.
-    fn arrange(&mut self) {
-        (self.look, self.undrawable) = (None, None);
-        let (Some((spec, _)), Some(Opened { info, camera, contents, .. })) = (&self.spec, &mut self.opened) else {
-            return;
-        };
-        camera[0].refit(contents.extent.map(|extent| extent[0]), spec.x.window);
-        camera[1].refit(contents.extent.map(|extent| extent[1]), None);
-        let ([x, y], Some(surface)) = (camera.map(|lens| lens.span()), self.surface) else { return };
-        let layout =
-            Layout::new(spec, surface, AxisView { info: &info.x, span: x }, AxisView { info: &info.y, span: y });
-        let Rect { width, height, .. } = layout.area;
-        let viewport = Viewport { x, y, width, height, tolerance: spec.tolerance, margin: spec.size / 2.0 + 1.0 };
-        let palette = Palette::new(spec, self.prefers_dark);
-        let opacity = spec.opacity as f32 * f32::from(palette.mark.0[3]) / 255.0;
-        let marker = Marker { radius: (spec.size / 2.0 * surface.ratio) as f32, opacity };
-        match viewport.validate() {
-            Ok(()) => {
-                self.look =
-                    Some(Look { surface, layout, palette, scene: Scene { viewport, ratio: surface.ratio, marker } })
-            }
-            Err(error) => self.undrawable = Some(error.to_string()),
-        }
-    }
-
     /// Asks the server for whatever the plot now needs.
-    pub(crate) fn request(&mut self, link: &mut Link) {
-        if let (None, true, Some((_, json))) = (&self.feed, self.may_open, &self.spec) {
-            let holding =
-                |opened: &Opened| Holding { lineage: opened.info.lineage, tiles: self.tiles.replica.inventory() };
-            self.feed = link.open(json, || self.opened.as_ref().map(holding));
-        }
-        if let (Some(feed), Some(look)) = (&mut self.feed, &self.look) {
-            feed.look(link, look.scene.viewport);
+    pub(crate) fn request(&mut self, link: &mut Link, mut gpu: Option<&mut Gpu>) {
+        for (index, layer) in self.layers.iter_mut().enumerate() {
+            layer.request(link, self.look.as_ref().map(|look| &look.layers[index].scene), gpu.as_deref_mut());
         }
     }
 }

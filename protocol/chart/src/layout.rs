@@ -1,16 +1,21 @@
 //! Where the plot area, grid lines and labels go. Lengths are CSS pixels from the top left.
 
+use coverplot_protocol::color::Color;
 use coverplot_protocol::message::{AxisInfo, Contents};
 use coverplot_protocol::scale::{Scale, Span};
-use coverplot_protocol::spec::{Axis, Spec};
+use coverplot_protocol::spec::{Axis, Mark, Spec};
 use coverplot_protocol::time::Zone;
 
+use crate::legend::Key;
 use crate::ticks::{self, Direction, Tick, group_digits, text_width};
 
 pub const FONT_SIZE: f64 = 11.0;
 const LINE: f64 = 14.0;
 /// Between the plot area and a tick's label.
 const GAP: f64 = 8.0;
+/// Between the edge and a title.
+const INSET: f64 = 12.0;
+const KEY_LINE: f64 = 18.0;
 
 /// The whole of a plot, chrome included.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,7 +26,7 @@ pub struct Surface {
     pub ratio: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Rect {
     pub left: f64,
     pub top: f64,
@@ -65,21 +70,31 @@ pub enum Align {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
     Tick,
+    Key,
     AxisTitle,
     Title,
 }
 
+/// A sample in the key: a bar for a line, and for a point the disc within the box.
 #[derive(Clone, Debug, PartialEq)]
+pub struct Swatch {
+    pub rect: Rect,
+    pub color: Color,
+    pub mark: Mark,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Layout {
     /// Its edges are on device pixels.
     pub area: Rect,
     /// Each is a whole number of device pixels.
     pub grid: Vec<Rect>,
     pub labels: Vec<Label>,
+    pub swatches: Vec<Swatch>,
 }
 
 impl Layout {
-    pub fn new(spec: &Spec, surface: Surface, x: AxisView, y: AxisView) -> Layout {
+    pub fn new(spec: &Spec, surface: Surface, [x, y]: [AxisView; 2], key: &Key) -> Layout {
         let snap = |length: f64| (length * surface.ratio).round() / surface.ratio;
         let at_least_a_pixel = |length: f64| length.max(surface.ratio.ceil() / surface.ratio);
         if !spec.chrome {
@@ -89,9 +104,10 @@ impl Layout {
                 width: at_least_a_pixel(surface.width),
                 height: at_least_a_pixel(surface.height),
             };
-            return Layout { area, grid: Vec::new(), labels: Vec::new() };
+            return Layout { area, ..Layout::default() };
         }
-        let top = snap(if spec.title.is_some() { 54.0 } else { 32.0 });
+        let (mut layout, below_title) = (Layout::default(), if spec.title.is_some() { 32.0 } else { 10.0 });
+        let top = snap(below_title + 22.0 + layout.add_key(key, surface, below_title - 2.0));
         let bottom = snap(if x.info.scale == Scale::Time { 44.0 + LINE } else { 44.0 });
         let height = at_least_a_pixel(surface.height - top - bottom);
         let y_ticks = ticks::ticks(y, height, Direction::Vertical);
@@ -99,8 +115,8 @@ impl Layout {
         let widest = y_ticks.iter().map(Tick::width).fold(0.0, f64::max);
         let left = snap(56.0 + ((widest + GAP + 4.0 - 56.0).max(0.0) / 24.0).ceil() * 24.0);
         let area = Rect { left, top, width: at_least_a_pixel(surface.width - left - snap(20.0)), height };
+        layout.area = area;
 
-        let mut layout = Layout { area, grid: Vec::new(), labels: Vec::new() };
         let hairline = surface.ratio.floor().max(1.0) / surface.ratio;
         for tick in y_ticks {
             let place = area.bottom() - y.span.fraction(tick.position) * area.height;
@@ -119,6 +135,45 @@ impl Layout {
         layout
     }
 
+    /// Fills up to two lines, and counts the entries that do not fit. Returns the height taken.
+    fn add_key(&mut self, key: &Key, surface: Surface, top: f64) -> f64 {
+        const SWATCH: f64 = 14.0;
+        const TOOLBAR: f64 = 130.0;
+        let (mut x, mut line, mut left) = (INSET, 0, key.entries.len() as u64 + key.unlisted);
+        // Once the colours have come round a few times, a longer list says little.
+        let lines = if surface.height < 280.0 || left > 30 { 1 } else { 2 };
+        let middle = |line: usize| top + (line as f64 + 0.5) * KEY_LINE;
+        let more = |count: u64| format!("and {} more", group_digits(&count.to_string()));
+        if let Some(title) = key.title.as_ref().filter(|_| left > 0).map(|title| shorten(title, surface.width / 5.0)) {
+            x += text_width(&title) + GAP;
+            self.add(title, INSET, middle(0), Align::Left, Role::Tick);
+        }
+        for entry in &key.entries {
+            let label = shorten(&entry.label, 200.0);
+            let width = SWATCH + 5.0 + text_width(&label);
+            let fits = |x: f64, line: usize| {
+                let kept = if line + 1 == lines && left > 1 { text_width(&more(left)) + GAP } else { 0.0 };
+                x + width + kept <= surface.width - if middle(line) < 28.0 { TOOLBAR } else { INSET }
+            };
+            if !fits(x, line) && line + 1 < lines && x > INSET {
+                (x, line) = (INSET, line + 1);
+            }
+            if !fits(x, line) && !self.swatches.is_empty() {
+                break;
+            }
+            let [across, up] = if entry.mark == Mark::Line { [SWATCH, 3.0] } else { [8.0; 2] };
+            let rect =
+                Rect { left: x + SWATCH - across, top: middle(line) - up / 2.0 - 0.5, width: across, height: up };
+            self.swatches.push(Swatch { rect, color: entry.color, mark: entry.mark });
+            self.add(label, x + SWATCH + 5.0, middle(line), Align::Left, Role::Key);
+            (x, left) = (x + width + 1.5 * GAP, left - 1);
+        }
+        if left > 0 {
+            self.add(more(left), x, middle(line), Align::Left, Role::Tick);
+        }
+        if key.entries.is_empty() { 0.0 } else { (line + 1) as f64 * KEY_LINE + 2.0 }
+    }
+
     fn add_tick(&mut self, tick: Tick, x: f64, y: f64, align: Align) {
         for (line, text) in [Some(tick.label), tick.context].into_iter().flatten().enumerate() {
             self.add(text, x, y + line as f64 * LINE, align, Role::Tick);
@@ -126,7 +181,6 @@ impl Layout {
     }
 
     fn add_titles(&mut self, spec: &Spec, surface: Surface, x: AxisView, y: AxisView) {
-        const INSET: f64 = 12.0;
         let room = surface.width - 2.0 * INSET;
         if let Some(title) = &spec.title {
             self.add(shorten(title, room / 1.25), INSET, 18.0, Align::Left, Role::Title);

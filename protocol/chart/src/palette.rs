@@ -1,6 +1,7 @@
 //! The colours of the light and dark themes.
 
-use coverplot_protocol::spec::{Color, Spec, Theme};
+use coverplot_protocol::color::Color;
+use coverplot_protocol::spec::{Spec, Theme};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Palette {
@@ -41,10 +42,6 @@ impl Palette {
             (theme, _) => theme == Theme::Dark,
         };
         let base = if dark { DARK } else { LIGHT };
-        Palette {
-            background: spec.background.unwrap_or(base.background),
-            mark: spec.color.unwrap_or(base.mark),
-            ..base
-        }
+        Palette { background: spec.background.unwrap_or(base.background), ..base }
     }
 }

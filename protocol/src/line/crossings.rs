@@ -36,9 +36,9 @@ impl LineDelta {
         let differing = zip_cells(earlier.unwrap_or_default(), tile).filter(|[old, new]| old != new);
         let changed: Vec<Crossing> = differing.filter_map(|[old, new]| new.or(old.map(emptied))).collect();
         let mut next = 0;
-        let gaps = changed.iter().map(move |crossing| {
-            u32::from(crossing.cell) - std::mem::replace(&mut next, u32::from(crossing.cell) + 1)
-        });
+        let gaps = changed
+            .iter()
+            .map(move |crossing| u32::from(crossing.cell) - std::mem::replace(&mut next, u32::from(crossing.cell) + 1));
         let changes = std::array::from_fn(|part| {
             let mut last = 0;
             let changes = changed.iter().map(move |&crossing| {
@@ -72,7 +72,11 @@ impl Sections {
                 *value = value.wrapping_add_signed(changes.get(index).copied().map_or(0, unzigzag));
             }
             let [left, lower, ends, red, green, blue] = values;
-            Crossing { cell: (next - 1) as u16, tint: (red << 11 | green << 5 | blue) as u16, counts: [left, lower, ends] }
+            Crossing {
+                cell: (next - 1) as u16,
+                tint: (red << 11 | green << 5 | blue) as u16,
+                counts: [left, lower, ends],
+            }
         };
         let changed: Vec<Crossing> = gaps.iter().enumerate().map(read).collect();
         let merged = zip_cells(earlier, &changed).filter_map(|[old, new]| new.or(old));

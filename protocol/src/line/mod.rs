@@ -57,7 +57,7 @@ impl Piece {
 
     #[inline]
     pub fn ends(self) -> [[i32; 2]; 2] {
-        [0, 1].map(|end| [self.x[end].into(), self.y[end] as i32])
+        [[self.x[0].into(), self.y[0] as i32], [self.x[1].into(), self.y[1] as i32]]
     }
 
     /// Decides the colour. Zero is the null category, and the only one of a line without series.

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Body, LineCover, LineDelta, Piece, Window, clip};
+use super::{Body, LINE_STEP_BITS, LineCover, LineDelta, Piece, Window, clip};
 use crate::delta::DeltaError;
 use crate::grid::{TILE_CELLS, TileKey};
 use crate::stream::{self, unzigzag, zigzag};
@@ -53,20 +53,37 @@ impl Source<'_> {
     /// Where a piece would be in the new tile, if its ends were exact.
     #[inline]
     fn predict(&self, piece: Piece, steps: [i32; 2]) -> [[i32; 2]; 2] {
-        let moved = |end: [i32; 2]| [0, 1].map(|axis| self.mapping[axis].0 + f64::from(end[axis]) * self.mapping[axis].1);
-        let ends = piece.ends().map(moved);
-        let ends = clip(ends, [0.0; 2], steps.map(f64::from)).unwrap_or(ends);
-        ends.map(|end| [0, 1].map(|axis| ((end[axis] + 0.5) as i32).clamp(0, steps[axis])))
+        let ([x, y], [from, to], [width, height]) = (self.mapping, piece.ends(), steps);
+        let moved = |end: [i32; 2]| [x.0 + f64::from(end[0]) * x.1, y.0 + f64::from(end[1]) * y.1];
+        let ends = [moved(from), moved(to)];
+        let [from, to] = clip(ends, [0.0; 2], [width.into(), height.into()]).unwrap_or(ends);
+        let nearest = |[x, y]: [f64; 2]| [((x + 0.5) as i32).clamp(0, width), ((y + 0.5) as i32).clamp(0, height)];
+        [nearest(from), nearest(to)]
     }
+}
+
+/// Whether a source's piece comes within two of its own cells of a window. M4 counts only x, as a finer
+/// column's piece may lie anywhere in y.
+#[inline]
+fn may_touch(piece: Piece, mapping: [(f64, f64); 2], window: &Window) -> bool {
+    let ([from, to], slack) = (piece.ends(), 2 << LINE_STEP_BITS);
+    let overlaps = |axis: usize| {
+        let moved = |steps: i32| mapping[axis].0 + f64::from(steps) * mapping[axis].1;
+        (moved(from[axis].max(to[axis]) + slack) >= 0.0)
+            & (moved(from[axis].min(to[axis]) - slack) <= f64::from(window.cells[axis] << LINE_STEP_BITS))
+    };
+    overlaps(0) & (overlaps(1) | (window.cells[1] > window.cells[0]))
 }
 
 impl LineDelta {
     pub fn of_pieces(cover: LineCover, tile: TracedPieces, held: &[TracedPieces]) -> LineDelta {
         let window = Window::of(cover, tile.key);
         let (mut keys, mut sources, mut by_row) = (Vec::new(), Vec::new(), HashMap::default());
+        by_row.reserve(if held.is_empty() { 0 } else { tile.pieces.len() });
         for source in held.iter().filter(|_| !tile.pieces.is_empty()) {
             let Some(mapping) = Window::of(cover, source.key).mapping_to(&window) else { continue };
-            by_row.extend((0u32..).zip(source.rows).map(|(index, rows)| (rows[1], (sources.len() as u32, index))));
+            let near = (0u32..).zip(source.pieces).filter(|(_, piece)| may_touch(**piece, mapping, &window));
+            by_row.extend(near.map(|(index, _)| (source.rows[index as usize][1], (sources.len() as u32, index))));
             sources.push(Source { pieces: source.pieces, mapping, next: 0 });
             keys.push(source.key);
         }
@@ -94,9 +111,13 @@ impl LineDelta {
                         extras.extend([number as u32, skip]);
                     }
                     let predicted = source.predict(source.pieces[index], window.steps());
-                    for (end, guess) in [from, to].into_iter().zip(predicted).skip(is_chained.into()) {
+                    let mut write = |guess: [i32; 2], end: [i32; 2]| {
                         corrections.extend([zigzag(end[0] - guess[0]), zigzag(end[1] - guess[1])]);
+                    };
+                    if !is_chained {
+                        write(predicted[0], from);
                     }
+                    write(predicted[1], to);
                 }
                 (used, source.next) = (number, index + length);
             } else {
@@ -106,15 +127,21 @@ impl LineDelta {
                 if change != 0 {
                     extras.push(zigzag(change));
                 }
-                for [before, end] in [[last.ends()[1], from], [from, to]].into_iter().skip(is_chained.into()) {
+                let mut write = |before: [i32; 2], end: [i32; 2]| {
                     xs.push(zigzag(end[0] - before[0]));
                     ys.push(zigzag(end[1] - before[1]));
+                };
+                if !is_chained {
+                    write(last.ends()[1], from);
                 }
+                write(from, to);
             }
             at += length;
             last = tile.pieces[at - 1];
         }
-        let numbers = numbers.map(|numbers| stream::write_numbers(numbers.iter().copied()));
+        // One series is a few kilobytes a tile, which take longer to compress than to compute.
+        let is_small = cover == LineCover::M4 && tile.pieces.len() <= 5 * window.cells[0] as usize;
+        let numbers = numbers.map(|numbers| stream::write_section(numbers.iter().copied(), !is_small));
         LineDelta { key: tile.key, sources: keys, fresh, body: Body::Pieces(Sections { cover, numbers }) }
     }
 }
@@ -140,7 +167,7 @@ impl Sections {
 fn read_pieces(heads: &[u32], others: [Vec<u32>; 4], mut sources: Vec<Source>, steps: [i32; 2]) -> Option<Vec<Piece>> {
     let [mut extras, mut xs, mut ys, mut corrections] = others.map(Vec::into_iter);
     let moved = |from: [i32; 2], by: [u32; 2]| {
-        let to = [0, 1].map(|axis| from[axis].wrapping_add(unzigzag(by[axis])));
+        let to = [from[0].wrapping_add(unzigzag(by[0])), from[1].wrapping_add(unzigzag(by[1]))];
         (to[0] as u32 <= steps[0] as u32 && to[1] as u32 <= steps[1] as u32).then_some(to)
     };
     let (mut pieces, mut last, mut used) = (Vec::with_capacity(heads.len()), Piece::default(), 0);
@@ -164,7 +191,8 @@ fn read_pieces(heads: &[u32], others: [Vec<u32>; 4], mut sources: Vec<Source>, s
             pieces.extend_from_slice(run);
         } else {
             let [from, to] = source.predict(run[0], steps);
-            let from = if is_chained { last.ends()[1] } else { moved(from, [corrections.next()?, corrections.next()?])? };
+            let from =
+                if is_chained { last.ends()[1] } else { moved(from, [corrections.next()?, corrections.next()?])? };
             let to = moved(to, [corrections.next()?, corrections.next()?])?;
             pieces.push(Piece::new(from, to, run[0].category(), flags));
         }

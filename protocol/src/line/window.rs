@@ -20,12 +20,12 @@ impl Window {
     const REACH: u32 = 16;
 
     pub fn of(cover: LineCover, key: TileKey) -> Window {
-        let (tiling, side) = (Tiling::from(cover), 1 << TILE_BITS);
+        let tiling = Tiling::from(cover);
         let corner = tiling.corner(key);
         Window {
             exponents: [key.level.x.into(), key.level.y.into()],
             first: [corner.x, corner.y].map(|index| i128::from(index) << TILE_BITS),
-            cells: [side, side * tiling.height()],
+            cells: tiling.squares().map(|squares| squares << TILE_BITS),
         }
     }
 
@@ -43,7 +43,8 @@ impl Window {
             }
             let (own, theirs) = (coarser.max(0), (-coarser).max(0));
             let offset = (self.first[axis] << own) - (other.first[axis] << theirs);
-            let overlaps = offset < i128::from(other.cells[axis]) << theirs && -offset < i128::from(self.cells[axis]) << own;
+            let overlaps =
+                offset < i128::from(other.cells[axis]) << theirs && -offset < i128::from(self.cells[axis]) << own;
             overlaps.then(|| (times_power(offset as f64, LINE_STEP_BITS as i32 - theirs), times_power(1.0, coarser)))
         };
         Some([axis(0)?, axis(1)?])
@@ -54,6 +55,10 @@ impl Window {
 /// that is cut lies exactly on an edge.
 #[inline]
 pub fn clip(mut ends: [[f64; 2]; 2], low: [f64; 2], high: [f64; 2]) -> Option<[[f64; 2]; 2]> {
+    let is_inside = |[x, y]: [f64; 2]| (x >= low[0]) & (x <= high[0]) & (y >= low[1]) & (y <= high[1]);
+    if is_inside(ends[0]) & is_inside(ends[1]) {
+        return Some(ends);
+    }
     for (axis, other) in [(0, 1), (1, 0)] {
         let [a, b] = ends;
         if (a[axis] < low[axis] && b[axis] < low[axis]) || (a[axis] > high[axis] && b[axis] > high[axis]) {

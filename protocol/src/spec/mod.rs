@@ -115,13 +115,7 @@ impl Axis {
             let domain = Domain(end(start)?, end(finish)?);
             (domain.0 != domain.1 && scale.unwrap_or(Scale::Linear).span(domain).is_some()).then_some(domain)
         })?;
-        Ok(Axis {
-            scale,
-            domain,
-            window,
-            title: axis.text("title")?,
-            timezone: axis.text("timezone")?,
-        })
+        Ok(Axis { scale, domain, window, title: axis.text("title")?, timezone: axis.text("timezone")? })
     }
 }
 

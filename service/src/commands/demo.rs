@@ -16,7 +16,8 @@ pub(crate) fn run(arguments: &DemoArguments) -> anyhow::Result<()> {
     let mut catalog = Catalog::new(arguments.server.cache, None);
     catalog.insert(Dataset::fixed("sunflowers".to_owned(), Table::from_floats([("x", x), ("y", y)])?));
     let (live, feed) = telemetry::start()?;
-    catalog.wishes = json!({"dataset": live.name, "x": {"window": "1m"}});
+    catalog.wishes =
+        json!({"dataset": live.name, "mark": "line", "x": {"window": "1m"}, "series": {"field": "sensor"}});
     let live = catalog.insert(live);
     launch::launch(listener, catalog, &arguments.server, |catalog, budget| {
         drop(tokio::spawn(feed.run(catalog, live, budget)))

@@ -31,6 +31,7 @@ const FILES: &[(&str, &[u8])] = embed![
     "/element/document.js",
     "/element/element.js",
     "/element/follower.js",
+    "/element/highlight.js",
     "/element/input.js",
     "/element/overlay.js",
     "/element/picker.js",

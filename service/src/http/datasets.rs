@@ -47,11 +47,13 @@ pub(super) async fn configure(
     let dataset = server.catalog.writable(&name)?;
     let configure = move || {
         retention.check(&dataset.table())?;
-        dataset.write(|journal| {
-            let result = journal.configure(retention, upkeep::epoch_millis());
-            let succeeded = result.is_ok();
-            (result, succeeded)
-        })?.map_err(CatalogError::from)?;
+        dataset
+            .write(|journal| {
+                let result = journal.configure(retention, upkeep::epoch_millis());
+                let succeeded = result.is_ok();
+                (result, succeeded)
+            })?
+            .map_err(CatalogError::from)?;
         ingest::publish_soon(&dataset);
         Ok::<_, Problem>(summary(&dataset))
     };

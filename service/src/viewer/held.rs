@@ -97,7 +97,9 @@ impl Held {
 
     /// The same for a tile of lines. Returns whether it was still held.
     pub(super) fn replace(&mut self, from: &Behind, to: Rows, change: Option<&EncodedLines>) -> bool {
-        let Some(entry) = self.tiles.get_mut(&from.key).filter(|entry| entry.tile.rows == from.rows) else { return false };
+        let Some(entry) = self.tiles.get_mut(&from.key).filter(|entry| entry.tile.rows == from.rows) else {
+            return false;
+        };
         entry.tile.rows = to;
         let seen = entry.seen;
         change.into_iter().for_each(|encoded| self.insert_lines(encoded, to, seen));
@@ -133,7 +135,8 @@ impl Held {
         let mut sources: Vec<TileKey> = Vec::new();
         for (key, shared) in overlapping {
             let covers = |source: TileKey| {
-                [key, target].into_iter().any(|other| source.level.refines(extent(other).level)) && source.contains(shared)
+                [key, target].into_iter().any(|other| source.level.refines(extent(other).level))
+                    && source.contains(shared)
             };
             if !sources.iter().copied().map(extent).any(covers) {
                 sources.push(key);

@@ -118,7 +118,9 @@ impl Job {
                 let _span = tracing::trace_span!("tile", ?key, sources = sources.len()).entered();
                 let encoding = match &snapshot {
                     Snapshot::Points(cover) => Encoding::Points(catalog.cache.delta(cover, key, &sources)),
-                    Snapshot::Lines(lines, part) => Encoding::Lines(catalog.cache.line_delta(lines, *part, key, &sources)),
+                    Snapshot::Lines(lines, part) => {
+                        Encoding::Lines(catalog.cache.line_delta(lines, *part, key, &sources))
+                    }
                 };
                 tracing::trace!("ready");
                 Outcome::Tile(key, Some(TileResult { encoding, rows: snapshot.rows(), sources }))
@@ -148,7 +150,8 @@ fn open(catalog: &Catalog, request: OpenRequest) -> Result<Option<Box<(Source, S
 }
 
 fn summary(snapshot: &Snapshot) -> Summary {
-    let legend = if let Snapshot::Lines(lines, Part::Pieces(_)) = snapshot { Some(lines.legend().clone()) } else { None };
+    let legend =
+        if let Snapshot::Lines(lines, Part::Pieces(_)) = snapshot { Some(lines.legend().clone()) } else { None };
     Summary { contents: snapshot.contents(), legend }
 }
 
@@ -158,7 +161,9 @@ fn changes(cache: &TileCache, snapshot: &Snapshot, tiles: Vec<Behind>) -> Vec<(B
     for tile in tiles.into_iter().filter(|tile| tile.rows != snapshot.rows()) {
         let change = match snapshot {
             Snapshot::Points(cover) => Change::Points(cache.patch(cover, tile.key, tile.rows)),
-            Snapshot::Lines(lines, part) => Change::Lines(cache.line_change(lines, *part, tile.key, (tile.rows, &tile.lines))),
+            Snapshot::Lines(lines, part) => {
+                Change::Lines(cache.line_change(lines, *part, tile.key, (tile.rows, &tile.lines)))
+            }
         };
         bytes += match &change {
             Change::Points(patched) if !patched.patch.is_empty() => patched.patch.size(),

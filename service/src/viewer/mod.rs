@@ -20,8 +20,8 @@ use coverplot_protocol::message::{Capacity, ClientMessage, Holding, PlotId, Serv
 use coverplot_protocol::viewport::MAX_REACH;
 use tokio::sync::Notify;
 
-use self::job::{OpenRequest, PickRequest};
 pub(crate) use self::job::{Job, Outcome};
+use self::job::{OpenRequest, PickRequest};
 use self::plot::Plot;
 use self::seats::Seats;
 use crate::catalog::Catalog;

@@ -173,7 +173,12 @@ impl Plot {
 
     /// Returns what is to be sent, if anything is. Otherwise the tile is tried again if it is still
     /// wanted: the client's tiles may have changed since it was encoded against them.
-    pub(super) fn finish_tile(&mut self, plot: PlotId, key: TileKey, result: Option<TileResult>) -> Option<ServerMessage> {
+    pub(super) fn finish_tile(
+        &mut self,
+        plot: PlotId,
+        key: TileKey,
+        result: Option<TileResult>,
+    ) -> Option<ServerMessage> {
         self.running.remove(&key);
         let fits = |result: &TileResult| {
             result.rows == self.version && result.sources == self.held.sources(key) && !self.any_behind(&result.sources)

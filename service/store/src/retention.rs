@@ -58,8 +58,7 @@ impl Retention {
         const EARLIEST_MILLIS: f64 = 1e11;
         let Some(index) = self.age.as_ref().and_then(|(field, _)| table.find(field).ok()) else { return Ok(()) };
         let column = &table.columns()[index];
-        let is_plausible =
-            || table.lowest(index).is_none_or(|least| least >= EARLIEST_MILLIS);
+        let is_plausible = || table.lowest(index).is_none_or(|least| least >= EARLIEST_MILLIS);
         if column.kind == Kind::Time || (matches!(column.kind, Kind::Float | Kind::Integer) && is_plausible()) {
             return Ok(());
         }

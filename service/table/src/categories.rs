@@ -152,7 +152,9 @@ fn runs_of_array(array: &dyn Array, take: &mut impl FnMut(Key, usize)) {
                 numbers::fill(array, 0, &mut positions);
                 let key = |position: f64| match position {
                     _ if position.is_nan() => Key::Null,
-                    _ if position.abs() < 1e38 && position as i128 as f64 == position => integer(Some(position as i128)),
+                    _ if position.abs() < 1e38 && position as i128 as f64 == position => {
+                        integer(Some(position as i128))
+                    }
                     _ => Key::Number(Number::Float(position.to_bits())),
                 };
                 runs(positions.into_iter().map(key), take);

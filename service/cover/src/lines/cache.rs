@@ -45,7 +45,8 @@ impl Shelves {
         self.deltas.remove_obsolete(|_| false);
         self.changes.remove_obsolete(|_| false);
         self.tiles.remove_obsolete(|&(id, rows, name)| {
-            let history = self.newest.get(&(id, name)).filter(|newest| newest.0 == rows).and_then(|newest| newest.1.upgrade());
+            let history =
+                self.newest.get(&(id, name)).filter(|newest| newest.0 == rows).and_then(|newest| newest.1.upgrade());
             history.is_some_and(|history| history.current().rows().start < rows.end)
         });
     }
@@ -63,7 +64,8 @@ impl TileCache {
     pub fn line_tile(&self, lines: &Lines, part: Part, key: TileKey) -> Arc<Computed> {
         let (shelves, name) = (&self.lines, (part, key));
         let since = shelves.newest.get(&(lines.id, name)).map(|newest| newest.0).filter(|&rows| rows != lines.rows());
-        let earlier = since.and_then(|since| Some((since, Arc::clone(&*shelves.tiles.peek(&(lines.id, since, name))?))));
+        let earlier =
+            since.and_then(|since| Some((since, Arc::clone(&*shelves.tiles.peek(&(lines.id, since, name))?))));
         if let Some((_, tile)) = earlier.as_ref().filter(|(since, _)| lines.is_unchanged(part, key, *since)) {
             return tile.clone();
         }
@@ -111,9 +113,11 @@ impl TileCache {
 
 fn encode(part: Part, tile: &Arc<Computed>, sources: &[Arc<Computed>]) -> (EncodedLines, usize) {
     let delta = match part {
-        Part::Pieces(cover) => {
-            LineDelta::of_pieces(cover, tile.traced(), &sources.iter().map(|source| source.traced()).collect::<Vec<_>>())
-        }
+        Part::Pieces(cover) => LineDelta::of_pieces(
+            cover,
+            tile.traced(),
+            &sources.iter().map(|source| source.traced()).collect::<Vec<_>>(),
+        ),
         Part::Crossings { .. } => {
             LineDelta::of_crossings(tile.key, tile.tile.crossings(), sources.first().map(|held| held.tile.crossings()))
         }

@@ -200,7 +200,8 @@ impl Sequence<'_> {
         let (xs, ys) = spare.split_at_mut(span.len());
         let (xs, ys) = (self.course.plane.coordinates(0, rows, xs), self.course.plane.coordinates(1, rows, ys));
         let run = |(line, part): (Line, Range<usize>)| {
-            Run { line, xs, ys, rows: RowList::From(rows.start as u32) }.slice(part.start - span.start..part.end - span.start)
+            Run { line, xs, ys, rows: RowList::From(rows.start as u32) }
+                .slice(part.start - span.start..part.end - span.start)
         };
         take(&parts.map(run).collect::<Vec<_>>())
     }

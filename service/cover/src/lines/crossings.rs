@@ -9,10 +9,12 @@ use coverplot_protocol::color::Color;
 use coverplot_protocol::grid::{TILE_BITS, TILE_CELLS};
 use coverplot_protocol::line::{Crossing, Piece};
 
-use super::lattice::{Lattice, Spot, Spots, Sweep, cell};
+use super::lattice::{Lattice, Spot, cell};
 use super::link::Link;
 use super::occupancy::SIDE;
+use super::spots::{self, Spots};
 use super::summary::Summary;
+use super::sweep::Sweep;
 use super::vertex::{Run, Vertex};
 use super::walk::{Pen, Verdict};
 
@@ -31,14 +33,13 @@ pub(super) struct Counter<'a> {
     lattice: &'a Lattice,
     /// One for each colour of a category, or one for all.
     sheets: Vec<Sheet>,
-    spots: Option<Box<Spots>>,
     at: Spot,
 }
 
 impl Counter<'_> {
     pub(super) fn new(lattice: &Lattice, tinted: bool) -> Counter<'_> {
         let sheets = vec![Sheet::default(); if tinted { Color::CATEGORIES.len() } else { 1 }];
-        Counter { lattice, sheets, spots: None, at: Spot::default() }
+        Counter { lattice, sheets, at: Spot::default() }
     }
 
     /// What is left once the kept segments are taken away.
@@ -61,7 +62,8 @@ impl Counter<'_> {
             for (sheet, color, lower) in &mut used {
                 let [left, change] = sheet.edges.get(column * STRIDE + 1 + line).copied().unwrap_or_default();
                 lower[column] = lower[column].wrapping_add(change);
-                let own = [left, lower[column], sheet.ends.get(cell).copied().unwrap_or(0)].map(|count| count.max(0) as u32);
+                let own =
+                    [left, lower[column], sheet.ends.get(cell).copied().unwrap_or(0)].map(|count| count.max(0) as u32);
                 let weight: u64 = own.iter().copied().map(u64::from).sum();
                 for part in 0..3 {
                     counts[part] = counts[part].saturating_add(own[part]);
@@ -71,7 +73,8 @@ impl Counter<'_> {
             }
             if total > 0 {
                 let level = |part: usize, most: f32| (light[part] as f32 / total as f32 * (most / 255.0) + 0.5) as u16;
-                let tint = if self.sheets.len() > 1 { level(0, 31.0) << 11 | level(1, 63.0) << 5 | level(2, 31.0) } else { 0 };
+                let tint =
+                    if self.sheets.len() > 1 { level(0, 31.0) << 11 | level(1, 63.0) << 5 | level(2, 31.0) } else { 0 };
                 crossings.push(Crossing { cell: cell as u16, tint, counts });
             }
         }
@@ -151,20 +154,24 @@ impl Pen for Counter<'_> {
         self.segment(&from, &to, 1);
     }
 
-    fn follow(&mut self, run: Run) {
+    fn follow(&mut self, run: Run, _: bool) {
         self.step(run.vertex(run.len() - 1));
-        let mut spots = self.spots.take().unwrap_or_else(Spots::new);
-        spots.fill(self.lattice, &run);
-        let (column, count) = (spots.cell(0)[0], run.len());
-        if (0..SIDE).contains(&column) && spots.cells[0][..count].iter().all(|&other| other == column) {
-            let slots = &mut self.sheet(&{ self.at }).edges()[column as usize * STRIDE..][..STRIDE];
-            spots.cells[1][..count].windows(2).for_each(|lines| climb(slots, lines[0], lines[1], 1));
-        } else {
-            for index in (1..count).filter(|&index| may_cross(spots.cell(index - 1), spots.cell(index))) {
-                self.segment(&spots.get(&run, index - 1), &spots.get(&run, index), 1);
+        let mut spots = Spots::new();
+        for stretch in spots::stretches_backwards(run) {
+            let mut passing = spots.fill(self.lattice, &stretch, [[0, SIDE - 1]; 2]).passing;
+            while passing != 0 {
+                let index = passing.trailing_zeros() as usize;
+                passing &= passing - 1;
+                match [spots.cell(index), spots.cell(index + 1)] {
+                    [from, to] if from[0] == to[0] => {
+                        let edges = self.sheet(&{ self.at }).edges();
+                        climb(&mut edges[from[0] as usize * STRIDE..][..STRIDE], from[1], to[1], 1);
+                    }
+                    _ => self.segment(&spots.get(&stretch, index), &spots.get(&stretch, index + 1), 1),
+                }
             }
         }
-        (self.at, self.spots) = (spots.get(&run, 0), Some(spots));
+        self.at = self.lattice.spot(run.vertex(0));
     }
 
     fn finish(&mut self, is_start: bool) {
@@ -175,7 +182,7 @@ impl Pen for Counter<'_> {
         let cells = self.lattice.cells(&node.bounds);
         if cells.iter().any(|&[first, last]| last < 0 || first >= SIDE) {
             Verdict::Skip
-        } else if cells.iter().all(|[first, last]| first == last) && node.is_unbroken() {
+        } else if node.is_unbroken() && self.lattice.is_one_cell(&node.bounds, cells) {
             self.step(node.first);
             Verdict::Taken
         } else {

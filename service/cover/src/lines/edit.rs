@@ -57,7 +57,9 @@ impl Edit<'_> {
             vertices.retain(|vertex| !is_old(vertex));
             return self.replace(node, &vertices);
         }
-        branches(each_child(node, neighbours).flat_map(|(child, neighbours)| self.without_old(child, earlier, neighbours)))
+        branches(
+            each_child(node, neighbours).flat_map(|(child, neighbours)| self.without_old(child, earlier, neighbours)),
+        )
     }
 
     fn with_new(&mut self, node: &Node, mut new: &[Vertex], neighbours: Neighbours) -> Vec<Node> {

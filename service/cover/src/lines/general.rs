@@ -11,9 +11,10 @@
 
 use coverplot_protocol::line::Piece;
 
-use super::lattice::{Lattice, Spot, Spots};
+use super::lattice::{Lattice, Spot};
 use super::link::Link;
 use super::occupancy::{Occupancy, SIDE};
+use super::spots::{self, Spots};
 use super::summary::Summary;
 use super::vertex::{Run, Vertex};
 use super::walk::{Pen, Verdict};
@@ -21,7 +22,6 @@ use super::walk::{Pen, Verdict};
 pub(super) struct General<'a> {
     lattice: &'a Lattice,
     reached: Occupancy,
-    spots: Option<Box<Spots>>,
     at: Spot,
     /// The row at which this stroke ends.
     end: Option<u32>,
@@ -39,7 +39,6 @@ impl General<'_> {
         General {
             lattice,
             reached: Occupancy::new(),
-            spots: None,
             at: Spot::default(),
             end: None,
             is_first_here: false,
@@ -66,7 +65,8 @@ impl General<'_> {
     /// Whether two cells are in the tile, and are the same or share an edge.
     #[inline(always)]
     fn is_one_step(&self, from: [i32; 2], to: [i32; 2]) -> bool {
-        ((from[0] | from[1] | to[0] | to[1]) as u32) < SIDE as u32 && from[0].abs_diff(to[0]) + from[1].abs_diff(to[1]) <= 1
+        ((from[0] | from[1] | to[0] | to[1]) as u32) < SIDE as u32
+            && from[0].abs_diff(to[0]) + from[1].abs_diff(to[1]) <= 1
     }
 
     fn segment(&mut self, from: &Spot, to: &Spot) {
@@ -118,19 +118,29 @@ impl Pen for General<'_> {
         }
     }
 
-    fn follow(&mut self, run: Run) {
-        if run.len() < 8 {
-            return (0..run.len()).rev().for_each(|index| self.step(run.vertex(index)));
+    fn follow(&mut self, run: Run, _: bool) {
+        let stepped = if run.len() < 6 { 0 } else { run.len() - 1 };
+        (stepped..run.len()).rev().for_each(|index| self.step(run.vertex(index)));
+        if stepped == 0 {
+            return;
         }
-        self.step(run.vertex(run.len() - 1));
-        let mut spots = self.spots.take().unwrap_or_else(Spots::new);
-        spots.fill(self.lattice, &run);
-        for index in (0..run.len() - 1).rev() {
-            if !self.is_idle(spots.cell(index), spots.cell(index + 1)) {
-                self.segment(&spots.get(&run, index), &spots.get(&run, index + 1));
+        let mut spots = Spots::new();
+        for stretch in spots::stretches_backwards(run) {
+            if !self.is_attached && self.reached.is_full(self.lattice.cells(&spots::bounds(&stretch))) {
+                continue;
+            }
+            let (segments, mut left) = (spots.fill(self.lattice, &stretch, self.reached.open), u32::MAX);
+            while let Some(index) =
+                (left & if self.is_attached { segments.moving } else { segments.passing }).checked_ilog2()
+            {
+                left = (1 << index) - 1;
+                let index = index as usize;
+                if !self.is_idle(spots.cell(index), spots.cell(index + 1)) {
+                    self.segment(&spots.get(&stretch, index), &spots.get(&stretch, index + 1));
+                }
             }
         }
-        (self.at, self.spots) = (spots.get(&run, 0), Some(spots));
+        self.at = self.lattice.spot(run.vertex(0));
     }
 
     #[inline]
@@ -147,7 +157,7 @@ impl Pen for General<'_> {
         let cells = self.lattice.cells(&node.bounds);
         if !self.is_attached && self.reached.is_full(cells) {
             Verdict::Skip
-        } else if cells.iter().all(|[first, last]| first == last) && node.is_unbroken() {
+        } else if node.is_unbroken() && self.lattice.is_one_cell(&node.bounds, cells) {
             self.step(node.first);
             Verdict::Taken
         } else {

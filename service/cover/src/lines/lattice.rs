@@ -1,13 +1,10 @@
 //! From scale space to the cells of a window, at any magnitude.
 
-use std::ops::RangeInclusive;
-
 use coverplot_protocol::dyadic::{decompose, times_power};
-use coverplot_protocol::line::{Window, clip};
+use coverplot_protocol::line::Window;
 use num_bigint::BigInt;
 
-use super::tree::LEAF_MOST;
-use super::vertex::{Run, Vertex};
+use super::vertex::Vertex;
 use crate::bounds::Bounds;
 
 /// A coordinate is first rounded down to this many bits of a cell. Then moving it to a window is exact,
@@ -15,24 +12,29 @@ use crate::bounds::Bounds;
 const FRACTION_BITS: i32 = 30;
 /// With both ends within this many cells, floats place a segment to a ten-thousandth of a cell.
 const NEAR: f64 = (1u64 << 36) as f64;
-/// Adding this leaves the nearest integer in a float's low bits. Unlike `floor` and casts, that runs on
-/// vectors with any x86-64 processor.
+/// Adding this leaves the nearest integer in a float's low bits, which unlike a cast runs on vectors.
 const INTEGERS: f64 = (3u64 << 51) as f64;
 
+/// As `f64::floor`, which on baseline x86-64 is a call.
 #[inline(always)]
 fn floor(value: f64) -> f64 {
-    let nearest = (value + INTEGERS) - INTEGERS;
-    let down = if nearest > value { nearest - 1.0 } else { nearest };
-    if value.abs() < INTEGERS / 3.0 { down } else { value }
+    const WHOLE: f64 = (1u64 << 52) as f64;
+    let toward_zero = value as i64 as f64;
+    if value.abs() < WHOLE { toward_zero - f64::from(toward_zero > value) } else { value }
 }
 
 /// The cell that a coordinate is in: -1 for any before the window, and `cells` for any after it.
 #[inline(always)]
 pub(super) fn cell(coordinate: f64, cells: i32) -> i32 {
-    let within = if coordinate > -1.0 { coordinate } else { -1.0 };
-    let within = if within < f64::from(cells) { within } else { f64::from(cells) };
+    let within = clamp(coordinate, cells);
     let nearest = within + INTEGERS;
     (nearest.to_bits() as i32) - i32::from(nearest - INTEGERS > within)
+}
+
+#[inline(always)]
+fn clamp(coordinate: f64, cells: i32) -> f64 {
+    let within = if coordinate > -1.0 { coordinate } else { -1.0 };
+    if within < f64::from(cells) { within } else { f64::from(cells) }
 }
 
 /// One axis.
@@ -46,16 +48,65 @@ pub(super) struct Ruler {
 }
 
 impl Ruler {
+    const FRACTION: f64 = 1.0 / (1u64 << FRACTION_BITS) as f64;
+
+    /// In fractions of a cell from zero.
+    #[inline(always)]
+    fn scaled(&self, value: f64) -> f64 {
+        value * self.scale[0] * self.scale[1]
+    }
+
+    #[inline(always)]
+    fn moved(&self, fractions: f64) -> f64 {
+        (fractions * Ruler::FRACTION - self.origin[0]) - self.origin[1]
+    }
+
     /// In cells from the window's edge.
     #[inline(always)]
     pub(super) fn coordinate(&self, value: f64) -> f64 {
-        const FRACTION: f64 = 1.0 / (1u64 << FRACTION_BITS) as f64;
-        (floor(value * self.scale[0] * self.scale[1]) * FRACTION - self.origin[0]) - self.origin[1]
+        self.moved(floor(self.scaled(value)))
+    }
+
+    /// The same but quicker, and perhaps on the wrong side of an edge that it is within a billionth of.
+    #[inline(always)]
+    pub(super) fn roughly(&self, value: f64) -> f64 {
+        self.moved(self.scaled(value))
     }
 
     #[inline(always)]
     pub(super) fn cell(&self, value: f64) -> i32 {
         cell(self.coordinate(value), self.cells)
+    }
+
+    /// The coordinates and cells of many values.
+    #[inline(always)]
+    pub(super) fn convert(&self, values: &[f64], coordinates: &mut [f64], cells: &mut [i32]) {
+        for ((&value, coordinate), cell) in values.iter().zip(coordinates).zip(cells) {
+            *coordinate = self.moved(self.scaled(value).floor());
+            *cell = (clamp(*coordinate, self.cells).floor() + INTEGERS).to_bits() as i32;
+        }
+    }
+
+    /// How many of some ascending values are before a cell. Even spacing is tried first, as that spares a
+    /// search its cache misses.
+    #[inline]
+    pub(super) fn count_before(&self, values: &[f64], cell: i32) -> usize {
+        let edge = f64::from(cell);
+        let is_before = |value: &f64| match self.roughly(*value) {
+            close if (close - edge).abs() < 1e-6 => self.coordinate(*value) < edge,
+            far => far < edge,
+        };
+        let [first, last] = [values[0], values[values.len() - 1]];
+        if !is_before(&first) || is_before(&last) {
+            return if is_before(&first) { values.len() } else { 0 };
+        }
+        let part = (edge - self.roughly(first)) / (self.roughly(last) - self.roughly(first));
+        let guess = ((part * (values.len() - 1) as f64 + 0.999) as usize).clamp(1, values.len() - 1);
+        if is_before(&values[guess - 1]) && !is_before(&values[guess]) {
+            guess
+        } else {
+            values.partition_point(is_before)
+        }
     }
 }
 
@@ -65,42 +116,6 @@ pub(super) struct Spot {
     pub(super) vertex: Vertex,
     pub(super) at: [f64; 2],
     pub(super) cell: [i32; 2],
-}
-
-/// The same for a run.
-pub(super) struct Spots {
-    at: [[f64; LEAF_MOST]; 2],
-    pub(super) cells: [[i32; LEAF_MOST]; 2],
-}
-
-impl Spots {
-    pub(super) fn new() -> Box<Spots> {
-        Box::new(Spots { at: [[0.0; LEAF_MOST]; 2], cells: [[0; LEAF_MOST]; 2] })
-    }
-
-    pub(super) fn fill(&mut self, lattice: &Lattice, run: &Run) {
-        for (axis, values) in [run.xs, run.ys].into_iter().enumerate() {
-            convert(lattice.rulers[axis], values, &mut self.at[axis], &mut self.cells[axis]);
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn cell(&self, index: usize) -> [i32; 2] {
-        [self.cells[0][index % LEAF_MOST], self.cells[1][index % LEAF_MOST]]
-    }
-
-    #[inline(always)]
-    pub(super) fn get(&self, run: &Run, index: usize) -> Spot {
-        Spot { vertex: run.vertex(index), at: [self.at[0][index], self.at[1][index]], cell: self.cell(index) }
-    }
-}
-
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn convert(ruler: Ruler, values: &[f64], coordinates: &mut [f64], cells: &mut [i32]) {
-    for ((&value, coordinate), within) in values.iter().zip(coordinates).zip(cells) {
-        *coordinate = ruler.coordinate(value);
-        *within = cell(*coordinate, ruler.cells);
-    }
 }
 
 pub(super) struct Lattice {
@@ -127,10 +142,22 @@ impl Lattice {
         Spot { vertex, at, cell: [cell(at[0], self.window.cells[0]), cell(at[1], self.window.cells[1])] }
     }
 
-    /// The first and last cell of a box on each axis.
-    #[inline]
+    /// The first and last cell of a box on each axis, and the next ones too where it almost touches them.
+    #[inline(always)]
     pub(super) fn cells(&self, bounds: &Bounds) -> [[i32; 2]; 2] {
-        [0, 1].map(|axis| [self.rulers[axis].cell(bounds.low[axis]), self.rulers[axis].cell(bounds.high[axis])])
+        let ends = |axis: usize| {
+            let (ruler, truncated) =
+                (&self.rulers[axis], |coordinate: f64| (clamp(coordinate, self.window.cells[axis]) + 1.0) as i32 - 1);
+            [truncated(ruler.roughly(bounds.low[axis]) - 1e-6), truncated(ruler.roughly(bounds.high[axis]) + 1e-6)]
+        };
+        [ends(0), ends(1)]
+    }
+
+    /// Given what [`Lattice::cells`] says of the box.
+    #[inline(always)]
+    pub(super) fn is_one_cell(&self, bounds: &Bounds, cells: [[i32; 2]; 2]) -> bool {
+        cells.iter().all(|[first, last]| last - first <= 1)
+            && (0..2).all(|axis| self.rulers[axis].cell(bounds.low[axis]) == self.rulers[axis].cell(bounds.high[axis]))
     }
 
     #[inline(always)]
@@ -154,7 +181,8 @@ impl Lattice {
     #[cold]
     fn cut_exactly(&self, ends: [[f64; 2]; 2]) -> Option<[[f64; 2]; 2]> {
         let fractions = |value: f64, axis: usize| {
-            let (mantissa, exponent) = decompose(value);
+            // A negative value that scales to zero must be in the same cell as it is for floats.
+            let (mantissa, exponent) = decompose(if self.rulers[axis].scaled(value) == 0.0 { 0.0 } else { value });
             let shift = exponent + FRACTION_BITS - self.window.exponents[axis];
             (BigInt::from(mantissa) << shift.max(0) >> (-shift).max(0)) - (self.window.first[axis] << FRACTION_BITS)
         };
@@ -171,56 +199,5 @@ impl Lattice {
             }
         }
         Some(ends.map(|end| end.map(|part| times_power(i64::try_from(part).unwrap_or(0) as f64, -FRACTION_BITS))))
-    }
-}
-
-/// A segment from left to right, column by column.
-pub(super) struct Sweep {
-    left: [f64; 2],
-    right: [f64; 2],
-    slope: f64,
-    /// The lower and the higher of its ends' y.
-    heights: [f64; 2],
-    /// The columns of its ends.
-    pub(super) first: i32,
-    pub(super) last: i32,
-}
-
-impl Sweep {
-    #[inline(always)]
-    pub(super) fn new([a, b]: [[f64; 2]; 2], columns: i32) -> Sweep {
-        let (left, right) = if a[0] <= b[0] { (a, b) } else { (b, a) };
-        let (slope, heights) = ((b[1] - a[1]) / (b[0] - a[0]), if a[1] <= b[1] { [a[1], b[1]] } else { [b[1], a[1]] });
-        Sweep { left, right, slope, heights, first: cell(left[0], columns), last: cell(right[0], columns) }
-    }
-
-    /// The columns in which it may be within a box of cells, given as the first and last on each axis.
-    #[inline(always)]
-    pub(super) fn columns_in(&self, [columns, lines]: [[i32; 2]; 2]) -> RangeInclusive<i32> {
-        let [mut first, mut last] = [self.first, self.last];
-        if last - first > 4 {
-            let [low, high] = [[columns[0] - 1, lines[0] - 1], [columns[1] + 2, lines[1] + 2]];
-            let cut = clip([self.left, self.right], low.map(f64::from), high.map(f64::from));
-            [first, last] = cut.map_or([1, 0], |[left, right]| [first.max(left[0] as i32 - 1), last.min(right[0] as i32 + 1)]);
-        }
-        first.max(columns[0])..=last.min(columns[1])
-    }
-
-    /// Its y, raised by `bias`, at a column's left edge; or that of an end, if the edge is beyond it.
-    #[inline(always)]
-    pub(super) fn height(&self, column: i32, bias: f64) -> f64 {
-        if column <= self.first {
-            return self.left[1];
-        } else if column > self.last {
-            return self.right[1];
-        }
-        let height = self.left[1] + (f64::from(column) - self.left[0]) * self.slope + bias;
-        let height = if height > self.heights[0] { height } else { self.heights[0] };
-        if height < self.heights[1] { height } else { self.heights[1] }
-    }
-
-    #[inline(always)]
-    pub(super) fn rises(&self) -> bool {
-        self.left[1] < self.right[1]
     }
 }

@@ -1,6 +1,6 @@
 //! The segments that a cover keeps, before they are cut to a tile.
 
-use coverplot_protocol::line::{Piece, clip};
+use coverplot_protocol::line::{LINE_STEP_BITS, Piece, clip};
 
 use super::lattice::{Lattice, Spot};
 use super::vertex::Vertex;
@@ -18,8 +18,23 @@ impl Link {
         Link { from: vertex, to: vertex, flags: Piece::STARTS | Piece::ENDS }
     }
 
+    #[inline(always)]
+    pub(super) fn piece(&self, lattice: &Lattice) -> Option<Piece> {
+        let ([x, y], [width, height]) = (&lattice.rulers, lattice.window.cells);
+        let roughly = |end: &Vertex| [x.roughly(end.at[0]), y.roughly(end.at[1])];
+        let is_inside = |[x, y]: [f64; 2]| (x > 0.0) & (x < f64::from(width)) & (y > 0.0) & (y < f64::from(height));
+        let ([from, to], flags) = match [roughly(&self.from), roughly(&self.to)] {
+            [from, to] if is_inside(from) & is_inside(to) => ([from, to], self.flags),
+            _ => self.within(lattice)?,
+        };
+        let nearest = |cells: f64| (cells * f64::from(1 << LINE_STEP_BITS) + 0.5) as i32;
+        let steps = |[x, y]: [f64; 2]| {
+            [nearest(x).clamp(0, width << LINE_STEP_BITS), nearest(y).clamp(0, height << LINE_STEP_BITS)]
+        };
+        Some(Piece::new(steps(from), steps(to), self.to.line.category, flags))
+    }
+
     /// Its part within a window, in cells, and that part's flags.
-    #[inline]
     pub(super) fn within(&self, lattice: &Lattice) -> Option<([[f64; 2]; 2], u32)> {
         let (from, to) = (lattice.spot(self.from), lattice.spot(self.to));
         if lattice.contains(from.cell) && lattice.contains(to.cell) {

@@ -67,10 +67,13 @@ impl LiveLines {
         let (root, churn) = match survivors.and_then(|root| edit.drop_old(root, &earlier.course)) {
             None => (Node::build(&sequence, &course), earlier.size()),
             Some(root) => {
-                let new: Vec<Vertex> =
-                    sequence.read(0..sequence.len(), &mut Vec::new(), |runs| runs.iter().flat_map(|run| run.vertices()).collect());
+                let new: Vec<Vertex> = sequence.read(0..sequence.len(), &mut Vec::new(), |runs| {
+                    runs.iter().flat_map(|run| run.vertices()).collect()
+                });
                 let (root, churn) = (if new.is_empty() { Some(root) } else { edit.add(&root, &new) }, edit.churn);
-                changes.extend(earlier.changes.iter().skip(usize::from(earlier.changes.len() >= REMEMBERED_CHANGES)).cloned());
+                changes.extend(
+                    earlier.changes.iter().skip(usize::from(earlier.changes.len() >= REMEMBERED_CHANGES)).cloned(),
+                );
                 changes.push_back((earlier.rows(), edit.changes().into()));
                 (root, churn)
             }

@@ -73,9 +73,9 @@ impl M4 {
     #[inline]
     fn close(&mut self) {
         let later = usize::from(!self.lowest_is_later);
-        for vertex in [self.extremes[later], self.extremes[1 - later], self.first] {
-            self.keep(vertex);
-        }
+        self.keep(self.extremes[later]);
+        self.keep(self.extremes[1 - later]);
+        self.keep(self.first);
     }
 
     #[inline]
@@ -99,21 +99,18 @@ impl Pen for M4 {
         self.enter(vertex, self.ruler.cell(vertex.at[0]));
     }
 
-    fn follow(&mut self, run: Run) {
-        let (ruler, is_sorted) = (self.ruler, run.xs.iter().zip(&run.xs[1..]).fold(true, |all, (x, next)| all & (x <= next)));
-        let mut end = run.len();
+    fn follow(&mut self, run: Run, is_ascending: bool) {
+        let (ruler, mut end) = (self.ruler, run.len());
         while let Some(last) = end.checked_sub(1) {
             let column = ruler.cell(run.xs[last]);
-            let is_elsewhere = |x: &f64| ruler.cell(*x) != column;
-            end = match is_sorted {
-                true if !is_elsewhere(&run.xs[0]) => 0,
-                true if last >= 4 && !is_elsewhere(&run.xs[last - 4]) => run.xs[..last - 4].partition_point(is_elsewhere),
-                _ => run.xs[..last].iter().rposition(is_elsewhere).map_or(0, |before| before + 1),
+            end = match is_ascending && column >= 0 {
+                true => ruler.count_before(&run.xs[..end], column),
+                false => run.xs[..last].iter().rposition(|&x| ruler.cell(x) != column).map_or(0, |before| before + 1),
             };
             self.enter(run.vertex(last), column);
             if end < last {
-                let [lowest, highest] = extremes(&run.ys[end..last]).map(|index| end + index);
-                self.absorb(run.vertex(end), [run.vertex(lowest), run.vertex(highest)], lowest > highest);
+                let [lowest, highest] = extremes(&run.ys[end..last]);
+                self.absorb(run.vertex(end), [run.vertex(end + lowest), run.vertex(end + highest)], lowest > highest);
             }
         }
     }
@@ -130,7 +127,7 @@ impl Pen for M4 {
 
     #[inline]
     fn offer(&mut self, node: &Summary) -> Verdict {
-        let [left, right] = [node.bounds.low[0], node.bounds.high[0]].map(|x| self.ruler.cell(x));
+        let (left, right) = (self.ruler.cell(node.bounds.low[0]), self.ruler.cell(node.bounds.high[0]));
         if right < 0 || left >= self.columns || self.links.len() > self.most {
             Verdict::Skip
         } else if left == right && node.is_unbroken() {

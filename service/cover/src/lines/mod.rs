@@ -15,7 +15,9 @@ mod live;
 mod m4;
 mod occupancy;
 mod pick;
+mod spots;
 mod summary;
+mod sweep;
 mod tile;
 mod tree;
 mod vertex;
@@ -112,7 +114,9 @@ impl Lines {
 
     pub fn legend(&self) -> &Legend {
         self.legend.get_or_init(|| {
-            let (Some(root), Some(column)) = (&self.root, self.course.joining.category) else { return Legend::default() };
+            let (Some(root), Some(column)) = (&self.root, self.course.joining.category) else {
+                return Legend::default();
+            };
             let (plane, table) = (&self.course.plane, &self.course.plane.table);
             let zone = table.columns()[column].zone.rules();
             let firsts = std::iter::successors(Some(root.summary.first), |before| {
@@ -142,9 +146,9 @@ impl Lines {
         })
     }
 
-    fn walk(&self, pen: &mut impl Pen) {
+    fn walk(&self, lattice: &Lattice, pen: &mut impl Pen) {
         if let Some(root) = &self.root {
-            walk::walk(root, &self.course, 0..root.summary.count, pen);
+            walk::walk(root, &self.course, lattice, 0..root.summary.count, pen);
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use coverplot_protocol::grid::TILE_BITS;
 
-use super::lattice::{Sweep, cell};
+use super::lattice::cell;
+use super::sweep::Sweep;
 
 pub(super) const SIDE: i32 = 1 << TILE_BITS;
 /// A long segment passes over this many columns at a time, where they are full.
@@ -77,13 +78,23 @@ impl Occupancy {
     pub(super) fn reach(&mut self, ends: [[f64; 2]; 2]) -> bool {
         let sweep = Sweep::new(ends, SIDE);
         let graze = if sweep.rises() { GRAZE } else { -GRAZE };
-        let cells = |from: i32, to: i32| between(cell(sweep.height(from, graze), SIDE), cell(sweep.height(to, -graze), SIDE));
+        let line = |column: i32, bias: f64| cell(sweep.height(column, bias), SIDE);
+        let cells = |column: i32| match [line(column, graze), line(column + 1, -graze)] {
+            [entry, exit] if entry == exit || (entry < exit) == sweep.rises() => between(entry, exit),
+            // The margins have passed each other, as the segment runs along an edge.
+            _ => {
+                let middle = cell((sweep.height(column, 0.0) + sweep.height(column + 1, 0.0)) / 2.0, SIDE);
+                between(middle, middle)
+            }
+        };
         let ((mut column, last), mut is_new) = (sweep.columns_in(self.open).into_inner(), false);
         while column <= last {
             let stop = (last + 1).min((column / GROUP + 1) * GROUP);
-            if stop - column < 3 || !includes(&self.groups[(column / GROUP) as usize], &cells(column, stop)) {
+            if stop - column < 3
+                || !includes(&self.groups[(column / GROUP) as usize], &between(line(column, 0.0), line(stop, 0.0)))
+            {
                 for index in column..stop {
-                    let (reached, cells) = (&mut self.columns[index as u8 as usize], cells(index, index + 1));
+                    let (reached, cells) = (&mut self.columns[index as u8 as usize], cells(index));
                     is_new |= !includes(reached, &cells);
                     *reached = std::array::from_fn(|word| reached[word] | cells[word]);
                 }
@@ -129,10 +140,10 @@ impl Occupancy {
         (self.has_changed, self.work) = (false, 0);
         self.groups = std::array::from_fn(|group| common(&self.columns[group * GROUP as usize..][..GROUP as usize]));
         let everywhere = common(&self.groups);
-        let is_open = [
-            &(|&column: &i32| self.columns[column as usize] != [!0; 4]) as &dyn Fn(&i32) -> bool,
-            &|&line: &i32| everywhere[line as usize / 64] >> (line % 64) & 1 == 0,
-        ];
+        let is_open =
+            [&(|&column: &i32| self.columns[column as usize] != [!0; 4]) as &dyn Fn(&i32) -> bool, &|&line: &i32| {
+                everywhere[line as usize / 64] >> (line % 64) & 1 == 0
+            }];
         let narrowed = |axis: usize| {
             let range = self.open[axis][0]..=self.open[axis][1];
             [range.clone().find(is_open[axis]).unwrap_or(SIDE), range.clone().rfind(is_open[axis]).unwrap_or(-1)]

@@ -82,14 +82,17 @@ fn trace(lines: &Lines, line: Line, row: u32, viewport: &Viewport) -> Option<Pat
 
     let follow = |span: Range<u32>| {
         let mut pen = M4::new(&lattice, TRACED_SEGMENTS);
-        walk(root, course, span, &mut pen);
+        walk(root, course, &lattice, span, &mut pen);
         Some(pen.links).filter(|links| links.len() <= TRACED_SEGMENTS)
     };
-    let (start, end) = (root.seek(course, &|other| other.line < line).0, root.seek(course, &|other| other.line <= line).0);
+    let (start, end) =
+        (root.seek(course, &|other| other.line < line).0, root.seek(course, &|other| other.line <= line).0);
     let links = follow(start..end).or_else(|| {
         let place = |line: Line, row: u32| (line, course.rank(row), course.plane.row(row));
         let position = root.seek(course, &|other| place(other.line, other.row) < place(line, row)).0;
-        follow(start.max(position.saturating_sub(TRACED_NEIGHBOURS))..end.min(position.saturating_add(TRACED_NEIGHBOURS)))
+        follow(
+            start.max(position.saturating_sub(TRACED_NEIGHBOURS))..end.min(position.saturating_add(TRACED_NEIGHBOURS)),
+        )
     })?;
     let (placement, steps) = (Tiling::Lines.place(&viewport, corner), f64::from(1 << LINE_STEP_BITS));
     let parts = links.iter().rev().filter_map(|link| link.within(&lattice));

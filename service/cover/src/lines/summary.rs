@@ -101,7 +101,8 @@ impl Summary {
             not_positive: self.not_positive + next.not_positive,
             strokes: self.strokes - u32::from(joined) + next.strokes,
             retreats: self.retreats + next.retreats + u32::from(retreats),
-            categories: self.categories - u32::from(self.last.line.category == next.first.line.category) + next.categories,
+            categories: self.categories - u32::from(self.last.line.category == next.first.line.category)
+                + next.categories,
         }
     }
 
@@ -113,10 +114,11 @@ impl Summary {
     /// The lowest and the highest vertex of an unbroken node.
     #[inline]
     pub(super) fn extremes(&self) -> [Vertex; 2] {
-        [(0, self.bounds.low[1]), (1, self.bounds.high[1])].map(|(end, y)| Vertex {
+        let vertex = |end: usize, y| Vertex {
             at: [self.extreme_xs[end], y],
             line: self.first.line,
             row: self.extreme_rows[end],
-        })
+        };
+        [vertex(0, self.bounds.low[1]), vertex(1, self.bounds.high[1])]
     }
 }

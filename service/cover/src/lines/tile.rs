@@ -1,7 +1,7 @@
 //! A computed tile of lines.
 
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::line::{LINE_STEP_BITS, LineCover, LineTile, Piece, TracedPieces, Window};
+use coverplot_protocol::line::{LineCover, LineTile, Piece, TracedPieces, Window};
 use coverplot_protocol::tiling::Tiling;
 
 use super::Lines;
@@ -16,7 +16,10 @@ use super::m4::M4;
 pub enum Part {
     Pieces(LineCover),
     /// Those that a cover leaves out; if `tinted`, with their mean colour.
-    Crossings { cover: LineCover, tinted: bool },
+    Crossings {
+        cover: LineCover,
+        tinted: bool,
+    },
 }
 
 impl Part {
@@ -66,18 +69,15 @@ impl Lines {
         let links = self.links(part.cover(), &lattice);
         if let Part::Crossings { tinted, .. } = part {
             let mut counter = Counter::new(&lattice, tinted);
-            self.walk(&mut counter);
+            self.walk(&lattice, &mut counter);
             let tile = LineTile::Crossings(counter.without(&links).into());
             return Computed { key, tile, rows: Box::default(), series: Box::default() };
         }
         let count = links.len();
         let (mut pieces, mut rows, mut series) = (Vec::with_capacity(count), Vec::with_capacity(count), Vec::new());
-        let steps = lattice.window.steps();
-        let nearest = |cells: f64, axis: usize| ((cells * f64::from(1 << LINE_STEP_BITS) + 0.5) as i32).clamp(0, steps[axis]);
         for link in links.iter().rev() {
-            let Some((ends, flags)) = link.within(&lattice) else { continue };
-            let [from, to] = ends.map(|[x, y]| [nearest(x, 0), nearest(y, 1)]);
-            pieces.push(Piece::new(from, to, link.to.line.category, flags));
+            let Some(piece) = link.piece(&lattice) else { continue };
+            pieces.push(piece);
             rows.push([link.from.row, link.to.row]);
             series.extend(self.course.joining.series.map(|_| link.to.line.series));
         }
@@ -89,12 +89,12 @@ impl Lines {
         match cover {
             LineCover::M4 => {
                 let mut pen = M4::new(lattice, usize::MAX);
-                self.walk(&mut pen);
+                self.walk(lattice, &mut pen);
                 pen.links
             }
             LineCover::General => {
                 let mut pen = General::new(lattice);
-                self.walk(&mut pen);
+                self.walk(lattice, &mut pen);
                 pen.links
             }
         }

@@ -135,7 +135,8 @@ impl Node {
             let position = vertices.partition_point(is_before);
             return (position as u32, Some(vertices[position]));
         }
-        let (passed, rest) = self.children().split_at(self.children().partition_point(|child| is_before(&child.summary.last)));
+        let (passed, rest) =
+            self.children().split_at(self.children().partition_point(|child| is_before(&child.summary.last)));
         let (position, vertex) = rest[0].seek(course, is_before);
         (passed.iter().map(|child| child.summary.count).sum::<u32>() + position, vertex)
     }

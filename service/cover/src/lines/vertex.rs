@@ -1,5 +1,6 @@
 //! Rows as the vertices of lines, one at a time and in runs.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// Which line a row belongs to. Lines are drawn in this order.
@@ -82,6 +83,10 @@ impl<'a> Run<'a> {
         self.xs.iter().zip(self.ys).fold(true, |all, (x, y)| all & x.is_finite() & y.is_finite())
     }
 
+    pub(super) fn is_ascending(&self) -> bool {
+        self.xs.iter().zip(&self.xs[1..]).fold(true, |all, (x, next)| all & (x <= next))
+    }
+
     /// The run cut wherever gaps begin and end, from its last part to its first.
     pub(super) fn stretches_backwards(self) -> impl Iterator<Item = Run<'a>> {
         let (mut end, is_drawn) = (self.len(), move |index: usize| self.vertex(index).is_drawn());
@@ -132,9 +137,27 @@ impl Vertices {
 }
 
 /// The indices of the lowest and the highest of some finite values; of equal ones, the last.
-#[multiversion::multiversion(targets("x86_64+avx2"))]
+#[inline]
 pub(super) fn extremes(values: &[f64]) -> [usize; 2] {
-    range(values).map(|extreme| values.iter().rposition(|&value| value == extreme).unwrap_or(0))
+    if values.len() >= 16 {
+        return extremes_of_many(values);
+    }
+    let (mut ends, [mut low, mut high]) = ([0; 2], [values[0]; 2]);
+    for (index, &value) in values.iter().enumerate() {
+        ends =
+            [select_unpredictable(value <= low, index, ends[0]), select_unpredictable(value >= high, index, ends[1])];
+        [low, high] = [if value < low { value } else { low }, if value > high { value } else { high }];
+    }
+    ends
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn extremes_of_many(values: &[f64]) -> [usize; 2] {
+    let ([low, high], mut ends) = (range(values), [0i32; 2]);
+    for (index, &value) in (0i32..).zip(values) {
+        ends = [ends[0].max(if value == low { index } else { 0 }), ends[1].max(if value == high { index } else { 0 })];
+    }
+    [ends[0] as usize, ends[1] as usize]
 }
 
 /// The lowest and the highest of some finite values. It keeps eight of each, so that it runs on vectors.

@@ -9,10 +9,10 @@ use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
 
-use crate::points::canvas::{Canvas, Stroke};
 use crate::history::{self, History, Version};
 use crate::lanes;
 use crate::plane::Plane;
+use crate::points::canvas::{Canvas, Stroke};
 use crate::points::tally::Tally;
 use crate::points::tile::Tile;
 use crate::points::tree::{Builder, Tree};

@@ -22,7 +22,8 @@ const TOLERANCE: f64 = 1.0 + 1.0 / 32.0 + 1e-4;
 pub(crate) fn assert_within_tolerance(lines: &Lines, cover: LineCover, rows: &[Row], view: &Viewport) -> usize {
     const ROOM: i32 = 4;
     let (tiling, squares, points) = (Tiling::from(cover), Tiling::Lines.tiles(view), points(rows));
-    let [low, high] = [squares.iter().min(), squares.iter().max()].map(|key| Window::of(LineCover::General, *key.unwrap()));
+    let [low, high] =
+        [squares.iter().min(), squares.iter().max()].map(|key| Window::of(LineCover::General, *key.unwrap()));
     let cells = [0, 1].map(|axis| (high.first[axis] - low.first[axis]) as i32 + 256 + 2 * ROOM);
     let window = Window { first: low.first.map(|first| first - i128::from(ROOM)), cells, ..low };
 
@@ -34,9 +35,13 @@ pub(crate) fn assert_within_tolerance(lines: &Lines, cover: LineCover, rows: &[R
         pieces.extend(lines.tile(Part::Pieces(cover), key).tile.pieces().iter().map(|piece| piece.ends().map(place)));
     }
     let segments = reference::segments(rows, lines.course().joining).into_iter();
-    let truth: Vec<Segment> = segments.filter_map(|ends| reference::within(ends.map(|row| points[row]), &window)).collect();
+    let truth: Vec<Segment> =
+        segments.filter_map(|ends| reference::within(ends.map(|row| points[row]), &window)).collect();
     let inside = |segments: &[Segment], inset: f64| -> Vec<Segment> {
-        segments.iter().filter_map(|&ends| clip(ends, [inset; 2], cells.map(|cells| f64::from(cells) - inset))).collect()
+        segments
+            .iter()
+            .filter_map(|&ends| clip(ends, [inset; 2], cells.map(|cells| f64::from(cells) - inset)))
+            .collect()
     };
     let lost = reference::stray(&inside(&truth, f64::from(ROOM) + 1e-3), &inside(&pieces, 0.0), TOLERANCE);
     let invented = reference::stray(&inside(&pieces, ROOM.into()), &truth, TOLERANCE);
@@ -77,7 +82,12 @@ const ORIGIN: TileKey = TileKey { level: Level { x: 0, y: 0 }, x: 0, y: 0 };
 
 fn scenes(seed: u64) -> [Vec<Row>; 4] {
     let (segments, walk) = (Polyline::Segments, Polyline::Walk);
-    [scene(segments, 9000, 450.0, seed), scene(walk, 60_000, 0.2, seed), scene(walk, 60_000, 1.5, seed), scene(Polyline::Bundle, 40_000, 0.4, seed)]
+    [
+        scene(segments, 9000, 450.0, seed),
+        scene(walk, 60_000, 0.2, seed),
+        scene(walk, 60_000, 1.5, seed),
+        scene(Polyline::Bundle, 40_000, 0.4, seed),
+    ]
 }
 
 proptest! {
@@ -148,7 +158,7 @@ fn the_general_cover_is_the_top_segment_of_each_cell_and_little_else() {
         let top: HashSet<u32> = top.into_values().collect();
         let tile = lines(&rows, Joining::default()).tile(Part::Pieces(LineCover::General), ORIGIN);
         assert!(top.len() > 500, "{}", top.len());
- assert!(top.is_subset(&tile.rows.iter().map(|rows| rows[1]).collect()));
+        assert!(top.is_subset(&tile.rows.iter().map(|rows| rows[1]).collect()));
         assert!(ends(&tile, &rows, LineCover::General).is_subset(&top));
         assert!(tile.rows.is_sorted_by_key(|rows| rows[1]), "pieces are in the order of drawing");
     }
@@ -165,7 +175,10 @@ fn a_finely_sampled_curve_is_one_chain_with_no_crossings_left_over() {
         assert_eq!(loose.map(|piece| piece.flags()).collect::<Vec<_>>(), [Piece::STARTS]);
         assert!((200..1000).contains(&tile.rows.len()));
         for x in -1..=1 {
-            assert_eq!(lines.tile(Part::Crossings { cover, tinted: false }, TileKey { x, ..ORIGIN }).tile.crossings(), []);
+            assert_eq!(
+                lines.tile(Part::Crossings { cover, tinted: false }, TileKey { x, ..ORIGIN }).tile.crossings(),
+                []
+            );
         }
     }
 }
@@ -181,15 +194,22 @@ fn crossings_count_every_hidden_line_and_mix_its_colour() {
             }
         };
         for pair in points(&rows).windows(2) {
-            reference::cells([pair[0], pair[1]]).windows(2).for_each(|step| count(step[0].max(step[1]), usize::from(step[0][0] == step[1][0])));
+            reference::cells([pair[0], pair[1]])
+                .windows(2)
+                .for_each(|step| count(step[0].max(step[1]), usize::from(step[0][0] == step[1][0])));
         }
         [rows[0], rows[rows.len() - 1]].iter().for_each(|end| count([end[0].floor() as i32, end[1].floor() as i32], 2));
 
-        let (joining, part) = (Joining { category: Some(2), ..Default::default() }, Part::Crossings { cover: LineCover::General, tinted: true });
+        let (joining, part) = (
+            Joining { category: Some(2), ..Default::default() },
+            Part::Crossings { cover: LineCover::General, tinted: true },
+        );
         let alone = lines(&rows, joining).tile(part, ORIGIN);
-        let copies: Vec<Row> = rows.iter().flat_map(|row| [1.0, 2.0, 3.0].map(|copy| [row[0], row[1], copy, 0.0, 0.0])).collect();
+        let copies: Vec<Row> =
+            rows.iter().flat_map(|row| [1.0, 2.0, 3.0].map(|copy| [row[0], row[1], copy, 0.0, 0.0])).collect();
         let together = lines(&copies, joining).tile(part, ORIGIN);
-        let mut own: HashMap<u16, [u32; 3]> = alone.tile.crossings().iter().map(|crossing| (crossing.cell, crossing.counts)).collect();
+        let mut own: HashMap<u16, [u32; 3]> =
+            alone.tile.crossings().iter().map(|crossing| (crossing.cell, crossing.counts)).collect();
         let mut added = BTreeMap::new();
         for crossing in together.tile.crossings() {
             let own = own.remove(&crossing.cell).unwrap_or_default();
@@ -204,15 +224,22 @@ fn crossings_count_every_hidden_line_and_mix_its_colour() {
 #[test]
 fn a_pick_finds_the_nearest_line_and_traces_it_beneath_others() {
     // Three level lines, the first two in one place, and a slanting one.
-    let line = |category: f64, ys: [f64; 3]| (0..3).map(move |index| [50.0 * index as f64, ys[index], category, 0.0, 0.0]);
-    let rows: Vec<Row> = [line(1.0, [20.0; 3]), line(2.0, [20.0, 20.0, 5.0]), line(3.0, [0.0, 50.0, 100.0])].into_iter().flatten().collect();
+    let line =
+        |category: f64, ys: [f64; 3]| (0..3).map(move |index| [50.0 * index as f64, ys[index], category, 0.0, 0.0]);
+    let rows: Vec<Row> = [line(1.0, [20.0; 3]), line(2.0, [20.0, 20.0, 5.0]), line(3.0, [0.0, 50.0, 100.0])]
+        .into_iter()
+        .flatten()
+        .collect();
     let (lines, cache) = (lines(&rows, Joining { category: Some(2), ..Default::default() }), TileCache::new(1 << 30));
     let span = coverplot_protocol::scale::Span { start: 0.0, end: 100.0 };
     let view = Viewport { x: span, y: span, width: 400.0, height: 400.0, tolerance: 1.0, margin: 2.0 };
     for cover in COVERS {
         let pick = |x: f64, y: f64| pick_line(&lines, cover, &cache, &view, Pixel { x, y }, 8.0);
         let found = |x, y| pick(x, y).map(|line| (line.category, line.row));
-        assert_eq!([found(20.0, 84.0), found(160.0, 80.0), found(340.0, 78.0), found(330.0, 325.0)], [(2, 3), (2, 4), (1, 2), (3, 8)].map(Some));
+        assert_eq!(
+            [found(20.0, 84.0), found(160.0, 80.0), found(340.0, 78.0), found(330.0, 325.0)],
+            [(2, 3), (2, 4), (1, 2), (3, 8)].map(Some)
+        );
         assert_eq!(found(300.0, 200.0), None);
         let path = pick(340.0, 78.0).unwrap().path.decode().unwrap();
         let ends = [path[0], path[path.len() - 1]].map(|(at, starts)| (at.x, at.y, starts));

@@ -32,7 +32,8 @@ fn no_rows_are_nothing_and_one_row_or_one_place_is_a_dot() {
         let lines = lines(&plain(vec![[1e14, -3.0]; count]), Joining::default());
         for cover in COVERS {
             let tiles = Tiling::from(cover).tiles(&fit(&lines)).into_iter();
-            let pieces: Vec<Piece> = tiles.flat_map(|key| lines.tile(Part::Pieces(cover), key).tile.pieces().to_vec()).collect();
+            let pieces: Vec<Piece> =
+                tiles.flat_map(|key| lines.tile(Part::Pieces(cover), key).tile.pieces().to_vec()).collect();
             let [dot] = pieces[..] else { panic!("{pieces:?}") };
             assert_eq!((dot.flags(), dot.ends()[0]), (Piece::STARTS | Piece::ENDS, dot.ends()[1]));
         }
@@ -42,7 +43,11 @@ fn no_rows_are_nothing_and_one_row_or_one_place_is_a_dot() {
 #[test]
 fn a_line_breaks_only_at_rows_that_are_not_finite() {
     let mut rows = plain([[0.0, 0.0], [1.0, 1.0], [2.0, f64::NAN], [3.0, 2.0], [f64::INFINITY, 0.0]]);
-    rows.extend(plain(vec![[f64::NAN; 2]; 10_000]).into_iter().chain(plain([[5.0, 1.0], [6.0, 0.0], [7.0, f64::NEG_INFINITY]])));
+    rows.extend(plain(vec![[f64::NAN; 2]; 10_000]).into_iter().chain(plain([
+        [5.0, 1.0],
+        [6.0, 0.0],
+        [7.0, f64::NEG_INFINITY],
+    ])));
     assert_joined(&rows, Joining::default(), &[[0, 1], [3, 3], [10_005, 10_006]]);
     assert_eq!(lines(&rows, Joining::default()).contents().missing, 10_003);
 }
@@ -59,7 +64,8 @@ fn unsorted_and_repeated_x_are_joined_in_row_order_or_by_the_order_column() {
 
 #[test]
 fn a_long_stretch_with_no_rows_is_crossed_at_any_zoom() {
-    let rows = plain((0..2000).map(|row| if row < 1000 { [f64::from(row), -1.0] } else { [1e15 + f64::from(row), 1.0] }));
+    let rows =
+        plain((0..2000).map(|row| if row < 1000 { [f64::from(row), -1.0] } else { [1e15 + f64::from(row), 1.0] }));
     let lines = lines(&rows, Joining::default());
     for length in [1e14, 1e6, 1.0] {
         let view = Viewport { x: Span { start: 4e14, end: 4e14 + length }, ..fit(&lines) };
@@ -83,7 +89,8 @@ fn a_segment_between_the_ends_of_the_range_of_floats_passes_where_it_should() {
 fn one_spike_in_twenty_million_samples_shows_at_every_zoom() {
     const COUNT: u32 = 20_000_000;
     const SPIKE: u32 = 12_345_677;
-    let ys = (0..COUNT).map(|row| if row == SPIKE { 50.0 } else { f64::from(row.wrapping_mul(2_654_435_761) >> 28) / 16.0 });
+    let ys =
+        (0..COUNT).map(|row| if row == SPIKE { 50.0 } else { f64::from(row.wrapping_mul(2_654_435_761) >> 28) / 16.0 });
     let table = Table::from_floats([("x", (0..COUNT).map(f64::from).collect()), ("y", ys.collect())]).unwrap();
     let lines = index(&table, Joining::default()).current();
     assert_eq!(lines.cover(), LineCover::M4);
@@ -104,8 +111,12 @@ fn the_picture_is_right_on_both_sides_of_every_threshold() {
         assert_within_tolerance(&lines, lines.cover(), &rows, &Viewport { width: 100.0, height: 60.0, ..fit(&lines) });
     }
     let passes = |count: u32| plain((0..count * 10).map(|row| [(row % 10).into(), f64::from(row).sin()]));
-    let strokes = |count: u32| plain((0..count * 3).map(|row| [row.into(), if row % 3 == 2 { f64::NAN } else { f64::from(row).sin() }]));
-    for (rows, cover) in [passes(32), passes(33), strokes(4096), strokes(4097)].into_iter().zip(COVERS.into_iter().cycle()) {
+    let strokes = |count: u32| {
+        plain((0..count * 3).map(|row| [row.into(), if row % 3 == 2 { f64::NAN } else { f64::from(row).sin() }]))
+    };
+    for (rows, cover) in
+        [passes(32), passes(33), strokes(4096), strokes(4097)].into_iter().zip(COVERS.into_iter().cycle())
+    {
         let lines = lines(&rows, Joining::default());
         assert_eq!(lines.cover(), cover);
         assert_within_tolerance(&lines, cover, &rows, &fit(&lines));
@@ -114,7 +125,9 @@ fn the_picture_is_right_on_both_sides_of_every_threshold() {
 
 #[test]
 fn a_null_series_is_a_line_of_its_own_and_the_legend_counts_what_it_cannot_list() {
-    let row = |row: u32| [row.into(), (row % 301).into(), if row % 301 == 7 { f64::NAN } else { (row % 301).into() }, 0.0, 0.0];
+    let row = |row: u32| {
+        [row.into(), (row % 301).into(), if row % 301 == 7 { f64::NAN } else { (row % 301).into() }, 0.0, 0.0]
+    };
     let lines = lines(&(0..903).map(row).collect::<Vec<_>>(), Joining { category: Some(2), ..Default::default() });
     let legend = lines.legend();
     assert_eq!((legend.count, legend.entries.len()), (301, 64));

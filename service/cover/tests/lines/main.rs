@@ -21,7 +21,13 @@ use rand::RngExt;
 const COVERS: [LineCover; 2] = [LineCover::M4, LineCover::General];
 
 fn config(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(4), failure_persistence: None, max_shrink_iters: 0, ..Default::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(4),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..Default::default()
+    }
 }
 
 /// The values of the columns x, y, category, series and order.
@@ -73,7 +79,11 @@ fn awkward_lines(random: &mut Random) -> (Vec<Row>, Joining) {
     let [categories, stretch] = [[1, 3, 40], [1, 7, 1000]].map(|choices| choices[random.random_range(0..3)]);
     let lateness = [0.0, 3.0, 2000.0][random.random_range(0..3)];
     let row = |(row, [x, y]): (usize, [f64; 2])| {
-        let order = if random.random_bool(holes / 4.0) { f64::NAN } else { (row as f64 - lateness * random.random::<f64>()).round() };
+        let order = if random.random_bool(holes / 4.0) {
+            f64::NAN
+        } else {
+            (row as f64 - lateness * random.random::<f64>()).round()
+        };
         [x, y, (row / stretch % categories) as f64, (row / 500) as f64, order]
     };
     let rows = points.into_iter().enumerate().map(row).collect();

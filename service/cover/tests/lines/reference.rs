@@ -15,9 +15,11 @@ pub(crate) fn segments(rows: &[Row], joining: Joining) -> Vec<[usize; 2]> {
     let value = |row: usize, column: Option<usize>| column.map_or(0.0, |column| rows[row][column]);
     let line = |row: usize| [value(row, joining.category), value(row, joining.series)];
     let mut sorted: Vec<usize> = (0..rows.len()).filter(|&row| !value(row, joining.order).is_nan()).collect();
-    sorted.sort_by(|&a, &b| (line(a), value(a, joining.order)).partial_cmp(&(line(b), value(b, joining.order))).unwrap());
+    sorted
+        .sort_by(|&a, &b| (line(a), value(a, joining.order)).partial_cmp(&(line(b), value(b, joining.order))).unwrap());
     let is_drawn = |row: usize| rows[row][0].is_finite() && rows[row][1].is_finite();
-    let strokes = sorted.chunk_by(|&a, &b| line(a) == line(b) && is_drawn(a) && is_drawn(b)).filter(|stroke| is_drawn(stroke[0]));
+    let strokes =
+        sorted.chunk_by(|&a, &b| line(a) == line(b) && is_drawn(a) && is_drawn(b)).filter(|stroke| is_drawn(stroke[0]));
     let pairs = |stroke: &[usize]| match stroke {
         [dot] => vec![[*dot; 2]],
         _ => stroke.windows(2).map(|pair| [pair[0], pair[1]]).collect(),
@@ -31,7 +33,8 @@ const BITS: i32 = 48;
 fn exactly(value: f64, window: &Window, axis: usize) -> BigInt {
     let (fraction, biased) = (value.to_bits() & ((1 << 52) - 1), (value.to_bits() >> 52 & 0x7ff) as i32);
     let whole = BigInt::from(if biased == 0 { fraction * 2 } else { fraction + (1 << 52) }) * value.signum() as i32;
-    (whole << (biased + 1200 + BITS - window.exponents[axis]) >> (1075 + 1200)) - (BigInt::from(window.first[axis]) << BITS)
+    (whole << (biased + 1200 + BITS - window.exponents[axis]) >> (1075 + 1200))
+        - (BigInt::from(window.first[axis]) << BITS)
 }
 
 /// The part of a segment within a window, in cells, by the fractions of its length at which it enters and leaves.
@@ -52,7 +55,9 @@ pub(crate) fn within(ends: Segment, window: &Window) -> Option<Segment> {
         leaves = if is_less(&to, &leaves) { to } else { leaves };
     }
     let place = |(part, whole): &(BigInt, BigInt)| {
-        [0, 1].map(|axis| i128::try_from(&a[axis] + (&b[axis] - &a[axis]) * part / whole).unwrap() as f64 / 2f64.powi(BITS))
+        [0, 1].map(|axis| {
+            i128::try_from(&a[axis] + (&b[axis] - &a[axis]) * part / whole).unwrap() as f64 / 2f64.powi(BITS)
+        })
     };
     (!is_less(&leaves, &enters)).then(|| [place(&enters), place(&leaves)])
 }

@@ -15,8 +15,8 @@ use coverplot_table::Pages;
 
 use super::{Bounds, Entry, Node, Tree};
 use crate::plane::Plane;
-use crate::prefetch::prefetch;
 use crate::points::tally::{BLOCK_ROWS, Tally};
+use crate::prefetch::prefetch;
 
 /// A leaf's most rows. Nodes then cost under half a byte a row, and scanning a leaf outweighs
 /// finding it.

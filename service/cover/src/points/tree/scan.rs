@@ -9,8 +9,8 @@ use coverplot_protocol::rows::Rows;
 
 use super::build::LEAF_ROWS;
 use super::{Entry, Node, Ruler, Tree};
-use crate::points::canvas::{Canvas, Stroke};
 use crate::plane::Plane;
+use crate::points::canvas::{Canvas, Stroke};
 use crate::prefetch::prefetch;
 
 impl Tree {

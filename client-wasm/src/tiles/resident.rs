@@ -9,15 +9,15 @@ use std::collections::HashMap;
 use coverplot_protocol::grid::{Primitive, TILE_CELLS};
 use coverplot_protocol::packed::PackedTile;
 
-use crate::gpu::{Arena, Block};
+use crate::gpu::{Arena, Block, Buffer};
 
 /// A call to WebGL costs about as much as copying this many records.
 const RECORDS_TO_A_CALL: usize = 32;
 
-pub(crate) struct Resident {
-    pub(crate) block: Block,
+pub(super) struct Resident {
+    pub(super) block: Block,
     /// The records in use.
-    pub(crate) length: usize,
+    pub(super) length: usize,
     /// `None` while the records are the tile's primitives in order.
     slots: Option<Slots>,
 }
@@ -30,25 +30,25 @@ struct Slots {
 
 impl Resident {
     /// `None` for an empty tile. `spare` leaves room for a tile that is growing.
-    pub(crate) fn new(arena: &mut Arena, primitives: &[Primitive], spare: bool) -> Option<Resident> {
+    pub(super) fn new(arena: &mut Arena<Buffer>, primitives: &[Primitive], spare: bool) -> Option<Resident> {
         let length = Some(primitives.len()).filter(|&length| length > 0)?;
         let block = arena.allocate(if spare { (length + length / 4 + 64).min(TILE_CELLS) } else { length });
         arena.write(&block, 0, primitives);
         Some(Resident { block, length, slots: None })
     }
 
-    pub(crate) fn is_in_order(&self) -> bool {
+    pub(super) fn is_in_order(&self) -> bool {
         self.slots.is_none()
     }
 
     /// Notes where each cell's record is, before a patch changes the tile.
-    pub(crate) fn prepare(&mut self, tile: &PackedTile) {
+    pub(super) fn prepare(&mut self, tile: &PackedTile) {
         let first = || tile.positions().iter().map(|position| position.cell() as u16).collect();
         self.slots.get_or_insert_with(|| Slots { first: first(), appended: HashMap::new() });
     }
 
     /// Writes changed primitives, in cell order. Returns false if the tile should be written anew.
-    pub(crate) fn patch(&mut self, arena: &Arena, changed: &[Primitive]) -> bool {
+    pub(super) fn patch(&mut self, arena: &Arena<Buffer>, changed: &[Primitive]) -> bool {
         let Some(slots) = &mut self.slots else { return false };
         let mut writes: Vec<(usize, Primitive)> = Vec::with_capacity(changed.len());
         for &primitive in changed {

@@ -1,4 +1,4 @@
-//! A plot's replica, and where each of its tiles is on the GPU.
+//! Tiles of points.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -10,18 +10,17 @@ use coverplot_protocol::replica::Replica;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::viewport::Viewport;
 
+use super::resident::Resident;
 use crate::gpu::{Block, Gpu};
-use crate::resident::Resident;
 
-/// The replica stays in memory because later deltas refer to it, and to refill a lost context.
 #[derive(Default)]
-pub(crate) struct Tiles {
+pub(crate) struct PointTiles {
     pub(crate) replica: Replica,
     /// Empty tiles are not among them.
     residents: HashMap<TileKey, Resident>,
 }
 
-impl Tiles {
+impl PointTiles {
     pub(crate) fn apply(&mut self, delta: &Delta, rows: Rows, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
         let primitives = self.replica.apply(delta, rows)?;
         self.place(delta.key, &primitives, false, gpu);
@@ -38,7 +37,7 @@ impl Tiles {
         let (Some(gpu), Some(tile)) = (gpu, self.replica.tile(key)) else { return Ok(()) };
         // A tile that is mostly emptied cells is written anew too.
         if !resident.is_some_and(|resident| {
-            resident.length <= 2 * tile.positions().len() && resident.patch(&gpu.arena, &changed)
+            resident.length <= 2 * tile.positions().len() && resident.patch(&gpu.buffers, &changed)
         }) {
             let primitives: Vec<Primitive> = tile.primitives().collect();
             self.place(key, &primitives, true, Some(gpu));
@@ -46,22 +45,18 @@ impl Tiles {
         Ok(())
     }
 
-    pub(crate) fn evict(&mut self, key: TileKey, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
+    pub(super) fn evict(&mut self, key: TileKey, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
         self.place(key, &[], false, gpu);
         self.replica.evict(key)
     }
 
-    pub(crate) fn clear(&mut self, gpu: Option<&mut Gpu>) {
-        let residents = std::mem::take(self).residents;
-        if let Some(gpu) = gpu {
-            residents.into_values().for_each(|resident| gpu.arena.release(resident.block));
-        }
+    pub(super) fn release(self, gpu: &mut Gpu) {
+        self.residents.into_values().for_each(|resident| gpu.buffers.release(resident.block));
     }
 
-    /// Writes every tile to a new context.
-    pub(crate) fn restore(&mut self, gpu: &mut Gpu) {
+    pub(super) fn restore(&mut self, gpu: &mut Gpu) {
         let write = |(key, tile): (TileKey, &PackedTile)| {
-            Some((key, Resident::new(&mut gpu.arena, &tile.primitives().collect::<Vec<_>>(), false)?))
+            Some((key, Resident::new(&mut gpu.buffers, &tile.primitives().collect::<Vec<_>>(), false)?))
         };
         self.residents = self.replica.tiles().filter_map(write).collect();
     }
@@ -70,17 +65,13 @@ impl Tiles {
     fn place(&mut self, key: TileKey, primitives: &[Primitive], spare: bool, gpu: Option<&mut Gpu>) {
         let old = self.residents.remove(&key);
         if let Some(gpu) = gpu {
-            self.residents.extend(Resident::new(&mut gpu.arena, primitives, spare).map(|resident| (key, resident)));
-            old.into_iter().for_each(|old| gpu.arena.release(old.block));
+            self.residents.extend(Resident::new(&mut gpu.buffers, primitives, spare).map(|resident| (key, resident)));
+            old.into_iter().for_each(|old| gpu.buffers.release(old.block));
         }
     }
 
-    pub(crate) fn holds(&self, key: TileKey) -> bool {
-        self.replica.tile(key).is_some()
-    }
-
     /// The records of a tile that may lie in a slot, if it has any.
-    pub(crate) fn records(&self, key: TileKey, slot: TileKey) -> Option<(&Block, Range<usize>)> {
+    pub(super) fn records(&self, key: TileKey, slot: TileKey) -> Option<(&Block, Range<usize>)> {
         let resident = self.residents.get(&key)?;
         let run = match resident.is_in_order() {
             true => Overlap::new(key, slot)?.run(self.replica.tile(key)?.positions()),
@@ -90,7 +81,7 @@ impl Tiles {
     }
 
     /// The held primitives of a view's own level that lie in it, and the rows that they stand for.
-    pub(crate) fn count_in(&self, viewport: &Viewport) -> (u64, u64) {
+    pub(super) fn count_in(&self, viewport: &Viewport) -> (u64, u64) {
         let (mut primitives, mut rows) = (0, 0);
         for key in viewport.tiles() {
             let placement = viewport.place(key);

@@ -1,0 +1,37 @@
+// A hovered line, drawn again over the others. Its halo sets it apart from lines of the same colour.
+
+/** @import { Mark } from "./events.js" */
+
+const SVG = "http://www.w3.org/2000/svg";
+
+export class Highlight {
+  element = document.createElementNS(SVG, "svg");
+  #halo = document.createElementNS(SVG, "path");
+  #stroke = document.createElementNS(SVG, "path");
+  /** @type {number | undefined} */
+  #shown;
+
+  constructor() {
+    this.element.classList.add("highlight");
+    this.element.toggleAttribute("hidden", true);
+    this.element.append(this.#halo, this.#stroke);
+  }
+
+  /**
+   * @param {Mark | null} mark
+   * @param {(path: number) => string} pathData
+   */
+  show(mark, pathData) {
+    this.element.toggleAttribute("hidden", !mark?.line);
+    if (!mark?.line) return;
+    const { path, color, area } = mark.line;
+    const [left, top, width, height] = area.map((length) => `${length}px`);
+    Object.assign(this.element.style, { left, top, width, height });
+    Object.assign(this.#stroke.style, { stroke: color, strokeWidth: mark.size + 1 });
+    Object.assign(this.#halo.style, { stroke: "var(--panel)", strokeWidth: mark.size + 4 });
+    if (path === this.#shown) return;
+    this.#shown = path;
+    const data = pathData(path);
+    for (const each of [this.#halo, this.#stroke]) each.setAttribute("d", data);
+  }
+}

@@ -1,0 +1,98 @@
+"""Runs Coverplot and its peers in processes of their own. It reads memory from /proc, so it needs Linux."""
+
+import json
+import math
+import os
+import re
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+TARGET = HERE.parent.parent / "target"
+# A name, a figure, "≤" or "≥", and a limit.
+Target = tuple[str, float, str, float]
+COVERPLOT, LOADTEST = (str(TARGET / "release" / name) for name in ("coverplot", "loadtest"))
+
+
+@dataclass
+class Tour:
+    """The first step is the first view."""
+
+    seconds_to_first_view: float
+    steps: list[dict[str, Any]]
+
+    def step_ms(self, percent: int) -> float:
+        times = sorted(step["seconds"] * 1e3 for step in self.steps[1:])
+        return float(times[math.ceil(len(times) * percent / 100) - 1])
+
+    def total(self, key: str, kind: str | None = None) -> int:
+        return sum(step[key] for step in self.steps if kind in (None, step.get("kind")))
+
+
+@dataclass
+class Server:
+    started: float
+    build_seconds: float
+    index_bytes: int
+    peak_bytes: int
+
+
+@dataclass
+class ServerTour(Tour):
+    server: Server
+
+
+def rows_file(rows: int, line: str | None = None) -> Path:
+    path = TARGET / "bench" / f"standard-{line or 'clusters'}-{rows}.arrow"
+    subprocess.run([LOADTEST, "generate", path, "--rows", str(rows), *(["--line", line] if line else [])], check=True)
+    # Otherwise the system would write it out during the measurements.
+    os.sync()
+    return path
+
+
+def run_server(path: Path, flags: list[str], command: str, arguments: list[str]) -> tuple[Any, Server]:
+    """Runs a command of loadtest against a new server, so that nothing is cached from an earlier one."""
+    started = time.time()
+    serve = [COVERPLOT, "serve", str(path), "--listen", "127.0.0.1:0", "--ephemeral", *flags]
+    with subprocess.Popen(serve, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
+        assert server.stdout and server.stderr
+        try:
+            url = server.stdout.readline().split()[-1]
+            report = json.loads(subprocess.check_output([LOADTEST, command, url, path.stem, *arguments]))
+            status = Path(f"/proc/{server.pid}/status").read_text()
+        finally:
+            server.terminate()
+        log = server.stderr.read()
+    build_ms, index_bytes = (int(re.findall(rf"index_{unit}=(\d+)", log)[0]) for unit in ("ms", "bytes"))
+    return report, Server(started, build_ms / 1e3, index_bytes, int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024)
+
+
+def run_coverplot(path: Path, target: list[str], flags: list[str]) -> ServerTour:
+    report, server = run_server(path, flags, "tour", ["--json", "--at", *target])
+    return ServerTour(report["first_view_at"] - server.started, report["steps"], server)
+
+
+def run_peer(name: str, path: Path, views: list[dict[str, Any]]) -> Tour:
+    started = time.time()
+    command = [sys.executable, "-W", "ignore", str(HERE / "peers.py"), name, str(path)]
+    report = json.loads(subprocess.check_output(command, input=json.dumps(views), text=True))
+    return Tour(report["first_view_at"] - started, report["steps"])
+
+
+def median(runs: list[ServerTour], figure: Callable[[ServerTour], float]) -> float:
+    return statistics.median(map(figure, runs))
+
+
+def print_targets(targets: list[Target]) -> bool:
+    """Returns whether all are met."""
+    print("\n| | measured | target | |\n|---|---|---|---|")
+    met = [value <= limit if sign == "≤" else value >= limit for _, value, sign, limit in targets]
+    for (name, value, sign, limit), holds in zip(targets, met, strict=True):
+        print(f"| {name} | {value:,.{2 if value < 10 else 0}f} | {sign} {limit} | {'met' if holds else 'missed'} |")
+    return all(met)
