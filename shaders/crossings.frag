@@ -1,22 +1,29 @@
-// Adds the optical depth of the hidden lines that cross a cell's left and lower edges, each as a segment from
-// centre to centre, and of those that start or end in it.
+// Adds the optical depth of the hidden lines that step between the four cells around a corner, each as a
+// segment from centre to centre, and of those that start or end in the upper right one.
 
 uniform float radius;
 
 flat in vec4 centres;
-flat in vec3 counts;
+// To the left, downwards, along the rising diagonal and along the falling one.
+flat in vec4 steps;
+flat in float ends;
 flat in vec3 ink;
 
 out vec4 color;
 
-float stepFrom(vec2 neighbour, float here) {
-    float there = depth(distance(gl_FragCoord.xy, neighbour), radius);
-    return max(depth(distanceTo(neighbour, centres.xy), radius) - 0.5 * (here + there), 0.0);
+float disc(vec2 centre) {
+    return depth(distance(gl_FragCoord.xy, centre), radius);
+}
+
+float stroke(vec2 a, vec2 b) {
+    return depth(distanceTo(a, b), radius);
 }
 
 void main() {
-    float here = depth(distance(gl_FragCoord.xy, centres.xy), radius);
-    float amount = dot(counts, vec3(stepFrom(centres.zy, here), stepFrom(centres.xw, here), 0.5 * here));
+    vec2 here = centres.xy;
+    vec4 discs = vec4(disc(centres.zy), disc(centres.xw), disc(centres.zw), disc(here));
+    vec4 strokes = vec4(stroke(centres.zy, here), stroke(centres.xw, here), stroke(centres.zw, here), stroke(centres.zy, centres.xw));
+    float amount = dot(steps, max(strokes - 0.5 * (discs.xyzx + discs.wwwy), 0.0)) + 0.5 * ends * discs.w;
     // Far past opaque, and short of what float16 can sum.
     color = vec4(ink, 1.0) * min(amount, 256.0);
 }

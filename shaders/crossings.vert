@@ -13,7 +13,8 @@ uniform bool tinted;
 
 // The centres of the cell, and of the one diagonally before it.
 flat out vec4 centres;
-flat out vec3 counts;
+flat out vec4 steps;
+flat out float ends;
 flat out vec3 ink;
 
 void main() {
@@ -22,7 +23,8 @@ void main() {
     vec2 cell = 16.0 * placement.zw;
     vec2 corner = placement.xy + vec2(crossing.x & 255u, crossing.x >> 8 & 255u) * cell;
     centres = vec4(corner + cell / 2.0, corner - cell / 2.0);
-    counts = vec3(crossing.yzw);
+    steps = vec4(crossing.y & 0xffffu, crossing.y >> 16, crossing.z & 0xffffu, crossing.z >> 16);
+    ends = float(crossing.w);
     ink = tinted ? vec3(crossing.x >> 27, crossing.x >> 21 & 63u, crossing.x >> 16 & 31u) / vec3(31, 63, 31) : vec3(1.0);
 
     int vertex = gl_VertexID % 6 % 3 + gl_VertexID % 6 / 3;

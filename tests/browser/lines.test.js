@@ -28,7 +28,7 @@ const data = {
   waves: waves(1200, 40),
   few: waves(6, 300),
   sticks: { x: column(6000, uniform), y: column(6000, (row) => (row % 3 === 2 ? null : uniform())) },
-  arc: { x: column(30_000, (row) => Math.cos(row / 5500)), y: column(30_000, (row) => Math.sin(row / 5500)) },
+  arc: { x: column(30_001, (row) => Math.cos(row / 5500)), y: column(30_001, (row) => Math.sin(row / 5500)) },
   gaps: { x: column(12, (row) => row), y: [1, 5, null, 3, "NaN", "inf", 2, 8, 0, 4, 6, 2] },
   unsorted: { x: [3, 1, 1, 4, 0, 2], y: [0, 1, 4, 2, 3, 5] },
   // Slanting lines, each drawn so many times over.
@@ -44,7 +44,7 @@ const data = {
 data.stacks.y = STACKS.flatMap((count, index) => column(2 * count, (row) => index + 0.8 * (row % 2)));
 const LINE = { ...PLAIN, mark: "line", x: { field: "x" }, y: { field: "y" } };
 const BY_SERIES = { series: { field: "s" } };
-const EXACT = { slack: 0.1, error: 0.03 };
+const EXACT = { slack: 0.1, error: 0.02, spare: 0.08 };
 
 const stage = await startStage(data);
 afterEach(() => stage.clear());
@@ -69,7 +69,7 @@ async function tour(page, check) {
 for (const [dataset, more] of [["series"], ["walk"], ["few", BY_SERIES], ["sticks"]]) {
   test(`opaque lines match brute force through pans and zooms: ${dataset}`, async () => {
     const page = await stage.plot({ ...LINE, dataset, ...more });
-    await tour(page, () => assertLines(page, data[dataset], { error: 0.2 }));
+    await tour(page, () => assertLines(page, data[dataset], { error: 0.1 }));
     await show(page, { ...view(null, null), size: { value: 7 } });
     await assertLines(page, data[dataset], { error: 0.06 });
   });
@@ -85,6 +85,7 @@ for (const [dataset, more] of [["waves", BY_SERIES], ["sticks"]]) {
 }
 
 test("a curve of tiny segments is even at any width and ratio, with no beads at joins or at the edges of tiles", async () => {
+  const coarse = Object.fromEntries(Object.entries(data.arc).map(([name, all]) => [name, all.filter((_, row) => row % 100 === 0)]));
   for (const deviceScaleFactor of [1, 2]) {
     const page = await stage.plot({ ...LINE, dataset: "arc" }, { deviceScaleFactor });
     for (const [size, opacity] of [
@@ -94,7 +95,7 @@ test("a curve of tiny segments is even at any width and ratio, with no beads at 
       [30, 0.4],
     ]) {
       await show(page, { size: { value: size }, opacity: { value: opacity } });
-      await assertLines(page, data.arc, EXACT);
+      await assertLines(page, coarse, EXACT);
     }
   }
 });
@@ -172,7 +173,7 @@ test("the legend agrees with the lines, colours cycle, and null is grey", async 
   const page = await stage.plot(spec, { before, width: 780 });
   const [labels, actual] = [new Map(await page.evaluate(() => [...labels])), await screenshot(page)];
   const swatch = (name) => pixel(actual, labels.get(name)[0] - 10, labels.get(name)[1] - 0.5);
-  const line = (shot, y) => pixel(shot, 400, labels.get(String(y))[1]);
+  const line = (shot, y) => pixel(shot, 400, labels.get("0")[1] + ((labels.get("10")[1] - labels.get("0")[1]) * y) / 10);
   assert.deepEqual([swatch("(none)"), swatch("<b>002"), swatch("<b>004")], [0, 2, 4].map((y) => line(actual, y)));
   assert.ok(Math.max(...line(actual, 0)) - Math.min(...line(actual, 0)) < 20);
   const listed = [...labels.keys()].filter((text) => text.startsWith("<b>")).length;

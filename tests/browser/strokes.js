@@ -53,9 +53,8 @@ function paint(all, size, radiusOf, opacity) {
  * every pixel must lie between the pictures of lines that much thinner and thicker. The default is a cell's
  * diagonal. Translucent strokes must not cross themselves.
  */
-export async function assertLines(page, rows, { slack = Math.SQRT2, error: most = 0.12, layer } = {}) {
-  const [whole, ratio] = await page.locator("#plot").evaluate((plot) => [plot.spec, devicePixelRatio]);
-  const spec = { ...whole, ...layer, x: { ...whole.x, ...layer?.x }, y: { ...whole.y, ...layer?.y } };
+export async function assertLines(page, rows, { slack = Math.SQRT2, error: most = 0.06, spare = 0.02 } = {}) {
+  const [spec, ratio] = await page.locator("#plot").evaluate((plot) => [plot.spec, devicePixelRatio]);
   const [actual, width, opacity] = [await screenshot(page), spec.size?.value ?? 1.5, spec.opacity?.value ?? 1];
   const all = strokes(rows, spec, actual.width, actual.height);
   const [least, ideal, fullest] = [-slack, 0, slack].map((grown) =>
@@ -65,7 +64,9 @@ export async function assertLines(page, rows, { slack = Math.SQRT2, error: most 
   actual.alpha.forEach((alpha, at) => {
     // Where an opaque line passes a pixel twice, the two soft edges add up.
     const ceiling = opacity === 1 && fullest[at] > 0 && slack > 1 ? 1 : fullest[at];
-    if (alpha < least[at] - 0.02 || alpha > ceiling + 0.02) {
+    // Where a piece meets a crossing, half a cell of the line may be drawn twice or not at all.
+    const room = Math.max(spare, opacity < 1 && slack > 1 ? opacity / 2 : 0);
+    if (alpha < least[at] - room || alpha > ceiling + room) {
       const place = `${at % actual.width}, ${Math.floor(at / actual.width)}`;
       assert.fail(`pixel ${place} is ${alpha.toFixed(3)}, not from ${least[at].toFixed(3)} to ${ceiling.toFixed(3)}`);
     }

@@ -12,13 +12,13 @@ use crate::stream::{self, unzigzag, zigzag};
 pub(super) struct Sections {
     /// Before each cell, how many to skip.
     gaps: Bytes,
-    /// The three counts, then red, green and blue, each as the change from the cell before. A section
+    /// The five counts, then red, green and blue, each as the change from the cell before. A section
     /// in which nothing changes is empty.
-    changes: [Bytes; 6],
+    changes: [Bytes; 8],
 }
 
-fn values(Crossing { tint, counts: [left, lower, ends], .. }: Crossing) -> [u32; 6] {
-    [left, lower, ends, (tint >> 11).into(), (tint >> 5 & 63).into(), (tint & 31).into()]
+fn values(Crossing { tint, counts: [a, b, c, d, e], .. }: Crossing) -> [u16; 8] {
+    [a, b, c, d, e, tint >> 11, tint >> 5 & 63, tint & 31]
 }
 
 /// Pairs two lists in cell order. A cell that one lacks is `None` there.
@@ -32,7 +32,7 @@ fn zip_cells<'a>(a: &'a [Crossing], b: &'a [Crossing]) -> impl Iterator<Item = [
 
 impl LineDelta {
     pub fn of_crossings(key: TileKey, tile: &[Crossing], earlier: Option<&[Crossing]>) -> LineDelta {
-        let emptied = |old: Crossing| Crossing { counts: [0; 3], ..old };
+        let emptied = |old: Crossing| Crossing { counts: [0; 5], ..old };
         let differing = zip_cells(earlier.unwrap_or_default(), tile).filter(|[old, new]| old != new);
         let changed: Vec<Crossing> = differing.filter_map(|[old, new]| new.or(old.map(emptied))).collect();
         let mut next = 0;
@@ -43,7 +43,7 @@ impl LineDelta {
             let mut last = 0;
             let changes = changed.iter().map(move |&crossing| {
                 let value = values(crossing)[part];
-                zigzag(value.wrapping_sub(std::mem::replace(&mut last, value)) as i32)
+                zigzag(i32::from(value) - i32::from(std::mem::replace(&mut last, value)))
             });
             if changes.clone().all(|change| change == 0) { Bytes::new() } else { stream::write_numbers(changes) }
         });
@@ -65,21 +65,17 @@ impl Sections {
         {
             return Err(DeltaError::Damaged("its counts do not fit its cells"));
         }
-        let (mut next, mut values) = (0, [0u32; 6]);
+        let (mut next, mut values) = (0, [0u16; 8]);
         let read = |(index, gap): (usize, &u32)| {
             next += gap + 1;
             for (value, changes) in values.iter_mut().zip(&changes) {
-                *value = value.wrapping_add_signed(changes.get(index).copied().map_or(0, unzigzag));
+                *value = value.wrapping_add_signed(changes.get(index).copied().map_or(0, unzigzag) as i16);
             }
-            let [left, lower, ends, red, green, blue] = values;
-            Crossing {
-                cell: (next - 1) as u16,
-                tint: (red << 11 | green << 5 | blue) as u16,
-                counts: [left, lower, ends],
-            }
+            let [counts @ .., red, green, blue] = values;
+            Crossing::new((next - 1) as u16, red << 11 | green << 5 | blue, counts)
         };
         let changed: Vec<Crossing> = gaps.iter().enumerate().map(read).collect();
         let merged = zip_cells(earlier, &changed).filter_map(|[old, new]| new.or(old));
-        Ok(merged.filter(|crossing| crossing.counts != [0; 3]).collect())
+        Ok(merged.filter(|crossing| crossing.counts != [0; 5]).collect())
     }
 }

@@ -80,8 +80,24 @@ pub struct Crossing {
     pub cell: u16,
     /// The mean of their colours, in 5, 6 and 5 bits from red in the highest.
     pub tint: u16,
-    /// How often they cross the cell's left edge, cross its lower edge, and start or end in it.
-    pub counts: [u32; 3],
+    /// How often they take each of the steps below, up to the most that fits, which is opaque at any opacity.
+    pub counts: [u16; 5],
+    padding: u16,
+}
+
+impl Crossing {
+    /// Steps between the centres of the four cells around this one's lower left corner: between it and the
+    /// cell to its left, the cell below, and the one diagonally below; and between the other two.
+    pub const LEFT: usize = 0;
+    pub const BELOW: usize = 1;
+    pub const RISING: usize = 2;
+    pub const FALLING: usize = 3;
+    /// A start or an end in the cell.
+    pub const END: usize = 4;
+
+    pub fn new(cell: u16, tint: u16, counts: [u16; 5]) -> Crossing {
+        Crossing { cell, tint, counts, padding: 0 }
+    }
 }
 
 /// A tile as its difference from tiles that the client holds. It replaces a held tile of its key.

@@ -15,6 +15,7 @@ mod live;
 mod m4;
 mod occupancy;
 mod pick;
+mod sheet;
 mod spots;
 mod summary;
 mod sweep;

@@ -54,6 +54,11 @@ impl Sweep {
     }
 
     #[inline(always)]
+    pub(super) fn is_steep(&self) -> bool {
+        self.slope.abs() > 1.0
+    }
+
+    #[inline(always)]
     pub(super) fn rises(&self) -> bool {
         self.left[1] < self.right[1]
     }

@@ -208,17 +208,29 @@ fn crossings_count_every_hidden_line_and_mix_its_colour() {
         let copies: Vec<Row> =
             rows.iter().flat_map(|row| [1.0, 2.0, 3.0].map(|copy| [row[0], row[1], copy, 0.0, 0.0])).collect();
         let together = lines(&copies, joining).tile(part, ORIGIN);
-        let mut own: HashMap<u16, [u32; 3]> =
-            alone.tile.crossings().iter().map(|crossing| (crossing.cell, crossing.counts)).collect();
-        let mut added = BTreeMap::new();
-        for crossing in together.tile.crossings() {
-            let own = own.remove(&crossing.cell).unwrap_or_default();
-            added.insert(crossing.cell, [0, 1, 2].map(|part| crossing.counts[part] - own[part]));
+        let (mut added, own) = (edges(&together), edges(&alone));
+        for crossing in together.tile.crossings().iter().filter(|crossing| !own.contains_key(&crossing.cell)) {
             let red = f64::from(Color::of_category(1).0[0]) / 2.0 + f64::from(Color::of_category(2).0[0]) / 2.0;
-            assert!(own != [0; 3] || (f64::from(crossing.tint >> 11) * 255.0 / 31.0 - red).abs() < 5.0);
+            assert!((f64::from(crossing.tint >> 11) * 255.0 / 31.0 - red).abs() < 5.0);
+        }
+        for (cell, own) in own {
+            added.entry(cell).and_modify(|counts| *counts = [0, 1, 2].map(|part| counts[part] - own[part]));
         }
         assert!(added == expected, "{:?}", expected.iter().find(|(cell, counts)| added.get(cell) != Some(counts)));
     }
+}
+
+/// For each cell, how often its left and its lower edge are crossed, and the ends in it.
+fn edges(tile: &Computed) -> BTreeMap<u16, [u32; 3]> {
+    let mut edges: BTreeMap<u16, [u32; 3]> = BTreeMap::new();
+    for crossing in tile.tile.crossings() {
+        let [left, below, rising, falling, ends] = crossing.counts.map(u32::from);
+        edges.insert(crossing.cell, [left + falling, below + rising + falling, ends]);
+        if rising > 0 {
+            edges.entry(crossing.cell - 256).or_default()[0] += rising;
+        }
+    }
+    edges
 }
 
 #[test]
