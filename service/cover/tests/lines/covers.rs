@@ -59,7 +59,7 @@ fn ends(tile: &Computed, rows: &[Row], cover: LineCover) -> HashSet<u32> {
     let is_own = |[from, to]: &&[u32; 2]| match (cover, cell(*from), cell(*to)) {
         (LineCover::M4, _, to) => to.is_some(),
         (_, Some(from), Some(to)) => from != to,
-        (_, None, Some(to)) => !to.contains(&0) && !to.contains(&255),
+        (_, None, Some(to)) => to.iter().all(|cell| (1..255).contains(cell)),
         (_, _, None) => true,
     };
     tile.rows.iter().filter(is_own).map(|rows| rows[1]).collect()
