@@ -16,15 +16,35 @@ export function copy(value) {
 }
 
 /**
- * Whether a domain means the same in two specs.
+ * What each layer has on an axis. It takes any JSON, as the spec has not been checked yet.
+ * @param {Spec | null} spec
+ * @param {"x" | "y"} name
+ */
+function bindings(spec, name) {
+  const layers = Array.isArray(spec?.layers) ? spec.layers : [{}];
+  const scale = spec?.[name]?.scale ?? layers.find((layer) => layer?.[name]?.scale)?.[name]?.scale;
+  return layers.map((layer) => ({
+    dataset: layer?.dataset ?? spec?.dataset,
+    field: layer?.[name]?.field ?? spec?.[name]?.field,
+    scale,
+  }));
+}
+
+/**
+ * Whether a domain means the same in two specs: some layer is on that axis in both.
  * @param {Spec | null} a
  * @param {Spec | null} b
  * @param {"x" | "y"} name
  */
 function isSameAxis(a, b, name) {
-  const [one, other] = [a?.[name], b?.[name]];
-  const isSameField = !one?.field || !other?.field || one.field === other.field;
-  return a?.dataset === b?.dataset && isSameField && one?.scale === other?.scale;
+  return bindings(a, name).some((one) =>
+    bindings(b, name).some(
+      (other) =>
+        one.dataset === other.dataset &&
+        one.scale === other.scale &&
+        (!one.field || !other.field || one.field === other.field),
+    ),
+  );
 }
 
 /**
@@ -81,7 +101,12 @@ export function onScreen(spec, view) {
  */
 export function withDomainsOf(spec, other) {
   const next = copy(spec);
-  for (const name of AXES) setDomain(next, name, isSameAxis(spec, other, name) ? other[name]?.domain : undefined);
+  for (const name of AXES) {
+    const domain = [other, ...(Array.isArray(other.layers) ? other.layers : [])].find(
+      (layer) => layer?.[name]?.domain,
+    )?.[name]?.domain;
+    setDomain(next, name, isSameAxis(spec, other, name) ? domain : undefined);
+  }
   return next;
 }
 
@@ -93,7 +118,10 @@ export function withDomainsOf(spec, other) {
 function setDomain(spec, name, domain) {
   const axis = spec[name];
   if (domain) spec[name] = { ...axis, domain: [...domain] };
-  else if (isObject(axis)) delete axis.domain;
+  else {
+    const layers = Array.isArray(spec.layers) ? spec.layers : [];
+    for (const each of [axis, ...layers.map((layer) => layer?.[name])]) if (isObject(each)) delete each.domain;
+  }
 }
 
 /**

@@ -32,8 +32,8 @@ export class CoverPlot extends HTMLElement {
   #plotStatus;
   /** @type {Status | undefined} */
   #status;
-  /** @type {number | undefined} */
-  #hoveredRow;
+  /** @type {Mark | null} */
+  #hoveredMark = null;
   /** @type {Set<PromiseWithResolvers<void> & { pictures: number }>} */
   #settling = new Set();
   /**
@@ -313,8 +313,9 @@ export class CoverPlot extends HTMLElement {
   /** @param {Mark | null} mark */
   #hovered(mark) {
     this.#overlay.showMark(mark, (path) => this.#live?.runtime.client.path(this.#live.id, path) ?? "");
-    if (mark?.row !== this.#hoveredRow) this.#emit("hover", toRow(mark));
-    this.#hoveredRow = mark?.row;
+    const before = this.#hoveredMark;
+    if (mark?.row !== before?.row || mark?.values !== before?.values) this.#emit("hover", toRow(mark));
+    this.#hoveredMark = mark;
   }
 
   /**

@@ -23,14 +23,15 @@ export class Highlight {
    */
   show(mark, pathData) {
     this.element.toggleAttribute("hidden", !mark?.line);
+    const shown = this.#shown;
+    this.#shown = mark?.line?.path;
     if (!mark?.line) return;
     const { path, color, area } = mark.line;
     const [left, top, width, height] = area.map((length) => `${length}px`);
     Object.assign(this.element.style, { left, top, width, height });
     Object.assign(this.#stroke.style, { stroke: color, strokeWidth: mark.size + 1 });
     Object.assign(this.#halo.style, { stroke: "var(--panel)", strokeWidth: mark.size + 4 });
-    if (path === this.#shown) return;
-    this.#shown = path;
+    if (path === shown) return;
     const data = pathData(path);
     for (const each of [this.#halo, this.#stroke]) each.setAttribute("d", data);
   }

@@ -35,9 +35,16 @@ def growth(line: str, path: Path, rows: int, runs: int) -> Target:
 
 def one_series(rows: int, runs: int) -> list[Target]:
     path = rows_file(rows, "series")
-    steps, server = run_server(path, [*flags("series"), "--cache", "0"], "zooms", ["--at", str(rows // 3)])
-    peer = run_peer("tsdownsample", path, [step for step in steps for _ in range(REPEATS)]).steps
-    theirs = [statistics.median(step["seconds"] for step in peer[at : at + REPEATS]) for at in range(0, len(peer), REPEATS)]
+    # In turns, so that a change in the machine's speed falls on both.
+    rounds, peers = [], []
+    for _ in range(runs):
+        steps, server = run_server(path, [*flags("series"), "--cache", "0"], "zooms", ["--at", str(rows // 3)])
+        rounds.append(steps)
+        peers.append(run_peer("tsdownsample", path, [step for step in steps for _ in range(REPEATS)]).steps)
+    theirs = []
+    for index, step in enumerate(steps):
+        step["seconds"] = statistics.median(run[index]["seconds"] for run in rounds)
+        theirs.append(statistics.median(each["seconds"] for run in peers for each in run[index * REPEATS :][:REPEATS]))
     print("\n| samples in view | Coverplot | bytes | tsdownsample |\n|---|---|---|---|")
     for step, seconds in zip(steps, theirs, strict=True):
         samples = min(rows, step["x"][1] - step["x"][0])
@@ -69,7 +76,13 @@ def tour(line: str, rows: int, runs: int) -> list[Target]:
     first, p50 = median(ours, lambda run: run.seconds_to_first_view), median(ours, lambda run: run.step_ms(50))
     drawing = median(ours, lambda run: run.server.build_seconds + run.steps[0]["seconds"])
     own = (first, drawing, p50, median(ours, fetching_ms), median(ours, lambda run: run.step_ms(95)))
-    theirs = (peer.seconds_to_first_view, peer.steps[0]["seconds"], peer.step_ms(50), fetching_ms(peer), peer.step_ms(95))
+    theirs = (
+        peer.seconds_to_first_view,
+        peer.steps[0]["seconds"],
+        peer.step_ms(50),
+        fetching_ms(peer),
+        peer.step_ms(95),
+    )
     for name, figures, run in (("Coverplot", own, ours[0]), ("Datashader", theirs, peer)):
         cells = "{:.2f} s | {:.2f} s | {:.2f} ms | {:.0f} ms | {:.0f} ms".format(*figures)
         print(f"| {line} | {name} | {cells} | {run.total('bytes') / 1e6:.1f} MB |", flush=True)
@@ -77,7 +90,12 @@ def tour(line: str, rows: int, runs: int) -> list[Target]:
     if line == "segments":
         kept = int(subprocess.check_output([LOADTEST, "kept", "--rows", str(rows)]))
         targets: list[Target] = [
-            (f"segments: kept at the fitted view, as {steps[0]['primitives']:,} pieces, in %", 100 * kept / rows, "≤", 10),
+            (
+                f"segments: kept at the fitted view, as {steps[0]['primitives']:,} pieces, in %",
+                100 * kept / rows,
+                "≤",
+                10,
+            ),
             ("segments: first view, as a part of Datashader's", first / peer.seconds_to_first_view, "≤", 1),
         ]
     else:

@@ -1,9 +1,12 @@
-//! The bytes of protocol version 1, which every later release must go on speaking, and what
+//! The bytes of each protocol version, which every later release must go on speaking, and what
 //! damaged bytes do.
 #![cfg(test)]
 
 use coverplot_protocol::delta::{Counts, Delta, HeldRows, Patch, Traced};
 use coverplot_protocol::grid::{Level, Primitive, TileKey};
+use coverplot_protocol::line::{
+    Crossing, Legend, LineCover, LineDelta, LineReplica, LineTile, Path, Piece, TracedPieces,
+};
 use coverplot_protocol::message::*;
 use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::replica::Replica;
@@ -97,16 +100,86 @@ fn version_1_has_the_bytes_in_its_fixture() {
         ServerMessage::Deferred { seat: SEAT, serial: 5 },
         ServerMessage::Cursors { seat: SEAT, cursors: vec![Cursor { member: 2, user: "u".to_owned(), at: spot }] },
     ];
+    assert_eq!(listing(&from_client, &from_server), include_str!("version-1.txt").replace("\r\n", "\n"));
+}
+
+/// A tile of pieces, a finer one that inherits some, a later version of that, and two versions of crossings.
+fn line_tiles() -> [(LineDelta, LineTile); 5] {
+    let chain = |ends: &[[i32; 2]], category| {
+        ends.windows(2).map(|pair| Piece::new(pair[0], pair[1], category, Piece::JOINED)).collect::<Vec<_>>()
+    };
+    let coarse = [chain(&[[0, 9], [700, 4000], [900, 20], [3000, 30]], 1), chain(&[[5, 5], [6, 6]], 12)].concat();
+    let fine =
+        [chain(&[[0, 9], [600, 70], [1401, 4000], [1800, 20], [4096, 25]], 1), chain(&[[11, 5], [12, 6]], 12)].concat();
+    let later = [&fine[1..], &[Piece::new([40, 41], [40, 41], 13, Piece::STARTS | Piece::ENDS)]].concat();
+    let parent = TracedPieces { key: PARENT, pieces: &coarse, rows: &[[0, 2], [2, 3], [3, 4], [5, 6]] };
+    let child = TracedPieces { key: CHILD, pieces: &fine, rows: &[[0, 1], [1, 2], [2, 3], [3, 4], [5, 6]] };
+    let changed = TracedPieces { key: CHILD, pieces: &later, rows: &[[1, 2], [2, 3], [3, 4], [5, 6], [7, 7]] };
+    let pieces = |tile: TracedPieces, sources: &[TracedPieces]| {
+        (LineDelta::of_pieces(LineCover::General, tile, sources), LineTile::Pieces(tile.pieces.into()))
+    };
+    let before = [Crossing::new(3, 0xf81f, [1, 0, 2, 0, 0]), Crossing::new(300, 7, [0, 65_535, 0, 9, 1])];
+    let after = [before[1], Crossing::new(65_535, 0, [4; 5])];
+    let crossings =
+        |tile: &[Crossing], earlier| (LineDelta::of_crossings(PARENT, tile, earlier), LineTile::Crossings(tile.into()));
+    [
+        pieces(parent, &[]),
+        pieces(child, &[parent]),
+        pieces(changed, &[child]),
+        crossings(&before, None),
+        crossings(&after, Some(&before)),
+    ]
+}
+
+#[test]
+fn version_2_has_the_bytes_in_its_fixture() {
+    let mut replica = LineReplica::default();
+    for (delta, tile) in line_tiles() {
+        replica.apply(&delta, ROWS).unwrap();
+        assert_eq!(replica.tile(delta.key), Some(&tile));
+    }
+    let deltas = line_tiles().map(|tile| tile.0);
+    assert_eq!(deltas.each_ref().map(|delta| delta.fresh), [4, 1, 1, 0, 0]);
+
+    let open = ClientMessage::OpenCrossings {
+        plot: PLOT,
+        spec: "{}".to_owned(),
+        holding: None,
+        cover: LineCover::M4,
+        tinted: true,
+    };
+    let (a, b) = (Pixel { x: 1.0, y: 2.5 }, Pixel { x: -30.0, y: 400.125 });
+    let path = Path::encode([[a, b], [b, a], [b, b]]);
+    assert_eq!(path.decode(), Ok(vec![(a, true), (b, false), (a, false), (b, true), (b, false)]));
+    let from_server = [
+        ServerMessage::Lines {
+            plot: PLOT,
+            cover: LineCover::General,
+            legend: Legend { entries: vec![(1, "a".to_owned())], count: 2 },
+        },
+        ServerMessage::LineTile { plot: PLOT, rows: ROWS, delta: deltas[0].clone() },
+        ServerMessage::LineUpdate {
+            plot: PLOT,
+            contents: Contents::default(),
+            deltas: deltas[1..].to_vec(),
+            partial: true,
+        },
+        ServerMessage::Traced { plot: PLOT, trace: Trace { nearest: a, category: 3, path: Some(path) } },
+    ];
+    assert_eq!(listing(&[open], &from_server), include_str!("version-2.txt").replace("\r\n", "\n"));
+}
+
+fn listing(from_client: &[ClientMessage], from_server: &[ServerMessage]) -> String {
     let mut lines = String::new();
     for message in from_client {
-        assert_eq!(ClientMessage::decode(&message.encode()).as_ref(), Ok(&message));
+        assert_eq!(ClientMessage::decode(&message.encode()).as_ref(), Ok(message));
         lines += &format!("client {}\n", hex(&message.encode()));
     }
     for message in from_server {
-        assert_eq!(ServerMessage::decode(&message.encode()).as_ref(), Ok(&message));
+        assert_eq!(ServerMessage::decode(&message.encode()).as_ref(), Ok(message));
         lines += &format!("server {}\n", hex(&message.encode()));
     }
-    assert_eq!(lines, include_str!("version-1.txt").replace("\r\n", "\n"));
+    lines
 }
 
 #[test]
@@ -134,6 +207,20 @@ proptest! {
         if let Ok(ServerMessage::Tile { delta, .. }) = ServerMessage::decode(&frame) && let Ok(primitives) = replica.apply(&delta, ROWS) {
             prop_assert!(primitives.is_sorted_by(|a, b| a.cell() < b.cell()));
             prop_assert!(primitives.iter().all(|primitive| primitive.x < 1024 && primitive.y < 1024 && primitive.weight > 0));
+        }
+    }
+
+    #[test]
+    fn a_damaged_tile_of_lines_is_an_error_or_well_formed(damaged in 0..5usize, damage in prop::collection::vec(any::<(usize, u8)>(), 1..4)) {
+        let (tiles, mut replica) = (line_tiles(), LineReplica::default());
+        tiles[..damaged].iter().for_each(|tile| drop(replica.apply(&tile.0, ROWS).unwrap()));
+        let mut frame = ServerMessage::LineTile { plot: PLOT, rows: ROWS, delta: tiles[damaged].0.clone() }.encode();
+        let length = frame.len();
+        damage.into_iter().for_each(|(at, byte)| frame[at % length] = byte);
+        if let Ok(ServerMessage::LineTile { delta, .. }) = ServerMessage::decode(&frame) && replica.apply(&delta, ROWS).is_ok() {
+            let tile = replica.tile(delta.key).unwrap();
+            prop_assert!(tile.crossings().is_sorted_by(|a, b| a.cell < b.cell));
+            prop_assert!(tile.pieces().iter().flat_map(|piece| piece.ends()).all(|[x, y]| x <= 8192 && (0..=1 << 20).contains(&y)));
         }
     }
 }

@@ -1,7 +1,6 @@
 //! A named table, the journal that changes it, and the indexes that have been built over it.
 
 use std::hash::{BuildHasher, RandomState};
-use std::io;
 use std::sync::Arc;
 
 use coverplot_store::{Journal, StoreError};
@@ -11,10 +10,10 @@ use serde_json::Value;
 
 use crate::bell::Bell;
 use crate::catalog::CatalogError;
-use crate::index::{Index, Recipe};
+use crate::index::{Index, IndexError, Recipe};
 use crate::ingest::Queue;
 
-/// Each costs from 2 to 22 bytes a row. Two let someone switch between plots without a rebuild.
+/// Each can cost as much as its columns. Two let someone switch between plots without a rebuild.
 const IDLE_INDEXES: usize = 2;
 
 pub(crate) struct Dataset {
@@ -138,13 +137,14 @@ impl Dataset {
         for (_, index) in indexes {
             if let Err(error) = index.advance(&table) {
                 tracing::warn!(dataset = self.name, "cannot index new rows: {error}");
+                self.indexes.lock().retain(|other| !Arc::ptr_eq(&other.1, &index));
             }
             index.age();
         }
     }
 
     /// Blocks while the index is built, if it is not resident.
-    pub(crate) fn index(&self, recipe: Recipe) -> io::Result<Arc<Index>> {
+    pub(crate) fn index(&self, recipe: Recipe) -> Result<Arc<Index>, IndexError> {
         if let Some(index) = self.resident(recipe) {
             return Ok(index);
         }

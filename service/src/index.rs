@@ -6,7 +6,15 @@ use std::sync::Arc;
 use coverplot_cover::{Axis, Course, Cover, Joining, Lines, LiveCover, LiveLines, Part, Plane};
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
-use coverplot_table::Table;
+use coverplot_table::{Table, TooManyValues};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum IndexError {
+    #[error("there is no memory to index the columns: {0}")]
+    Memory(#[from] io::Error),
+    #[error(transparent)]
+    Values(#[from] TooManyValues),
+}
 
 /// What an index is of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,20 +37,19 @@ pub(crate) enum Snapshot {
 }
 
 impl Index {
-    /// Fails only if the system refuses the memory.
-    pub(crate) fn build(table: Arc<Table>, Recipe { axes, joining }: Recipe) -> io::Result<Index> {
+    pub(crate) fn build(table: Arc<Table>, Recipe { axes, joining }: Recipe) -> Result<Index, IndexError> {
         let plane = Plane { table, axes };
         Ok(match joining {
             None => Index::Points(LiveCover::new(Cover::build(plane)?)),
-            Some(joining) => Index::Lines(LiveLines::build(Course { plane, joining })),
+            Some(joining) => Index::Lines(LiveLines::build(Course { plane, joining })?),
         })
     }
 
     /// Brings the index up to this version of the table at least.
-    pub(crate) fn advance(&self, table: &Arc<Table>) -> io::Result<()> {
+    pub(crate) fn advance(&self, table: &Arc<Table>) -> Result<(), IndexError> {
         match self {
             Index::Points(cover) => drop(cover.advance(table)?),
-            Index::Lines(lines) => drop(lines.advance(table)),
+            Index::Lines(lines) => drop(lines.advance(table)?),
         }
         Ok(())
     }

@@ -18,7 +18,7 @@ use serde_json::{Map, Value};
 use crate::catalog::{Catalog, CatalogError};
 use crate::dataset::Dataset;
 use crate::defaults;
-use crate::index::{Index, Recipe, Snapshot};
+use crate::index::{Index, IndexError, Recipe, Snapshot};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SourceError {
@@ -32,8 +32,8 @@ pub(crate) enum SourceError {
     Text { column: String, description: String, user: &'static str },
     #[error("every column is text; an axis needs numbers or times")]
     OnlyText,
-    #[error("there is no memory to index the columns: {0}")]
-    Memory(#[from] std::io::Error),
+    #[error(transparent)]
+    Index(#[from] IndexError),
     #[error("row {0} is too long to send")]
     LongRow(u64),
 }

@@ -7,7 +7,7 @@ use tokio::time::MissedTickBehavior;
 
 use crate::catalog::Catalog;
 
-/// Also how long a replaced version of a cover is kept, at least.
+/// Also how long a replaced version of a cover is kept, unless memory is short.
 const INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) fn epoch_millis() -> f64 {

@@ -85,7 +85,9 @@ for (const [dataset, more] of [["waves", BY_SERIES], ["sticks"]]) {
 }
 
 test("a curve of tiny segments is even at any width and ratio, with no beads at joins or at the edges of tiles", async () => {
-  const coarse = Object.fromEntries(Object.entries(data.arc).map(([name, all]) => [name, all.filter((_, row) => row % 100 === 0)]));
+  const coarse = Object.fromEntries(
+    Object.entries(data.arc).map(([name, all]) => [name, all.filter((_, row) => row % 100 === 0)]),
+  );
   for (const deviceScaleFactor of [1, 2]) {
     const page = await stage.plot({ ...LINE, dataset: "arc" }, { deviceScaleFactor });
     for (const [size, opacity] of [
@@ -109,7 +111,13 @@ test("n lines of opacity a cover 1 - (1 - a)^n, with or without float32 blending
   };
   for (const before of [undefined, withoutBlending]) {
     const style = { size: { value: 8 }, opacity: { value: 0.01 }, ...BY_SERIES };
-    const spec = { ...LINE, dataset: "stacks", ...style, x: { field: "x", domain: [0, 1] }, y: { field: "y", domain: [0, 5] } };
+    const spec = {
+      ...LINE,
+      dataset: "stacks",
+      ...style,
+      x: { field: "x", domain: [0, 1] },
+      y: { field: "y", domain: [0, 5] },
+    };
     const { alpha, width, height } = await screenshot(await stage.plot(spec, { before }));
     STACKS.forEach((count, index) => {
       const middle = alpha[Math.floor(height * (1 - (index + 0.4) / 5)) * width + width / 2];
@@ -139,19 +147,33 @@ test("wide lines of several colours hide each other in the order of their series
   const page = await stage.plot({ ...LINE, dataset: "few", ...BY_SERIES, color: null, size: { value: 24 } });
   const actual = await screenshot(page);
   const top = new Map();
-  for (const { series, points } of strokes(data.few, await page.evaluate(() => plot.spec), actual.width, actual.height)) {
+  for (const { series, points } of strokes(
+    data.few,
+    await page.evaluate(() => plot.spec),
+    actual.width,
+    actual.height,
+  )) {
     for (const at of coverage(points, actual, 13).keys()) top.delete(at);
     for (const [at, part] of coverage(points, actual, 11)) if (part === 1) top.set(at, series);
   }
   const colors = column(6, () => new Set());
   for (const [at, series] of top) colors[series].add(pixel(actual, at % actual.width, at / actual.width).join());
-  assert.deepEqual(colors.map((seen) => seen.size), [1, 1, 1, 1, 1, 1]);
+  assert.deepEqual(
+    colors.map((seen) => seen.size),
+    [1, 1, 1, 1, 1, 1],
+  );
   assert.equal(new Set(colors.flatMap((seen) => [...seen])).size, 6);
 });
 
 test("translucent lines of several colours mix to their mean, hidden or not", async () => {
   const style = { ...BY_SERIES, color: null, size: { value: 8 } };
-  const spec = { ...LINE, dataset: "stacks", ...style, x: { field: "x", domain: [0, 1] }, y: { field: "y", domain: [0, 5] } };
+  const spec = {
+    ...LINE,
+    dataset: "stacks",
+    ...style,
+    x: { field: "x", domain: [0, 1] },
+    y: { field: "y", domain: [0, 5] },
+  };
   const page = await stage.plot({ ...spec, opacity: { value: 0.5 } });
   const actual = await screenshot(page);
   const middle = (index) => pixel(actual, actual.width / 2, actual.height * (1 - (index + 0.4) / 5));
@@ -169,12 +191,22 @@ test("the legend agrees with the lines, colours cycle, and null is grey", async 
       fillText.call(this, text, x, y);
     };
   };
-  const spec = { dataset: "named", mark: "line", color: { field: "name" }, size: { value: 6 }, y: { domain: [-1, 12] } };
+  const spec = {
+    dataset: "named",
+    mark: "line",
+    color: { field: "name" },
+    size: { value: 6 },
+    y: { domain: [-1, 12] },
+  };
   const page = await stage.plot(spec, { before, width: 780 });
   const [labels, actual] = [new Map(await page.evaluate(() => [...labels])), await screenshot(page)];
   const swatch = (name) => pixel(actual, labels.get(name)[0] - 10, labels.get(name)[1] - 0.5);
-  const line = (shot, y) => pixel(shot, 400, labels.get("0")[1] + ((labels.get("10")[1] - labels.get("0")[1]) * y) / 10);
-  assert.deepEqual([swatch("(none)"), swatch("<b>002"), swatch("<b>004")], [0, 2, 4].map((y) => line(actual, y)));
+  const line = (shot, y) =>
+    pixel(shot, 400, labels.get("0")[1] + ((labels.get("10")[1] - labels.get("0")[1]) * y) / 10);
+  assert.deepEqual(
+    [swatch("(none)"), swatch("<b>002"), swatch("<b>004")],
+    [0, 2, 4].map((y) => line(actual, y)),
+  );
   assert.ok(Math.max(...line(actual, 0)) - Math.min(...line(actual, 0)) < 20);
   const listed = [...labels.keys()].filter((text) => text.startsWith("<b>")).length;
   assert.ok(labels.has("name") && labels.has(`and ${300 - listed} more`));
@@ -190,7 +222,14 @@ test("layers share axes that fit them all, keep their order, and are picked from
     { y: { field: "high" }, mark: "point", color: { value: "lime" } },
     { dataset: "unsorted", mark: "point", x: { field: "x" }, y: { field: "y" }, size: { value: 9 } },
   ];
-  const page = await stage.plot({ ...PLAIN, dataset: "prices", mark: "line", x: { field: "t" }, size: { value: 9 }, layers });
+  const page = await stage.plot({
+    ...PLAIN,
+    dataset: "prices",
+    mark: "line",
+    x: { field: "t" },
+    size: { value: 9 },
+    layers,
+  });
   const { x, y } = await page.evaluate(() => plot.spec);
   assert.ok(x.domain[0] < 0 && x.domain[1] > 4 && y.domain[0] < 0 && y.domain[1] > 9);
   await show(page, view([-1, 5], [-1, 9 + 1 / 1.5]));
@@ -208,11 +247,20 @@ test("layers share axes that fit them all, keep their order, and are picked from
   await show(page, { layers: layers.toReversed() });
   assert.deepEqual(await colors([1, 8]), ["0,0,255"]);
   assert.equal(await page.evaluate(() => plot.stats.bytesReceived), bytes);
+  assert.deepEqual((await page.evaluate(() => plot.spec)).x.domain, [-1, 5]);
+  await show(page, { layers: [{ dataset: "gaps", x: { field: "x" }, y: { field: "y" } }] });
+  assert.ok((await page.evaluate(() => plot.spec)).x.domain[1] > 11, "other columns are fitted");
   await assert.rejects(show(page, { layers: [layers[0], { y: { field: "hihg" } }] }), /did you mean `high`/);
 });
 
 test("hovering highlights the whole of the nearest line and shows its row", async () => {
-  const spec = { ...LINE, dataset: "named", series: { field: "name" }, x: { domain: [-0.25, 1.25] }, y: { domain: [0, 8] } };
+  const spec = {
+    ...LINE,
+    dataset: "named",
+    series: { field: "name" },
+    x: { domain: [-0.25, 1.25] },
+    y: { domain: [0, 8] },
+  };
   const page = await stage.plot(spec);
   const before = await screenshot(page);
   await page.mouse.move(380, 320 - 3 * 40 + 5);
@@ -237,7 +285,10 @@ test("a return or a change of style sends and uploads no pieces, and a lost cont
   await show(page, { opacity: { value: 0.02 } });
   await page.evaluate(async () => {
     const [context] = seen.contexts;
-    const [losing, event] = [context.getExtension("WEBGL_lose_context"), (name) => new Promise((done) => context.canvas.addEventListener(name, done))];
+    const [losing, event] = [
+      context.getExtension("WEBGL_lose_context"),
+      (name) => new Promise((done) => context.canvas.addEventListener(name, done)),
+    ];
     await Promise.all([event("webglcontextlost"), losing.loseContext()]);
     await new Promise((done) => setTimeout(done));
     await Promise.all([event("webglcontextrestored"), losing.restoreContext()]);

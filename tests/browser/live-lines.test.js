@@ -23,7 +23,12 @@ async function feed(dataset, spec) {
   };
   return {
     page,
-    check: (options) => assertLines(page, Object.fromEntries(["x", "y", "s"].map((name) => [name, all.map((row) => row[name])])), options),
+    check: (options) =>
+      assertLines(
+        page,
+        Object.fromEntries(["x", "y", "s"].map((name) => [name, all.map((row) => row[name])])),
+        options,
+      ),
     async append(rows) {
       await stage.call("POST", `datasets/${dataset}/rows`, rows);
       all.push(...rows);
@@ -74,7 +79,11 @@ for (const [name, count, opacity] of [
 test("a series that begins to turn back gets the general cover, and goes on after a restart", async () => {
   const live = await feed("turning", {});
   await live.append(samples(0, 500, 1));
-  const spiral = (_, index) => ({ x: 700 + (index / 40) * Math.cos(index / 99), y: (index / 6000) * Math.sin(index / 99), s: 0 });
+  const spiral = (_, index) => ({
+    x: 700 + (index / 40) * Math.cos(index / 99),
+    y: (index / 6000) * Math.sin(index / 99),
+    s: 0,
+  });
   await live.append(Array.from({ length: 9000 }, spiral));
   await live.check();
 

@@ -26,7 +26,9 @@ export function coverage(points, { width, height }, radius) {
     const [dx, dy, reach] = [bx - ax, by - ay, radius + 1];
     const last = Math.min(height, Math.max(ay, by) + reach);
     for (let row = Math.max(0, Math.floor(Math.min(ay, by) - reach)); row < last; row++) {
-      const xs = [row - reach, row + 1 + reach].map((y, end) => ax + dx * Math.min(1, Math.max(0, dy ? (y - ay) / dy : end)));
+      const xs = [row - reach, row + 1 + reach].map(
+        (y, end) => ax + dx * Math.min(1, Math.max(0, dy ? (y - ay) / dy : end)),
+      );
       const right = Math.min(width, Math.max(...xs) + reach);
       for (let column = Math.max(0, Math.floor(Math.min(...xs) - reach)); column < right; column++) {
         const [px, py] = [column + 0.5 - ax, row + 0.5 - ay];

@@ -142,7 +142,7 @@ fn line_protocol_is_taken_as_telegraf_sends_it() {
     assert!(
         write("", "a_new_one n=1\ncpu idle=\"busy\"").problem(422).contains("measurement `cpu`, row 1, column `idle`")
     );
-    server.call("PUT", "/api/v1/datasets/aging", json!({"retain": {"field": "seen", "age": "1h"}}));
+    server.call("PUT", "datasets/aging", json!({"retain": {"field": "seen", "age": "1h"}}));
     assert!(write("", "a_new_one n=1\naging seen=5").problem(422).contains("`seen` decides how long"));
     assert!(write("&precision=h", "cpu idle=1").problem(400).contains("precision"));
     let expected = json!([

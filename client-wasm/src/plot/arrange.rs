@@ -90,7 +90,7 @@ impl Plot {
         let camera = [(0, &spec.x), (1, &spec.y)].map(|(index, axis)| {
             let mut lens = match self.camera.map(|camera| camera[index]) {
                 Some(lens) if lens.scale == axes[index].scale => lens,
-                _ => Lens::new(axes[index].scale, axis.domain),
+                before => Lens::new(axes[index].scale, before.map_or(axis.domain, |lens| lens.chosen_domain())),
             };
             lens.refit(extent.map(|extent| extent[index]), axis.window);
             lens

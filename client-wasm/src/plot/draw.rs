@@ -22,6 +22,10 @@ impl Plot {
     pub(crate) fn turn_over(&mut self) {
         if self.is_finished() {
             self.pictures += u32::from(std::mem::take(&mut self.is_awaited));
+            // Rows that were waiting their turn may have gone with their layer.
+            if !self.layers.iter().any(Layer::has_pending) {
+                self.pictures = self.pictures.max(self.promised);
+            }
             self.is_complete = true;
         } else if self.look.is_some() {
             return;
@@ -36,7 +40,9 @@ impl Plot {
     pub(crate) fn settle(&mut self) -> u32 {
         self.turn_over();
         self.is_awaited |= !self.is_finished();
-        self.pictures + u32::from(self.is_awaited) + u32::from(self.layers.iter().any(Layer::has_pending))
+        let count = self.pictures + u32::from(self.is_awaited) + u32::from(self.layers.iter().any(Layer::has_pending));
+        self.promised = self.promised.max(count);
+        count
     }
 
     fn is_finished(&self) -> bool {

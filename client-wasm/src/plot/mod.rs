@@ -51,6 +51,8 @@ pub(crate) struct Plot {
     /// Counts the finished pictures that someone may be waiting for, as for the one in hand.
     pictures: u32,
     is_awaited: bool,
+    /// The highest count that someone has been told to wait for.
+    promised: u32,
     pub(crate) bytes_received: u64,
     pub(crate) picks: Picks,
     reported: Vec<Event>,
@@ -76,6 +78,7 @@ impl Plot {
             is_complete: false,
             pictures: 0,
             is_awaited: false,
+            promised: 0,
             bytes_received: 0,
             picks: Picks::default(),
             reported: Vec::new(),

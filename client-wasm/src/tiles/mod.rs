@@ -29,7 +29,7 @@ pub(crate) struct Tiles {
 pub(crate) struct Batch<'a> {
     pub(crate) block: &'a Block,
     pub(crate) run: Range<usize>,
-    /// That of its first piece.
+    /// Zero if its pieces are of several.
     pub(crate) category: u32,
     /// Of its pieces, in steps.
     pub(crate) mean_length: f64,

@@ -99,19 +99,16 @@ impl Layer {
 }
 
 impl Binding {
-    /// A spec of this one layer.
+    /// A spec of this one layer, without the keys that it does not need and an older server would refuse.
     pub fn to_json(&self) -> Value {
         let [x, y] = self.axes.each_ref().map(|Position { field, scale, timezone }| {
             json!({"field": field, "scale": scale.map(Scale::name), "timezone": timezone})
         });
-        json!({
-            "dataset": self.dataset,
-            "mark": MARKS.iter().find(|mark| mark.1 == self.mark).map(|mark| mark.0),
-            "x": x,
-            "y": y,
-            "color": {"field": self.category},
-            "series": {"field": self.series},
-            "order": {"field": self.order},
-        })
+        let mark = MARKS.iter().find(|mark| mark.1 == self.mark).map(|mark| mark.0);
+        let mut spec = json!({"dataset": self.dataset, "mark": mark, "x": x, "y": y});
+        for (key, field) in [("color", &self.category), ("series", &self.series), ("order", &self.order)] {
+            field.iter().for_each(|field| spec[key] = json!({"field": field}));
+        }
+        spec
     }
 }

@@ -55,11 +55,15 @@ impl TileCache {
         key: K,
         make: impl FnOnce() -> (V, usize),
     ) -> Arc<V> {
-        let value = shelf.get(version, key, self.clock.fetch_add(1, Relaxed), make);
+        let value = shelf.get(version, key, self.now(), make);
         if self.bytes() > self.budget {
             self.evict();
         }
         value
+    }
+
+    pub(crate) fn now(&self) -> u64 {
+        self.clock.fetch_add(1, Relaxed)
     }
 
     fn shelves(&self) -> impl Iterator<Item = &dyn Stock> {

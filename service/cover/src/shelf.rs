@@ -76,8 +76,10 @@ impl<K: Eq + Hash, V> Shelf<K, V> {
     }
 
     /// The value, if it has been made.
-    pub(crate) fn peek(&self, label: &Label<K>) -> Option<Arc<V>> {
-        Some(self.slots.get(label)?.value.get()?.0.clone())
+    pub(crate) fn peek(&self, label: &Label<K>, now: u64) -> Option<Arc<V>> {
+        let slot = self.slots.get(label)?;
+        slot.last_used.store(now, Relaxed);
+        Some(slot.value.get()?.0.clone())
     }
 
     /// Removes the values of versions that are gone, unless `keep` wants them.

@@ -126,19 +126,25 @@ impl Held {
             Some(Part::Pieces(LineCover::M4)) => TileKey { level: Level { y: 0, ..key.level }, y: 0, ..key },
             _ => key,
         };
+        // But a tile of M4 that is shorter than another lacks the pieces above and below it.
+        let is_shorter = |key: TileKey, other: TileKey| {
+            self.part == Some(Part::Pieces(LineCover::M4)) && key.level.y < other.level.y
+        };
         let filled = self.tiles.iter().filter(|(_, entry)| entry.tile.weight > 0);
         let overlapping = filled.filter_map(|(key, _)| Some((*key, extent(*key).intersection(extent(target))?)));
         let mut overlapping: Vec<(TileKey, TileKey)> = overlapping.filter(|(key, _)| can_serve(*key)).collect();
         let area = |key: TileKey| i32::from(key.level.x) + i32::from(key.level.y);
-        overlapping.sort_unstable_by_key(|&(key, shared)| (-area(shared), area(extent(key)), key));
+        overlapping
+            .sort_unstable_by_key(|&(key, shared)| (-area(shared), area(extent(key)), is_shorter(key, target), key));
 
         let mut sources: Vec<TileKey> = Vec::new();
         for (key, shared) in overlapping {
-            let covers = |source: TileKey| {
-                [key, target].into_iter().any(|other| source.level.refines(extent(other).level))
-                    && source.contains(shared)
+            let covers = |&source: &TileKey| {
+                let has_all_of =
+                    |other: TileKey| extent(source).level.refines(extent(other).level) && !is_shorter(source, other);
+                (has_all_of(key) || has_all_of(target)) && extent(source).contains(shared)
             };
-            if !sources.iter().copied().map(extent).any(covers) {
+            if !sources.iter().any(covers) {
                 sources.push(key);
             }
         }

@@ -63,11 +63,12 @@ pub(crate) struct PickRequest {
     pub(super) reach: f64,
 }
 
-/// What a client is told of a version.
+/// A version, and what a client is told of it.
 pub(crate) struct Summary {
     pub(super) contents: Contents,
     /// Given for the pieces of lines.
     pub(super) legend: Option<Legend>,
+    pub(super) snapshot: Snapshot,
 }
 
 pub(crate) struct TileResult {
@@ -152,7 +153,7 @@ fn open(catalog: &Catalog, request: OpenRequest) -> Result<Option<Box<(Source, S
 fn summary(snapshot: &Snapshot) -> Summary {
     let legend =
         if let Snapshot::Lines(lines, Part::Pieces(_)) = snapshot { Some(lines.legend().clone()) } else { None };
-    Summary { contents: snapshot.contents(), legend }
+    Summary { contents: snapshot.contents(), legend, snapshot: snapshot.clone() }
 }
 
 fn changes(cache: &TileCache, snapshot: &Snapshot, tiles: Vec<Behind>) -> Vec<(Behind, Change)> {

@@ -34,8 +34,10 @@ pub(super) struct Plot {
     /// What the client says it has, until the plot is open.
     holding: Option<Holding>,
     source: Option<Arc<Source>>,
-    /// Only the number is kept, so that a stalled viewer keeps no old rows alive.
     version: Rows,
+    /// That version itself, but only while tiles are being sent, so that a stalled viewer keeps no old rows alive.
+    /// Tiles that take longer than the index keeps a version would otherwise never all be of one.
+    pinned: Option<Snapshot>,
     held: Held,
     viewport: Option<Viewport>,
     in_view: Vec<TileKey>,
@@ -67,7 +69,7 @@ impl Plot {
 
     /// Returns what the client is to be told.
     pub(super) fn opened(&mut self, plot: PlotId, source: Source, summary: Summary) -> Vec<ServerMessage> {
-        let (Summary { contents, legend }, info) = (summary, source.info.clone());
+        let (Summary { contents, legend, snapshot }, info) = (summary, source.info.clone());
         let is_valid = |holding: &Holding| {
             holding.lineage == info.lineage
                 && holding.tiles.iter().all(|tile| tile.rows.precedes(contents.rows) && tile.key.is_plausible())
@@ -75,7 +77,7 @@ impl Plot {
         let holding = self.holding.take().filter(is_valid);
         self.held = Held::new(source.part);
         holding.iter().flat_map(|holding| &holding.tiles).for_each(|tile| self.held.insert(*tile, Weak::new(), 0));
-        (self.source, self.version) = (Some(Arc::new(source)), contents.rows);
+        (self.source, self.version, self.pinned) = (Some(Arc::new(source)), contents.rows, Some(snapshot));
         self.plan();
         let opened = ServerMessage::Opened { plot, info, contents, resumed: holding.is_some() };
         self.news_of_legend(plot, legend).into_iter().chain([opened]).collect()
@@ -137,13 +139,16 @@ impl Plot {
         if let Some(request) = self.picks.pop_front() {
             return Some(Job::Pick(source.clone(), request));
         }
+        let is_complete = self.wanted.is_empty() && !self.is_stale;
+        self.pinned.take_if(|_| is_complete || !has_credit);
         if !has_credit || self.is_updating {
             return None;
         }
-        if self.wanted.is_empty() && !self.is_stale {
+        if is_complete {
             return (self.is_midway || source.has_news(self.version)).then(|| self.update(None))?;
         }
-        let Some(snapshot) = source.version(self.version) else { return self.update(None) };
+        self.pinned = source.version(self.version).or(self.pinned.take());
+        let Some(snapshot) = self.pinned.clone() else { return self.update(None) };
         if self.is_stale {
             return self.update(Some(snapshot));
         }
@@ -206,7 +211,8 @@ impl Plot {
         result: Option<(Summary, Vec<(Behind, Change)>)>,
     ) -> Vec<ServerMessage> {
         self.is_updating = false;
-        let Some((Summary { contents, legend }, changes)) = result else { return Vec::new() };
+        let Some((Summary { contents, legend, snapshot }, changes)) = result else { return Vec::new() };
+        self.pinned = Some(snapshot);
         let (mut patches, mut deltas) = (Vec::new(), Vec::new());
         for (from, change) in changes {
             match change {

@@ -13,6 +13,10 @@ use crate::column::Kind;
 use crate::table::Table;
 use crate::{numbers, value};
 
+#[derive(Debug, thiserror::Error)]
+#[error("`{0}` has more than {most} different values, which is too many to tell apart; choose another column", most = Categories::MOST)]
+pub struct TooManyValues(String);
+
 /// A value keeps its number for as long as it has rows, so that its colour stays. The values that one
 /// call meets for the first time are numbered in sorted order.
 #[derive(Default)]
@@ -56,14 +60,19 @@ impl Number {
 impl Categories {
     /// The number of null and NaN.
     pub const NULL: u32 = 0;
+    /// A value costs about 150 bytes with its line, so a column of measurements could take all of the memory.
+    pub const MOST: usize = 2_000_000;
 
     /// The number of each row's value. The rows must be later than those of earlier calls.
-    pub fn number(&mut self, table: &Table, column: usize, rows: Rows) -> Vec<u32> {
+    pub fn number(&mut self, table: &Table, column: usize, rows: Rows) -> Result<Vec<u32>, TooManyValues> {
         self.forget_before(table.rows().start);
         let before = self.issued;
         let (mut new_texts, mut new_numbers) = (Vec::<Box<str>>::new(), Vec::new());
         let mut out = Vec::with_capacity(rows.len() as usize);
         each_run(table, column, rows, &mut |key, length| {
+            if self.len() > Categories::MOST {
+                return;
+            }
             let last_row = rows.start + (out.len() + length - 1) as u64;
             let mut issue = || {
                 self.issued = self.issued.wrapping_add(1);
@@ -87,6 +96,9 @@ impl Categories {
             out.resize(out.len() + length, known.number);
         });
 
+        if self.len() > Categories::MOST {
+            return Err(TooManyValues(table.columns()[column].name.clone()));
+        }
         new_texts.sort_unstable();
         new_numbers.sort_unstable_by(|a, b| {
             let (a, b) = (a.sort_key(), b.sort_key());
@@ -102,15 +114,19 @@ impl Categories {
         new_numbers.iter().for_each(|number| renumber(self.numbers.get_mut(number)));
         new_texts.iter().for_each(|text| renumber(self.texts.get_mut(text)));
         out.iter_mut().for_each(|number| *number = sorted.get(place(*number)).copied().unwrap_or(*number));
-        out
+        Ok(out)
     }
 
-    /// Only once the values have doubled, so that the cost is spread over them.
+    fn len(&self) -> usize {
+        self.texts.len() + self.numbers.len()
+    }
+
+    /// Only once there are many more values than last time, so that the cost is spread over them.
     fn forget_before(&mut self, row: u64) {
-        if self.texts.len() + self.numbers.len() > 2 * self.kept + 1024 {
+        if self.len() > (2 * self.kept + 1024).min(self.kept.midpoint(Categories::MOST)) {
             self.texts.retain(|_, known| known.last_row >= row);
             self.numbers.retain(|_, known| known.last_row >= row);
-            self.kept = self.texts.len() + self.numbers.len();
+            self.kept = self.len();
         }
     }
 }
@@ -182,7 +198,7 @@ mod tests {
     fn append(table: &mut Table, categories: &mut Categories, array: impl Array + 'static) -> Vec<u32> {
         let before = table.rows();
         table.append(&RecordBatch::try_from_iter([("c", Arc::new(array) as ArrayRef)]).unwrap()).unwrap();
-        categories.number(table, 0, table.rows().added_since(before))
+        categories.number(table, 0, table.rows().added_since(before)).unwrap()
     }
 
     #[test]
@@ -196,6 +212,13 @@ mod tests {
         let (table, categories) = &mut Default::default();
         assert_eq!(append(table, categories, UInt64Array::from(vec![u64::MAX, 10, u64::MAX - 1, 9])), [4, 2, 3, 1]);
         assert_eq!(append(table, categories, Float64Array::from(vec![10.0, f64::NAN, 0.5])), [2, 0, 5]);
+    }
+
+    #[test]
+    fn a_column_of_measurements_is_refused_by_name() {
+        let table = Table::from_floats([("weight", (0..=Categories::MOST).map(|row| row as f64).collect())]).unwrap();
+        let error = Categories::default().number(&table, 0, table.rows()).unwrap_err().to_string();
+        assert!(error.starts_with("`weight` has more than 2000000 different values"));
     }
 
     #[test]

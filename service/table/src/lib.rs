@@ -15,7 +15,7 @@ mod value;
 mod write;
 mod zone;
 
-pub use crate::categories::Categories;
+pub use crate::categories::{Categories, TooManyValues};
 pub use crate::column::{Column, Kind};
 pub use crate::describe::{ColumnSummary, Summary};
 pub use crate::pages::Pages;

@@ -14,13 +14,14 @@ use crate::history::History;
 use crate::shelf::{Shelf, Stock};
 
 type Name = (Part, TileKey);
+/// The newest version at which a tile has been computed, and all versions of its index.
+type Newest = (Rows, Weak<History<Lines>>);
 
 #[derive(Default)]
 pub(crate) struct Shelves {
     /// A tile that comes out as it was is the same allocation, which viewers refer to.
     pub(crate) tiles: Shelf<Name, Arc<Computed>>,
-    /// The newest version at which each tile has been computed, and the versions of its index.
-    newest: DashMap<(u64, Name), (Rows, Weak<History<Lines>>)>,
+    newest: DashMap<(u64, Name), Newest>,
     /// By tile and sources: viewers that hold the same sources get the same bytes.
     pub(crate) deltas: Shelf<(Name, Vec<TileKey>), EncodedLines>,
     /// By tile and the version that the client has, if the server still has that too.
@@ -64,8 +65,8 @@ impl TileCache {
     pub fn line_tile(&self, lines: &Lines, part: Part, key: TileKey) -> Arc<Computed> {
         let (shelves, name) = (&self.lines, (part, key));
         let since = shelves.newest.get(&(lines.id, name)).map(|newest| newest.0).filter(|&rows| rows != lines.rows());
-        let earlier =
-            since.and_then(|since| Some((since, Arc::clone(&*shelves.tiles.peek(&(lines.id, since, name))?))));
+        let earlier = since
+            .and_then(|since| Some((since, Arc::clone(&*shelves.tiles.peek(&(lines.id, since, name), self.now())?))));
         if let Some((_, tile)) = earlier.as_ref().filter(|(since, _)| lines.is_unchanged(part, key, *since)) {
             return tile.clone();
         }

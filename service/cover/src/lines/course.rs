@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use coverplot_protocol::rows::Rows;
-use coverplot_table::Categories;
+use coverplot_table::{Categories, TooManyValues};
 
 use super::vertex::{Line, RowList, Run, Vertex, Vertices};
 use crate::plane::Plane;
@@ -70,9 +70,17 @@ impl Course {
         self.plane.is_not_positive(self.plane.row(gap.row)) && self.rank(gap.row) != UNRANKED
     }
 
-    /// `numbering` has the values of the category and series columns so far.
-    pub(super) fn sequence(&self, rows: Rows, numbering: &mut [Categories; 2]) -> Sequence<'_> {
-        let (mut offsets, lines) = self.group(rows, numbering);
+    /// Given the values that the category and series columns have had so far.
+    pub(super) fn sequence(
+        &self,
+        rows: Rows,
+        [categories, series]: &mut [Categories; 2],
+    ) -> Result<Sequence<'_>, TooManyValues> {
+        let number = |column: Option<usize>, numbering: &mut Categories| {
+            column.map(|column| numbering.number(&self.plane.table, column, rows)).transpose()
+        };
+        let (mut offsets, lines) =
+            group(rows, number(self.joining.category, categories)?, number(self.joining.series, series)?);
         let starts = std::iter::once(0).chain(lines.iter().map(|line| line.1 as usize));
         let spans = starts.zip(&lines).map(|(start, line)| start..line.1 as usize);
         let ranks = self.joining.order.filter(|&order| offsets.is_some() || !self.ascends(order, rows)).map(|order| {
@@ -95,28 +103,7 @@ impl Course {
             unranked.for_each(|(place, _)| *place = [f64::NAN; 2]);
             Shuffle { offsets, places }
         });
-        Sequence { course: self, rows, lines, shuffle }
-    }
-
-    /// The rows' offsets by line, unless they are so already; and where each line ends.
-    fn group(&self, rows: Rows, [categories, series]: &mut [Categories; 2]) -> (Option<Vec<u32>>, Vec<(Line, u32)>) {
-        let [categories, series] = [(self.joining.category, categories), (self.joining.series, series)]
-            .map(|(column, numbering)| Some(numbering.number(&self.plane.table, column?, rows)));
-        if categories.is_none() && series.is_none() {
-            return (None, vec![(Line::default(), rows.len() as u32)]);
-        }
-        let offsets = series.iter().chain(&categories).fold(None, |offsets, numbers| sorted_by(offsets, numbers));
-        let mut lines: Vec<(Line, u32)> = Vec::new();
-        for position in 0..rows.len() as u32 {
-            let offset = offsets.as_ref().map_or(position, |offsets| offsets[position as usize]) as usize;
-            let number = |numbers: &Option<Vec<u32>>| numbers.as_ref().map_or(0, |numbers| numbers[offset]);
-            let line = Line { category: number(&categories), series: number(&series) };
-            match lines.last_mut() {
-                Some(last) if last.0 == line => last.1 += 1,
-                _ => lines.push((line, position + 1)),
-            }
-        }
-        (offsets, lines)
+        Ok(Sequence { course: self, rows, lines, shuffle })
     }
 
     /// Whether a column has a value in every row, and none is lower than the one before.
@@ -130,6 +117,25 @@ impl Course {
             ascends
         })
     }
+}
+
+/// The rows' offsets by line, unless they are so already; and where each line ends.
+fn group(rows: Rows, categories: Option<Vec<u32>>, series: Option<Vec<u32>>) -> (Option<Vec<u32>>, Vec<(Line, u32)>) {
+    if categories.is_none() && series.is_none() {
+        return (None, vec![(Line::default(), rows.len() as u32)]);
+    }
+    let offsets = series.iter().chain(&categories).fold(None, |offsets, numbers| sorted_by(offsets, numbers));
+    let mut lines: Vec<(Line, u32)> = Vec::new();
+    for position in 0..rows.len() as u32 {
+        let offset = offsets.as_ref().map_or(position, |offsets| offsets[position as usize]) as usize;
+        let number = |numbers: &Option<Vec<u32>>| numbers.as_ref().map_or(0, |numbers| numbers[offset]);
+        let line = Line { category: number(&categories), series: number(&series) };
+        match lines.last_mut() {
+            Some(last) if last.0 == line => last.1 += 1,
+            _ => lines.push((line, position + 1)),
+        }
+    }
+    (offsets, lines)
 }
 
 const UNRANKED: u64 = u64::MAX;

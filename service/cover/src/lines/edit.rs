@@ -2,7 +2,7 @@
 //! leaves that change, and the nodes above them, are made anew.
 
 use super::course::Course;
-use super::tree::{Node, branches, leaves};
+use super::tree::{Fill, Node, branches, leaves};
 use super::vertex::{Line, Vertex, Vertices};
 use crate::bounds::Bounds;
 
@@ -59,6 +59,7 @@ impl Edit<'_> {
         }
         branches(
             each_child(node, neighbours).flat_map(|(child, neighbours)| self.without_old(child, earlier, neighbours)),
+            Fill::Partly,
         )
     }
 
@@ -81,7 +82,7 @@ impl Edit<'_> {
                     share => children.extend(self.with_new(child, share, neighbours)),
                 }
             }
-            return branches(children);
+            return branches(children, Fill::Partly);
         }
         let old = node.vertices(course);
         let (mut rest, mut merged) = (&old[..], Vec::with_capacity(old.len() + 8));
@@ -105,7 +106,7 @@ impl Edit<'_> {
         self.churn += leaf.size();
         let (mut columns, mut nodes) = (Vertices::with_capacity(vertices.len()), Vec::new());
         vertices.iter().for_each(|&vertex| columns.push(vertex));
-        leaves(&columns.runs().collect::<Vec<_>>(), self.course, &mut nodes);
+        leaves(&columns.runs().collect::<Vec<_>>(), self.course, Fill::Partly, &mut nodes);
         nodes
     }
 

@@ -13,7 +13,7 @@ const FRACTION_BITS: i32 = 30;
 /// With both ends within this many cells, floats place a segment to a ten-thousandth of a cell.
 const NEAR: f64 = (1u64 << 36) as f64;
 /// Adding this leaves the nearest integer in a float's low bits, which unlike a cast runs on vectors.
-const INTEGERS: f64 = (3u64 << 51) as f64;
+pub(super) const INTEGERS: f64 = (3u64 << 51) as f64;
 
 /// As `f64::floor`, which on baseline x86-64 is a call.
 #[inline(always)]
@@ -78,6 +78,21 @@ impl Ruler {
         cell(self.coordinate(value), self.cells)
     }
 
+    /// Those of a cell in the window.
+    #[inline(always)]
+    pub(super) fn edges(&self, cell: i32) -> Edges {
+        let low = ((f64::from(cell) + self.origin[1]) + self.origin[0]) / Ruler::FRACTION;
+        // Far from zero, the edges are not floats.
+        let is_exact = self.origin[0].abs() < (1u64 << 52) as f64 && (0..self.cells).contains(&cell);
+        Edges([low, if is_exact { low + 1.0 / Ruler::FRACTION } else { low }])
+    }
+
+    /// True only if the value is in that cell. It is quicker than [`Ruler::cell`], but may miss.
+    #[inline(always)]
+    pub(super) fn is_surely_within(&self, Edges([low, high]): Edges, value: f64) -> bool {
+        (low..high).contains(&self.scaled(value))
+    }
+
     /// The coordinates and cells of many values.
     #[inline(always)]
     pub(super) fn convert(&self, values: &[f64], coordinates: &mut [f64], cells: &mut [i32]) {
@@ -109,6 +124,9 @@ impl Ruler {
         }
     }
 }
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Edges([f64; 2]);
 
 /// A vertex as a window sees it.
 #[derive(Clone, Copy, Default)]

@@ -2,7 +2,7 @@
 
 use coverplot_protocol::line::{LINE_STEP_BITS, Piece, clip};
 
-use super::lattice::{Lattice, Spot};
+use super::lattice::{INTEGERS, Lattice, Spot};
 use super::vertex::Vertex;
 
 #[derive(Clone, Copy)]
@@ -11,6 +11,12 @@ pub(super) struct Link {
     pub(super) to: Vertex,
     /// As for a [`Piece`].
     pub(super) flags: u32,
+}
+
+#[inline(always)]
+fn nearest_steps([x, y]: [f64; 2]) -> [i32; 2] {
+    let nearest = |cells: f64| (cells * f64::from(1 << LINE_STEP_BITS) + INTEGERS).to_bits() as i32;
+    [nearest(x), nearest(y)]
 }
 
 impl Link {
@@ -23,15 +29,13 @@ impl Link {
         let ([x, y], [width, height]) = (&lattice.rulers, lattice.window.cells);
         let roughly = |end: &Vertex| [x.roughly(end.at[0]), y.roughly(end.at[1])];
         let is_inside = |[x, y]: [f64; 2]| (x > 0.0) & (x < f64::from(width)) & (y > 0.0) & (y < f64::from(height));
-        let ([from, to], flags) = match [roughly(&self.from), roughly(&self.to)] {
-            [from, to] if is_inside(from) & is_inside(to) => ([from, to], self.flags),
-            _ => self.within(lattice)?,
-        };
-        let nearest = |cells: f64| (cells * f64::from(1 << LINE_STEP_BITS) + 0.5) as i32;
-        let steps = |[x, y]: [f64; 2]| {
-            [nearest(x).clamp(0, width << LINE_STEP_BITS), nearest(y).clamp(0, height << LINE_STEP_BITS)]
-        };
-        Some(Piece::new(steps(from), steps(to), self.to.line.category, flags))
+        let (from, to) = (roughly(&self.from), roughly(&self.to));
+        if is_inside(from) & is_inside(to) {
+            return Some(Piece::new(nearest_steps(from), nearest_steps(to), self.to.line.category, self.flags));
+        }
+        let (ends, flags) = self.within(lattice)?;
+        let [from, to] = ends.map(|[x, y]| nearest_steps([x.clamp(0.0, width.into()), y.clamp(0.0, height.into())]));
+        Some(Piece::new(from, to, self.to.line.category, flags))
     }
 
     /// Its part within a window, in cells, and that part's flags.

@@ -1,12 +1,11 @@
 //! Lines that keep up with their table.
 
 use std::collections::VecDeque;
-use std::convert::Infallible;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, OnceLock};
 
 use coverplot_protocol::rows::Rows;
-use coverplot_table::{Categories, Table};
+use coverplot_table::{Categories, Table, TooManyValues};
 use parking_lot::Mutex;
 
 use super::Lines;
@@ -28,15 +27,15 @@ pub struct LiveLines {
 }
 
 impl LiveLines {
-    pub fn build(course: Course) -> LiveLines {
+    pub fn build(course: Course) -> Result<LiveLines, TooManyValues> {
         let (id, rows, mut numbering) = (history::new_id(), course.plane.table.rows(), Default::default());
         let _span = tracing::debug_span!("build", rows = rows.len()).entered();
-        let root = Node::build(&course.sequence(rows, &mut numbering), &course);
+        let root = Node::build(&course.sequence(rows, &mut numbering)?, &course);
         let history = Arc::new_cyclic(|history| {
             let (history, life, changes, legend) = (history.clone(), Arc::new(()), VecDeque::new(), OnceLock::new());
             History::new(Lines { id, history, life, course, root, changes, churn: 0, legend })
         });
-        LiveLines { lineage: RandomState::new().hash_one(id), history, numbering: Mutex::new(numbering) }
+        Ok(LiveLines { lineage: RandomState::new().hash_one(id), history, numbering: Mutex::new(numbering) })
     }
 
     pub fn current(&self) -> Arc<Lines> {
@@ -49,9 +48,8 @@ impl LiveLines {
     }
 
     /// The lines of this version of the table or a later one. Threads that ask together share the work.
-    pub fn advance(&self, table: &Arc<Table>) -> Arc<Lines> {
-        let Ok(lines) = self.history.advance(table.rows(), |lines| Ok::<_, Infallible>(self.after(lines, table)));
-        lines
+    pub fn advance(&self, table: &Arc<Table>) -> Result<Arc<Lines>, TooManyValues> {
+        self.history.advance(table.rows(), |lines| self.after(lines, table))
     }
 
     /// Forgets the versions that had already been replaced at the last call.
@@ -59,9 +57,9 @@ impl LiveLines {
         self.history.age();
     }
 
-    fn after(&self, earlier: &Lines, table: &Arc<Table>) -> Lines {
+    fn after(&self, earlier: &Lines, table: &Arc<Table>) -> Result<Lines, TooManyValues> {
         let course = Course { plane: Plane { table: table.clone(), ..earlier.course.plane }, ..earlier.course };
-        let sequence = course.sequence(table.rows().added_since(earlier.rows()), &mut self.numbering.lock());
+        let sequence = course.sequence(table.rows().added_since(earlier.rows()), &mut self.numbering.lock())?;
         let (mut edit, mut changes) = (Edit::new(&course), VecDeque::new());
         let survivors = earlier.root.as_ref().filter(|_| !earlier.rows().common(table.rows()).is_empty());
         let (root, churn) = match survivors.and_then(|root| edit.drop_old(root, &earlier.course)) {
@@ -79,6 +77,6 @@ impl LiveLines {
             }
         };
         let (id, history) = (earlier.id, earlier.history.clone());
-        Lines { id, history, life: Arc::new(()), course, root, changes, churn, legend: OnceLock::new() }
+        Ok(Lines { id, history, life: Arc::new(()), course, root, changes, churn, legend: OnceLock::new() })
     }
 }

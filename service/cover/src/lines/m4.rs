@@ -6,7 +6,7 @@
 
 use coverplot_protocol::line::Piece;
 
-use super::lattice::{Lattice, Ruler};
+use super::lattice::{Edges, Lattice, Ruler};
 use super::link::Link;
 use super::summary::Summary;
 use super::vertex::{Run, Vertex, extremes};
@@ -17,6 +17,7 @@ pub(super) struct M4 {
     columns: i32,
     /// The run in hand.
     column: i32,
+    edges: Edges,
     first: Vertex,
     extremes: [Vertex; 2],
     lowest_is_later: bool,
@@ -36,6 +37,7 @@ impl M4 {
             ruler: lattice.rulers[0],
             columns,
             column: 0,
+            edges: Edges::default(),
             first: nowhere,
             extremes: [nowhere; 2],
             lowest_is_later: false,
@@ -54,7 +56,17 @@ impl M4 {
         }
         self.close();
         self.keep(vertex);
-        (self.column, self.first, self.extremes) = (column, vertex, [vertex; 2]);
+        self.start(vertex, column);
+    }
+
+    #[inline]
+    fn start(&mut self, vertex: Vertex, column: i32) {
+        (self.column, self.edges, self.first, self.extremes) = (column, self.ruler.edges(column), vertex, [vertex; 2]);
+    }
+
+    #[inline(always)]
+    fn column_of(&self, x: f64) -> i32 {
+        if self.ruler.is_surely_within(self.edges, x) { self.column } else { self.ruler.cell(x) }
     }
 
     /// Takes earlier vertices into the run.
@@ -90,13 +102,13 @@ impl M4 {
 
 impl Pen for M4 {
     fn begin(&mut self, vertex: Vertex, is_end: bool) {
-        (self.column, self.first, self.extremes) = (self.ruler.cell(vertex.at[0]), vertex, [vertex; 2]);
+        self.start(vertex, self.ruler.cell(vertex.at[0]));
         (self.kept, self.is_end) = (vertex, is_end);
     }
 
     #[inline]
     fn step(&mut self, vertex: Vertex) {
-        self.enter(vertex, self.ruler.cell(vertex.at[0]));
+        self.enter(vertex, self.column_of(vertex.at[0]));
     }
 
     fn follow(&mut self, run: Run, is_ascending: bool) {
@@ -127,7 +139,7 @@ impl Pen for M4 {
 
     #[inline]
     fn offer(&mut self, node: &Summary) -> Verdict {
-        let (left, right) = (self.ruler.cell(node.bounds.low[0]), self.ruler.cell(node.bounds.high[0]));
+        let (left, right) = (self.column_of(node.bounds.low[0]), self.column_of(node.bounds.high[0]));
         if right < 0 || left >= self.columns || self.links.len() > self.most {
             Verdict::Skip
         } else if left == right && node.is_unbroken() {

@@ -36,6 +36,15 @@ pub(super) enum Content {
     Copied(Arc<Vertices>),
 }
 
+/// How full a node may be left by a cut.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Fill {
+    Whole,
+    /// For a tree that is changing. A node left full would be cut again by each vertex that came to it, and so
+    /// would all above it.
+    Partly,
+}
+
 /// Room for a leaf's coordinates.
 pub(super) type Spare = [[f64; LEAF_MOST]; 2];
 
@@ -50,19 +59,19 @@ impl Node {
             let (mut nodes, mut spare) = (Vec::with_capacity((end - start) / (LEAF_MOST / 2)), Vec::new());
             while start < end {
                 let stop = end.min(start + PART);
-                sequence.read(start..stop, &mut spare, |runs| leaves(runs, course, &mut nodes));
+                sequence.read(start..stop, &mut spare, |runs| leaves(runs, course, Fill::Whole, &mut nodes));
                 // The last leaf is cut again, with a view of what follows it.
                 start = stop - nodes.pop_if(|_| stop < end).map_or(0, |last| last.summary.count as usize);
             }
             nodes
         });
-        Node::over(branches(built.into_iter().flatten()))
+        Node::over(branches(built.into_iter().flatten(), Fill::Whole))
     }
 
     /// The root above some nodes of one height.
     pub(super) fn over(mut nodes: Vec<Node>) -> Option<Node> {
         while nodes.len() > 1 {
-            nodes = branches(nodes);
+            nodes = branches(nodes, Fill::Whole);
         }
         let mut root = nodes.pop()?;
         while let [only] = root.children() {
@@ -153,12 +162,13 @@ impl Node {
 }
 
 /// Appends the leaves for some runs, each of which is of another line.
-pub(super) fn leaves(runs: &[Run], course: &Course, out: &mut Vec<Node>) {
+pub(super) fn leaves(runs: &[Run], course: &Course, fill: Fill, out: &mut Vec<Node>) {
     let (mut waiting, mut count) = (Vec::new(), 0);
     for mut run in runs.iter().copied() {
         while count + run.len() > LEAF_MOST {
             if count < LEAF_LEAST {
-                let window = &run.xs[LEAF_LEAST - count - 1..=LEAF_MOST - count];
+                let most = if fill == Fill::Whole { LEAF_MOST } else { LEAF_MOST * 3 / 4 };
+                let window = &run.xs[LEAF_LEAST - count - 1..=most - count];
                 let changes = window.iter().zip(&window[1..]).map(|(x, next)| x.to_bits() ^ next.to_bits());
                 let cut = LEAF_LEAST - count + roundest(changes);
                 waiting.push(run.slice(0..cut));
@@ -175,12 +185,13 @@ pub(super) fn leaves(runs: &[Run], course: &Course, out: &mut Vec<Node>) {
 }
 
 /// The parents of some nodes.
-pub(super) fn branches(nodes: impl IntoIterator<Item = Node>) -> Vec<Node> {
+pub(super) fn branches(nodes: impl IntoIterator<Item = Node>, fill: Fill) -> Vec<Node> {
     let (mut parents, mut waiting) = (Vec::new(), Vec::<Node>::with_capacity(CHILDREN_MOST + 1));
     for node in nodes {
         waiting.push(node);
         if waiting.len() > CHILDREN_MOST {
-            let changes = waiting[1..].iter().zip(&waiting[2..]).map(|(node, next)| {
+            let most = if fill == Fill::Whole { CHILDREN_MOST } else { CHILDREN_MOST * 3 / 4 };
+            let changes = waiting[1..].iter().zip(&waiting[2..=most]).map(|(node, next)| {
                 let (last, first) = (node.summary.last, next.summary.first);
                 if last.line == first.line { last.at[0].to_bits() ^ first.at[0].to_bits() } else { u64::MAX }
             });

@@ -125,7 +125,7 @@ impl TileCache {
         if !from.precedes(to) || from.common(to).len() < to.len() / 2 {
             return None;
         }
-        let earlier = self.points.tiles.peek(&(cover.id, from, key))?;
+        let earlier = self.points.tiles.peek(&(cover.id, from, key), self.now())?;
         Some(earlier.without(&self.dropped(cover, key, from)?).under(&self.part(cover, key, to.added_since(from))))
     }
 

@@ -47,7 +47,7 @@ proptest! {
             let (rest, most) = (&rows[table.rows().end as usize..], [3, 1 + rows.len() / 4][random.random_range(0..2)]);
             append(&mut table, &rest[..random.random_range(1..=most).min(rest.len())]);
             table.drop_before(table.rows().end.saturating_sub(kept));
-            let lines = live.advance(&Arc::new(table.clone()));
+            let lines = live.advance(&Arc::new(table.clone())).unwrap();
             if random.random_bool(0.3) {
                 live.age();
                 cache.sweep();
@@ -84,7 +84,7 @@ fn an_append_touches_only_the_tiles_that_it_is_in_and_sends_only_its_own_pieces(
         let computed = cache.stats().tiles_computed;
 
         append(&mut table, &rows[300_000..]);
-        let after = live.advance(&Arc::new(table));
+        let after = live.advance(&Arc::new(table)).unwrap();
         let changes =
             held.iter().filter_map(|held| cache.line_change(&after, part, held.delta.key, (before.rows(), &held.tile)));
         let (fresh, bytes) =
@@ -105,7 +105,7 @@ fn the_index_and_the_cache_stay_flat_under_retention() {
         let row = |row: u32| [row.into(), f64::from(row).sin(), f64::from(row % 3 + row / 5000), 0.0, 0.0];
         append(&mut table, &(batch * 100..(batch + 1) * 100).map(row).collect::<Vec<_>>());
         table.drop_before(table.rows().end.saturating_sub(4000));
-        let lines = live.advance(&Arc::new(table.clone()));
+        let lines = live.advance(&Arc::new(table.clone())).unwrap();
         let part = Part::Pieces(lines.cover());
         part.tiling().tiles(&fit(&lines)).into_iter().for_each(|key| drop(cache.line_delta(&lines, part, key, &[])));
         live.age();
@@ -115,4 +115,16 @@ fn the_index_and_the_cache_stay_flat_under_retention() {
     let [early, late] = [100..300, 400..600].map(|range| *sizes[range].iter().max().unwrap());
     assert!(late < early + early / 5, "{early} bytes grew to {late}");
     assert_eq!(live.current().legend().entries.iter().map(|entry| &*entry.1).collect::<Vec<_>>(), ["11", "12", "13"]);
+}
+
+#[test]
+fn rows_that_each_go_before_all_others_leave_the_tree_compact() {
+    let mut table = Table::default();
+    append(&mut table, &[]);
+    let live = index(&table, Joining { order: Some(4), ..Default::default() });
+    for row in 0..5000 {
+        append(&mut table, &[[1.0, f64::from(row).sin(), 0.0, 0.0, -f64::from(row)]]);
+        live.advance(&Arc::new(table.clone())).unwrap();
+    }
+    assert!(live.current().size() < 30 * 5000, "{} bytes", live.current().size());
 }

@@ -41,7 +41,7 @@ fn append(table: &mut Table, rows: &[Row]) {
 
 fn index(table: &Table, joining: Joining) -> LiveLines {
     let axes = [0, 1].map(|column| Axis { column, scale: Scale::Linear });
-    LiveLines::build(Course { plane: Plane { table: Arc::new(table.clone()), axes }, joining })
+    LiveLines::build(Course { plane: Plane { table: Arc::new(table.clone()), axes }, joining }).unwrap()
 }
 
 fn lines(rows: &[Row], joining: Joining) -> Arc<Lines> {

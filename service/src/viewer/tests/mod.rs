@@ -1,6 +1,7 @@
 //! Viewers and the protocol's replica, joined in memory. Jobs finish in random order.
 
 mod fixed;
+mod lines;
 mod live;
 
 use std::cell::RefCell;
