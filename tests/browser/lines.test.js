@@ -178,7 +178,7 @@ test("translucent lines of several colours mix to their mean, hidden or not", as
   const actual = await screenshot(page);
   const middle = (index) => pixel(actual, actual.width / 2, actual.height * (1 - (index + 0.4) / 5));
   // Ten, a hundred and four hundred lines each have all ten colours equally often.
-  for (const index of [3, 4]) middle(index).forEach((part, at) => assert.ok(Math.abs(part - middle(2)[at]) <= 6));
+  for (const index of [3, 4]) assert.ok(middle(index).every((part, at) => Math.abs(part - middle(2)[at]) <= 6));
   assert.ok(Math.max(...middle(2)) < 160 && Math.min(...middle(2)) > 100, `${middle(2)} is the palette's mean`);
 });
 

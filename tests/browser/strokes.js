@@ -62,7 +62,7 @@ export async function assertLines(page, rows, { slack = Math.SQRT2, error: most 
   const [least, ideal, fullest] = [-slack, 0, slack].map((grown) =>
     paint(all, actual, (points) => (Math.max(width, points.length > 1 ? 0 : 3) / 2 + grown) * ratio, opacity),
   );
-  let [ink, error, excess] = [0, 0, 0];
+  let [ink, error] = [0, 0];
   actual.alpha.forEach((alpha, at) => {
     // Where an opaque line passes a pixel twice, the two soft edges add up.
     const ceiling = opacity === 1 && fullest[at] > 0 && slack > 1 ? 1 : fullest[at];
@@ -74,9 +74,7 @@ export async function assertLines(page, rows, { slack = Math.SQRT2, error: most 
     }
     ink += ideal[at];
     error += Math.abs(alpha - ideal[at]);
-    excess += alpha - ideal[at];
   });
-  if (process.env.DBG) console.log(spec.dataset, width, opacity, (error / ink).toFixed(3), (excess / ink).toFixed(3));
   assert.ok(ink > 1, "the view has lines in it");
   assert.ok(error / ink < most, `the picture differs by ${((100 * error) / ink).toFixed(1)}% of its ink`);
 }
