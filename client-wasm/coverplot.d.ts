@@ -13,17 +13,62 @@ export interface Axis {
   window?: string | number;
 }
 
+export type Value = string | number | boolean | null;
+
+export type Predicate =
+  /** Inclusive. `null` is open. */
+  | { field: string; range: [DomainEnd | null, DomainEnd | null] }
+  | { field: string; oneOf: Value[] }
+  | { field: string; regex: string }
+  | { fields: [x: string, y: string]; polygon: [DomainEnd, DomainEnd][] }
+  | { expr: string }
+  | { not: Predicate };
+
+export interface Color {
+  /** A CSS colour. */
+  value?: string;
+  field?: string;
+  /** For a density, how counts become shades: `linear`, `log` or `equalized`. */
+  scale?: Axis["scale"] | "category" | "equalized";
+  domain?: Value[];
+  scheme?: string;
+  /** CSS colours, instead of a scheme. */
+  range?: string[];
+}
+
+export interface Quantity {
+  value?: number;
+  /** For points only. */
+  field?: string;
+  scale?: Axis["scale"];
+  domain?: [DomainEnd, DomainEnd];
+  range?: [number, number];
+}
+
 export interface Layer {
   /** Required, in the spec or in each of its layers. */
   dataset?: string;
-  mark?: "point" | "line";
+  mark?: "point" | "line" | "density";
   x?: Axis;
   y?: Axis;
-  /** A CSS colour; or for lines a column, with a line of its own colour for each value. */
-  color?: { value?: string; field?: string };
+  color?: Color;
   /** A marker's diameter or a line's width in CSS pixels. */
-  size?: { value: number };
-  opacity?: { value: number };
+  size?: Quantity;
+  opacity?: Quantity;
+  /** Each shape is a name or SVG path data. */
+  shape?: { value?: string; field?: string; domain?: Value[]; range?: string[] };
+  /** A border inside each marker. */
+  stroke?: { value: string; width?: number };
+  /** Where labels would collide, the row with the highest `priority` gets its own. */
+  label?: { field: string; priority?: string };
+  /** The columns shown on hover. */
+  tooltip?: string[] | boolean;
+  /** Opened on a click, with columns in braces: `https://example.com/{id}`. */
+  href?: string;
+  /** All must hold. */
+  filter?: Predicate[];
+  /** As a filter, but the other rows only fade. */
+  selection?: Predicate[];
   /** One line for each value. */
   series?: { field: string };
   /** What a line's rows are joined by, instead of row order. */
@@ -53,7 +98,7 @@ export interface Row {
   /** The row's number in its dataset, from zero. */
   row: number;
   /** Times are RFC 3339 strings, and integers beyond 2^53 are strings of digits. */
-  values: Record<string, string | number | boolean | null>;
+  values: Record<string, Value>;
 }
 
 export interface Stats {
@@ -78,6 +123,8 @@ export interface CoverPlotEvents {
   viewchange: CustomEvent<{ x: [DomainEnd, DomainEnd]; y: [DomainEnd, DomainEnd] }>;
   hover: CustomEvent<Row | null>;
   pick: CustomEvent<Row | null>;
+  /** The selection, or the exact count of its rows, has changed. It is empty once it has been cleared. */
+  select: CustomEvent<{ selection: Predicate[]; count: number }>;
   status: CustomEvent<Status>;
   error: CustomEvent<{ message: string }>;
 }
@@ -86,7 +133,11 @@ export declare class CoverPlot extends HTMLElement {
   /** A copy of the spec, whose domains say what is on screen. */
   spec: Spec | null;
   readonly stats: Stats;
-  update(patch: Patch<Spec>): void;
+  /** With a duration in milliseconds, the camera, sizes, opacities and ranges move there smoothly. */
+  update(patch: Patch<Spec>, options?: { duration?: number }): void;
+  /** The spec with only the domains that were chosen, so that an axis that fits the data goes on doing so. */
+  toJSON(): Spec | null;
+  export(format: "png" | "svg"): Promise<Blob>;
   /** Resolves when the complete picture is on screen, and rejects with the cause if it cannot be drawn. */
   settled(): Promise<void>;
   /** The row of the mark at a place, in CSS pixels from the element's top left. */

@@ -9,13 +9,27 @@ uniform vec4 placement;
 uniform vec2 target;
 uniform float radius;
 uniform float dotRadius;
-// The null category's, then those that the others cycle through. All white for a line of one colour.
-uniform vec3 colors[11];
+// Codes and colours: for no category, then so many that categories cycle through, or that are listed by their codes.
+uniform highp usampler2D lookup;
+uniform int inks;
+uniform bool listed;
 
 flat out vec4 ends;
 flat out uint flags;
 flat out float width;
-flat out vec3 ink;
+flat out vec3 tint;
+
+vec3 inkOf(uint category) {
+    int place = listed || category == 0u ? 0 : 1 + int((category - 1u) % uint(max(inks, 1)));
+    if (listed && inks > 0) {
+        for (int stride = 1024; stride > 0; stride /= 2) {
+            if (place + stride <= inks && texelFetch(lookup, ivec2(place + stride, 0), 0).x <= category) place += stride;
+        }
+        if (texelFetch(lookup, ivec2(place, 0), 0).x != category) place = 0;
+    }
+    uint color = texelFetch(lookup, ivec2(place, 0), 0).y;
+    return vec3(color & 255u, color >> 8 & 255u, color >> 16 & 255u) / 255.0;
+}
 
 void main() {
     int index = gl_VertexID / 6;
@@ -23,8 +37,7 @@ void main() {
     vec2 a = placement.xy + vec2(piece.x & 0xffffu, piece.y) * placement.zw;
     vec2 b = placement.xy + vec2(piece.x >> 16, piece.z) * placement.zw;
     flags = piece.w & 7u;
-    uint category = piece.w >> 3;
-    ink = colors[category == 0u ? 0u : 1u + (category - 1u) % 10u];
+    tint = inkOf(piece.w >> 3);
     width = flags == 6u && a == b ? dotRadius : radius;
 
     // A tile of M4 is far taller than the target.

@@ -8,19 +8,33 @@ uniform highp sampler2D picture;
 uniform vec4 mapping;
 // The lower left and upper right of the texels that hold a picture.
 uniform vec4 bounds;
-// Whether the target holds paint, and if not, the channels whose sum is optical depth.
+// Whether the target holds paint or a density, and the channels whose sum is that or else optical depth.
 uniform bool painted;
+uniform bool shaded;
 uniform vec4 lanes;
-// Whether it holds its own colours, each weighted as its alpha or depth is. If not, they are the ink.
+// Whether it holds its own colours, each weighted as its alpha, depth or rows are. If not, they are the ink.
 uniform bool tinted;
 uniform vec3 ink;
+// A density's rows at evenly spaced shades, and the colours of those.
+uniform float stops[33];
+uniform vec4 shades[33];
 
 out vec4 color;
+
+vec4 shade(float density, vec3 tint) {
+    int below = 0;
+    for (int stride = 16; stride > 0; stride /= 2) below += density >= stops[below + stride] ? stride : 0;
+    float between = clamp((density - stops[below]) / (stops[below + 1] - stops[below]), 0.0, 1.0);
+    vec4 own = tinted ? vec4(tint, 0.25 + 0.75 * (float(below) + between) / 32.0) : mix(shades[below], shades[below + 1], between);
+    return vec4(own.rgb, 1.0) * own.a * min(2.0 * density / clamp(stops[0], 0.001, 1.0), 1.0);
+}
 
 void main() {
     vec2 texel = mapping.xy + gl_FragCoord.xy * mapping.zw;
     bool inside = all(greaterThanEqual(texel, bounds.xy)) && all(lessThan(texel, bounds.zw));
     vec4 sums = inside ? texelFetch(picture, ivec2(texel), 0) : vec4(0.0);
-    float alpha = painted ? sums.a : 1.0 - exp(-dot(sums, lanes));
-    color = vec4(tinted ? sums.rgb / max(sums.a, 1e-9) : ink, 1.0) * alpha;
+    float sum = dot(sums, lanes);
+    vec3 tint = tinted ? sums.rgb / max(sums.a, 1e-9) : ink;
+    color = vec4(tint, 1.0) * (painted ? sum : 1.0 - exp(-sum));
+    if (shaded && sum > 0.0) color = shade(256.0 * sum, tint);
 }

@@ -1,15 +1,16 @@
 // The app: at the root, one plot of any dataset; at /s/{name}, a session's plots.
 
 import "../coverplot.js";
-import { Controls } from "./controls.js";
+import { inAddress } from "./address.js";
 import { find, get } from "./dom.js";
 import { currentSession, join, offerSessions } from "./sharing.js";
+import { Sidebar } from "./sidebar.js";
 
 /** How often the lists and the figures are brought up to date, in milliseconds. Plots need no polling. */
 const REFRESH = 1500;
 
 const main = find("main", HTMLElement);
-const controls = new Controls((error) => notify(error.message));
+const sidebar = new Sidebar((error) => notify(error.message));
 
 /** @param {string} text */
 function notify(text) {
@@ -18,18 +19,27 @@ function notify(text) {
 
 function addPlot() {
   const plot = main.appendChild(document.createElement("cover-plot"));
-  controls.watch(plot);
+  sidebar.watch(plot);
   return plot;
 }
 
 async function showDataset() {
   if (main.querySelector("cover-plot")) return;
   const wanted = new URLSearchParams(location.search).get("dataset");
-  const dataset = controls.datasets.find(({ name }) => name === wanted) ?? controls.datasets[0];
+  const dataset = sidebar.datasets.find(({ name }) => name === wanted) ?? sidebar.datasets[0];
   notify(dataset ? "" : "There are no datasets yet. Serve a file, or append rows: coverplot push URL DATASET FILE");
   if (!dataset) return;
   addPlot();
-  await controls.open(dataset.name);
+  if (!showAddress()) await sidebar.open(dataset.name);
+}
+
+/** Returns whether the address has a plot. */
+function showAddress() {
+  const kept = inAddress();
+  if (!kept || !sidebar.plot || currentSession()) return false;
+  [sidebar.plot.spec, sidebar.adapts] = [kept.spec, kept.adapts];
+  sidebar.show();
+  return true;
 }
 
 /**
@@ -54,9 +64,9 @@ async function showSession(name, exists) {
 }
 
 async function refresh() {
-  /** @type {[Controls["datasets"], { name: string }[]]} */
+  /** @type {[Sidebar["datasets"], { name: string }[]]} */
   const [datasets, sessions] = await Promise.all([get("datasets"), get("sessions")]);
-  controls.datasets = datasets;
+  sidebar.datasets = datasets;
   offerSessions(sessions);
   const session = currentSession();
   await (session
@@ -65,7 +75,7 @@ async function refresh() {
         sessions.some(({ name }) => name === session),
       )
     : showDataset());
-  controls.refresh();
+  sidebar.refresh();
 }
 
 async function keepFresh() {
@@ -76,4 +86,5 @@ async function keepFresh() {
   setTimeout(keepFresh, REFRESH);
 }
 
+addEventListener("hashchange", showAddress);
 keepFresh();

@@ -25,15 +25,31 @@ export async function get(...path) {
   return body;
 }
 
+/** @typedef {string | [text: string, value: string]} Choice */
+
+/** @type {Choice} */
+export const NONE = ["(none)", ""];
+
 /**
  * Leaves a list alone unless it has changed, as someone may have it open.
- * @param {HTMLSelectElement} select
- * @param {string[]} names
+ * @param {string} selector
+ * @param {Choice[]} choices
  * @param {string | undefined} chosen
  */
-export function offer(select, names, chosen) {
-  const offered = JSON.stringify([names, chosen]);
-  if (select.dataset.offered === offered) return;
+export function offer(selector, choices, chosen) {
+  const [select, offered] = [find(selector, HTMLSelectElement), JSON.stringify([choices, chosen])];
+  if (select.dataset.offered === offered) return select;
   select.dataset.offered = offered;
-  select.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
+  const pairs = choices.map((choice) => (typeof choice === "string" ? [choice, choice] : choice));
+  select.replaceChildren(...pairs.map(([text, value]) => new Option(text, value, false, value === chosen)));
+  return select;
+}
+
+/**
+ * @param {string} selector
+ * @param {(value: string) => unknown} take
+ */
+export function onChoice(selector, take) {
+  const select = find(selector, HTMLSelectElement);
+  select.addEventListener("change", () => take(select.value));
 }

@@ -36,7 +36,7 @@ export function join(plot, session, id) {
 /** @param {{ name: string }[]} sessions */
 export function offerSessions(sessions) {
   sessionPicker.hidden = sessions.length === 0;
-  offer(sessionPicker, ["Sessions…", ...sessions.map((session) => session.name)], currentSession());
+  offer("#sessions", ["Sessions…", ...sessions.map((session) => session.name)], currentSession());
 }
 
 async function share() {
@@ -73,4 +73,8 @@ sessionPicker.addEventListener("change", () =>
   location.assign(sessionPicker.selectedIndex ? link(sessionPicker.value) : ROOT),
 );
 find("#share", HTMLButtonElement).addEventListener("click", share);
-addEventListener("popstate", () => location.reload());
+// Going back from a session to a private plot, or forward again.
+addEventListener(
+  "popstate",
+  () => (plots()[0]?.getAttribute("session") ?? undefined) !== currentSession() && location.reload(),
+);

@@ -36,7 +36,7 @@ function bindings(spec, name) {
  * @param {Spec | null} b
  * @param {"x" | "y"} name
  */
-function isSameAxis(a, b, name) {
+export function isSameAxis(a, b, name) {
   return bindings(a, name).some((one) =>
     bindings(b, name).some(
       (other) =>

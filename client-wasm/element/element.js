@@ -2,30 +2,51 @@
 // client when that has loaded.
 
 import { copy, onScreen, patched, withView } from "./document.js";
+import { picture, saveRows } from "./exports.js";
 import { Follower } from "./follower.js";
 import { listen } from "./input.js";
 import { Overlay } from "./overlay.js";
 import { Picker } from "./picker.js";
+import { toggled, withSelection } from "./predicates.js";
+import { save } from "./requests.js";
 import { Runtime } from "./runtime.js";
 import { Surface } from "./surface.js";
+import { Toolbar, total } from "./toolbar.js";
+import { linkOf } from "./tooltip.js";
+import { Transition } from "./transition.js";
 
 /** @import { CoverPlotEvents, Patch, Row, Spec, Stats, Status } from "../coverplot.js" */
 /** @import { Connection } from "./connection.js" */
-/** @import { Mark, PlotEvent, PlotStatus, View } from "./events.js" */
+/** @import { Mark, PlotEvent, PlotStatus, Selection, View } from "./events.js" */
 
 /** @type {Stats} */
 const NO_STATS = { bytesReceived: 0, primitivesHeld: 0, primitivesDrawn: 0, rows: 0, rowsDrawn: 0, rowsOmitted: 0 };
 
 export class CoverPlot extends HTMLElement {
-  static observedAttributes = ["server", "session", "plot", "follow", "user"];
+  static observedAttributes = ["server", "session", "plot", "follow", "user", "tiles"];
 
-  #overlay = new Overlay(this.attachShadow({ mode: "open" }));
+  #toolbar = new Toolbar({
+    fit: () => this.#call((client, id) => client.key(id, "Home")),
+    clear: () => this.#select([]),
+    picture: async (format) =>
+      save(await this.export(format), `${this.#spec?.title ?? this.#spec?.dataset ?? "plot"}.${format}`),
+    rows: (format) => saveRows(this.#server(), this.#selected, format),
+    onFailure: (message) => this.#emit("error", { message }),
+  });
+  #overlay = new Overlay(this.attachShadow({ mode: "open" }), this.#toolbar);
   #picker = new Picker(
     (place) => this.#call((client, id) => client.pick(id, ...place)),
     (mark) => this.#hovered(mark),
   );
   /** @type {Spec | null} */
   #spec = null;
+  /**
+   * While it lasts, the client is given its frames instead of the spec.
+   * @type {Transition | undefined}
+   */
+  #transition;
+  /** @type {Selection} */
+  #selected = { selection: [], queries: [] };
   /** @type {View | undefined} */
   #view;
   /** @type {PlotStatus | undefined} */
@@ -66,9 +87,41 @@ export class CoverPlot extends HTMLElement {
     return json ? JSON.parse(json) : { ...NO_STATS };
   }
 
-  /** @param {Patch<Spec>} patch */
-  update(patch) {
-    this.spec = patched(this.#spec, patch, this.#view);
+  toJSON() {
+    return copy(this.#spec);
+  }
+
+  /**
+   * @param {Patch<Spec>} patch
+   * @param {{ duration?: number }} [options]
+   */
+  update(patch, { duration = 0 } = {}) {
+    const [before, view, from] = [this.#spec, this.#view, this.#transition?.frame ?? this.#spec];
+    const to = patched(before, patch, view);
+    const isStill = !(duration > 0) || matchMedia("(prefers-reduced-motion: reduce)").matches;
+    if (isStill || !from || !view || !this.#live?.runtime.client.isValid(JSON.stringify(to))) this.#adopt(to);
+    else {
+      this.#transition?.stop();
+      this.#spec = to;
+      this.#transition = new Transition(from, view, to, duration, {
+        onFrame: (spec) => this.#call((client, id) => client.setSpec(id, JSON.stringify(spec))),
+        onEnd: () => this.#adopt(this.#spec),
+      });
+      this.#report();
+    }
+    this.#membership?.follower.shareSpec(before);
+  }
+
+  /** @param {"png" | "svg"} format */
+  async export(format) {
+    if (format !== "png" && format !== "svg") throw new Error(`unknown format ${format}; it must be png or svg`);
+    await this.settled();
+    return picture(format, {
+      server: this.#server(),
+      canvas: this.#overlay.canvas,
+      spec: this.spec,
+      dark: this.#plotStatus?.dark ?? false,
+    });
   }
 
   /** @returns {Promise<void>} */
@@ -117,7 +170,8 @@ export class CoverPlot extends HTMLElement {
    */
   attributeChangedCallback(name, before, after) {
     if (!this.#live || before === after) return;
-    if (name === "follow") this.#membership?.follower.follow();
+    if (name === "tiles") this.#showTiles();
+    else if (name === "follow") this.#membership?.follower.follow();
     else if (name === "user") this.#membership?.follower.seat.rename(after ?? "");
     else if (name !== "server") this.#join();
     else {
@@ -128,8 +182,45 @@ export class CoverPlot extends HTMLElement {
 
   /** @param {Spec | null} spec */
   #adopt(spec) {
+    const transition = this.#transition;
+    transition?.stop();
     this.#spec = spec;
+    // The plot is only done moving once the client has said how the last spec stands.
     this.#call((client, id) => client.setSpec(id, JSON.stringify(spec)));
+    this.#transition = undefined;
+    if (transition) this.#report();
+  }
+
+  /** @param {import("../coverplot.js").Predicate[][]} layers */
+  #select(layers) {
+    if (this.#spec && (layers.length > 0 || this.#selected.queries.length > 0))
+      this.spec = withSelection(this.#spec, layers);
+  }
+
+  /** @param {[number, number]} place */
+  async #click(place) {
+    const toggle = this.#call((client, id) => client.toggleAt(id, ...place));
+    if (toggle && this.#spec) this.spec = toggled(this.#spec, JSON.parse(toggle));
+    else if (["select", "lasso"].includes(this.#toolbar.tool)) this.#select([]);
+    else {
+      const mark = await this.#picker.pick(place).catch(() => null);
+      this.#emit("pick", toRow(mark));
+      const link = linkOf(mark);
+      if (link) open(link, "_blank", "noopener,noreferrer");
+    }
+  }
+
+  /** @param {Selection | null} selected */
+  #selectionChanged(selected) {
+    this.#toolbar.showSelection(selected);
+    if (!selected || JSON.stringify(selected) === JSON.stringify(this.#selected)) return;
+    this.#selected = selected;
+    this.#emit("select", { selection: copy(selected.selection), count: total(selected) });
+  }
+
+  #showTiles() {
+    const json = this.hasAttribute("tiles") && this.#live?.runtime.client.tiles(this.#live.id);
+    this.#overlay.showTiles(JSON.parse(json || "[]"));
   }
 
   /** Follows the session that the attributes name, and no other. */
@@ -185,15 +276,18 @@ export class CoverPlot extends HTMLElement {
       });
       const surface = new Surface(this.#overlay.canvas, () => this.#measure(), signal);
       this.#live = { runtime, id, connection, surface };
-      /** @type {(place: [number, number]) => Promise<void>} */
-      const click = async (place) => this.#emit("pick", toRow(await this.#picker.pick(place).catch(() => null)));
       /** @type {(place: [number, number] | undefined) => void} */
       const onPoint = (place) => this.#membership?.follower.seat.point(id, this.#membership.follower.plot, place);
       listen(
         this.#overlay,
         runtime,
         id,
-        { onHover: (place) => this.#picker.hover(place), onPoint, onClick: click },
+        {
+          onHover: (place) => this.#picker.hover(place),
+          onPoint,
+          onClick: (place) => this.#click(place),
+          onEscape: () => this.#select([]),
+        },
         signal,
       );
       if (this.#spec) runtime.client.setSpec(id, JSON.stringify(this.#spec));
@@ -208,6 +302,8 @@ export class CoverPlot extends HTMLElement {
   #detach() {
     const live = this.#live;
     this.#attachment?.abort();
+    this.#transition?.stop();
+    this.#transition = undefined;
     for (const settling of this.#settling) settling.pictures = 0;
     this.#attachment = this.#live = this.#view = this.#plotStatus = this.#status = this.#startFailure = undefined;
     this.#picker.hover(undefined);
@@ -253,19 +349,23 @@ export class CoverPlot extends HTMLElement {
     for (const event of events) {
       if (event.type === "status") this.#plotStatus = event;
       else if (event.type === "view") this.#view = event.view ?? undefined;
-      else if (event.type === "box") this.#overlay.showBox(event.frame);
+      else if (event.type === "box") this.#overlay.showRegion(event);
+      else if (event.type === "selection") this.#selectionChanged(event.selected);
+      else if (event.type === "drawn") queueMicrotask(() => this.#select(event.layers));
       else this.#picker.answer(event.serial, event.type === "picked" ? event.mark : new Error(event.message));
     }
     const view = this.#view;
     if (view !== before) {
       const isByHand = view && before && view.gestures !== before.gestures;
       if (isByHand && this.#spec) this.#spec = withView(this.#spec, view);
+      if (isByHand && this.#transition) queueMicrotask(() => this.#adopt(this.#spec));
       if (isByHand || !view) this.#picker.hover(undefined);
       else this.#picker.refresh();
       if (view) this.#emit("viewchange", { x: [...view.x.domain], y: [...view.y.domain] });
       if (isByHand) this.#membership?.follower.shareGesture();
       this.#showCursors();
     }
+    this.#showTiles();
     this.#report();
   }
 
@@ -295,7 +395,7 @@ export class CoverPlot extends HTMLElement {
     if (!this.#spec && follower?.isSettled)
       return { state: "loading", message: `The session has no plot “${follower.plot}” yet` };
     return {
-      state: plot?.complete && (follower?.isSettled ?? true) ? "complete" : "loading",
+      state: plot?.complete && !this.#transition && (follower?.isSettled ?? true) ? "complete" : "loading",
       message: plot?.note ?? "",
     };
   }

@@ -1,6 +1,6 @@
 // What the wasm client reports. src/event.rs has the same shapes.
 
-import type { DomainEnd } from "../coverplot.js";
+import type { DomainEnd, Predicate, Value } from "../coverplot.js";
 
 export interface PlotStatus {
   complete: boolean;
@@ -12,12 +12,17 @@ export interface PlotStatus {
   dark: boolean;
   /** Given until the canvas has been painted. */
   background: string | null;
+  /** Of the plot area. */
+  top: number;
 }
 
 export interface AxisState {
   field: string;
   domain: [DomainEnd, DomainEnd];
   fitted: boolean;
+  /** The domain that it would have if it were. */
+  fit: [DomainEnd, DomainEnd];
+  scale: string;
 }
 
 export interface View {
@@ -36,6 +41,27 @@ export interface Mark {
   y: number;
   size: number;
   line: Line | null;
+  /** Its layer's `tooltip` and `href`. */
+  columns: string[] | null;
+  href: string | null;
+}
+
+export interface Selection {
+  /** Of the first layer that has one. */
+  selection: Predicate[];
+  queries: { dataset: string; filter: Predicate[]; count: number }[];
+}
+
+/** An entry of the key, and the layers that it explains. */
+export interface Toggle {
+  field: string;
+  value: Value;
+  layers: number[];
+}
+
+export interface Tile {
+  frame: Frame;
+  bytes: number | null;
 }
 
 export interface Line {
@@ -65,6 +91,8 @@ export type Frame = [left: number, top: number, width: number, height: number];
 export type PlotEvent =
   | ({ type: "status" } & PlotStatus)
   | { type: "view"; view: View | null }
-  | { type: "box"; frame: Frame | null }
+  | { type: "box"; frame: Frame | null; lasso: number[][] }
+  | { type: "drawn"; layers: Predicate[][] }
+  | { type: "selection"; selected: Selection | null }
   | { type: "picked"; serial: number; mark: Mark | null }
   | { type: "pickFailed"; serial: number; message: string };

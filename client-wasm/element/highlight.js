@@ -1,8 +1,10 @@
 // A hovered line, drawn again over the others. Its halo sets it apart from lines of the same colour.
 
+import { position } from "./dom.js";
+
 /** @import { Mark } from "./events.js" */
 
-const SVG = "http://www.w3.org/2000/svg";
+export const SVG = "http://www.w3.org/2000/svg";
 
 export class Highlight {
   element = document.createElementNS(SVG, "svg");
@@ -27,8 +29,7 @@ export class Highlight {
     this.#shown = mark?.line?.path;
     if (!mark?.line) return;
     const { path, color, area } = mark.line;
-    const [left, top, width, height] = area.map((length) => `${length}px`);
-    Object.assign(this.element.style, { left, top, width, height });
+    position(this.element, area);
     Object.assign(this.#stroke.style, { stroke: color, strokeWidth: mark.size + 1 });
     Object.assign(this.#halo.style, { stroke: "var(--panel)", strokeWidth: mark.size + 4 });
     if (path === shown) return;

@@ -14,7 +14,7 @@ const PINCH_GAIN = 4;
  * @param {Overlay} overlay
  * @param {Runtime} runtime
  * @param {number} id
- * @param {{ onHover: (place: Place | undefined) => void, onPoint: (place: Place | undefined) => void, onClick: (place: Place) => void }} listener
+ * @param {{ onHover: (place: Place | undefined) => void, onPoint: (place: Place | undefined) => void, onClick: (place: Place) => void, onEscape: () => void }} listener
  * @param {AbortSignal} signal
  */
 export function listen(overlay, runtime, id, listener, signal) {
@@ -45,13 +45,14 @@ export function listen(overlay, runtime, id, listener, signal) {
   on(canvas, "pointerdown", (event) => {
     if (event.button !== 0) return;
     canvas.setPointerCapture(event.pointerId);
-    client.press(id, event.pointerId, ...place(event), event.shiftKey || overlay.boxing);
+    client.press(id, event.pointerId, ...place(event), event.shiftKey ? "zoom" : overlay.toolbar.tool);
   });
   on(canvas, "pointermove", (event) => {
     const dragging = canvas.hasPointerCapture(event.pointerId);
     if (dragging) client.drag(id, event.pointerId, ...place(event));
     listener.onHover(dragging ? undefined : place(event));
     listener.onPoint(place(event));
+    canvas.classList.toggle("toggling", !dragging && client.toggleAt(id, ...place(event)) !== undefined);
   });
   on(canvas, "pointerup", (event) => {
     if (!client.release(id, event.pointerId)) return;
@@ -64,7 +65,7 @@ export function listen(overlay, runtime, id, listener, signal) {
     if (event.pointerType !== "touch") listener.onHover(undefined);
     listener.onPoint(undefined);
   });
-  on(canvas, "dblclick", () => client.key(id, "Home"));
+  on(canvas, "dblclick", (event) => client.toggleAt(id, ...place(event)) ?? client.key(id, "Home"));
   on(canvas, "wheel", (event) => {
     event.preventDefault();
     // With shift held, browsers turn a vertical wheel into a horizontal one.
@@ -74,8 +75,8 @@ export function listen(overlay, runtime, id, listener, signal) {
     if (pixels !== 0) client.wheel(id, ...place(event), pixels, event.shiftKey, event.altKey);
   });
   on(canvas, "keydown", (event) => {
-    if (event.key === "Escape") client.cancel(id);
+    if (event.key === "Escape" && canvas.matches(":active")) client.cancel(id);
+    else if (event.key === "Escape") listener.onEscape();
     else if (!event.ctrlKey && !event.metaKey && !event.altKey && client.key(id, event.key)) event.preventDefault();
   });
-  on(overlay.fitButton, "click", () => client.key(id, "Home"));
 }

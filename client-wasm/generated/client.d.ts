@@ -20,6 +20,7 @@ export class Client {
      * Draws one block and sends new views. Returns whether another frame is needed.
      */
     frame(now: number): boolean;
+    isValid(spec: string): boolean;
     join(link: number, seat: number, session: string, user: string): void;
     /**
      * Returns whether the key means anything.
@@ -51,7 +52,7 @@ export class Client {
      * Points at a place in a plot, which the session knows by `name`. Outside it, points at nothing.
      */
     point(link: number, seat: number, plot: number, name: string, x: number, y: number): void;
-    press(plot: number, pointer: number, x: number, y: number, boxing: boolean): void;
+    press(plot: number, pointer: number, x: number, y: number, tool: string): void;
     /**
      * Returns a link event as JSON, if the frame has one. Throws if the connection cannot go on.
      */
@@ -78,6 +79,14 @@ export class Client {
      * As JSON.
      */
     stats(plot: number): string | undefined;
+    /**
+     * As JSON.
+     */
+    tiles(plot: number): string | undefined;
+    /**
+     * The entry of the key at a place, as JSON.
+     */
+    toggleAt(plot: number, x: number, y: number): string | undefined;
     wheel(plot: number, x: number, y: number, pixels: number, only_x: boolean, only_y: boolean): void;
 }
 
@@ -96,6 +105,7 @@ export interface InitOutput {
     readonly client_edit: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number) => void;
     readonly client_events: (a: number) => [number, number, number, number];
     readonly client_frame: (a: number, b: number) => number;
+    readonly client_isValid: (a: number, b: number, c: number) => number;
     readonly client_join: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly client_key: (a: number, b: number, c: number, d: number) => number;
     readonly client_leave: (a: number, b: number, c: number) => void;
@@ -106,7 +116,7 @@ export interface InitOutput {
     readonly client_pick: (a: number, b: number, c: number, d: number) => number;
     readonly client_ping: (a: number, b: number) => void;
     readonly client_point: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number) => void;
-    readonly client_press: (a: number, b: number, c: number, d: number, e: number, f: number) => void;
+    readonly client_press: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly client_receive: (a: number, b: number, c: number, d: number) => [number, number, number, number];
     readonly client_release: (a: number, b: number, c: number) => number;
     readonly client_removePlot: (a: number, b: number) => void;
@@ -115,13 +125,15 @@ export interface InitOutput {
     readonly client_setSurface: (a: number, b: number, c: number, d: number, e: number, f: number) => void;
     readonly client_settle: (a: number, b: number) => number;
     readonly client_stats: (a: number, b: number) => [number, number];
+    readonly client_tiles: (a: number, b: number) => [number, number];
+    readonly client_toggleAt: (a: number, b: number, c: number, d: number) => [number, number];
     readonly client_wheel: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_free: (a: number, b: number, c: number) => void;
-    readonly __wbindgen_exn_store: (a: number) => void;
     readonly __externref_table_alloc: () => number;
     readonly __wbindgen_externrefs: WebAssembly.Table;
+    readonly __wbindgen_exn_store: (a: number) => void;
     readonly __externref_table_dealloc: (a: number) => void;
     readonly __wbindgen_start: () => void;
 }

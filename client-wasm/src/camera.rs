@@ -9,7 +9,7 @@ pub(crate) type Camera = [Lens; 2];
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Lens {
     pub(crate) scale: Scale,
-    fit: Span,
+    pub(crate) fit: Span,
     /// What a spec or a gesture chose. Without it the view fits the data.
     chosen: Option<(Span, Domain)>,
 }

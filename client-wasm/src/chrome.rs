@@ -1,18 +1,12 @@
 //! Paints a plot's own canvas: background, grid, the marks from the shared GL canvas, and labels.
 
-use coverplot_chart::{Align, FONT_SIZE, Layout, Palette, Rect, Role, Surface, Swatch};
-use coverplot_protocol::color::Color;
-use coverplot_protocol::spec::Mark;
+use coverplot_chart::{Align, Layout, Palette, Rect, Surface};
 use wasm_bindgen::{JsCast, JsValue};
 use web_sys::{CanvasRenderingContext2d, HtmlCanvasElement};
 
 pub(crate) struct Chrome {
     canvas: HtmlCanvasElement,
     context: CanvasRenderingContext2d,
-}
-
-pub(crate) fn css(Color([red, green, blue, alpha]): Color) -> String {
-    format!("#{red:02x}{green:02x}{blue:02x}{alpha:02x}")
 }
 
 impl Chrome {
@@ -25,13 +19,13 @@ impl Chrome {
         self.context.clear_rect(0.0, 0.0, self.canvas.width().into(), self.canvas.height().into());
     }
 
-    /// `layers` puts each layer in turn in the lower left of a canvas.
+    /// `layers` puts each layer in turn in the lower left of a canvas, and gives its opacity.
     pub(crate) fn paint<'a>(
         &self,
         surface: Surface,
         layout: &Layout,
         palette: &Palette,
-        layers: impl Iterator<Item = &'a HtmlCanvasElement>,
+        layers: impl Iterator<Item = (&'a HtmlCanvasElement, f32)>,
     ) -> Result<(), JsValue> {
         let context = &self.context;
         let device = |length: f64| (length * surface.ratio).round();
@@ -41,50 +35,77 @@ impl Chrome {
             self.canvas.set_height(size[1]);
         }
         self.clear();
-        let fill = |rect: &Rect| {
-            context.fill_rect(device(rect.left), device(rect.top), device(rect.width), device(rect.height))
+        let trace = |rect: &Rect| {
+            let [left, top, right, bottom] = [rect.left, rect.top, rect.right(), rect.bottom()].map(device);
+            [left, top, right - left, bottom - top]
         };
-        context.set_fill_style_str(&css(palette.background));
-        fill(&Rect { left: 0.0, top: 0.0, width: surface.width, height: surface.height });
-        context.set_fill_style_str(&css(palette.grid));
-        layout.grid.iter().for_each(fill);
+        let whole = Rect { left: 0.0, top: 0.0, width: surface.width, height: surface.height };
+        let lines = layout.grid.iter().map(|&line| (line, palette.grid));
+        for (rect, color) in [(whole, palette.background)].into_iter().chain(lines).chain(layout.bands.iter().copied())
+        {
+            let [left, top, width, height] = trace(&rect);
+            context.set_fill_style_str(&color.css());
+            context.fill_rect(left, top, width, height);
+        }
 
-        let [left, top, width, height] =
-            [layout.area.left, layout.area.top, layout.area.width, layout.area.height].map(device);
-        for marks in layers {
+        let [left, top, width, height] = trace(&layout.area);
+        context.save();
+        for (marks, strength) in layers {
             let from_top = f64::from(marks.height()) - height;
+            context.set_global_alpha(strength.into());
             context.draw_image_with_html_canvas_element_and_sw_and_sh_and_dx_and_dy_and_dw_and_dh(
                 marks, 0.0, from_top, width, height, left, top, width, height,
             )?;
         }
-        for Swatch { rect, color, mark } in &layout.swatches {
-            context.set_fill_style_str(&css(*color));
-            if *mark == Mark::Line {
-                fill(rect);
-            } else {
-                let [x, y] = [rect.left + rect.width / 2.0, rect.top + rect.height / 2.0].map(device);
-                context.begin_path();
-                context.arc(x, y, rect.width / 2.0 * surface.ratio, 0.0, std::f64::consts::TAU)?;
-                context.fill();
-            }
-        }
+        context.set_global_alpha(1.0);
+        context.begin_path();
+        context.rect(left, top, width, height);
+        context.clip();
+        self.trace(&layout.outlines, surface.ratio);
+        context.set_stroke_style_str(&palette.quiet_text.css());
+        context.set_line_width(surface.ratio);
+        context.stroke();
+        context.restore();
 
+        for swatch in &layout.swatches {
+            self.trace(&swatch.polygons, surface.ratio);
+            context.set_fill_style_str(&swatch.color.css());
+            context.fill();
+        }
+        self.write(layout, palette, surface.ratio)
+    }
+
+    fn trace(&self, polygons: &[Vec<[f64; 2]>], ratio: f64) {
+        self.context.begin_path();
+        for ([x, y], rest) in polygons.iter().filter_map(|polygon| polygon.split_first()) {
+            self.context.move_to(x * ratio, y * ratio);
+            rest.iter().for_each(|[x, y]| self.context.line_to(x * ratio, y * ratio));
+            self.context.close_path();
+        }
+    }
+
+    fn write(&self, layout: &Layout, palette: &Palette, ratio: f64) -> Result<(), JsValue> {
+        let (context, mut font) = (&self.context, None);
         context.set_text_baseline("middle");
+        context.set_line_join("round");
+        context.set_line_width(3.0 * ratio);
         for label in &layout.labels {
-            let (weight, size, color) = match label.role {
-                Role::Tick => (400, FONT_SIZE, palette.quiet_text),
-                Role::Key => (400, FONT_SIZE, palette.text),
-                Role::AxisTitle => (500, FONT_SIZE + 1.0, palette.text),
-                Role::Title => (600, FONT_SIZE + 4.0, palette.text),
-            };
-            context.set_font(&format!("{weight} {}px system-ui, sans-serif", size * surface.ratio));
-            context.set_fill_style_str(&css(color));
+            let (lettering, [x, y]) =
+                (palette.lettering(label.role), [label.x, label.y].map(|place| (place * ratio).round()));
+            if font.replace(lettering) != Some(lettering) {
+                context.set_font(&format!("{} {}px system-ui, sans-serif", lettering.weight, lettering.size * ratio));
+                context.set_fill_style_str(&lettering.color.css());
+                lettering.halo.iter().for_each(|halo| context.set_stroke_style_str(&halo.css()));
+            }
             context.set_text_align(match label.align {
                 Align::Left => "left",
                 Align::Centre => "center",
                 Align::Right => "right",
             });
-            context.fill_text(&label.text, device(label.x), device(label.y))?;
+            if lettering.halo.is_some() {
+                context.stroke_text(&label.text, x, y)?;
+            }
+            context.fill_text(&label.text, x, y)?;
         }
         Ok(())
     }

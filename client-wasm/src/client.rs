@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use coverplot_chart::{Rect, Surface};
 use coverplot_protocol::message::{Capacity, ClientMessage, SeatId, ServerMessage, Spot, Subject, VERSION};
+use coverplot_protocol::spec::Spec;
 use wasm_bindgen::prelude::*;
 use web_sys::HtmlCanvasElement;
 
@@ -11,7 +12,7 @@ use crate::camera::Camera;
 use crate::chrome::Chrome;
 use crate::event::LinkEvent;
 use crate::feed::Link;
-use crate::gesture::{self, Gestures};
+use crate::gesture::{self, Gestures, Tool};
 use crate::gpu::Gpu;
 use crate::plot::Plot;
 
@@ -101,16 +102,17 @@ impl Client {
             | Evict { plot: id, .. }
             | Complete { plot: id, .. }
             | Picked { plot: id, .. }
-            | Lines { plot: id, .. }
-            | LineTile { plot: id, .. }
-            | LineUpdate { plot: id, .. }
+            | Described { plot: id, .. }
+            | Matched { plot: id, .. }
+            | RecordTile { plot: id, .. }
+            | RecordUpdate { plot: id, .. }
             | Traced { plot: id, .. }
             | Reopen { plot: id } => {
                 let event = matches!(message, Complete { .. }).then_some(LinkEvent::Sound);
                 // Frames for a plot that has just closed are still on their way.
                 if let Some(plot) = self.plots.values_mut().find(|plot| plot.link == link && plot.has(id)) {
                     plot.bytes_received += frame.len() as u64;
-                    plot.receive(id, message, self.gpu.as_mut())?;
+                    plot.receive(id, (message, frame.len()), self.gpu.as_mut())?;
                 }
                 event
             }
@@ -160,6 +162,11 @@ impl Client {
         }
     }
 
+    #[wasm_bindgen(js_name = isValid)]
+    pub fn is_valid(&self, spec: &str) -> bool {
+        Spec::from_json(spec).is_ok()
+    }
+
     #[wasm_bindgen(js_name = setSpec)]
     pub fn set_spec(&mut self, plot: u32, json: String) {
         if let Some(plot) = self.plots.get_mut(&plot) {
@@ -177,8 +184,10 @@ impl Client {
         }
     }
 
-    pub fn press(&mut self, plot: u32, pointer: i32, x: f64, y: f64, boxing: bool) {
-        self.steer(plot, |gestures, camera, area| gestures.press(camera, area, pointer, [x, y], boxing));
+    pub fn press(&mut self, plot: u32, pointer: i32, x: f64, y: f64, tool: &str) {
+        let tools = [("zoom", Tool::Zoom), ("select", Tool::Select), ("lasso", Tool::Lasso)];
+        let tool = tools.into_iter().find(|named| named.0 == tool).map_or(Tool::Pan, |named| named.1);
+        self.steer(plot, |gestures, camera, area| gestures.press(camera, area, pointer, [x, y], tool));
     }
 
     pub fn drag(&mut self, plot: u32, pointer: i32, x: f64, y: f64) {
@@ -187,7 +196,7 @@ impl Client {
 
     /// Returns whether it was a click.
     pub fn release(&mut self, plot: u32, pointer: i32) -> bool {
-        self.steer(plot, |gestures, camera, area| gestures.release(camera, area, pointer)).unwrap_or(false)
+        self.plots.get_mut(&plot).is_some_and(|plot| plot.release(pointer))
     }
 
     pub fn cancel(&mut self, plot: u32) {
@@ -222,6 +231,17 @@ impl Client {
         Ok(self.plots.get(&plot).map(|plot| plot.picks.path(number)).transpose()?)
     }
 
+    /// The entry of the key at a place, as JSON.
+    #[wasm_bindgen(js_name = toggleAt)]
+    pub fn toggle_at(&self, plot: u32, x: f64, y: f64) -> Option<String> {
+        Some(self.plots.get(&plot)?.toggle_at([x, y])?.to_string())
+    }
+
+    /// As JSON.
+    pub fn tiles(&self, plot: u32) -> Option<String> {
+        Some(self.plots.get(&plot)?.tiles()?.to_string())
+    }
+
     /// As JSON.
     pub fn stats(&self, plot: u32) -> Option<String> {
         Some(self.plots.get(&plot)?.stats().to_string())
@@ -238,7 +258,7 @@ impl Client {
         let can_draw = self.draw(now);
         for plot in self.plots.values_mut() {
             plot.turn_over();
-            plot.request(self.links.entry(plot.link).or_default(), self.gpu.as_mut());
+            plot.request(self.links.entry(plot.link).or_default(), now, self.gpu.as_mut());
         }
         can_draw && self.plots.values().any(Plot::is_busy)
     }

@@ -12,9 +12,18 @@ pub(crate) enum Event {
     View {
         view: Option<View>,
     },
-    /// The box of a box zoom: left, top, width, height.
+    /// What is being dragged out: a box's left, top, width and height, or a lasso's vertices.
     Box {
         frame: Option<[f64; 4]>,
+        lasso: Vec<[f64; 2]>,
+    },
+    /// A selection has been drawn by hand. These are its predicates for each of the spec's layers.
+    Drawn {
+        layers: Vec<Value>,
+    },
+    /// `None` while it is being counted.
+    Selection {
+        selected: Option<Selection>,
     },
     Picked {
         serial: u32,
@@ -66,6 +75,23 @@ pub(crate) struct Status {
     pub(crate) chrome: bool,
     pub(crate) dark: bool,
     pub(crate) background: Option<String>,
+    /// Of the plot area.
+    pub(crate) top: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Selection {
+    /// Of the first layer that has one.
+    pub(crate) selection: Value,
+    pub(crate) queries: Vec<Query>,
+}
+
+/// Some selected rows.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Query {
+    pub(crate) dataset: String,
+    pub(crate) filter: Value,
+    pub(crate) count: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -81,6 +107,9 @@ pub(crate) struct AxisState {
     pub(crate) field: String,
     pub(crate) domain: Value,
     pub(crate) fitted: bool,
+    /// The domain that it would have if it were.
+    pub(crate) fit: Value,
+    pub(crate) scale: &'static str,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -94,6 +123,9 @@ pub(crate) struct Mark {
     pub(crate) y: f64,
     pub(crate) size: f64,
     pub(crate) line: Option<Line>,
+    /// Its layer's `tooltip` and `href`.
+    pub(crate) columns: Option<Vec<String>>,
+    pub(crate) href: Option<String>,
 }
 
 /// What is needed to highlight a line.

@@ -1,4 +1,4 @@
-//! Pointers, the wheel and keys, as moves of the camera. Places are CSS pixels from the top left
+//! Pointers, the wheel and keys, as moves of the camera or as selections. Places are CSS pixels from the top left
 //! of the element.
 
 use coverplot_chart::Rect;
@@ -13,6 +13,31 @@ type Axes = [bool; 2];
 const CLICK: f64 = 3.0;
 /// A box thinner than this leaves that axis alone.
 const THIN: f64 = 10.0;
+
+/// A lasso gets a vertex every so many pixels, and is thinned out if it has more than fit in a link.
+const LASSO_STRIDE: f64 = 4.0;
+const MOST_VERTICES: usize = 256;
+
+/// What a drag with one pointer does.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Tool {
+    Pan,
+    Zoom,
+    Select,
+    Lasso,
+}
+
+pub(crate) enum Release {
+    Click,
+    Moved,
+    Selected(Region),
+}
+
+pub(crate) enum Region {
+    /// Its ends as fractions of each axis that it narrows.
+    Box([Option<[f64; 2]>; 2]),
+    Lasso(Vec<Place>),
+}
 
 #[derive(Default)]
 pub(crate) struct Gestures {
@@ -31,17 +56,19 @@ struct Pointer {
 struct Drag {
     camera: Camera,
     axes: Axes,
-    boxing: bool,
+    tool: Tool,
     moved: bool,
+    lasso: Vec<Place>,
 }
 
 impl Gestures {
-    pub(crate) fn press(&mut self, camera: &Camera, area: Rect, id: i32, at: Place, boxing: bool) {
+    pub(crate) fn press(&mut self, camera: &Camera, area: Rect, id: i32, at: Place, tool: Tool) {
         self.pointers.retain(|pointer| pointer.id != id);
         if self.pointers.len() < 2 {
             self.pointers.push(Pointer { id, from: at, at });
             let alone = self.pointers.len() == 1;
-            self.drag = Some(Drag { camera: *camera, axes: axes_at(area, at), boxing: boxing && alone, moved: !alone });
+            let tool = if alone { tool } else { Tool::Pan };
+            self.drag = Some(Drag { camera: *camera, axes: axes_at(area, at), tool, moved: !alone, lasso: vec![at] });
             self.rebase(camera);
         }
     }
@@ -53,7 +80,13 @@ impl Gestures {
         };
         pointer.at = at;
         drag.moved |= distance(pointer.from, at) >= CLICK;
-        if drag.boxing || !drag.moved {
+        if drag.tool == Tool::Lasso && drag.lasso.last().is_none_or(|&last| distance(last, at) >= LASSO_STRIDE) {
+            drag.lasso.push(at);
+            if drag.lasso.len() > MOST_VERTICES {
+                drop_flattest(&mut drag.lasso);
+            }
+        }
+        if drag.tool != Tool::Pan || !drag.moved {
             return;
         }
         let middle = |a: Place, b: Place| [(a[0] + b[0]) / 2.0, (a[1] + b[1]) / 2.0];
@@ -69,18 +102,32 @@ impl Gestures {
         zoom(camera, drag.axes, factor, fractions(area, from), fractions(area, to));
     }
 
-    /// Returns whether it was a click.
-    pub(crate) fn release(&mut self, camera: &mut Camera, area: Rect, id: i32) -> bool {
-        let Some(index) = self.pointers.iter().position(|pointer| pointer.id == id) else { return false };
-        if let Some(frame) = self.zoom_box(area) {
+    pub(crate) fn release(&mut self, camera: &mut Camera, area: Rect, id: i32) -> Release {
+        let Some(index) = self.pointers.iter().position(|pointer| pointer.id == id) else { return Release::Moved };
+        let sides = self.frame(area).map(|frame| {
             let (low, high) =
                 (fractions(area, [frame.left, frame.bottom()]), fractions(area, [frame.right(), frame.top]));
             let narrowed = [frame.width < area.width, frame.height < area.height];
-            (0..2).filter(|&axis| narrowed[axis]).for_each(|axis| camera[axis].frame(low[axis], high[axis]));
-        }
+            [0, 1].map(|axis| narrowed[axis].then_some([low[axis], high[axis]]))
+        });
         self.pointers.remove(index);
         self.rebase(camera);
-        self.drag.take_if(|_| self.pointers.is_empty()).is_some_and(|drag| !drag.moved)
+        match (self.drag.take_if(|_| self.pointers.is_empty()), sides) {
+            (Some(Drag { moved: false, .. }), _) => Release::Click,
+            (Some(Drag { tool: Tool::Lasso, lasso, .. }), _) if lasso.len() >= 3 => {
+                Release::Selected(Region::Lasso(lasso))
+            }
+            // A box over all of the area selects what is in it.
+            (Some(Drag { tool: Tool::Select, .. }), Some([None, None])) => {
+                Release::Selected(Region::Box([Some([0.0, 1.0]); 2]))
+            }
+            (Some(Drag { tool: Tool::Select, .. }), Some(sides)) => Release::Selected(Region::Box(sides)),
+            (_, sides) => {
+                let sides = camera.iter_mut().zip(sides.unwrap_or_default());
+                sides.for_each(|(lens, ends)| ends.into_iter().for_each(|[from, to]| lens.frame(from, to)));
+                Release::Moved
+            }
+        }
     }
 
     pub(crate) fn cancel(&mut self) {
@@ -89,15 +136,20 @@ impl Gestures {
 
     /// Lets a drag go on from a camera that something else has moved.
     pub(crate) fn rebase(&mut self, camera: &Camera) {
-        if let Some(drag) = self.drag.as_mut().filter(|drag| !drag.boxing) {
+        if let Some(drag) = self.drag.as_mut().filter(|drag| drag.tool == Tool::Pan) {
             drag.camera = *camera;
             self.pointers.iter_mut().for_each(|pointer| pointer.from = pointer.at);
         }
     }
 
-    /// The box that a release would zoom to.
-    pub(crate) fn zoom_box(&self, area: Rect) -> Option<Rect> {
-        let drag = self.drag.as_ref().filter(|drag| drag.boxing)?;
+    /// Empty unless one is being drawn.
+    pub(crate) fn lasso(&self) -> &[Place] {
+        self.drag.as_ref().filter(|drag| drag.tool == Tool::Lasso).map_or(&[], |drag| &drag.lasso)
+    }
+
+    /// The box that a release would zoom to or select.
+    pub(crate) fn frame(&self, area: Rect) -> Option<Rect> {
+        let drag = self.drag.as_ref().filter(|drag| matches!(drag.tool, Tool::Zoom | Tool::Select))?;
         let pointer = self.pointers.first()?;
         let side = |axis: usize, start: f64, length: f64| {
             let [a, b] = [pointer.from[axis], pointer.at[axis]].map(|edge| edge.clamp(start, start + length));
@@ -157,6 +209,17 @@ pub(crate) fn fractions(area: Rect, [x, y]: Place) -> [f64; 2] {
     [(x - area.left) / area.width, (area.bottom() - y) / area.height]
 }
 
-fn distance(a: Place, b: Place) -> f64 {
+/// Takes out the vertex that adds the least area.
+fn drop_flattest(outline: &mut Vec<Place>) {
+    let area = |three: &[Place]| {
+        ((three[1][0] - three[0][0]) * (three[2][1] - three[0][1])
+            - (three[1][1] - three[0][1]) * (three[2][0] - three[0][0]))
+            .abs()
+    };
+    let flattest = outline.windows(3).map(area).enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+    flattest.into_iter().for_each(|(before, _)| _ = outline.remove(before + 1));
+}
+
+pub(crate) fn distance(a: Place, b: Place) -> f64 {
     (a[0] - b[0]).hypot(a[1] - b[1])
 }

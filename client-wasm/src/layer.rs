@@ -1,122 +1,310 @@
 //! One layer of a plot: its streams and its picture.
+//!
+//! A style that needs other tiles is only taken up when the server has answered, so the old picture and its key stay
+//! whole until then.
 
-use coverplot_protocol::line::{Legend, LineCover};
-use coverplot_protocol::message::{ClientMessage, PlotId};
-use coverplot_protocol::spec::{self, Binding, Mark};
-use coverplot_protocol::tiling::Tiling;
-use coverplot_protocol::viewport::Viewport;
+use coverplot_chart::{Coat, LayerInfo, Shades};
+use coverplot_protocol::delta::DeltaError;
+use coverplot_protocol::encoding::{Dab, Painter};
+use coverplot_protocol::grid::TileKey;
+use coverplot_protocol::message::{Aspect, PlotId, ServerMessage};
+use coverplot_protocol::records::Label;
+use coverplot_protocol::spec::{self, Mark};
+use coverplot_protocol::viewport::{Pixel, Viewport};
 
 use crate::feed::Link;
-use crate::gpu::{Brush, Gpu, Medium};
+use crate::gpu::{Gpu, Lookup, Records};
 use crate::picture::{Holdings, Picture};
 use crate::scene::Scene;
-use crate::stream::Stream;
+use crate::stream::{Request, Stream};
+use crate::tiles::Styling;
 
-/// The least diameter of a row between two gaps, in CSS pixels. One as thin as its line would be lost.
-const SMALLEST_DOT: f64 = 3.0;
+/// How long an unfinished picture holds back the next request, in milliseconds. Without this, a filter that changes
+/// in every frame would never be seen.
+const PATIENCE: f64 = 200.0;
 
 pub(crate) struct Layer {
-    pub(crate) binding: Binding,
+    /// What the spec says, and what was last asked for and when.
+    wanted: (spec::Layer, Request),
+    asked: Option<(spec::Layer, f64)>,
+    /// What the tiles are for.
+    pub(crate) style: spec::Layer,
+    painter: Painter,
+    /// Counts the changes to how its records look.
+    restyles: u32,
+    /// Of a density, with the view that they are from.
+    shades: Option<(Shades, Viewport)>,
     pub(crate) marks: Stream,
-    /// Open only while the layer is of translucent lines, with the cover and the tint that it was asked for.
-    pub(crate) crossings: Stream,
-    crossings_of: Option<(LineCover, bool)>,
-    pub(crate) lines: Option<(LineCover, Legend)>,
+    /// Open only for translucent lines, and for labels; each with what it should be.
+    crossings: (Stream, Option<Request>),
+    labels: (Stream, Option<Request>),
+    lookup: Option<Lookup>,
     pub(crate) picture: Picture,
 }
 
+/// What a message has changed.
+#[derive(PartialEq)]
+pub(crate) enum News {
+    Tiles,
+    Labels,
+    /// The plot must be arranged again.
+    Key,
+    Refusal,
+}
+
 impl Layer {
-    pub(crate) fn new(binding: Binding) -> Layer {
-        let (marks, crossings, picture) = Default::default();
-        Layer { binding, marks, crossings, crossings_of: None, lines: None, picture }
+    pub(crate) fn new(style: spec::Layer) -> Layer {
+        let (marks, crossings, labels, painter, picture) = Default::default();
+        let wanted = (style.clone(), Request::new(&style, None));
+        Layer {
+            wanted,
+            asked: None,
+            style,
+            painter,
+            restyles: 0,
+            shades: None,
+            marks,
+            crossings,
+            labels,
+            lookup: None,
+            picture,
+        }
     }
 
-    /// Whether the server would answer with the same plot. One that names no columns means those that it chose.
-    pub(crate) fn serves(&self, binding: &Binding) -> bool {
-        let resolved = |binding: &Binding| {
-            let mut binding = binding.clone();
-            let infos = self.marks.opened.iter().flat_map(|opened| [&opened.info.x, &opened.info.y]);
-            for ((axis, own), info) in binding.axes.iter_mut().zip(&self.binding.axes).zip(infos) {
+    /// Whether its picture can stand in for another's. One that names no columns means those that the server chose.
+    pub(crate) fn resembles(&self, style: &spec::Layer) -> bool {
+        let plane = |layer: &spec::Layer| {
+            let (mut axes, infos) =
+                (layer.axes.clone(), self.marks.opened.iter().flat_map(|opened| [&opened.info.x, &opened.info.y]));
+            for ((axis, own), info) in axes.iter_mut().zip(&self.style.axes).zip(infos) {
                 if axis.field.is_none() && own.field.is_none() {
                     axis.field = Some(info.field.clone());
                 }
             }
-            binding
+            (layer.dataset.clone(), layer.mark == Mark::Line, axes)
         };
-        self.marks.refused.is_none() && resolved(&self.binding) == resolved(binding)
+        self.marks.refused.is_none() && plane(&self.style) == plane(style)
     }
 
-    pub(crate) fn streams(&mut self) -> [&mut Stream; 2] {
-        [&mut self.marks, &mut self.crossings]
+    pub(crate) fn is_for(&self, request: &Request) -> bool {
+        self.wanted.1 == *request
+    }
+
+    /// Whether its tiles are, or once they have come will be, those that the spec calls for.
+    pub(crate) fn is_current(&self) -> bool {
+        self.style == self.wanted.0
+    }
+
+    /// It must resemble that style.
+    pub(crate) fn want(&mut self, style: spec::Layer, gpu: Option<&mut Gpu>) {
+        let [request, own] = [&style, &self.style].map(|style| Request::new(style, None));
+        let is_same = own == Request::new(&spec::Layer { axes: self.style.axes.clone(), ..style.clone() }, None);
+        if is_same && self.marks.is_for(&own) {
+            self.marks.asked = Some(request.clone());
+        }
+        if is_same || self.marks.opened.is_none() {
+            self.adopt(style.clone(), gpu);
+        } else {
+            (self.style.number, self.style.role) = (style.number, style.role);
+        }
+        self.wanted = (style, request);
+    }
+
+    fn adopt(&mut self, style: spec::Layer, gpu: Option<&mut Gpu>) {
+        let description = self.marks.opened.as_ref().map(|opened| &opened.description);
+        let painter = description.map(|description| Painter::new(&style, description)).unwrap_or_default();
+        let crossings = description.and_then(|description| description.cover).filter(|_| style.is_translucent());
+        self.crossings.1 = crossings.map(|cover| Request::new(&style, Some(Aspect::Crossings(cover))));
+        self.labels.1 = style.label.as_ref().map(|_| Request::new(&style, Some(Aspect::Labels)));
+        if (&painter, &style.glyphs, style.mixes()) != (&self.painter, &self.style.glyphs, self.style.mixes()) {
+            (self.painter, self.restyles, self.lookup) = (painter, self.restyles + 1, None);
+            self.marks.tiles.records.restyle(gpu);
+        }
+        let before = std::mem::replace(&mut self.style, style);
+        if let Some((_, viewport)) =
+            self.shades.as_ref().filter(|_| (&before.shading, before.color) != (&self.style.shading, self.style.color))
+        {
+            self.shade(*viewport);
+        }
+    }
+
+    pub(crate) fn streams(&mut self) -> [&mut Stream; 3] {
+        [&mut self.marks, &mut self.crossings.0, &mut self.labels.0]
+    }
+
+    pub(crate) fn all_streams(&self) -> [&Stream; 3] {
+        [&self.marks, &self.crossings.0, &self.labels.0]
     }
 
     pub(crate) fn has(&self, id: PlotId) -> bool {
-        self.marks.id() == Some(id) || self.crossings.id() == Some(id)
+        self.all_streams().iter().any(|stream| stream.id() == Some(id))
+    }
+
+    /// The cause, if the server has refused what the spec now says.
+    pub(crate) fn refusal(&self) -> Option<&str> {
+        let streams = [
+            (&self.marks, Some(&self.wanted.1)),
+            (&self.crossings.0, self.crossings.1.as_ref()),
+            (&self.labels.0, self.labels.1.as_ref()),
+        ];
+        streams.into_iter().find_map(|(stream, request)| {
+            stream.refused.as_deref().filter(|_| request.is_some_and(|request| stream.is_for(request)))
+        })
     }
 
     pub(crate) fn close(mut self, link: &mut Link, mut gpu: Option<&mut Gpu>) {
         self.streams().into_iter().for_each(|stream| stream.close(link, gpu.as_deref_mut()));
     }
 
-    /// `viewport` lacks only what is the layer's own, and `alpha` is that of its colour.
-    pub(crate) fn scene(&self, style: &spec::Layer, viewport: Viewport, ratio: f64, alpha: u8) -> Scene {
-        let opacity = style.opacity as f32 * f32::from(alpha) / 255.0;
-        let (medium, widest) = match self.binding.mark {
-            Mark::Point => (Medium::Markers, style.size),
-            Mark::Line => (if opacity < 1.0 { Medium::Glaze } else { Medium::Paint }, style.size.max(SMALLEST_DOT)),
+    pub(crate) fn context_lost(&mut self) {
+        (self.picture, self.lookup) = Default::default();
+    }
+
+    /// `None` until it has been opened.
+    pub(crate) fn info(&self) -> Option<LayerInfo<'_>> {
+        let (opened, shades) = (self.marks.opened.as_ref()?, self.shades.as_ref().map(|shades| &shades.0));
+        Some(LayerInfo {
+            info: &opened.info,
+            contents: opened.contents,
+            description: &opened.description,
+            painter: &self.painter,
+            shades,
+        })
+    }
+
+    pub(crate) fn scene(&self, coat: &Coat) -> Scene {
+        let records = match self.style.mark {
+            Mark::Line => Records::Pieces,
+            _ if self.style.has_markers() => Records::Markers,
+            Mark::Point if self.style.glyphs[0] == "circle" => Records::Points,
+            _ => Records::Shaped,
         };
-        let [radius, dot_radius] = [style.size, widest].map(|size| (size / 2.0 * ratio) as f32);
-        Scene {
-            viewport: Viewport { tolerance: style.tolerance, margin: widest / 2.0 + 1.0, ..viewport },
-            ratio,
-            brush: Brush { medium, radius, dot_radius, opacity, tinted: style.is_categorical() },
-            tiling: self.lines.as_ref().map_or(Tiling::Points, |lines| lines.0.into()),
-        }
+        Scene::new(coat, records, self.restyles)
     }
 
     /// Asks the server for whatever the layer now needs.
-    pub(crate) fn request(&mut self, link: &mut Link, scene: Option<&Scene>, gpu: Option<&mut Gpu>) {
-        let spec = || self.binding.to_json().to_string();
-        self.marks.open(link, |plot, holding| ClientMessage::Open { plot, spec: spec(), holding });
-        let Some(scene) = scene else { return };
-        let translucent = self.lines.as_ref().filter(|_| scene.brush.medium == Medium::Glaze);
-        let wanted = translucent.map(|lines| (lines.0, scene.brush.tinted));
-        if std::mem::replace(&mut self.crossings_of, wanted) != wanted {
-            self.crossings.close(link, gpu);
+    pub(crate) fn request(&mut self, link: &mut Link, coat: Option<&Coat>, now: f64, mut gpu: Option<&mut Gpu>) {
+        let is_young = self.asked.as_ref().is_some_and(|asked| now - asked.1 < PATIENCE);
+        let is_under_way =
+            self.marks.is_open() && is_young && coat.is_some_and(|coat| !self.picture.is_exact(&self.scene(coat)));
+        if !is_under_way && self.marks.ask(link, &self.wanted.1) {
+            self.asked = Some((self.wanted.0.clone(), now));
+        }
+        let Some(coat) = coat else { return };
+        self.marks.feed.iter_mut().for_each(|feed| feed.look(link, coat.viewport));
+        for ((stream, request), viewport) in
+            [(&mut self.crossings, coat.viewport), (&mut self.labels, coat.label_viewport())]
+        {
+            match request {
+                Some(request) if self.marks.is_open() => _ = stream.ask(link, request),
+                Some(_) => {}
+                None => stream.close(link, gpu.as_deref_mut()),
+            }
+            stream.feed.iter_mut().for_each(|feed| feed.look(link, viewport));
+        }
+    }
+
+    /// Whether a request is being held back, and so needs another frame.
+    pub(crate) fn is_holding_back(&self) -> bool {
+        self.marks.is_open() && !self.marks.is_for(&self.wanted.1)
+    }
+
+    pub(crate) fn receive(
+        &mut self,
+        id: PlotId,
+        frame: (ServerMessage, usize),
+        viewport: Option<&Viewport>,
+        mut gpu: Option<&mut Gpu>,
+    ) -> Result<News, DeltaError> {
+        if self.labels.0.id() == Some(id) {
+            return self.labels.0.receive(frame, None, gpu).map(|_| News::Labels);
+        }
+        let is_of_marks = self.marks.id() == Some(id);
+        let is_opened = matches!(frame.0, ServerMessage::Opened { .. });
+        let is_described = matches!(frame.0, ServerMessage::Described { .. }) && self.marks.is_open();
+        let is_refused = matches!(frame.0, ServerMessage::Error { .. });
+        let stream = if is_of_marks { &mut self.marks } else { &mut self.crossings.0 };
+        if stream.receive(frame, viewport, gpu.as_deref_mut())? {
             self.picture.outdate();
         }
-        if let Some((cover, tinted)) = wanted.filter(|_| self.marks.feed.as_ref().is_some_and(|feed| feed.opened)) {
-            self.crossings.open(link, |plot, holding| ClientMessage::OpenCrossings {
-                plot,
-                spec: spec(),
-                holding,
-                cover,
-                tinted,
-            });
-        }
-        self.streams().into_iter().flat_map(|stream| &mut stream.feed).for_each(|feed| feed.look(link, scene.viewport));
+        let style = match self.asked.as_ref() {
+            _ if !is_of_marks => return Ok(News::Tiles),
+            _ if is_refused => return Ok(News::Refusal),
+            _ if is_described => &self.style,
+            _ if !is_opened => return Ok(News::Tiles),
+            Some((asked, _)) if !self.marks.is_for(&self.wanted.1) => asked,
+            _ => &self.wanted.0,
+        };
+        self.adopt(spec::Layer { number: self.wanted.0.number, role: self.wanted.0.role, ..style.clone() }, gpu);
+        Ok(News::Key)
     }
 
-    pub(crate) fn is_finished(&self, scene: &Scene) -> bool {
-        self.marks.has_all_of(&scene.viewport)
-            && (scene.brush.medium != Medium::Glaze || self.crossings.has_all_of(&scene.viewport))
-            && self.picture.is_exact(scene)
+    pub(crate) fn is_finished(&self, coat: &Coat) -> bool {
+        let has_all = |(stream, request): &(Stream, Option<Request>), viewport| {
+            request.as_ref().is_none_or(|request| stream.has_all_of(request, &viewport))
+        };
+        self.marks.has_all_of(&self.wanted.1, &coat.viewport)
+            && has_all(&self.crossings, coat.viewport)
+            && has_all(&self.labels, coat.label_viewport())
+            && self.picture.is_exact(&self.scene(coat))
     }
 
-    pub(crate) fn can_improve(&self, scene: &Scene) -> bool {
-        self.picture.can_improve(scene, Holdings { marks: &self.marks.tiles, crossings: &self.crossings.tiles })
+    pub(crate) fn can_improve(&self, coat: &Coat) -> bool {
+        let scene = self.scene(coat);
+        self.picture.can_improve(&scene, Holdings::new(&scene, &self.marks.tiles, &self.crossings.0.tiles))
     }
 
     /// Returns whether a pass finished.
-    pub(crate) fn draw(&mut self, gpu: &Gpu, scene: &Scene, budget: &mut f64) -> Result<bool, String> {
-        self.picture.draw(gpu, scene, Holdings { marks: &self.marks.tiles, crossings: &self.crossings.tiles }, budget)
+    pub(crate) fn draw(&mut self, gpu: &mut Gpu, coat: &Coat, budget: &mut f64) -> Result<bool, String> {
+        let scene = self.scene(coat);
+        let lookup = self.lookup.get_or_insert_with(|| match self.style.mark {
+            Mark::Line => Lookup::of_inks(gpu, self.painter.inks.as_ref()),
+            _ => Lookup::of_glyphs(gpu, &self.style.glyphs),
+        });
+        let end_row = self.marks.opened.as_ref().map_or(0, |opened| opened.contents.rows.end);
+        let styling = Styling { painter: &self.painter, mixes: self.style.mixes(), halo: scene.halo(), end_row };
+        self.picture.draw(gpu, &scene, (&mut self.marks.tiles, &self.crossings.0.tiles), (styling, lookup), budget)
+    }
+
+    /// Fits a density's shades to a view that has just been drawn, or for a start to its first tiles. Returns whether
+    /// they have changed.
+    pub(crate) fn reshade(&mut self, coat: &Coat, has_finished: bool) -> bool {
+        let is_first =
+            || self.shades.is_none() && coat.viewport.tiles().into_iter().any(|key| self.marks.tiles.holds(key));
+        let is_due = self.style.mark == Mark::Density
+            && ((has_finished && self.picture.is_exact(&self.scene(coat))) || is_first());
+        is_due && self.shade(coat.viewport)
+    }
+
+    fn shade(&mut self, viewport: Viewport) -> bool {
+        let tiles = viewport.tiles().into_iter().filter_map(|key| Some((key, self.marks.tiles.packed(key)?)));
+        let shades = Shades::new(&self.style, &viewport, tiles);
+        self.shades.replace((shades.clone(), viewport)).is_none_or(|before| before.0 != shades)
+    }
+
+    /// The candidates for labels around a view.
+    pub(crate) fn labels(&self, coat: &Coat) -> impl Iterator<Item = (TileKey, &[Label])> {
+        let keys = self.labels.1.as_ref().map_or(Vec::new(), |_| coat.label_viewport().tiles());
+        keys.into_iter().filter_map(|key| Some((key, self.labels.0.tiles.records.replica.tile(key)?.labels())))
+    }
+
+    pub(crate) fn painter(&self) -> &Painter {
+        &self.painter
+    }
+
+    /// The marker of a row that is drawn at a place.
+    pub(crate) fn dab(&self, viewport: &Viewport, at: Pixel, row: u64) -> Option<Dab> {
+        let mut tiles = viewport
+            .tiles_near(at, 1.0)
+            .into_iter()
+            .filter_map(|key| self.marks.tiles.records.replica.tile(key)?.markers());
+        tiles.find_map(|tile| {
+            Some(self.painter.dab(tile, tile.rows.iter().position(|&other| other == row as u32)?, 1, false))
+        })
     }
 
     pub(crate) fn has_pending(&self) -> bool {
-        [&self.marks, &self.crossings]
-            .into_iter()
-            .flat_map(|stream| &stream.opened)
-            .any(|opened| opened.pending.is_some())
+        self.all_streams().into_iter().flat_map(|stream| &stream.opened).any(|opened| opened.pending.is_some())
     }
 
     /// Starts on the rows that have come since the picture was begun, and returns whether there are any.

@@ -5,34 +5,52 @@
 //! picture shows, moved to the new camera; so a gesture has an answer in the next frame however
 //! long the pass takes, and a pass can be dropped at any block.
 
-use coverplot_protocol::color::Color;
+use coverplot_chart::{Coat, Medium};
 use coverplot_protocol::grid::TileKey;
 
-use crate::gpu::{Gpu, Medium, Records, ResolvePass, Scissor, Target};
+use crate::gpu::{Gpu, Lookup, Records, ResolvePass, Scissor, Target};
 use crate::scene::{Scene, Slot};
-use crate::tiles::Tiles;
+use crate::tiles::{Styling, Tiles, neighbourhood};
+
+/// Styling and writing a marker takes about as long as drawing this many.
+const WRITING_COST: f64 = 0.25;
 
 /// All that a layer holds.
 #[derive(Clone, Copy)]
 pub(crate) struct Holdings<'a> {
-    pub(crate) marks: &'a Tiles,
-    pub(crate) crossings: &'a Tiles,
+    marks: &'a Tiles,
+    crossings: &'a Tiles,
+    /// The lowest and highest tile in view, if each needs its neighbours among them.
+    corners: Option<[TileKey; 2]>,
 }
 
-impl Holdings<'_> {
+impl<'a> Holdings<'a> {
+    pub(crate) fn new(scene: &Scene, marks: &'a Tiles, crossings: &'a Tiles) -> Holdings<'a> {
+        let tiles = scene.halo().map_or(Vec::new(), |_| scene.viewport.tiles());
+        Holdings {
+            marks,
+            crossings,
+            corners: tiles.iter().min().zip(tiles.iter().max()).map(|(low, high)| [*low, *high]),
+        }
+    }
+
     fn of(&self, slot: Slot) -> &Tiles {
         if slot.records == Records::Crossings { self.crossings } else { self.marks }
     }
 
     fn holds(&self, slot: Slot) -> bool {
-        self.of(slot).holds(slot.key)
+        let Some([low, high]) = self.corners.filter(|[low, _]| low.level == slot.key.level) else {
+            return self.of(slot).holds(slot.key);
+        };
+        let is_in_view = |key: &TileKey| (low.x..=high.x).contains(&key.x) && (low.y..=high.y).contains(&key.y);
+        neighbourhood(slot.key).map(|(_, key)| key).filter(is_in_view).all(|key| self.marks.holds(key))
     }
 
-    /// The best held tile to draw a slot from. A stand-in for lines is drawn whole for each of its slots, so
+    /// The best held tile to draw a slot from. A stand-in for records is drawn whole for each of its slots, so
     /// it must not have many.
     fn source(&self, slot: Slot) -> Option<TileKey> {
-        let stand_ins = slot.key.stand_ins().take(if slot.records == Records::Points { usize::MAX } else { 5 });
-        std::iter::once(slot.key).chain(stand_ins).find(|&key| self.of(slot).holds(key))
+        let stand_ins = slot.key.stand_ins().take(if slot.records.are_plain() { usize::MAX } else { 5 });
+        std::iter::once(slot.key).chain(stand_ins).find(|&key| self.holds(Slot { key, ..slot }))
     }
 }
 
@@ -54,7 +72,7 @@ impl Sheet {
         let [(x, x_scale), (y, y_scale)] = scene.mapping_to(&self.scene);
         let border = self.scene.border();
         let mapping = [x + f64::from(border), y + f64::from(border), x_scale, y_scale];
-        pass.draw(&self.target, self.scene.brush, border, mapping.map(|part| part as f32), boxes);
+        pass.draw(&self.target, (self.scene.brush, self.scene.records), border, mapping.map(|part| part as f32), boxes);
     }
 }
 
@@ -114,7 +132,15 @@ impl Picture {
     }
 
     /// Draws until the budget or the held tiles run out. Returns whether a pass finished.
-    pub(crate) fn draw(&mut self, gpu: &Gpu, scene: &Scene, tiles: Holdings, budget: &mut f64) -> Result<bool, String> {
+    pub(crate) fn draw(
+        &mut self,
+        gpu: &mut Gpu,
+        scene: &Scene,
+        (marks, crossings): (&mut Tiles, &Tiles),
+        style: (Styling, &Lookup),
+        budget: &mut f64,
+    ) -> Result<bool, String> {
+        let tiles = Holdings::new(scene, marks, crossings);
         // A rough pass is abandoned as soon as an exact one is possible.
         let outdated = |pass: &mut Pass| {
             let all_held =
@@ -132,7 +158,7 @@ impl Picture {
             Some(pass) => pass,
             None => self.begin(gpu, scene, tiles)?,
         };
-        pass.draw(gpu, tiles, budget);
+        pass.draw(gpu, (marks, crossings), style, budget);
         if pass.current.is_some() || !pass.waiting.is_empty() {
             self.pass = Some(pass);
             return Ok(false);
@@ -152,7 +178,7 @@ impl Picture {
         slots.sort_by_key(|&slot| (slot.records == Records::Crossings, is_shown(slot)));
         // A wide line spills over the edge of its tile, so colours that hide each other are painted one at a time
         // in all tiles. That takes all tiles.
-        let is_ordered = scene.brush.medium == Medium::Paint && scene.brush.tinted;
+        let is_ordered = (scene.records, scene.brush.medium) == (Records::Pieces, Medium::Paint) && scene.brush.tinted;
         let rough: Vec<Slot> = slots.iter().copied().filter(|&slot| is_ordered && !tiles.holds(slot)).collect();
         let mut waiting = Vec::new();
         for slot in slots {
@@ -168,10 +194,12 @@ impl Picture {
     }
 
     /// Puts the best picture so far in the lower left of the shared canvas.
-    pub(crate) fn resolve(&self, gpu: &Gpu, scene: &Scene, ink: Color) {
+    pub(crate) fn resolve(&self, gpu: &Gpu, scene: &Scene, coat: &Coat) {
         let [width, height] = scene.size();
-        let (resolve, pass) =
-            (gpu.resolve([width, height], ink), self.pass.as_ref().filter(|pass| pass.sheet.scene == *scene));
+        let (resolve, pass) = (
+            gpu.resolve([width, height], coat.brush.ink, coat.shades.as_ref()),
+            self.pass.as_ref().filter(|pass| pass.sheet.scene == *scene),
+        );
         if let Some(sheet) = self.finished.as_ref().or(pass.map(|pass| &pass.sheet)) {
             sheet.resolve(&resolve, scene, [[0, 0, width, height]]);
         }
@@ -182,27 +210,40 @@ impl Picture {
 }
 
 impl Pass {
-    fn draw(&mut self, gpu: &Gpu, tiles: Holdings, budget: &mut f64) {
-        let (Sheet { scene, target }, mut marks) = (&self.sheet, None);
-        let border = scene.border();
+    fn draw(
+        &mut self,
+        gpu: &mut Gpu,
+        (marks, crossings): (&mut Tiles, &Tiles),
+        (styling, lookup): (Styling, &Lookup),
+        budget: &mut f64,
+    ) {
+        let (Sheet { scene, target }, mut begun) = (&self.sheet, None);
+        let (border, corners) = (scene.border(), Holdings::new(scene, marks, crossings).corners);
         while *budget > 0.0 {
+            let tiles = Holdings { marks, crossings, corners };
             let next = || {
                 let mut sourced = self.waiting.iter().enumerate().rev();
                 let (index, source) = sourced.find_map(|(index, task)| Some((index, tiles.source(task.slot)?)))?;
                 Some((self.waiting.remove(index), source, 0))
             };
             let Some((task @ Task { slot, .. }, source, mut done)) = self.current.take().or_else(next) else { break };
-            if source != slot.key && done == 0 {
+            let written =
+                (slot.records == Records::Markers).then(|| marks.records.prepare(source, styling, gpu)).flatten();
+            *budget -= WRITING_COST * written.unwrap_or(0) as f64;
+            // Markers that were written again part of the way through may have moved in their order.
+            if if done == 0 { source != slot.key } else { written.is_some() } {
                 self.rough.push(slot);
             }
-            marks.take_if(|(records, _)| *records != slot.records);
-            let (_, marks) = marks.get_or_insert_with(|| (slot.records, gpu.marks(target, scene.brush, slot.records)));
+            if begun.replace(slot.records) != Some(slot.records) {
+                gpu.begin_marks(target, scene.brush, slot.records, lookup);
+            }
+            let tiles = Holdings { marks, crossings, corners };
             let placement = scene.place(Slot { key: source, ..slot });
             let origin = [placement.origin.x, placement.origin.y].map(|edge| edge * scene.ratio + f64::from(border));
             let placement = [origin[0], origin[1], placement.step.x * scene.ratio, placement.step.y * scene.ratio];
-            // A slot's own marks spill over its edges. A stand-in's belong to other slots there.
+            // A slot's own marks spill over its edges, unless its neighbours have them too. A stand-in's belong to other slots there.
             let scissor = match scene.scissor(slot) {
-                _ if source == slot.key => [0, 0, target.size[0], target.size[1]],
+                _ if source == slot.key && styling.halo.is_none() => [0, 0, target.size[0], target.size[1]],
                 [x, y, width, height] => [x + border, y + border, width, height],
             };
             // A patch may have changed the batches since the last block. Another pass will follow it.
@@ -211,9 +252,15 @@ impl Pass {
                 let cost =
                     scene.cost(slot.records, (batch.mean_length * placement[3].abs()).min(target.size[1].into()));
                 let first = batch.run.start + (done - passed).min(batch.run.len());
-                let count = (batch.run.end - first).min((*budget / cost).ceil() as usize);
+                let count = (batch.run.end - first).min((*budget / cost).ceil().max(1.0) as usize);
                 if count > 0 {
-                    marks.draw(batch.block, first..first + count, placement.map(|part| part as f32), scissor);
+                    gpu.draw_marks(
+                        scene.brush,
+                        slot.records,
+                        (batch.block, first..first + count),
+                        placement.map(|part| part as f32),
+                        scissor,
+                    );
                 }
                 (*budget, done, passed) = (*budget - count as f64 * cost, done + count, passed + batch.run.len());
                 if done < passed {

@@ -1,11 +1,13 @@
 //! What one layer's picture is of, and the slots that it is drawn in.
 
-use coverplot_protocol::grid::TileKey;
+use coverplot_chart::{Brush, Coat, Medium};
+use coverplot_protocol::color::Color;
+use coverplot_protocol::grid::{STEP_BITS, TILE_STEPS, TileKey};
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::{Placement, Viewport};
 
-use crate::gpu::{Brush, Medium, Records, Scissor};
+use crate::gpu::{Records, Scissor};
 
 /// All that decides what is in a target.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +18,9 @@ pub(crate) struct Scene {
     pub(crate) brush: Brush,
     /// Of the points or the pieces.
     pub(crate) tiling: Tiling,
+    pub(crate) records: Records,
+    /// Changes with the styles that are not in the brush.
+    edition: u32,
 }
 
 /// The place of one tile of a view.
@@ -26,6 +31,19 @@ pub(crate) struct Slot {
 }
 
 impl Scene {
+    /// Marks that are all of one colour are drawn in white, and get theirs when the picture is shown.
+    pub(crate) fn new(&Coat { viewport, tiling, brush, .. }: &Coat, records: Records, edition: u32) -> Scene {
+        let brush = Brush { ink: if brush.tinted { brush.ink } else { Color([255; 4]) }, ..brush };
+        Scene { viewport, ratio: brush.ratio.into(), brush, tiling, records, edition }
+    }
+
+    /// For opaque markers: the most steps that one can reach at this level. `None` if that is beyond the next tile.
+    pub(crate) fn halo(&self) -> Option<i32> {
+        let steps = self.viewport.margin / (self.viewport.tolerance / 2.0) * f64::from(1 << STEP_BITS);
+        let is_ordered = self.records == Records::Markers && self.brush.medium == Medium::Paint;
+        Some((steps / 16.0).ceil() as i32 * 16).filter(|&halo| is_ordered && halo <= TILE_STEPS)
+    }
+
     /// The plot area in device pixels.
     pub(crate) fn size(&self) -> [i32; 2] {
         [self.viewport.width, self.viewport.height].map(|length| (length * self.ratio).round() as i32)
@@ -33,15 +51,14 @@ impl Scene {
 
     /// The border around a target. Some GPUs drop a point whose centre is outside the target.
     pub(crate) fn border(&self) -> i32 {
-        (self.brush.radius as i32 / 16 + 1) * 16 + 2
+        ((self.viewport.margin * self.ratio) as i32 / 16 + 1) * 16 + 2
     }
 
     /// What is drawn, in order.
-    pub(crate) fn records(&self) -> &'static [Records] {
-        match self.brush.medium {
-            Medium::Markers => &[Records::Points],
-            Medium::Paint => &[Records::Pieces],
-            Medium::Glaze => &[Records::Pieces, Records::Crossings],
+    pub(crate) fn records(&self) -> &[Records] {
+        match (self.records, self.brush.medium) {
+            (Records::Pieces, Medium::Glaze) => &[Records::Pieces, Records::Crossings],
+            _ => std::slice::from_ref(&self.records),
         }
     }
 
@@ -87,6 +104,10 @@ impl Scene {
         let width = f64::from(2.0 * self.brush.radius + 1.0);
         match records {
             Records::Points => 0.75 + width * width / 60.0,
+            _ if self.brush.medium == Medium::Density => 1.0,
+            Records::Shaped | Records::Markers => {
+                1.0 + f64::from(self.brush.radius + self.brush.widest + 1.0).powi(2) / 40.0
+            }
             Records::Pieces => 2.0 + (length + width) * width / 40.0,
             Records::Crossings => 1.0 + (width + 1.0).powi(2) / 20.0,
         }

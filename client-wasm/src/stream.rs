@@ -1,26 +1,49 @@
-//! One plot of the protocol: a layer's marks, or their crossings.
+//! One plot of the protocol: a layer's marks, their crossings, or their labels.
 
 use coverplot_protocol::delta::DeltaError;
-use coverplot_protocol::message::{ClientMessage, Contents, Holding, PlotId, PlotInfo, ServerMessage};
+use coverplot_protocol::encoding::Description;
+use coverplot_protocol::message::{Aspect, ClientMessage, Contents, Holding, PlotId, PlotInfo, ServerMessage};
+use coverplot_protocol::spec::Layer;
 use coverplot_protocol::viewport::Viewport;
 
 use crate::feed::{Feed, Link};
 use crate::gpu::Gpu;
 use crate::tiles::Tiles;
 
+/// What a stream is asked for.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Request {
+    spec: String,
+    aspect: Option<Aspect>,
+}
+
+impl Request {
+    pub(crate) fn new(layer: &Layer, aspect: Option<Aspect>) -> Request {
+        Request { spec: layer.request(aspect).to_string(), aspect }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Stream {
     pub(crate) feed: Option<Feed>,
+    /// The last that was sent, or one that means the same.
+    pub(crate) asked: Option<Request>,
     /// Why the server would not open it. It stands while it is tried again.
     pub(crate) refused: Option<String>,
     must_wait: bool,
-    /// Kept while the socket is down, so that the held tiles can still be explored.
+    /// What has come ahead of the message that opens it.
+    foreword: (Description, Option<u64>),
+    /// Kept while the socket is down, so that the held tiles can still be explored, and until the next request is
+    /// answered.
     pub(crate) opened: Option<Opened>,
     pub(crate) tiles: Tiles,
 }
 
 pub(crate) struct Opened {
     pub(crate) info: PlotInfo,
+    pub(crate) description: Description,
+    /// The rows that pass its filter, if it has one.
+    pub(crate) matched: Option<u64>,
     pub(crate) contents: Contents,
     /// Newer contents. They wait for the picture in hand, so that a slow GPU still finishes some.
     pub(crate) pending: Option<Contents>,
@@ -31,16 +54,36 @@ impl Stream {
         self.feed.as_ref().map(|feed| feed.plot)
     }
 
-    pub(crate) fn has_all_of(&self, viewport: &Viewport) -> bool {
-        self.feed.as_ref().is_some_and(|feed| feed.has_all_of(viewport))
+    pub(crate) fn is_open(&self) -> bool {
+        self.feed.as_ref().is_some_and(|feed| feed.opened)
     }
 
-    /// Asks for it, unless that has been done.
-    pub(crate) fn open(&mut self, link: &mut Link, request: impl Fn(PlotId, Option<Holding>) -> ClientMessage) {
-        if self.feed.is_none() && !self.must_wait {
-            let holding = |opened: &Opened| Holding { lineage: opened.info.lineage, tiles: self.tiles.inventory() };
-            self.feed = link.open(request, || self.opened.as_ref().map(holding));
+    pub(crate) fn is_for(&self, request: &Request) -> bool {
+        self.asked.as_ref() == Some(request)
+    }
+
+    pub(crate) fn has_all_of(&self, request: &Request, viewport: &Viewport) -> bool {
+        self.is_for(request) && self.feed.as_ref().is_some_and(|feed| feed.has_all_of(viewport))
+    }
+
+    /// Asks, unless that has been done, and returns whether it did. The held tiles are offered, and stay if they serve.
+    /// An answer that the server is still working on is waited for, so that requests cannot pile up there.
+    pub(crate) fn ask(&mut self, link: &mut Link, request: &Request) -> bool {
+        if !self.is_for(request) {
+            self.feed.take_if(|feed| feed.opened).into_iter().for_each(|feed| feed.close(link));
+            self.must_wait = false;
         }
+        if self.feed.is_some() || self.must_wait {
+            return false;
+        }
+        let message = |plot, holding| match (request.spec.clone(), request.aspect) {
+            (spec, None) => ClientMessage::Open { plot, spec, holding },
+            (spec, Some(aspect)) => ClientMessage::OpenAspect { plot, spec, holding, aspect },
+        };
+        let holding = |opened: &Opened| Holding { lineage: opened.info.lineage, tiles: self.tiles.inventory() };
+        self.feed = link.open(message, || self.opened.as_ref().map(holding));
+        (self.asked, self.foreword) = (Some(request.clone()), Default::default());
+        self.feed.is_some()
     }
 
     /// Gives up all that came from it.
@@ -62,24 +105,37 @@ impl Stream {
     /// Returns whether what has been drawn of the view must be drawn again at once.
     pub(crate) fn receive(
         &mut self,
-        message: ServerMessage,
+        (message, bytes): (ServerMessage, usize),
         viewport: Option<&Viewport>,
         mut gpu: Option<&mut Gpu>,
     ) -> Result<bool, DeltaError> {
-        // Tiles that were behind when they came into view may have been drawn already.
-        let is_catching_up = viewport.is_some_and(|viewport| !self.has_all_of(viewport));
         let Some(feed) = &mut self.feed else { return Ok(false) };
+        // Tiles that were behind when they came into view may have been drawn already.
+        let is_catching_up = viewport.is_some_and(|viewport| !feed.has_all_of(viewport));
+        let (description, matched) = match self.opened.as_mut().filter(|_| feed.opened) {
+            Some(opened) => (&mut opened.description, &mut opened.matched),
+            None => (&mut self.foreword.0, &mut self.foreword.1),
+        };
         match message {
+            ServerMessage::Described { description: told, .. } => *description = told,
+            ServerMessage::Matched { rows, .. } => *matched = Some(rows),
             ServerMessage::Opened { info, contents, resumed, .. } => {
+                let (description, matched) = std::mem::take(&mut self.foreword);
                 (feed.opened, self.refused) = (true, None);
-                self.opened = Some(Opened { info, contents, pending: None });
+                self.opened = Some(Opened { info, description, matched, contents, pending: None });
                 if !resumed {
                     self.tiles.clear(gpu);
                 }
                 return Ok(true);
             }
-            ServerMessage::Tile { rows, delta, .. } => self.tiles.points.apply(&delta, rows, gpu)?,
-            ServerMessage::LineTile { rows, delta, .. } => self.tiles.lines.apply(&delta, rows, gpu)?,
+            ServerMessage::Tile { rows, delta, .. } => {
+                self.tiles.points.apply(&delta, rows, gpu)?;
+                self.tiles.costs.insert(delta.key, bytes);
+            }
+            ServerMessage::RecordTile { rows, delta, .. } => {
+                self.tiles.records.apply(&delta, rows, gpu)?;
+                self.tiles.costs.insert(delta.key, bytes);
+            }
             ServerMessage::Update { contents, patches, partial, .. } => {
                 patches
                     .iter()
@@ -87,8 +143,10 @@ impl Stream {
                 self.updated(contents, partial);
                 return Ok(is_catching_up && !patches.is_empty());
             }
-            ServerMessage::LineUpdate { contents, deltas, partial, .. } => {
-                deltas.iter().try_for_each(|delta| self.tiles.lines.apply(delta, contents.rows, gpu.as_deref_mut()))?;
+            ServerMessage::RecordUpdate { contents, deltas, partial, .. } => {
+                deltas
+                    .iter()
+                    .try_for_each(|delta| self.tiles.records.apply(delta, contents.rows, gpu.as_deref_mut()))?;
                 self.updated(contents, partial);
                 return Ok(is_catching_up && !deltas.is_empty());
             }
@@ -98,7 +156,8 @@ impl Stream {
             ServerMessage::Complete { serial, .. } => feed.completed(serial),
             ServerMessage::Error { message, .. } => {
                 self.tiles.clear(gpu);
-                *self = Stream { refused: Some(message), must_wait: true, ..Stream::default() };
+                *self =
+                    Stream { asked: self.asked.take(), refused: Some(message), must_wait: true, ..Stream::default() };
             }
             ServerMessage::Reopen { .. } => self.feed = None,
             _ => {}

@@ -48,9 +48,10 @@ class ServerTour(Tour):
     server: Server
 
 
-def rows_file(rows: int, line: str | None = None) -> Path:
+def rows_file(rows: int, line: str | None = None, described: bool = False) -> Path:
     path = TARGET / "bench" / f"standard-{line or 'clusters'}-{rows}.arrow"
-    subprocess.run([LOADTEST, "generate", path, "--rows", str(rows), *(["--line", line] if line else [])], check=True)
+    flags = ["--line", line] if line else ["--described"] if described else []
+    subprocess.run([LOADTEST, "generate", path, "--rows", str(rows), *flags], check=True)
     # Otherwise the system would write it out during the measurements.
     os.sync()
     return path

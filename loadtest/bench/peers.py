@@ -1,6 +1,6 @@
 """Runs a tour's views through a peer, and prints what each cost as JSON.
 
-Usage: peers.py datashader|datashader-line|tsdownsample|xy FILE.arrow < views.json
+Usage: peers.py PEER FILE.arrow < views.json
 
 Each peer gets a process of its own and the columns mapped from the file without a copy. Its
 imports are inside its function, so that neither pays for the other's.
@@ -16,7 +16,7 @@ from typing import Any
 
 WIDTH, HEIGHT = 1920, 1080
 
-View = dict[str, list[float]]
+View = dict[str, Any]
 # Draws a view, and returns the bytes that a browser would be sent.
 Draw = Callable[[View], int]
 
@@ -60,6 +60,44 @@ def datashader(path: str, mark: str) -> Draw:
     return draw
 
 
+def filtered_datashader(path: str, by_subset: bool) -> Draw:
+    """Either copies the rows that pass, or sums a column that says which do. Each partition filters its own."""
+    import dask
+    import dask.dataframe
+    import datashader
+    import numpy
+    import pandas
+    import pyarrow
+
+    batch = pyarrow.ipc.open_file(pyarrow.memory_map(path)).get_batch(0)
+    x, y, value = (batch[name].to_numpy() for name in ("x", "y", "value"))
+    codes, names = batch["kind"].indices.to_numpy(), batch["kind"].dictionary.to_pylist()
+    cores = os.cpu_count() or 1
+    dask.config.set(scheduler="threads")
+
+    def draw(view: View) -> int:
+        def partition(rows: slice) -> Any:
+            if "range" in view["filter"]:
+                low, high = view["filter"]["range"]
+                keep = (value[rows] >= low) & (value[rows] <= high)
+            else:
+                keep = numpy.logical_or.reduce([codes[rows] == names.index(name) for name in view["filter"]["oneOf"]])
+            if by_subset:
+                kept = numpy.flatnonzero(keep)
+                return pandas.DataFrame({"x": x[rows].take(kept), "y": y[rows].take(kept)}, copy=False)
+            return pandas.DataFrame({"x": x[rows], "y": y[rows], "keep": keep.view("uint8")}, copy=False)
+
+        parts = [slice(len(x) * part // cores, len(x) * (part + 1) // cores) for part in range(cores)]
+        frame = dask.dataframe.from_map(lambda rows: partition(rows), parts, meta=partition(slice(0, 0)))
+        canvas = datashader.Canvas(WIDTH, HEIGHT, x_range=tuple(view["x"]), y_range=tuple(view["y"]))
+        counts = canvas.points(frame, "x", "y", datashader.count() if by_subset else datashader.sum("keep"))
+        png = io.BytesIO()
+        datashader.tf.shade(counts if by_subset else counts.where(counts > 0)).to_pil().save(png, format="png")
+        return png.tell()
+
+    return draw
+
+
 def xy(path: str) -> Draw:
     import xy
 
@@ -89,6 +127,8 @@ def tsdownsample(path: str) -> Draw:
 PEERS: dict[str, Callable[[str], Draw]] = {
     "datashader": lambda path: datashader(path, "points"),
     "datashader-line": lambda path: datashader(path, "line"),
+    "datashader-subset": lambda path: filtered_datashader(path, by_subset=True),
+    "datashader-sum": lambda path: filtered_datashader(path, by_subset=False),
     "tsdownsample": tsdownsample,
     "xy": xy,
 }

@@ -7,7 +7,7 @@ use std::collections::{BinaryHeap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
-use coverplot_cover::{Axis, Course, Joining, LiveLines, Part, Plane};
+use coverplot_cover::{Axis, Joining, LiveLines, Plane};
 use coverplot_protocol::grid::{Level, TILE_BITS, TileKey};
 use coverplot_protocol::line::LineCover;
 use coverplot_protocol::scale::{Scale, Span};
@@ -130,9 +130,8 @@ impl Segments {
         let [xs, ys] = [0, 1].map(|axis| self.0.iter().map(|point| point[axis]).collect());
         let table = Arc::new(Table::from_floats([("x", xs), ("y", ys)]).expect("the columns are equally long"));
         let plane = Plane { table, axes: [0, 1].map(|column| Axis { column, scale: Scale::Linear }) };
-        let lines =
-            LiveLines::build(Course { plane, joining: Joining::default() }).expect("there are no series").current();
-        let rows = tiles.into_iter().flat_map(|key| lines.tile(Part::Pieces(LineCover::General), key).rows);
+        let lines = LiveLines::build(plane, Joining::default()).expect("there are no series").current();
+        let rows = tiles.into_iter().flat_map(|key| lines.pieces(LineCover::General, key).rows);
         let kept: HashSet<usize> = rows.map(|[_, to]| to as usize - 1).collect();
         kept.into_iter().collect()
     }

@@ -19,6 +19,6 @@ pub use crate::live::Bench;
 pub use crate::polylines::Polyline;
 pub use crate::process::{Api, Process};
 pub use crate::reference::reference_tile;
-pub use crate::tour::{Report, Step, StepKind, run_tour, run_zooms};
+pub use crate::tour::{Report, Step, StepKind, run_filters, run_tour, run_zooms};
 pub use crate::viewer::{Delivery, Plot, Viewer};
-pub use crate::workload::{Workload, batch, stream, write_file};
+pub use crate::workload::{Workload, batch, described, stream, write_file};

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use coverplot_loadtest::{
-    Api, Bench, Polyline, Report, Workload, batch, compare_heuristics, run_tour, run_zooms, segments_kept,
-    survive_kills, write_file,
+    Api, Bench, Polyline, Report, Workload, batch, compare_heuristics, described, run_filters, run_tour, run_zooms,
+    segments_kept, survive_kills, write_file,
 };
 use serde_json::Value;
 
@@ -23,6 +23,9 @@ enum Command {
         /// Rows for a line plot instead
         #[arg(long)]
         line: Option<Polyline>,
+        /// With a number and a category for each row
+        #[arg(long, conflicts_with = "line")]
+        described: bool,
     },
     /// Run the standard tour of a dataset's first plot
     Tour {
@@ -45,6 +48,13 @@ enum Command {
         /// The length of x at which to stop
         #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u64).range(1..))]
         until: u64,
+    },
+    /// Show a dataset's first plot under each of some predicates, and print JSON
+    Filters {
+        server: String,
+        dataset: String,
+        #[arg(value_parser = |json: &str| json.parse::<Value>())]
+        predicates: Vec<Value>,
     },
     /// Compare the line cover with three other heuristics
     Heuristics {
@@ -103,13 +113,22 @@ impl OwnServer {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
     match Command::parse() {
-        Command::Generate { file, rows, seed, line: None } => {
+        Command::Generate { file, rows, seed, described: true, .. } => {
+            write_file(&file, &described(&Workload::new(seed).points(rows), seed)?)?
+        }
+        Command::Generate { file, rows, seed, line: None, .. } => {
             write_file(&file, &batch(&Workload::new(seed).points(rows)))?
         }
-        Command::Generate { file, rows, seed, line: Some(line) } => write_file(&file, &line.batch(rows, seed)?)?,
+        Command::Generate { file, rows, seed, line: Some(line), .. } => write_file(&file, &line.batch(rows, seed)?)?,
         Command::Zooms { server, dataset, at, until } => {
             let steps = run_zooms(&server, &first_plot(&server, &dataset)?, at, until as f64, 15).await?;
             println!("{}", serde_json::to_string(&steps)?);
+        }
+        Command::Filters { server, dataset, predicates } => {
+            println!(
+                "{}",
+                serde_json::to_string(&run_filters(&server, &first_plot(&server, &dataset)?, &predicates).await?)?
+            )
         }
         Command::Kept { rows } => println!("{}", segments_kept(rows, 1)),
         Command::Heuristics { segments } => compare_heuristics(segments)?,

@@ -127,3 +127,26 @@ pub async fn run_zooms(
     }
     Ok(steps)
 }
+
+/// The unfiltered plot's fitted view, under each predicate in turn. Each is timed from asking for the plot.
+pub async fn run_filters(server: &str, spec: &Value, predicates: &[Value]) -> anyhow::Result<Vec<Step>> {
+    let mut viewer = Viewer::connect(server, Capacity::default()).await?;
+    let fit = viewer.open(spec).await?.fit(1920.0, 1080.0);
+    let (mut steps, mut spec, [x, y]) = (Vec::new(), spec.clone(), [fit.x, fit.y].map(|span| [span.start, span.end]));
+    for predicate in predicates {
+        spec["filter"] = vec![predicate.clone()].into();
+        let started = Instant::now();
+        let mut plot = viewer.open(&spec).await?;
+        let delivery = viewer.view(&mut plot, fit).await?;
+        steps.push(Step {
+            kind: StepKind::Fit,
+            x,
+            y,
+            seconds: started.elapsed().as_secs_f64(),
+            delivery,
+            fresh_bytes: None,
+        });
+        viewer.close(plot).await?;
+    }
+    Ok(steps)
+}

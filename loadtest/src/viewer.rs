@@ -2,10 +2,11 @@
 
 use anyhow::{Context, bail};
 use coverplot_protocol::codec::MAX_SERVER_FRAME;
-use coverplot_protocol::line::{Legend, LineCover, LineReplica};
+use coverplot_protocol::encoding::Description;
 use coverplot_protocol::message::{
     Capacity, ClientMessage, Contents, Hit, Holding, PlotId, PlotInfo, ServerMessage, VERSION,
 };
+use coverplot_protocol::records::RecordReplica;
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::viewport::{Pixel, Viewport};
 use futures::{SinkExt, StreamExt};
@@ -28,10 +29,12 @@ pub struct Plot {
     id: PlotId,
     pub info: PlotInfo,
     pub contents: Contents,
-    /// A plot of points has only the first of these, and one of lines only the second.
+    /// A plot of plain points has only the first of these, and any other only the second.
     pub replica: Replica,
-    pub lines: LineReplica,
-    pub cover: Option<(LineCover, Legend)>,
+    pub records: RecordReplica,
+    pub description: Option<Description>,
+    /// The rows that pass its filter, if it has one.
+    pub matched: Option<u64>,
 }
 
 /// What one view cost.
@@ -65,19 +68,20 @@ impl Plot {
                 patches.iter().try_for_each(|patch| self.replica.patch(patch, contents.rows).map(drop))?;
                 self.contents = if partial { self.contents } else { contents };
             }
-            ServerMessage::LineTile { plot, rows, delta } if plot == self.id => {
-                self.lines.apply(&delta, rows)?;
-                delivery.primitives += self.lines.tile(delta.key).map_or(0, |tile| tile.primitives() as u64);
+            ServerMessage::RecordTile { plot, rows, delta } if plot == self.id => {
+                self.records.apply(&delta, rows)?;
+                delivery.primitives += self.records.tile(delta.key).map_or(0, |tile| tile.primitives() as u64);
                 delivery.fresh += u64::from(delta.fresh);
                 delivery.tiles += 1;
             }
-            ServerMessage::LineUpdate { plot, contents, deltas, partial } if plot == self.id => {
-                deltas.iter().try_for_each(|delta| self.lines.apply(delta, contents.rows).map(drop))?;
+            ServerMessage::RecordUpdate { plot, contents, deltas, partial } if plot == self.id => {
+                deltas.iter().try_for_each(|delta| self.records.apply(delta, contents.rows).map(drop))?;
                 self.contents = if partial { self.contents } else { contents };
             }
-            ServerMessage::Lines { plot, cover, legend } if plot == self.id => self.cover = Some((cover, legend)),
-            ServerMessage::Evict { plot, tiles } if plot == self.id && self.cover.is_some() => {
-                tiles.into_iter().try_for_each(|key| self.lines.evict(key))?
+            ServerMessage::Described { plot, description } if plot == self.id => self.description = Some(description),
+            ServerMessage::Matched { plot, rows } if plot == self.id => self.matched = Some(rows),
+            ServerMessage::Evict { plot, tiles } if plot == self.id && self.description.is_some() => {
+                tiles.into_iter().try_for_each(|key| self.records.evict(key))?
             }
             ServerMessage::Evict { plot, tiles } if plot == self.id => {
                 tiles.into_iter().try_for_each(|key| self.replica.evict(key))?
@@ -114,18 +118,22 @@ impl Viewer {
         let id = PlotId(self.next_serial());
         let holding = earlier.as_ref().map(|plot| Holding {
             lineage: plot.info.lineage,
-            tiles: [plot.replica.inventory(), plot.lines.inventory()].concat(),
+            tiles: [plot.replica.inventory(), plot.records.inventory()].concat(),
         });
         self.send(ClientMessage::Open { plot: id, spec: spec.to_string(), holding }).await?;
-        let (cover, opened) = match self.receive().await? {
-            ServerMessage::Lines { cover, legend, .. } => (Some((cover, legend)), self.receive().await?),
-            other => (None, other),
-        };
-        let ServerMessage::Opened { info, contents, resumed, .. } = opened else {
-            bail!("expected Opened, not {opened:?}")
-        };
-        let (replica, lines) = earlier.filter(|_| resumed).map(|plot| (plot.replica, plot.lines)).unwrap_or_default();
-        Ok(Plot { id, info, contents, replica, lines, cover })
+        let (mut description, mut matched) = (None, None);
+        loop {
+            match self.receive().await? {
+                ServerMessage::Described { description: told, .. } => description = Some(told),
+                ServerMessage::Matched { rows, .. } => matched = Some(rows),
+                ServerMessage::Opened { info, contents, resumed, .. } => {
+                    let (replica, records) =
+                        earlier.filter(|_| resumed).map(|plot| (plot.replica, plot.records)).unwrap_or_default();
+                    return Ok(Plot { id, info, contents, replica, records, description, matched });
+                }
+                other => bail!("expected Opened, not {other:?}"),
+            }
+        }
     }
 
     /// Returns when every tile of the view is in the replica.

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, RecordBatch};
+use arrow_array::{ArrayRef, DictionaryArray, Float64Array, Int8Array, RecordBatch, StringArray};
 use arrow_ipc::writer::{FileWriter, StreamWriter};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -48,6 +48,20 @@ pub fn batch(points: &[[f64; 2]]) -> RecordBatch {
     let column =
         |axis: usize| Arc::new(Float64Array::from_iter_values(points.iter().map(|point| point[axis]))) as ArrayRef;
     RecordBatch::try_from_iter([("x", column(0)), ("y", column(1))]).expect("the columns are equally long")
+}
+
+/// The same with a `value` from 0 to 1 and one of ten `kind`s. Neither has anything to do with a row's place, which is
+/// the worst case for a filter and for compression.
+pub fn described(points: &[[f64; 2]], seed: u64) -> anyhow::Result<RecordBatch> {
+    let (plain, mut random) = (batch(points), Random::seed_from_u64(!seed));
+    let values = Float64Array::from_iter_values(points.iter().map(|_| random.random()));
+    let codes = Int8Array::from_iter_values(points.iter().map(|_| random.random_range(0..10)));
+    let kinds = DictionaryArray::try_new(
+        codes,
+        Arc::new(StringArray::from_iter_values((0..10).map(|kind| format!("k{kind}")))),
+    )?;
+    let [x, y] = [0, 1].map(|column| plain.column(column).clone());
+    Ok(RecordBatch::try_from_iter([("x", x), ("y", y), ("value", Arc::new(values)), ("kind", Arc::new(kinds))])?)
 }
 
 /// The same as an Arrow stream, ready to append.

@@ -9,8 +9,10 @@ use crate::message::{ClientMessage, ServerMessage};
 
 /// Room for a spec, and for the 13,000 tiles that a client of the default capacity can hold.
 pub const MAX_CLIENT_FRAME: usize = 1 << 20;
-/// A full tile of the heaviest weights is under a megabyte; the rest is room for a wide picked row.
-pub const MAX_SERVER_FRAME: usize = 4 << 20;
+/// Room for a tile of the most markers, with every channel. Version 1 has no frame over 4 MiB.
+pub const MAX_SERVER_FRAME: usize = 32 << 20;
+/// Of a picked row as JSON.
+pub const MAX_ROW: usize = 2 << 20;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum FrameError {

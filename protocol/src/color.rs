@@ -1,37 +1,107 @@
-//! Colours, and the ones that categories get.
+//! Colours, and the schemes that values get them from.
+
+use colorous::Gradient;
 
 /// sRGB red, green, blue and alpha, not premultiplied.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Color(pub [u8; 4]);
 
-impl Color {
-    /// Grey for the null category, then ten that read on both themes. The first six differ in lightness
-    /// as well as hue, so that they stay apart without red or green vision.
-    pub const CATEGORIES: [Color; 11] = [
-        Color([140, 146, 156, 255]),
-        Color([58, 112, 220, 255]),
-        Color([235, 145, 20, 255]),
-        Color([16, 160, 135, 255]),
-        Color([214, 69, 65, 255]),
-        Color([98, 190, 235, 255]),
-        Color([140, 82, 200, 255]),
-        Color([238, 130, 185, 255]),
-        Color([150, 100, 60, 255]),
-        Color([160, 180, 45, 255]),
-        Color([75, 120, 135, 255]),
+#[derive(Clone, Copy)]
+pub enum Scheme {
+    Categorical(&'static [colorous::Color]),
+    /// With the part of it that is used. The palest end of some would be lost on white.
+    Sequential(Gradient, [f64; 2]),
+}
+
+const fn rgb(r: u8, g: u8, b: u8) -> colorous::Color {
+    colorous::Color { r, g, b }
+}
+
+/// Ten that read on both themes. Neighbours differ in lightness as well as hue, to help readers who cannot tell red
+/// from green.
+const CATEGORIES: [colorous::Color; 10] = [
+    rgb(58, 112, 220),
+    rgb(235, 145, 20),
+    rgb(16, 160, 135),
+    rgb(214, 69, 65),
+    rgb(98, 190, 235),
+    rgb(140, 82, 200),
+    rgb(238, 130, 185),
+    rgb(150, 100, 60),
+    rgb(160, 180, 45),
+    rgb(75, 120, 135),
+];
+
+impl Scheme {
+    /// For categories, and for numbers.
+    pub const DEFAULTS: [Scheme; 2] =
+        [Scheme::Categorical(&CATEGORIES), Scheme::Sequential(colorous::VIRIDIS, [0.2, 0.96])];
+
+    pub const NAMED: [(&str, Scheme); 17] = [
+        ("coverplot10", Scheme::DEFAULTS[0]),
+        ("tableau10", Scheme::Categorical(&colorous::TABLEAU10)),
+        ("category10", Scheme::Categorical(&colorous::CATEGORY10)),
+        ("dark2", Scheme::Categorical(&colorous::DARK2)),
+        ("set2", Scheme::Categorical(&colorous::SET2)),
+        ("viridis", Scheme::Sequential(colorous::VIRIDIS, [0.0, 1.0])),
+        ("magma", Scheme::Sequential(colorous::MAGMA, [0.0, 1.0])),
+        ("inferno", Scheme::Sequential(colorous::INFERNO, [0.0, 1.0])),
+        ("plasma", Scheme::Sequential(colorous::PLASMA, [0.0, 1.0])),
+        ("cividis", Scheme::Sequential(colorous::CIVIDIS, [0.0, 1.0])),
+        ("turbo", Scheme::Sequential(colorous::TURBO, [0.0, 1.0])),
+        ("blues", Scheme::Sequential(colorous::BLUES, [0.2, 1.0])),
+        ("greens", Scheme::Sequential(colorous::GREENS, [0.2, 1.0])),
+        ("reds", Scheme::Sequential(colorous::REDS, [0.2, 1.0])),
+        ("greys", Scheme::Sequential(colorous::GREYS, [0.2, 1.0])),
+        ("redblue", Scheme::Sequential(colorous::RED_BLUE, [0.0, 1.0])),
+        ("spectral", Scheme::Sequential(colorous::SPECTRAL, [0.0, 1.0])),
     ];
 
-    pub fn of_category(category: u32) -> Color {
-        Color::CATEGORIES[Color::index_of_category(category)]
+    pub fn named(name: &str) -> Option<Scheme> {
+        Scheme::NAMED.into_iter().find(|scheme| scheme.0 == name).map(|scheme| scheme.1)
     }
 
-    /// Categories count from 1, and cycle through the colours.
-    #[inline]
-    pub fn index_of_category(category: u32) -> usize {
-        category.checked_sub(1).map_or(0, |index| 1 + index as usize % (Color::CATEGORIES.len() - 1))
+    /// Its own colours, or so many from along it.
+    pub fn colors(self, count: usize) -> Vec<Color> {
+        let opaque = |color: colorous::Color| Color([color.r, color.g, color.b, 255]);
+        match self {
+            Scheme::Categorical(colors) => colors.iter().copied().map(opaque).collect(),
+            Scheme::Sequential(gradient, [from, to]) => {
+                let part = |index: usize| from + (to - from) * index as f64 / (count.max(2) - 1) as f64;
+                (0..count).map(|index| opaque(gradient.eval_continuous(part(index)))).collect()
+            }
+        }
     }
+}
+
+impl Color {
+    /// Of a row that has no value, or one that a domain does not list.
+    pub const NULL: Color = Color([140, 146, 156, 255]);
 
     pub fn parse(css: &str) -> Option<Color> {
         Some(Color(csscolorparser::parse(css).ok()?.to_rgba8()))
+    }
+
+    pub fn css(self) -> String {
+        let [red, green, blue, alpha] = self.0;
+        format!("#{red:02x}{green:02x}{blue:02x}") + &if alpha == 255 { String::new() } else { format!("{alpha:02x}") }
+    }
+
+    pub fn with_alpha(self, alpha: u8) -> Color {
+        Color([self.0[0], self.0[1], self.0[2], alpha])
+    }
+
+    /// Red, green and blue from 0 to 1.
+    pub fn channels(self) -> [f32; 3] {
+        [self.0[0], self.0[1], self.0[2]].map(|part| f32::from(part) / 255.0)
+    }
+
+    /// The colour at a part, from 0 to 1, of the way along evenly spaced ones.
+    pub fn along(colors: &[Color], part: f32) -> Color {
+        let place = part * (colors.len() - 1) as f32;
+        let [from, to] = [place.floor(), place.ceil()].map(|index| colors[index as usize].0.map(f32::from));
+        Color(std::array::from_fn(|channel| {
+            (from[channel] + (to[channel] - from[channel]) * place.fract()).round() as u8
+        }))
     }
 }

@@ -6,8 +6,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::delta::{Delta, Patch};
+use crate::encoding::Description;
 use crate::grid::TileKey;
-use crate::line::{Legend, LineCover, LineDelta, Path};
+use crate::line::{LineCover, Path};
+use crate::records::RecordDelta;
 use crate::rows::Rows;
 use crate::scale::{Scale, Span};
 use crate::time::Zone;
@@ -99,15 +101,20 @@ pub enum ClientMessage {
     Leave {
         seat: SeatId,
     },
-    /// Since version 2. As `Open`, but asks for the crossings that this cover of the spec's lines leaves
-    /// out; if `tinted`, with the mean colour of their categories.
-    OpenCrossings {
+    /// Since version 2. As `Open`, but asks for something that goes with the spec's marks.
+    OpenAspect {
         plot: PlotId,
         spec: String,
         holding: Option<Holding>,
-        cover: LineCover,
-        tinted: bool,
+        aspect: Aspect,
     },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Aspect {
+    /// Those that this cover of the lines leaves out.
+    Crossings(LineCover),
+    Labels,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -176,23 +183,27 @@ pub enum ServerMessage {
         seat: SeatId,
         cursors: Vec<Cursor>,
     },
-    /// This and the rest are since version 2. It comes before `Opened` for lines, and again when the
-    /// legend changes.
-    Lines {
+    /// This and the rest are since version 2. It comes before `Opened` for lines and for markers, and again when it
+    /// changes.
+    Described {
         plot: PlotId,
-        cover: LineCover,
-        legend: Legend,
+        description: Description,
     },
-    LineTile {
+    /// How many rows pass the filter. If there is one, this comes before `Opened` and before each update.
+    Matched {
+        plot: PlotId,
+        rows: u64,
+    },
+    RecordTile {
         plot: PlotId,
         rows: Rows,
-        delta: LineDelta,
+        delta: RecordDelta,
     },
     /// As `Update`. Each delta replaces a held tile.
-    LineUpdate {
+    RecordUpdate {
         plot: PlotId,
         contents: Contents,
-        deltas: Vec<LineDelta>,
+        deltas: Vec<RecordDelta>,
         partial: bool,
     },
     /// Comes before a `Picked` that has found a line.
@@ -206,7 +217,7 @@ impl ServerMessage {
     /// Whether the message's frame counts against the window.
     pub fn needs_credit(&self) -> bool {
         use ServerMessage::*;
-        matches!(self, Tile { .. } | Update { .. } | LineTile { .. } | LineUpdate { .. })
+        matches!(self, Tile { .. } | Update { .. } | RecordTile { .. } | RecordUpdate { .. })
     }
 }
 
@@ -237,7 +248,7 @@ pub struct HeldTile {
     /// A version at which the tile was right.
     pub rows: Rows,
     pub primitives: u32,
-    /// The sum of its weights.
+    /// The sum of its weights; or for records, the memory that they occupy.
     pub weight: u64,
 }
 
@@ -261,7 +272,7 @@ pub struct AxisInfo {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Contents {
     pub rows: Rows,
-    /// Rows left out because a coordinate is null, NaN or infinite.
+    /// Rows that pass the filter but are left out because a coordinate is null, NaN or infinite.
     pub missing: u64,
     /// Other rows left out because they are zero or negative on a log axis.
     pub not_positive: u64,

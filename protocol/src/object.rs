@@ -47,6 +47,10 @@ impl<'a> Object<'a> {
         list.into_iter().flatten().enumerate().map(object).collect()
     }
 
+    pub fn value(&self) -> &'a Value {
+        self.value
+    }
+
     pub fn has(&self, key: &str) -> bool {
         !self.value[key].is_null()
     }

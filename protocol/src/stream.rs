@@ -1,5 +1,5 @@
-//! The two kinds of section in a delta: packed bits, which are noise and stay as they are, and
-//! LEB128 numbers, which zstd shrinks.
+//! The kinds of section in a delta: packed bits, which are noise and stay as they are, and LEB128 numbers and planes
+//! of bytes, which zstd shrinks.
 
 use std::borrow::Cow;
 
@@ -10,8 +10,8 @@ use crate::grid::TILE_CELLS;
 
 const PLAIN: u8 = 0;
 const ZSTD: u8 = 1;
-/// A cell has up to three pieces of lines, and a piece up to four numbers in one section.
-const MAX_SECTION: usize = 32 * TILE_CELLS;
+/// Five bytes for each of the most markers that a tile can have.
+const MAX_SECTION: usize = 80 * TILE_CELLS;
 
 /// Makes a small number of a small change in either direction.
 #[inline]
@@ -100,21 +100,52 @@ pub(crate) fn write_section(numbers: impl ExactSizeIterator<Item = u32> + Clone,
             plain.truncate(plain.len() - usize::from(!is_long));
         }),
     }
+    pack(plain, may_compress)
+}
+
+/// `plain` starts with the byte that says so.
+fn pack(plain: Vec<u8>, may_compress: bool) -> Bytes {
     match may_compress.then(|| compress(&plain[1..])).flatten() {
         Some(packed) if packed.len() < plain.len() - 1 => [&[ZSTD], &packed[..]].concat().into(),
         _ => plain.into_boxed_slice().into(),
     }
 }
 
-pub(crate) fn read_numbers(section: &[u8]) -> Result<Vec<u32>, DeltaError> {
-    let plain = match section {
-        [] => return Ok(Vec::new()),
+/// A section for each byte of some words, from the lowest, as the high ones compress and the low ones do not. One
+/// whose bytes are all zero is empty.
+pub(crate) fn write_planes(words: impl Iterator<Item = u32>) -> [Bytes; 4] {
+    let words: Vec<u32> = words.collect();
+    let used = words.iter().fold(0, |all, word| all | word);
+    [0, 8, 16, 24].map(|shift| match (used >> shift) as u8 {
+        0 => Bytes::new(),
+        _ => pack(std::iter::once(PLAIN).chain(words.iter().map(|word| (word >> shift) as u8)).collect(), true),
+    })
+}
+
+pub(crate) fn read_planes(planes: &[Bytes; 4], count: usize) -> Result<Vec<u32>, DeltaError> {
+    let mut words = vec![0; count];
+    for (plane, shift) in planes.iter().zip([0, 8, 16, 24]).filter(|(plane, _)| !plane.is_empty()) {
+        let bytes = Some(unpack(plane)?)
+            .filter(|bytes| bytes.len() == count)
+            .ok_or(DeltaError::Damaged("its sections differ in length"))?;
+        words.iter_mut().zip(bytes.iter()).for_each(|(word, &byte)| *word |= u32::from(byte) << shift);
+    }
+    Ok(words)
+}
+
+fn unpack(section: &[u8]) -> Result<Cow<'_, [u8]>, DeltaError> {
+    Ok(match section {
+        [] => Cow::Borrowed(section),
         [PLAIN, plain @ ..] => Cow::Borrowed(plain),
         [ZSTD, packed @ ..] => {
             Cow::Owned(decompress(packed).ok_or(DeltaError::Damaged("a section does not decompress"))?)
         }
         _ => return Err(DeltaError::Damaged("a section has an unknown packing")),
-    };
+    })
+}
+
+pub(crate) fn read_numbers(section: &[u8]) -> Result<Vec<u32>, DeltaError> {
+    let plain = unpack(section)?;
     let mut numbers = Vec::with_capacity(plain.len() + 1);
     if plain.is_ascii() {
         numbers.extend(plain.iter().map(|&byte| u32::from(byte)));

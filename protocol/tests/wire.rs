@@ -3,12 +3,12 @@
 #![cfg(test)]
 
 use coverplot_protocol::delta::{Counts, Delta, HeldRows, Patch, Traced};
+use coverplot_protocol::encoding::{Description, Values};
 use coverplot_protocol::grid::{Level, Primitive, TileKey};
-use coverplot_protocol::line::{
-    Crossing, Legend, LineCover, LineDelta, LineReplica, LineTile, Path, Piece, TracedPieces,
-};
+use coverplot_protocol::line::{Crossing, LineCover, Path, Piece};
 use coverplot_protocol::message::*;
 use coverplot_protocol::packed::PackedTile;
+use coverplot_protocol::records::{Label, Markers, RecordDelta, RecordReplica, RecordTile, TracedPieces};
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
@@ -103,8 +103,9 @@ fn version_1_has_the_bytes_in_its_fixture() {
     assert_eq!(listing(&from_client, &from_server), include_str!("version-1.txt").replace("\r\n", "\n"));
 }
 
-/// A tile of pieces, a finer one that inherits some, a later version of that, and two versions of crossings.
-fn line_tiles() -> [(LineDelta, LineTile); 5] {
+/// A tile of pieces, a finer one that inherits some, and a later version of that; two versions of crossings; the same
+/// three of markers; and labels.
+fn record_tiles() -> [(RecordDelta, RecordTile); 9] {
     let chain = |ends: &[[i32; 2]], category| {
         ends.windows(2).map(|pair| Piece::new(pair[0], pair[1], category, Piece::JOINED)).collect::<Vec<_>>()
     };
@@ -116,49 +117,79 @@ fn line_tiles() -> [(LineDelta, LineTile); 5] {
     let child = TracedPieces { key: CHILD, pieces: &fine, rows: &[[0, 1], [1, 2], [2, 3], [3, 4], [5, 6]] };
     let changed = TracedPieces { key: CHILD, pieces: &later, rows: &[[1, 2], [2, 3], [3, 4], [5, 6], [7, 7]] };
     let pieces = |tile: TracedPieces, sources: &[TracedPieces]| {
-        (LineDelta::of_pieces(LineCover::General, tile, sources), LineTile::Pieces(tile.pieces.into()))
+        (RecordDelta::of_pieces(LineCover::General, tile, sources), RecordTile::Pieces(tile.pieces.into()))
     };
     let before = [Crossing::new(3, 0xf81f, [1, 0, 2, 0, 0]), Crossing::new(300, 7, [0, 65_535, 0, 9, 1])];
     let after = [before[1], Crossing::new(65_535, 0, [4; 5])];
-    let crossings =
-        |tile: &[Crossing], earlier| (LineDelta::of_crossings(PARENT, tile, earlier), LineTile::Crossings(tile.into()));
+    let crossings = |tile: &[Crossing], earlier| {
+        (RecordDelta::of_crossings(PARENT, tile, earlier), RecordTile::Crossings(tile.into()))
+    };
+    let markers = |list: &[([u16; 2], u32, u32)]| Markers {
+        packed: PackedTile::new(
+            &list.iter().map(|&([x, y], weight, _)| Primitive { x, y, weight }).collect::<Vec<_>>(),
+        ),
+        rows: list.iter().map(|marker| marker.2).collect(),
+        codes: [
+            list.iter().map(|marker| marker.2 % 3).collect(),
+            list.iter().map(|marker| marker.2 << 20).collect(),
+            Vec::new(),
+            Vec::new(),
+        ],
+        tints: list.iter().map(|marker| [marker.1 as u8 - 1; 4]).collect(),
+    };
+    let wide = markers(&[([1, 0], 3, 4), ([2, 1], 1, 6), ([700, 9], 2, 5)]);
+    let narrow = markers(&[([3, 0], 2, 4), ([6, 2], 1, 3), ([4, 1], 1, 6)]);
+    let grown = markers(&[([3, 0], 2, 4), ([4, 1], 1, 6), ([7, 3], 2, 8)]);
+    let styled = |key, tile: &Markers, sources: &[_]| {
+        (RecordDelta::of_markers(key, tile, sources, true), RecordTile::Markers(tile.clone().into()))
+    };
+    let labels = vec![Label { steps: [5, 1000], rank: 77, text: "東京".to_owned() }];
     [
         pieces(parent, &[]),
         pieces(child, &[parent]),
         pieces(changed, &[child]),
         crossings(&before, None),
         crossings(&after, Some(&before)),
+        styled(PARENT, &wide, &[]),
+        styled(CHILD, &narrow, &[(PARENT, &wide)]),
+        styled(CHILD, &grown, &[(CHILD, &narrow)]),
+        (RecordDelta::of_labels(PARENT, &labels), RecordTile::Labels(labels)),
     ]
 }
 
 #[test]
 fn version_2_has_the_bytes_in_its_fixture() {
-    let mut replica = LineReplica::default();
-    for (delta, tile) in line_tiles() {
+    let mut replica = RecordReplica::default();
+    for (delta, tile) in record_tiles() {
         replica.apply(&delta, ROWS).unwrap();
         assert_eq!(replica.tile(delta.key), Some(&tile));
     }
-    let deltas = line_tiles().map(|tile| tile.0);
-    assert_eq!(deltas.each_ref().map(|delta| delta.fresh), [4, 1, 1, 0, 0]);
+    let deltas = record_tiles().map(|tile| tile.0);
+    assert_eq!(deltas.each_ref().map(|delta| delta.fresh), [4, 1, 1, 0, 0, 3, 1, 1, 0]);
 
-    let open = ClientMessage::OpenCrossings {
+    let open = [Aspect::Crossings(LineCover::M4), Aspect::Labels].map(|aspect| ClientMessage::OpenAspect {
         plot: PLOT,
         spec: "{}".to_owned(),
         holding: None,
-        cover: LineCover::M4,
-        tinted: true,
-    };
+        aspect,
+    });
+    let axis = AxisInfo { field: "v".to_owned(), scale: Scale::Log, zone: Zone::UTC };
+    let categories = Values::Categories { listed: vec![(1, "true".to_owned())], count: 2 };
+    let numbers = Values::Numbers { axis, origin: 0.5, extent: Some(Span { start: 0.0, end: 1.0 }) };
     let (a, b) = (Pixel { x: 1.0, y: 2.5 }, Pixel { x: -30.0, y: 400.125 });
     let path = Path::encode([[a, b], [b, a], [b, b]]);
     assert_eq!(path.decode(), Ok(vec![(a, true), (b, false), (a, false), (b, true), (b, false)]));
     let from_server = [
-        ServerMessage::Lines {
+        ServerMessage::Described {
             plot: PLOT,
-            cover: LineCover::General,
-            legend: Legend { entries: vec![(1, "a".to_owned())], count: 2 },
+            description: Description {
+                cover: Some(LineCover::General),
+                channels: [Some(categories), Some(numbers), None, None],
+            },
         },
-        ServerMessage::LineTile { plot: PLOT, rows: ROWS, delta: deltas[0].clone() },
-        ServerMessage::LineUpdate {
+        ServerMessage::Matched { plot: PLOT, rows: 4 },
+        ServerMessage::RecordTile { plot: PLOT, rows: ROWS, delta: deltas[0].clone() },
+        ServerMessage::RecordUpdate {
             plot: PLOT,
             contents: Contents::default(),
             deltas: deltas[1..].to_vec(),
@@ -166,7 +197,7 @@ fn version_2_has_the_bytes_in_its_fixture() {
         },
         ServerMessage::Traced { plot: PLOT, trace: Trace { nearest: a, category: 3, path: Some(path) } },
     ];
-    assert_eq!(listing(&[open], &from_server), include_str!("version-2.txt").replace("\r\n", "\n"));
+    assert_eq!(listing(&open, &from_server), include_str!("version-2.txt").replace("\r\n", "\n"));
 }
 
 fn listing(from_client: &[ClientMessage], from_server: &[ServerMessage]) -> String {
@@ -211,14 +242,15 @@ proptest! {
     }
 
     #[test]
-    fn a_damaged_tile_of_lines_is_an_error_or_well_formed(damaged in 0..5usize, damage in prop::collection::vec(any::<(usize, u8)>(), 1..4)) {
-        let (tiles, mut replica) = (line_tiles(), LineReplica::default());
+    fn a_damaged_tile_of_records_is_an_error_or_well_formed(damaged in 0..9usize, damage in prop::collection::vec(any::<(usize, u8)>(), 1..4)) {
+        let (tiles, mut replica) = (record_tiles(), RecordReplica::default());
         tiles[..damaged].iter().for_each(|tile| drop(replica.apply(&tile.0, ROWS).unwrap()));
-        let mut frame = ServerMessage::LineTile { plot: PLOT, rows: ROWS, delta: tiles[damaged].0.clone() }.encode();
+        let mut frame = ServerMessage::RecordTile { plot: PLOT, rows: ROWS, delta: tiles[damaged].0.clone() }.encode();
         let length = frame.len();
         damage.into_iter().for_each(|(at, byte)| frame[at % length] = byte);
-        if let Ok(ServerMessage::LineTile { delta, .. }) = ServerMessage::decode(&frame) && replica.apply(&delta, ROWS).is_ok() {
+        if let Ok(ServerMessage::RecordTile { delta, .. }) = ServerMessage::decode(&frame) && replica.apply(&delta, ROWS).is_ok() {
             let tile = replica.tile(delta.key).unwrap();
+            prop_assert!(tile.markers().is_none_or(|tile| tile.packed.primitives().all(|at| at.x < 1024 && at.y < 1024 && at.weight > 0)));
             prop_assert!(tile.crossings().is_sorted_by(|a, b| a.cell < b.cell));
             prop_assert!(tile.pieces().iter().flat_map(|piece| piece.ends()).all(|[x, y]| x <= 8192 && (0..=1 << 20).contains(&y)));
         }

@@ -3,10 +3,11 @@
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
-use clap::builder::FalseyValueParser;
+use clap::builder::{FalseyValueParser, RangedI64ValueParser};
 use clap::{Args, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
+use crate::export::{DEFAULT_SIZE, SIDES};
 use crate::http::AllowedOrigin;
 
 /// Exact plots of 100 million rows, streamed to a browser.
@@ -30,6 +31,8 @@ pub(crate) enum Command {
     Push(PushArguments),
     /// Show how a file is read: rows, columns, types, nulls and ranges
     Inspect(InspectArguments),
+    /// Draw a plot of a file as PNG or SVG, with no browser
+    Render(RenderArguments),
 }
 
 #[derive(Args)]
@@ -77,7 +80,24 @@ pub(crate) struct InspectArguments {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "The first plot")]
+pub(crate) struct RenderArguments {
+    /// CSV, JSON, Parquet or Arrow
+    pub(crate) file: PathBuf,
+    /// The picture to write, ending in .png or .svg
+    #[arg(short, long, value_name = "OUT")]
+    pub(crate) output: PathBuf,
+    /// In pixels
+    #[arg(long, default_value_t = DEFAULT_SIZE[0], value_parser = side())]
+    pub(crate) width: u32,
+    /// In pixels
+    #[arg(long, default_value_t = DEFAULT_SIZE[1], value_parser = side())]
+    pub(crate) height: u32,
+    #[command(flatten)]
+    pub(crate) plot: PlotArguments,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The plot")]
 pub(crate) struct PlotArguments {
     /// The column on the horizontal axis
     #[arg(long, env = "COVERPLOT_X", value_name = "COLUMN")]
@@ -85,10 +105,10 @@ pub(crate) struct PlotArguments {
     /// The column on the vertical axis
     #[arg(long, env = "COVERPLOT_Y", value_name = "COLUMN")]
     pub(crate) y: Option<String>,
-    /// A CSS colour; or for lines a column, with a line of its own colour for each value
+    /// A CSS colour, or a column to colour by
     #[arg(long, env = "COVERPLOT_COLOR")]
     pub(crate) color: Option<String>,
-    /// The kind of mark: point or line
+    /// The kind of mark: point, line or density
     #[arg(long, env = "COVERPLOT_MARK")]
     pub(crate) mark: Option<String>,
     /// A plot spec, which the flags above override
@@ -117,6 +137,10 @@ pub(crate) struct ServerArguments {
     /// Open the app in a browser
     #[arg(long, env = "COVERPLOT_OPEN", value_parser = FalseyValueParser::new())]
     pub(crate) open: bool,
+}
+
+fn side() -> RangedI64ValueParser<u32> {
+    clap::value_parser!(u32).range(*SIDES.start() as i64..=*SIDES.end() as i64)
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {

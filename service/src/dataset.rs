@@ -10,11 +10,8 @@ use serde_json::Value;
 
 use crate::bell::Bell;
 use crate::catalog::CatalogError;
-use crate::index::{Index, IndexError, Recipe};
 use crate::ingest::Queue;
-
-/// Each can cost as much as its columns. Two let someone switch between plots without a rebuild.
-const IDLE_INDEXES: usize = 2;
+use crate::source::Indexes;
 
 pub(crate) struct Dataset {
     pub(crate) name: String,
@@ -26,10 +23,7 @@ pub(crate) struct Dataset {
     /// `None` for a file. The journal itself goes at deletion. It is locked while the disk is written.
     journal: Option<Mutex<Option<Journal>>>,
     state: Mutex<State>,
-    /// The most recently opened is last.
-    indexes: Mutex<Vec<(Recipe, Arc<Index>)>>,
-    /// Held during a build, so that viewers who ask for one index together share it.
-    building: Mutex<()>,
+    pub(crate) indexes: Indexes,
 }
 
 struct State {
@@ -51,8 +45,7 @@ impl Dataset {
             queue: Queue::default(),
             journal: None,
             state: Mutex::new(State { exists: true, latest: table.clone(), published: table, retain: Value::Null }),
-            indexes: Mutex::default(),
-            building: Mutex::default(),
+            indexes: Indexes::new(false),
         }
     }
 
@@ -62,6 +55,7 @@ impl Dataset {
             id: journal.id(),
             journal: Some(Mutex::new(Some(journal))),
             state: Mutex::new(State { exists, latest: table.clone(), published: table, retain }),
+            indexes: Indexes::new(true),
             ..Dataset::fixed(name, Table::default())
         }
     }
@@ -132,47 +126,7 @@ impl Dataset {
     pub(crate) fn keep_up(&self, now: f64) {
         drop(self.write(|journal| (journal.expire(now), false)));
         self.publish();
-        self.drop_idle_indexes();
-        let (indexes, table) = (self.indexes.lock().clone(), self.state.lock().published.clone());
-        for (_, index) in indexes {
-            if let Err(error) = index.advance(&table) {
-                tracing::warn!(dataset = self.name, "cannot index new rows: {error}");
-                self.indexes.lock().retain(|other| !Arc::ptr_eq(&other.1, &index));
-            }
-            index.age();
-        }
-    }
-
-    /// Blocks while the index is built, if it is not resident.
-    pub(crate) fn index(&self, recipe: Recipe) -> Result<Arc<Index>, IndexError> {
-        if let Some(index) = self.resident(recipe) {
-            return Ok(index);
-        }
-        let _building = self.building.lock();
-        if let Some(index) = self.resident(recipe) {
-            return Ok(index);
-        }
-        let index = Arc::new(Index::build(self.table(), recipe)?);
-        self.indexes.lock().push((recipe, index.clone()));
-        self.drop_idle_indexes();
-        Ok(index)
-    }
-
-    fn drop_idle_indexes(&self) {
-        let mut indexes = self.indexes.lock();
-        let is_idle = |index: &Arc<Index>| Arc::strong_count(index) == 1;
-        let mut surplus = indexes.iter().filter(|(_, index)| is_idle(index)).count().saturating_sub(IDLE_INDEXES);
-        indexes.retain(|(_, index)| {
-            let dropped = surplus > 0 && is_idle(index);
-            surplus -= usize::from(dropped);
-            !dropped
-        });
-    }
-
-    fn resident(&self, recipe: Recipe) -> Option<Arc<Index>> {
-        let mut indexes = self.indexes.lock();
-        let place = indexes.iter().position(|index| index.0 == recipe)?;
-        indexes[place..].rotate_left(1);
-        indexes.last().map(|index| index.1.clone())
+        let table = self.state.lock().published.clone();
+        tracing::warn_span!("upkeep", dataset = self.name).in_scope(|| self.indexes.keep_up(&table));
     }
 }

@@ -11,8 +11,8 @@ pub(crate) fn wished(name: &str, wishes: &Value) -> Result<(Value, Spec), Source
     let mut document = json!({"dataset": name});
     merge(&mut document, wishes);
     let spec = Spec::parse(&document)?;
-    if spec.layers.iter().all(|layer| layer.binding.dataset != name) {
-        return Err(SourceError::Name(format!("the spec is for the dataset `{}`", spec.layers[0].binding.dataset)));
+    if spec.layers.iter().all(|layer| layer.dataset != name) {
+        return Err(SourceError::Name(format!("the spec is for the dataset `{}`", spec.layers[0].dataset)));
     }
     Ok((document, spec))
 }
@@ -20,8 +20,8 @@ pub(crate) fn wished(name: &str, wishes: &Value) -> Result<(Value, Spec), Source
 /// The same, with its columns checked, and named unless it has layers.
 pub(crate) fn first_plot(name: &str, table: &Table, wishes: &Value) -> Result<Value, SourceError> {
     let (mut document, spec) = wished(name, wishes)?;
-    for layer in spec.layers.iter().filter(|layer| layer.binding.dataset == name) {
-        let (_, [x, y]) = source::resolve(table, &layer.binding)?;
+    for layer in spec.layers.iter().filter(|layer| layer.dataset == name) {
+        let [x, y] = source::resolve(table, layer, None)?.axes;
         if document["layers"].is_null() {
             merge(&mut document, &json!({"x": {"field": x.field}, "y": {"field": y.field}}));
         }

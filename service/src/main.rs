@@ -6,8 +6,8 @@ mod cli;
 mod commands;
 mod dataset;
 mod defaults;
+mod export;
 mod http;
-mod index;
 mod ingest;
 mod metrics;
 mod name;
@@ -31,6 +31,7 @@ fn main() -> ExitCode {
         Command::Demo(arguments) => commands::demo::run(&arguments),
         Command::Serve(arguments) => commands::serve::run(&arguments),
         Command::Push(arguments) => commands::push::run(&arguments),
+        Command::Render(arguments) => commands::render::run(&arguments),
         Command::Inspect(arguments) => commands::inspect::run(&arguments),
     };
     match outcome {

@@ -171,7 +171,7 @@ test("the app's pickers change the dataset, columns, scales and markers", async 
   ]);
   await page.getByLabel("X", { exact: true }).selectOption("distance");
   await page.getByLabel("Y scale").selectOption("log");
-  await page.getByLabel("Size").first().fill("9");
+  await page.getByLabel("Size", { exact: true }).fill("9");
   const { x, y, size } = await spec();
   assert.deepEqual([x.field, y.field, y.scale, size.value], ["distance", "delay", "log", 9]);
   assert.equal(await page.getByLabel("Auto").isChecked(), false);

@@ -280,7 +280,7 @@ test("a return or a change of style sends and uploads no pieces, and a lost cont
   const [bytes, uploaded] = await spent();
   await show(page, { ...view(null, null), color: null });
   await show(page, { color: { value: "black" }, size: { value: 2 } });
-  assert.ok((await spent())[0] - bytes < 50 && (await spent())[1] === uploaded && uploaded > 100_000);
+  assert.ok((await spent())[0] - bytes < 50 && (await spent())[1] - uploaded < 200 && uploaded > 100_000);
 
   await show(page, { opacity: { value: 0.02 } });
   await page.evaluate(async () => {

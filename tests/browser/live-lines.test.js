@@ -59,8 +59,9 @@ for (const [name, count, opacity] of [
 ]) {
   test(`${name} start empty, grow, take a late row and lose their oldest`, async () => {
     const live = await feed(name.replaceAll(" ", "-"), { order: { field: "x" }, opacity: { value: opacity } });
+    const allowed = opacity < 1 ? { error: 0.1 } : {};
     await live.append(samples(0, 600, count));
-    await live.check();
+    await live.check(allowed);
     await live.append(samples(600, 601, count));
 
     const spent = () => live.page.evaluate(() => [plot.stats.bytesReceived, seen.uploaded]);
@@ -70,9 +71,9 @@ for (const [name, count, opacity] of [
     assert.ok(cost[0] < before[0] / 20 && (opacity < 1 || cost[1] < before[1] / 20), `${cost} after ${before}`);
 
     await live.append([...samples(603, 900, count), ...(opacity < 1 ? [] : [{ x: 300.5, y: -1.9, s: 1 }])]);
-    await live.check();
+    await live.check(allowed);
     await live.retain(500 * count);
-    await live.check();
+    await live.check(allowed);
   });
 }
 

@@ -21,6 +21,8 @@ fn a_failure_exits_non_zero_with_the_cause_and_the_remedy() {
         ("serve flights.csv --x origin", "`origin` is text; an axis needs numbers or times"),
         ("serve flights.csv --mark dot", "unknown mark `dot`"),
         ("serve flights.csv --mark line --color orign", "unknown column `orign`; did you mean `origin`?"),
+        ("render flights.csv -o out.jpg", "out.jpg must end in .png or .svg"),
+        ("render flights.csv -o absent/out.png", "cannot write absent/out.png"),
         ("serve flights.csv --spec flights.csv", "flights.csv is not a JSON object"),
         ("serve flights.csv other/flights.parquet", "would both be the dataset `flights`; rename one"),
         ("push http://127.0.0.1:1 d absent.csv", "cannot read absent.csv"),

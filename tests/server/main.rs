@@ -3,6 +3,7 @@
 
 mod command_line;
 mod durability;
+mod explore;
 mod ingest;
 mod routes;
 mod running;

@@ -53,6 +53,8 @@ fn other_origins_and_host_names_reach_data_only_when_allowed() {
     {
         assert_eq!(list(header).status, 200, "{header:?}");
     }
+    let preflight = server.request("OPTIONS", "/api/v1/query", &[("Origin", "https://dash.example")]);
+    assert!(preflight.status == 204 && preflight.header("access-control-allow-headers").is_some());
     let allowed = list(("Origin", "https://dash.example"));
     assert_eq!((allowed.status, allowed.header("access-control-allow-origin")), (200, Some("https://dash.example")));
 }

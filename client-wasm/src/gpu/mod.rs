@@ -1,16 +1,19 @@
 //! The page's one WebGL2 context.
 
 mod arena;
+mod lookup;
 mod pacer;
 mod page;
 mod passes;
 mod program;
 mod target;
 
+use coverplot_chart::{Brush, Medium};
 use wasm_bindgen::{JsCast, JsValue};
 use web_sys::{HtmlCanvasElement, WebGl2RenderingContext as Gl};
 
 pub(crate) use self::arena::{Arena, Block};
+pub(crate) use self::lookup::Lookup;
 pub(crate) use self::pacer::Pacer;
 pub(crate) use self::page::{Buffer, Page, Texel, Texture};
 pub(crate) use self::passes::{Records, ResolvePass};
@@ -20,30 +23,10 @@ pub(crate) use self::target::Target;
 /// A box of device pixels from the lower left: x, y, width, height.
 pub(crate) type Scissor = [i32; 4];
 
-/// How marks look, in device pixels.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Brush {
-    pub(crate) medium: Medium,
-    pub(crate) radius: f32,
-    /// Of a line that has no length.
-    pub(crate) dot_radius: f32,
-    pub(crate) opacity: f32,
-    /// Each category has a colour of its own.
-    pub(crate) tinted: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Medium {
-    /// Points, as summed optical depth.
-    Markers,
-    /// Opaque lines, one over another.
-    Paint,
-    /// Translucent lines, as summed optical depth.
-    Glaze,
-}
-
 struct Programs {
     points: Program,
+    shaped: Program,
+    markers: Program,
     lines: Program,
     crossings: Program,
     resolve: Program,
@@ -56,6 +39,8 @@ impl Programs {
         }
         Ok(Programs {
             points: Program::new(gl, source!("points.vert"), source!("points.frag"))?,
+            shaped: Program::new(gl, source!("marker.glsl", "shaped.vert"), source!("markers.frag"))?,
+            markers: Program::new(gl, source!("marker.glsl", "markers.vert"), source!("markers.frag"))?,
             lines: Program::new(gl, source!("lines.vert"), source!("stroke.glsl", "lines.frag"))?,
             crossings: Program::new(gl, source!("crossings.vert"), source!("stroke.glsl", "crossings.frag"))?,
             resolve: Program::new(gl, source!("resolve.vert"), source!("resolve.frag"))?,

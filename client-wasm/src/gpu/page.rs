@@ -44,10 +44,10 @@ impl Page for Buffer {
     }
 }
 
-/// A piece or a crossing.
+/// A piece, a crossing or a marker.
 pub(crate) type Texel = [u32; 4];
 
-/// Pieces and crossings, which shaders fetch by their index.
+/// Records that shaders fetch by their index.
 pub(crate) struct Texture(Option<WebGlTexture>);
 
 /// The shaders have this too.
@@ -55,7 +55,7 @@ const WIDTH: usize = 1024;
 
 impl Page for Texture {
     type Record = Texel;
-    /// The most that a tile can have.
+    /// The most pieces that a tile can have.
     const RECORDS: usize = 1 << 18;
 
     fn new(gl: &Gl) -> Texture {

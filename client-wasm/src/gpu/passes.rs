@@ -2,66 +2,129 @@
 
 use std::ops::Range;
 
+use coverplot_chart::{Brush, Medium, Shades};
 use coverplot_protocol::color::Color;
-use coverplot_protocol::grid::Primitive;
+use coverplot_protocol::grid::{Primitive, STEP_BITS};
 use coverplot_protocol::line::LINE_STEP_BITS;
 use web_sys::WebGl2RenderingContext as Gl;
 
 use super::program::Program;
-use super::{Block, Brush, Gpu, Medium, Scissor, Target};
+use super::{Block, Gpu, Lookup, Scissor, Target};
 
-/// What a block holds.
+/// What a block holds, and so which program draws it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Records {
+    /// Plain ones, as circles.
     Points,
+    /// The same, as another shape or as a density.
+    Shaped,
+    Markers,
     Pieces,
     Crossings,
 }
 
-pub(crate) struct MarkPass<'a> {
-    gpu: &'a Gpu,
-    program: &'a Program,
-    records: Records,
-    brush: Brush,
+impl Records {
+    /// Whether they are in buffers rather than textures.
+    pub(crate) fn are_plain(self) -> bool {
+        matches!(self, Records::Points | Records::Shaped)
+    }
 }
 
 pub(crate) struct ResolvePass<'a> {
     gpu: &'a Gpu,
 }
 
-fn channels(Color([red, green, blue, _]): Color) -> [f32; 3] {
-    [red, green, blue].map(|part| f32::from(part) / 255.0)
+fn with_alpha(color: Color) -> [f32; 4] {
+    color.0.map(|part| f32::from(part) / 255.0)
 }
 
 impl Gpu {
-    /// Starts adding marks to a target.
-    pub(crate) fn marks(&self, target: &Target, brush: Brush, records: Records) -> MarkPass<'_> {
-        let (gl, painting) = (&self.gl, brush.medium == Medium::Paint);
-        let program = match records {
+    fn program(&self, records: Records) -> &Program {
+        match records {
             Records::Points => &self.programs.points,
+            Records::Shaped => &self.programs.shaped,
+            Records::Markers => &self.programs.markers,
             Records::Pieces => &self.programs.lines,
             Records::Crossings => &self.programs.crossings,
-        };
+        }
+    }
+
+    /// Starts adding marks to a target.
+    pub(crate) fn begin_marks(&self, target: &Target, brush: Brush, records: Records, lookup: &Lookup) {
+        let (gl, program, painting) = (&self.gl, self.program(records), brush.medium == Medium::Paint);
         target.bind();
         gl.enable(Gl::BLEND);
         gl.blend_func(Gl::ONE, if painting { Gl::ONE_MINUS_SRC_ALPHA } else { Gl::ONE });
-        self.use_attributes(records == Records::Points);
-        // Each program has only some of these.
+        self.use_attributes(records.are_plain());
         program.bind();
+        lookup.bind(program);
+        // Each program has only some of these.
+        let (border, border_width) = brush.stroke.unwrap_or((Color([0; 4]), 0.0));
+        for (name, value) in [
+            ("radius", brush.radius),
+            ("dotRadius", brush.widest),
+            ("opacity", brush.opacity),
+            ("ratio", brush.ratio),
+            ("spread", if brush.medium == Medium::Density { brush.ratio } else { 0.0 }),
+            ("borderWidth", border_width),
+            ("mostDepth", if self.float32 { 1e30 } else { 256.0 }),
+        ] {
+            gl.uniform1f(program.uniform(name), value);
+        }
         gl.uniform2f(program.uniform("target"), target.size[0] as f32, target.size[1] as f32);
-        gl.uniform1f(program.uniform("radius"), brush.radius);
-        gl.uniform1f(program.uniform("dotRadius"), brush.dot_radius);
-        gl.uniform1f(program.uniform("opacity"), brush.opacity);
         gl.uniform1i(program.uniform("lanes"), if self.float32 { 1 } else { 4 });
         gl.uniform1i(program.uniform("painting"), painting.into());
         gl.uniform1i(program.uniform("tinted"), brush.tinted.into());
-        let colors = Color::CATEGORIES.map(|color| if brush.tinted { channels(color) } else { [1.0; 3] });
-        gl.uniform3fv_with_f32_array(program.uniform("colors"), colors.as_flattened());
-        MarkPass { gpu: self, program, records, brush }
+        gl.uniform3fv_with_f32_array(program.uniform("ink"), &brush.ink.channels());
+        gl.uniform4fv_with_f32_array(program.uniform("border"), &with_alpha(border));
+    }
+
+    /// `placement` is the tile's corner, then the size of a step.
+    pub(crate) fn draw_marks(
+        &self,
+        brush: Brush,
+        records: Records,
+        (block, run): (&Block, Range<usize>),
+        placement: [f32; 4],
+        [x, y, width, height]: Scissor,
+    ) {
+        let (gl, program, count) = (&self.gl, self.program(records), run.len() as i32);
+        let step = placement[2].abs().max(placement[3].abs());
+        let reach = 0.5
+            + match (records, brush.medium) {
+                (Records::Crossings, _) => brush.radius.max(0.5) + step * (1 << LINE_STEP_BITS) as f32 / 2.0,
+                (_, Medium::Density) => brush.ratio.max(step * (1 << STEP_BITS) as f32) / 2.0,
+                _ => brush.widest.max(0.5),
+            };
+        let quads = records == Records::Pieces || 2.0 * reach > self.largest_point;
+        gl.scissor(x, y, width, height);
+        gl.uniform4fv_with_f32_array(program.uniform("placement"), &placement);
+        gl.uniform1f(program.uniform("reach"), reach);
+        gl.uniform1i(program.uniform("quads"), quads.into());
+        if !records.are_plain() {
+            let first = (self.textures.bind(block) + run.start) as i32;
+            return if quads {
+                gl.draw_arrays(Gl::TRIANGLES, 6 * first, 6 * count)
+            } else {
+                gl.draw_arrays(Gl::POINTS, first, count)
+            };
+        }
+        const STRIDE: i32 = size_of::<Primitive>() as i32;
+        let first = (self.buffers.bind(block) + run.start) as i32;
+        // WebGL2 has no first instance, so quads start where the attributes do.
+        let offset = if quads { first * STRIDE } else { 0 };
+        gl.vertex_attrib_pointer_with_i32(0, 2, Gl::UNSIGNED_SHORT, false, STRIDE, offset);
+        gl.vertex_attrib_i_pointer_with_i32(1, 1, Gl::UNSIGNED_INT, STRIDE, offset + 4);
+        [0, 1].into_iter().for_each(|attribute| gl.vertex_attrib_divisor(attribute, quads.into()));
+        if quads {
+            gl.draw_arrays_instanced(Gl::TRIANGLE_STRIP, 0, 4, count)
+        } else {
+            gl.draw_arrays(Gl::POINTS, first, count)
+        }
     }
 
     /// Starts colouring the lower left of the shared canvas, which grows to fit the largest plot.
-    pub(crate) fn resolve(&self, [width, height]: [i32; 2], ink: Color) -> ResolvePass<'_> {
+    pub(crate) fn resolve(&self, [width, height]: [i32; 2], ink: Color, shades: Option<&Shades>) -> ResolvePass<'_> {
         let (gl, program) = (&self.gl, &self.programs.resolve);
         if self.canvas.width() < width as u32 || self.canvas.height() < height as u32 {
             self.canvas.set_width(self.canvas.width().max(width as u32));
@@ -74,7 +137,13 @@ impl Gpu {
         gl.disable(Gl::BLEND);
         self.use_attributes(false);
         program.bind();
-        gl.uniform3fv_with_f32_array(program.uniform("ink"), &channels(ink));
+        gl.uniform3fv_with_f32_array(program.uniform("ink"), &ink.channels());
+        let (stops, colors) = shades
+            .map_or((std::array::from_fn(|stop| stop as f32), [ink; Shades::STOPS]), |shades| {
+                (shades.stops, shades.colors)
+            });
+        gl.uniform1fv_with_f32_array(program.uniform("stops"), &stops);
+        gl.uniform4fv_with_f32_array(program.uniform("shades"), colors.map(with_alpha).as_flattened());
         ResolvePass { gpu: self }
     }
 
@@ -89,61 +158,27 @@ impl Gpu {
     }
 }
 
-impl MarkPass<'_> {
-    /// `placement` is the tile's corner, then the size of a step.
-    pub(crate) fn draw(&self, block: &Block, run: Range<usize>, placement: [f32; 4], [x, y, width, height]: Scissor) {
-        let (gpu, gl, count) = (self.gpu, &self.gpu.gl, run.len() as i32);
-        let cell = placement[2].abs().max(placement[3].abs()) * (1 << LINE_STEP_BITS) as f32;
-        let reach =
-            self.brush.radius.max(0.5) + 0.5 + if self.records == Records::Crossings { cell / 2.0 } else { 0.0 };
-        let quads = self.records == Records::Pieces || 2.0 * reach > gpu.largest_point;
-        gl.scissor(x, y, width, height);
-        gl.uniform4fv_with_f32_array(self.program.uniform("placement"), &placement);
-        gl.uniform1f(self.program.uniform("reach"), reach);
-        gl.uniform1i(self.program.uniform("quads"), quads.into());
-        if self.records != Records::Points {
-            let first = (gpu.textures.bind(block) + run.start) as i32;
-            return if quads {
-                gl.draw_arrays(Gl::TRIANGLES, 6 * first, 6 * count)
-            } else {
-                gl.draw_arrays(Gl::POINTS, first, count)
-            };
-        }
-        const STRIDE: i32 = size_of::<Primitive>() as i32;
-        let first = (gpu.buffers.bind(block) + run.start) as i32;
-        // WebGL2 has no first instance, so quads start where the attributes do.
-        let offset = if quads { first * STRIDE } else { 0 };
-        gl.vertex_attrib_pointer_with_i32(0, 2, Gl::UNSIGNED_SHORT, false, STRIDE, offset);
-        gl.vertex_attrib_i_pointer_with_i32(1, 1, Gl::UNSIGNED_INT, STRIDE, offset + 4);
-        [0, 1].into_iter().for_each(|attribute| gl.vertex_attrib_divisor(attribute, quads.into()));
-        if quads {
-            gl.draw_arrays_instanced(Gl::TRIANGLE_STRIP, 0, 4, count)
-        } else {
-            gl.draw_arrays(Gl::POINTS, first, count)
-        }
-    }
-}
-
 impl ResolvePass<'_> {
     /// Copies from a target, whose picture is `inset` from its edges, into each of some boxes.
     /// `mapping` takes a pixel of the canvas to one of the target: an offset, then a scale.
     pub(crate) fn draw(
         &self,
         source: &Target,
-        brush: Brush,
+        (brush, records): (Brush, Records),
         inset: i32,
         mapping: [f32; 4],
         boxes: impl IntoIterator<Item = Scissor>,
     ) {
         let (gl, program) = (&self.gpu.gl, &self.gpu.programs.resolve);
-        let lanes = match brush.medium {
+        let lanes = match records {
             _ if source.format == Gl::R32F => [1.0, 0.0, 0.0, 0.0],
-            Medium::Markers => [1.0; 4],
-            Medium::Paint | Medium::Glaze => [0.0, 0.0, 0.0, 1.0],
+            Records::Points => [1.0; 4],
+            _ => [0.0, 0.0, 0.0, 1.0],
         };
         source.sample();
         gl.uniform4fv_with_f32_array(program.uniform("lanes"), &lanes);
         gl.uniform1i(program.uniform("painted"), (brush.medium == Medium::Paint).into());
+        gl.uniform1i(program.uniform("shaded"), (brush.medium == Medium::Density).into());
         gl.uniform1i(program.uniform("tinted"), brush.tinted.into());
         gl.uniform4fv_with_f32_array(program.uniform("mapping"), &mapping);
         let bounds = [inset, inset, source.size[0] - inset, source.size[1] - inset];

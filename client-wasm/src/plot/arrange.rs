@@ -1,41 +1,12 @@
 //! Works out what should be on screen.
 
-use coverplot_chart::{AxisView, Key, LayerInfo, Layout, Palette, Rect, Surface};
-use coverplot_protocol::color::Color;
-use coverplot_protocol::message::{AxisInfo, Contents};
-use coverplot_protocol::scale::{Scale, Span};
-use coverplot_protocol::viewport::Viewport;
+use coverplot_chart::{AxisView, Figure, LayerInfo};
+use coverplot_protocol::message::Contents;
+use coverplot_protocol::spec::Spec;
 
 use super::Plot;
 use crate::camera::Lens;
 use crate::layer::Layer;
-use crate::scene::Scene;
-
-#[derive(Clone, PartialEq)]
-pub(super) struct Look {
-    pub(super) surface: Surface,
-    pub(super) spans: [Span; 2],
-    pub(super) layout: Layout,
-    pub(super) palette: Palette,
-    pub(super) layers: Vec<LayerLook>,
-}
-
-#[derive(Clone, PartialEq)]
-pub(super) struct LayerLook {
-    pub(super) scene: Scene,
-    pub(super) ink: Color,
-}
-
-/// The first layer's axis, named after the columns of all.
-fn shared_axis<'a>(axes: impl Iterator<Item = &'a AxisInfo> + Clone) -> Option<AxisInfo> {
-    let mut fields: Vec<&str> = Vec::new();
-    axes.clone().for_each(|axis| {
-        fields.extend((!axis.field.is_empty() && !fields.contains(&&*axis.field)).then_some(&*axis.field))
-    });
-    // A layer that has had no rows does not know its scale yet.
-    let first = axes.clone().find(|axis| axis.scale != Scale::Linear).or(axes.clone().next())?;
-    Some(AxisInfo { field: fields.join(", "), ..first.clone() })
-}
 
 impl Plot {
     /// Arranges the plot after a change that the page is to see completed.
@@ -48,45 +19,25 @@ impl Plot {
     pub(super) fn arrange(&mut self) {
         self.undrawable = None;
         self.look = self.next_look();
-        let invalid =
-            self.look.iter().flat_map(|look| &look.layers).find_map(|layer| layer.scene.viewport.validate().err());
+        let invalid = self.look.iter().flat_map(|look| &look.coats).find_map(|coat| coat.viewport.validate().err());
         if let Some(error) = invalid {
             (self.look, self.undrawable) = (None, Some(error.to_string()));
         }
     }
 
-    /// Of all layers together. A dataset's rows count once, and so do those left out of a pair of its columns.
+    /// Of all open layers together.
     pub(super) fn contents(&self, newest: bool) -> Contents {
-        let opened =
-            self.layers.iter().filter_map(|layer| Some((&layer.binding.dataset, layer.marks.opened.as_ref()?)));
-        let mut all = Contents::default();
-        for (index, (dataset, stream)) in opened.clone().enumerate() {
-            let own = stream.pending.filter(|_| newest).unwrap_or(stream.contents);
-            let mut earlier = opened.clone().take(index).filter(|other| other.0 == dataset).peekable();
-            all.rows.end += if earlier.peek().is_none() { own.rows.len() } else { 0 };
-            if !earlier.any(|(_, other)| (&other.info.x, &other.info.y) == (&stream.info.x, &stream.info.y)) {
-                (all.missing, all.not_positive) = (all.missing + own.missing, all.not_positive + own.not_positive);
-            }
-            all.extent = all.extent.into_iter().chain(own.extent).reduce(|a, b| {
-                [0, 1].map(|axis| Span { start: a[axis].start.min(b[axis].start), end: a[axis].end.max(b[axis].end) })
-            });
-        }
-        all
+        let known = self.layers.iter().filter_map(|layer| {
+            let (info, pending) = (layer.info()?, layer.marks.opened.as_ref()?.pending.filter(|_| newest));
+            Some((&layer.style, LayerInfo { contents: pending.unwrap_or(info.contents), ..info }))
+        });
+        Figure::contents(known)
     }
 
-    fn next_look(&mut self) -> Option<Look> {
-        fn known(layer: &Layer) -> Option<LayerInfo<'_>> {
-            Some(LayerInfo {
-                info: &layer.marks.opened.as_ref()?.info,
-                legend: layer.lines.as_ref().map(|lines| &lines.1),
-            })
-        }
+    fn next_look(&mut self) -> Option<Figure> {
         let (spec, extent) = (self.spec.as_ref()?, self.contents(false).extent);
-        let known: Vec<LayerInfo> = self.layers.iter().map(known).collect::<Option<_>>()?;
-        let axes = [
-            shared_axis(known.iter().map(|layer| &layer.info.x))?,
-            shared_axis(known.iter().map(|layer| &layer.info.y))?,
-        ];
+        let known: Vec<LayerInfo> = self.layers.iter().map(Layer::info).collect::<Option<_>>()?;
+        let axes = Figure::axes(&known)?;
         let camera = [(0, &spec.x), (1, &spec.y)].map(|(index, axis)| {
             let mut lens = match self.camera.map(|camera| camera[index]) {
                 Some(lens) if lens.scale == axes[index].scale => lens,
@@ -96,19 +47,8 @@ impl Plot {
             lens
         });
         self.camera = Some(camera);
-
-        let (spans @ [x, y], surface) = (camera.map(|lens| lens.span()), self.surface?);
-        let palette = Palette::new(spec, self.prefers_dark);
-        let key = Key::new(spec, &known, &palette);
-        let layout =
-            Layout::new(spec, surface, [0, 1].map(|axis| AxisView { info: &axes[axis], span: spans[axis] }), &key);
-        let Rect { width, height, .. } = layout.area;
-        let viewport = Viewport { x, y, width, height, tolerance: 1.0, margin: 0.0 };
-        let layers = self.layers.iter().zip(&spec.layers).zip(key.inks);
-        let layers = layers.map(|((layer, style), ink)| LayerLook {
-            scene: layer.scene(style, viewport, surface.ratio, ink.0[3]),
-            ink,
-        });
-        Some(Look { surface, spans, layout, palette, layers: layers.collect() })
+        let shown = Spec { layers: self.layers.iter().map(|layer| layer.style.clone()).collect(), ..spec.clone() };
+        let views = [0, 1].map(|axis| AxisView { info: &axes[axis], span: camera[axis].span() });
+        Some(Figure::new(&shown, &known, views, self.surface?, self.prefers_dark))
     }
 }

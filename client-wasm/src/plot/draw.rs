@@ -1,7 +1,8 @@
 //! A plot's frames, and when it counts as complete.
 
+use coverplot_chart::Figure;
+
 use super::Plot;
-use super::arrange::Look;
 use crate::gpu::Gpu;
 use crate::layer::Layer;
 
@@ -10,7 +11,7 @@ const PROGRESS_INTERVAL: f64 = 250.0;
 
 impl Plot {
     pub(crate) fn context_lost(&mut self) {
-        self.layers.iter_mut().for_each(|layer| layer.picture = Default::default());
+        self.layers.iter_mut().for_each(Layer::context_lost);
         (self.shown, self.is_complete) = (None, false);
     }
 
@@ -47,49 +48,70 @@ impl Plot {
 
     fn is_finished(&self) -> bool {
         self.look.as_ref().is_some_and(|look| {
-            self.is_shown(look)
-                && self.layers.iter().zip(&look.layers).all(|(layer, look)| layer.is_finished(&look.scene))
+            self.is_shown(look) && self.layers.iter().zip(&look.coats).all(|(layer, coat)| layer.is_finished(coat))
         })
     }
 
     /// Whether another frame would change anything, without more from the server.
     pub(crate) fn is_busy(&self) -> bool {
-        let busy = |look: &Look| {
+        let busy = |look: &Figure| {
             !self.is_shown(look)
-                || self.layers.iter().zip(&look.layers).any(|(layer, look)| layer.can_improve(&look.scene))
+                || self
+                    .layers
+                    .iter()
+                    .zip(&look.coats)
+                    .any(|(layer, coat)| layer.can_improve(coat) || layer.is_holding_back())
         };
         self.undrawable.is_none() && self.look.as_ref().is_some_and(busy)
     }
 
-    fn is_shown(&self, look: &Look) -> bool {
+    fn is_shown(&self, look: &Figure) -> bool {
         !self.drawn_since_shown && self.shown.as_ref().is_some_and(|shown| shown.0 == *look)
     }
 
+    /// Has the canvas painted in the next frame.
+    pub(super) fn repaint(&mut self) {
+        self.drawn_since_shown = true;
+        self.shown.iter_mut().for_each(|shown| shown.1 = f64::NEG_INFINITY);
+    }
+
     /// Draws a block if there is budget, and updates the canvas if that is due.
-    pub(crate) fn frame(&mut self, gpu: &Gpu, budget: &mut f64, now: f64) {
+    pub(crate) fn frame(&mut self, gpu: &mut Gpu, budget: &mut f64, now: f64) {
         let Some(look) = &self.look else { return };
-        let before = *budget;
-        let mut finished = false;
-        for (layer, look) in self.layers.iter_mut().zip(&look.layers) {
-            match layer.draw(gpu, &look.scene, budget) {
-                Ok(has_finished) => finished |= has_finished,
+        let (before, mut finished, mut reshaded) = (*budget, false, false);
+        for (layer, coat) in self.layers.iter_mut().zip(&look.coats) {
+            match layer.draw(gpu, coat, budget) {
+                Ok(has_finished) => {
+                    (finished, reshaded) = (finished | has_finished, reshaded | layer.reshade(coat, has_finished))
+                }
                 Err(cause) => return self.undrawable = Some(cause),
             }
         }
-        self.drawn_since_shown |= finished || *budget < before;
-        let due = self
-            .shown
-            .as_ref()
-            .is_none_or(|(shown, at)| shown != look || (self.drawn_since_shown && now - at > PROGRESS_INTERVAL));
-        if finished || due {
-            let layers = self.layers.iter().zip(&look.layers).map(|(layer, look)| {
-                layer.picture.resolve(gpu, &look.scene, look.ink);
-                &gpu.canvas
-            });
-            if let Err(error) = self.chrome.paint(look.surface, &look.layout, &look.palette, layers) {
-                self.undrawable = Some(format!("the canvas could not be painted: {error:?}"));
-            }
-            (self.shown, self.drawn_since_shown) = (Some((look.clone(), now)), false);
+        if reshaded {
+            self.arrange();
         }
+        self.drawn_since_shown |= finished || *budget < before;
+        let is_due = |(shown, at): &(Figure, f64)| {
+            Some(shown) != self.look.as_ref() || (self.drawn_since_shown && now - at > PROGRESS_INTERVAL)
+        };
+        if finished || self.shown.as_ref().is_none_or(is_due) {
+            self.paint(gpu, now);
+        }
+    }
+
+    fn paint(&mut self, gpu: &Gpu, now: f64) {
+        let Some(look) = &self.look else { return };
+        let (mut layout, layers) = (look.layout.clone(), self.layers.iter().zip(&look.coats));
+        layout.add_labels(
+            layers.clone().flat_map(|(layer, coat)| layer.labels(coat).map(move |(key, labels)| (coat, key, labels))),
+        );
+        let pictures = layers.map(|(layer, coat)| {
+            layer.picture.resolve(gpu, &layer.scene(coat), coat);
+            (&gpu.canvas, coat.strength)
+        });
+        if let Err(error) = self.chrome.paint(look.surface, &layout, &look.palette, pictures) {
+            self.undrawable = Some(format!("the canvas could not be painted: {error:?}"));
+        }
+        (self.shown, self.drawn_since_shown) = (Some((look.clone(), now)), false);
     }
 }

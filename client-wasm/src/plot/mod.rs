@@ -4,22 +4,22 @@ mod arrange;
 mod draw;
 mod receive;
 mod report;
+mod select;
 
-use coverplot_chart::{Layout, Rect, Surface};
+use coverplot_chart::{Figure, Layout, Rect, Surface};
 use coverplot_protocol::message::PlotId;
-use coverplot_protocol::spec::Spec;
+use coverplot_protocol::spec::{Role, Spec};
 use coverplot_protocol::viewport::{MAX_REACH, Pixel};
 
-use self::arrange::Look;
 use crate::camera::Camera;
 use crate::chrome::Chrome;
 use crate::event::Event;
 use crate::feed::Link;
-use crate::gesture::{self, Gestures, Place};
+use crate::gesture::{self, Gestures, Place, Release};
 use crate::gpu::Gpu;
 use crate::layer::Layer;
 use crate::picks::Picks;
-use crate::stream::Stream;
+use crate::stream::{Request, Stream};
 
 /// How far beyond a marker's edge the pointer still finds it, in CSS pixels.
 const PICK_SLACK: f64 = 6.0;
@@ -42,8 +42,8 @@ pub(crate) struct Plot {
     gestures: Gestures,
     moves_by_hand: u32,
     /// What should be on screen, and what was last put there and when.
-    look: Option<Look>,
-    shown: Option<(Look, f64)>,
+    look: Option<Figure>,
+    shown: Option<(Figure, f64)>,
     drawn_since_shown: bool,
     /// A picture has been finished since the page or the user last changed anything. Rows that keep
     /// arriving do not undo this, or a live plot would never be complete.
@@ -93,7 +93,7 @@ impl Plot {
         self.layers.iter_mut().flat_map(Layer::streams)
     }
 
-    /// A layer that the new spec still has keeps its tiles, wherever it now is.
+    /// A layer that the new spec still has keeps its tiles, wherever it now is, and one that is like it its picture.
     pub(crate) fn set_spec(&mut self, json: &str, link: &mut Link, mut gpu: Option<&mut Gpu>) {
         let spec = match Spec::from_json(json) {
             Ok(spec) => spec,
@@ -103,16 +103,21 @@ impl Plot {
             }
             Err(error) => return self.invalid = Some(error.to_string()),
         };
-        let (mut before, mut kept) = (std::mem::take(&mut self.layers), 0);
-        for binding in spec.layers.iter().map(|layer| &layer.binding) {
-            let found = before.iter().position(|layer| layer.serves(binding)).map(|index| before.remove(index));
-            kept += usize::from(found.is_some());
-            let mut layer = found.unwrap_or_else(|| Layer::new(binding.clone()));
-            layer.binding = binding.clone();
+        let mut before = std::mem::take(&mut self.layers);
+        let mut take = |test: &dyn Fn(&Layer) -> bool| before.iter().position(test).map(|index| before.remove(index));
+        let requests = spec.layers.iter().map(|style| (style, Request::new(style, None)));
+        let same: Vec<_> =
+            requests.map(|(style, request)| take(&|layer| layer.resembles(style) && layer.is_for(&request))).collect();
+        let mut is_any_kept = false;
+        for (style, same) in spec.layers.iter().zip(same) {
+            let found = same.or_else(|| take(&|layer| layer.resembles(style)));
+            is_any_kept |= found.is_some();
+            let mut layer = found.unwrap_or_else(|| Layer::new(style.clone()));
+            layer.want(style.clone(), gpu.as_deref_mut());
             self.layers.push(layer);
         }
         before.into_iter().for_each(|layer| layer.close(link, gpu.as_deref_mut()));
-        if kept == 0 {
+        if !is_any_kept {
             self.blank();
         }
         if let Some(camera) = &mut self.camera {
@@ -123,9 +128,10 @@ impl Plot {
                 self.gestures.rebase(camera);
             }
         }
-        // Layers that have changed places may look the same to `change`.
-        if spec.layers.len() > 1 && self.spec.as_ref().is_some_and(|old| old.layers != spec.layers) {
-            (self.shown, self.is_complete) = (None, false);
+        // Much of a layer is not in its figure, which is all that `change` compares.
+        if self.spec.as_ref().is_some_and(|old| old.layers != spec.layers) {
+            self.is_complete = false;
+            self.repaint();
         }
         (self.spec, self.invalid) = (Some(spec), None);
         self.change();
@@ -173,11 +179,24 @@ impl Plot {
         Some(result)
     }
 
+    /// Returns whether it was a click.
+    pub(crate) fn release(&mut self, pointer: i32) -> bool {
+        let Some(release) = self.steer(|gestures, camera, area| gestures.release(camera, area, pointer)) else {
+            self.gestures.cancel();
+            return false;
+        };
+        if let Release::Selected(region) = &release {
+            self.propose(region);
+        }
+        matches!(release, Release::Click)
+    }
+
     /// Asks for the mark at a place. Returns the serial of the answer, or `None` if there can be no mark.
     pub(crate) fn pick(&mut self, link: &mut Link, place: Place) -> Option<u32> {
         let [x, y] = self.fractions(place)?;
-        let asked = self.layers.iter_mut().zip(&self.look.as_ref()?.layers).filter_map(|(layer, look)| {
-            let (feed, viewport) = (layer.marks.feed.as_mut()?, look.scene.viewport);
+        let asked = self.layers.iter_mut().zip(&self.look.as_ref()?.coats).filter_map(|(layer, coat)| {
+            let (feed, viewport) =
+                (layer.marks.feed.as_mut().filter(|_| layer.style.role != Role::Selected)?, coat.viewport);
             let at = Pixel { x: x * viewport.width, y: y * viewport.height };
             Some((feed.plot, feed.pick(link, viewport, at, (viewport.margin + PICK_SLACK).min(MAX_REACH))))
         });
@@ -192,7 +211,7 @@ impl Plot {
 
     /// Where a point of scale space is in the element, be it in view or not.
     pub(crate) fn locate(&self, [x, y]: [f64; 2]) -> Option<Place> {
-        let Look { layout: Layout { area, .. }, spans, .. } = self.look.as_ref()?;
+        let Figure { layout: Layout { area, .. }, spans, .. } = self.look.as_ref()?;
         Some([area.left + spans[0].fraction(x) * area.width, area.bottom() - spans[1].fraction(y) * area.height])
     }
 
@@ -202,9 +221,9 @@ impl Plot {
     }
 
     /// Asks the server for whatever the plot now needs.
-    pub(crate) fn request(&mut self, link: &mut Link, mut gpu: Option<&mut Gpu>) {
+    pub(crate) fn request(&mut self, link: &mut Link, now: f64, mut gpu: Option<&mut Gpu>) {
         for (index, layer) in self.layers.iter_mut().enumerate() {
-            layer.request(link, self.look.as_ref().map(|look| &look.layers[index].scene), gpu.as_deref_mut());
+            layer.request(link, self.look.as_ref().map(|look| &look.coats[index]), now, gpu.as_deref_mut());
         }
     }
 }

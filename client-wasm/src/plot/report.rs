@@ -3,13 +3,13 @@
 use coverplot_chart::{Palette, omission_note};
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::scale::Span;
-use coverplot_protocol::spec::domain_to_json;
+use coverplot_protocol::spec::{Role, domain_to_json};
 use serde_json::{Value, json};
 
 use super::Plot;
 use crate::camera::{Camera, Lens};
-use crate::chrome;
 use crate::event::{AxisState, Event, Status, View};
+use crate::layer::Layer;
 
 /// A hint for a view that lies wholly beside the data.
 fn astray(camera: &Camera, contents: &Contents) -> Option<String> {
@@ -19,6 +19,10 @@ fn astray(camera: &Camera, contents: &Contents) -> Option<String> {
         .zip(contents.extent?)
         .any(is_beside)
         .then(|| "The rows are out of view. Double-click to fit.".to_owned())
+}
+
+fn is_sifted_away(layer: &Layer) -> bool {
+    layer.marks.opened.as_ref().is_some_and(|opened| opened.matched == Some(0))
 }
 
 impl Plot {
@@ -31,19 +35,28 @@ impl Plot {
                 field: field.clone(),
                 domain: domain_to_json(lens.domain(), lens.scale),
                 fitted: lens.chosen_domain().is_none(),
+                fit: domain_to_json(lens.scale.domain(lens.fit), lens.scale),
+                scale: lens.scale.name(),
             };
             View { x: state(&info.x.field, x), y: state(&info.y.field, y), gestures: self.moves_by_hand }
         });
-        let frame = self.look.as_ref().and_then(|look| self.gestures.zoom_box(look.layout.area));
-        let frame = Event::Box { frame: frame.map(|frame| [frame.left, frame.top, frame.width, frame.height]) };
-        let current = vec![Event::View { view }, frame, Event::Status(self.status(fault))];
+        let frame = self.look.as_ref().and_then(|look| self.gestures.frame(look.layout.area));
+        let frame = Event::Box {
+            frame: frame.map(|frame| [frame.left, frame.top, frame.width, frame.height]),
+            lasso: self.gestures.lasso().to_vec(),
+        };
+        let current = vec![
+            Event::View { view },
+            frame,
+            Event::Selection { selected: self.selection() },
+            Event::Status(self.status(fault)),
+        ];
         let before = std::mem::replace(&mut self.reported, current.clone());
         current.into_iter().filter(|event| !before.contains(event)).chain(self.picks.answers.drain(..)).collect()
     }
 
     fn status(&self, fault: Option<&str>) -> Status {
-        let refused =
-            self.layers.iter().find_map(|layer| layer.marks.refused.as_deref().or(layer.crossings.refused.as_deref()));
+        let refused = self.layers.iter().find_map(Layer::refusal);
         let (contents, causes) =
             (self.contents(false), [fault, self.invalid.as_deref(), refused, self.undrawable.as_deref()]);
         let error = causes.into_iter().flatten().next();
@@ -56,25 +69,45 @@ impl Plot {
             note: self
                 .camera
                 .as_ref()
-                .and_then(|camera| omission_note(&contents).or_else(|| astray(camera, &contents))),
+                .and_then(|camera| omission_note(&contents).or_else(|| astray(camera, &contents)))
+                .or_else(|| {
+                    self.layers
+                        .iter()
+                        .all(is_sifted_away)
+                        .then(|| "No rows pass the filter".to_owned())
+                        .filter(|_| self.camera.is_some())
+                }),
             chrome: self.spec.as_ref().is_none_or(|spec| spec.chrome),
             dark: palette.map_or(self.prefers_dark, |palette| palette.dark),
-            background: palette.filter(|_| self.shown.is_none()).map(|palette| chrome::css(palette.background)),
+            background: palette.filter(|_| self.shown.is_none()).map(|palette| palette.background.css()),
+            top: self.shown.as_ref().map_or(0.0, |shown| shown.0.layout.area.top),
         }
     }
 
     pub(crate) fn stats(&self) -> Value {
-        let looks = self.layers.iter().zip(self.look.iter().flat_map(|look| &look.layers));
-        let counts = looks.map(|(layer, look)| layer.marks.tiles.count_in(look.scene.tiling, &look.scene.viewport));
+        let looks = self.layers.iter().zip(self.look.iter().flat_map(|look| &look.coats));
+        let looks = looks.filter(|(layer, _)| layer.style.role != Role::Selected);
+        let counts = looks.map(|(layer, coat)| layer.marks.tiles.count_in(coat.tiling, &coat.viewport));
         let ((primitives, rows), contents) =
             (counts.fold((0, 0), |sum, own| (sum.0 + own.0, sum.1 + own.1)), self.contents(true));
         json!({
             "bytesReceived": self.bytes_received,
-            "primitivesHeld": self.layers.iter().map(|layer| layer.marks.tiles.primitives() + layer.crossings.tiles.primitives()).sum::<usize>(),
+            "primitivesHeld": self.layers.iter().flat_map(Layer::all_streams).map(|stream| stream.tiles.primitives()).sum::<usize>(),
             "primitivesDrawn": primitives,
             "rows": contents.rows.len(),
             "rowsDrawn": rows,
             "rowsOmitted": contents.missing + contents.not_positive,
         })
+    }
+
+    /// The first layer's tiles in view: where each is in the element, and the bytes that it took if it has come.
+    pub(crate) fn tiles(&self) -> Option<Value> {
+        let (layer, look) = (self.layers.first()?, self.look.as_ref()?);
+        let (scene, area) = (layer.scene(look.coats.first()?), look.layout.area);
+        let tiles = scene.slots().into_iter().filter(|slot| slot.records == scene.records).map(|slot| {
+            let [left, bottom, width, height] = scene.scissor(slot).map(|length| f64::from(length) / scene.ratio);
+            json!({"frame": [area.left + left, area.bottom() - bottom - height, width, height], "bytes": layer.marks.tiles.costs.get(&slot.key)})
+        });
+        Some(tiles.collect())
     }
 }

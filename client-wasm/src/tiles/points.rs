@@ -8,7 +8,6 @@ use coverplot_protocol::grid::{Primitive, TileKey};
 use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::rows::Rows;
-use coverplot_protocol::viewport::Viewport;
 
 use super::resident::Resident;
 use crate::gpu::{Block, Gpu};
@@ -78,20 +77,5 @@ impl PointTiles {
             false => 0..resident.length,
         };
         Some((&resident.block, run))
-    }
-
-    /// The held primitives of a view's own level that lie in it, and the rows that they stand for.
-    pub(super) fn count_in(&self, viewport: &Viewport) -> (u64, u64) {
-        let (mut primitives, mut rows) = (0, 0);
-        for key in viewport.tiles() {
-            let placement = viewport.place(key);
-            for primitive in self.replica.tile(key).into_iter().flat_map(PackedTile::primitives) {
-                if viewport.shows(placement.centre([primitive.x, primitive.y])) {
-                    primitives += 1;
-                    rows += u64::from(primitive.weight);
-                }
-            }
-        }
-        (primitives, rows)
     }
 }

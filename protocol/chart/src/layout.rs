@@ -1,21 +1,22 @@
 //! Where the plot area, grid lines and labels go. Lengths are CSS pixels from the top left.
 
 use coverplot_protocol::color::Color;
-use coverplot_protocol::message::{AxisInfo, Contents};
+use coverplot_protocol::filter::{Filter, Predicate};
+use coverplot_protocol::message::{AxisInfo, Contents, PlotInfo};
 use coverplot_protocol::scale::{Scale, Span};
-use coverplot_protocol::spec::{Axis, Mark, Spec};
+use coverplot_protocol::spec::{Axis, Spec};
 use coverplot_protocol::time::Zone;
+use serde_json::Value;
 
-use crate::legend::Key;
+use crate::key::Key;
 use crate::ticks::{self, Direction, Tick, group_digits, text_width};
 
 pub const FONT_SIZE: f64 = 11.0;
 const LINE: f64 = 14.0;
 /// Between the plot area and a tick's label.
-const GAP: f64 = 8.0;
+pub(crate) const GAP: f64 = 8.0;
 /// Between the edge and a title.
-const INSET: f64 = 12.0;
-const KEY_LINE: f64 = 18.0;
+pub(crate) const INSET: f64 = 12.0;
 
 /// The whole of a plot, chrome included.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,16 +72,28 @@ pub enum Align {
 pub enum Role {
     Tick,
     Key,
+    /// An entry of the key that is filtered out.
+    KeyOff,
+    /// Beside a mark.
+    Mark,
     AxisTitle,
     Title,
 }
 
-/// A sample in the key: a bar for a line, and for a point the disc within the box.
+/// A sample in the key, filled by the non-zero rule.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Swatch {
-    pub rect: Rect,
+    pub polygons: Vec<Vec<[f64; 2]>>,
     pub color: Color,
-    pub mark: Mark,
+}
+
+/// An entry of the key that can be clicked.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Toggle {
+    pub rect: Rect,
+    pub field: String,
+    pub value: Value,
+    pub is_on: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -91,10 +104,15 @@ pub struct Layout {
     pub grid: Vec<Rect>,
     pub labels: Vec<Label>,
     pub swatches: Vec<Swatch>,
+    /// The strips of colour bars.
+    pub bands: Vec<(Rect, Color)>,
+    pub toggles: Vec<Toggle>,
+    /// Of selections. They are cut off at the area's edges.
+    pub outlines: Vec<Vec<[f64; 2]>>,
 }
 
 impl Layout {
-    pub fn new(spec: &Spec, surface: Surface, [x, y]: [AxisView; 2], key: &Key) -> Layout {
+    pub(crate) fn new(spec: &Spec, surface: Surface, [x, y]: [AxisView; 2], key: &Key) -> Layout {
         let snap = |length: f64| (length * surface.ratio).round() / surface.ratio;
         let at_least_a_pixel = |length: f64| length.max(surface.ratio.ceil() / surface.ratio);
         if !spec.chrome {
@@ -135,43 +153,34 @@ impl Layout {
         layout
     }
 
-    /// Fills up to two lines, and counts the entries that do not fit. Returns the height taken.
-    fn add_key(&mut self, key: &Key, surface: Surface, top: f64) -> f64 {
-        const SWATCH: f64 = 14.0;
-        const TOOLBAR: f64 = 130.0;
-        let (mut x, mut line, mut left) = (INSET, 0, key.entries.len() as u64 + key.unlisted);
-        // Once the colours have come round a few times, a longer list says little.
-        let lines = if surface.height < 280.0 || left > 30 { 1 } else { 2 };
-        let middle = |line: usize| top + (line as f64 + 0.5) * KEY_LINE;
-        let more = |count: u64| format!("and {} more", group_digits(&count.to_string()));
-        if let Some(title) = key.title.as_ref().filter(|_| left > 0).map(|title| shorten(title, surface.width / 5.0)) {
-            x += text_width(&title) + GAP;
-            self.add(title, INSET, middle(0), Align::Left, Role::Tick);
-        }
-        for entry in &key.entries {
-            let label = shorten(&entry.label, 200.0);
-            let width = SWATCH + 5.0 + text_width(&label);
-            let fits = |x: f64, line: usize| {
-                let kept = if line + 1 == lines && left > 1 { text_width(&more(left)) + GAP } else { 0.0 };
-                x + width + kept <= surface.width - if middle(line) < 28.0 { TOOLBAR } else { INSET }
-            };
-            if !fits(x, line) && line + 1 < lines && x > INSET {
-                (x, line) = (INSET, line + 1);
+    /// Adds the outline of a selection, where that is a polygon or a box on the plot's own columns.
+    pub(crate) fn outline(&mut self, selection: &Filter, columns: &PlotInfo, axes: [AxisView; 2]) {
+        const FAR: f64 = 1e5;
+        let (names, area) = ([&columns.x.field, &columns.y.field], self.area);
+        let place = |at: &[f64; 2]| {
+            // Zero and less are below all of a log axis.
+            let [x, y] =
+                [0, 1].map(|axis| axes[axis].span.fraction(axes[axis].info.scale.forward(at[axis]).max(f64::MIN)));
+            [(area.left + x * area.width).clamp(-FAR, FAR), (area.bottom() - y * area.height).clamp(-FAR, FAR)]
+        };
+        let mut sides = [None; 2];
+        for predicate in selection.predicates() {
+            match predicate {
+                Predicate::Polygon { fields, vertices } if fields.each_ref() == names => {
+                    self.outlines.push(vertices.iter().map(place).collect())
+                }
+                Predicate::Range { field, ends } => {
+                    (0..2).filter(|&axis| names[axis] == field).for_each(|axis| sides[axis] = Some(*ends))
+                }
+                _ => {}
             }
-            if !fits(x, line) && !self.swatches.is_empty() {
-                break;
-            }
-            let [across, up] = if entry.mark == Mark::Line { [SWATCH, 3.0] } else { [8.0; 2] };
-            let rect =
-                Rect { left: x + SWATCH - across, top: middle(line) - up / 2.0 - 0.5, width: across, height: up };
-            self.swatches.push(Swatch { rect, color: entry.color, mark: entry.mark });
-            self.add(label, x + SWATCH + 5.0, middle(line), Align::Left, Role::Key);
-            (x, left) = (x + width + 1.5 * GAP, left - 1);
         }
-        if left > 0 {
-            self.add(more(left), x, middle(line), Align::Left, Role::Tick);
+        if sides != [None; 2] {
+            let [[left, right], [bottom, top]] = sides.map(|ends| ends.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]));
+            self.outlines
+                .push([[left, bottom], [right, bottom], [right, top], [left, top]].iter().map(place).collect());
         }
-        if key.entries.is_empty() { 0.0 } else { (line + 1) as f64 * KEY_LINE + 2.0 }
+        self.outlines.dedup();
     }
 
     fn add_tick(&mut self, tick: Tick, x: f64, y: f64, align: Align) {
@@ -195,7 +204,7 @@ impl Layout {
         }
     }
 
-    fn add(&mut self, text: String, x: f64, y: f64, align: Align, role: Role) {
+    pub(crate) fn add(&mut self, text: String, x: f64, y: f64, align: Align, role: Role) {
         if !text.is_empty() {
             self.labels.push(Label { text, x, y, align, role });
         }
@@ -210,7 +219,7 @@ fn axis_title(axis: &Axis, info: &AxisInfo, room: f64) -> Option<String> {
     (!title.is_empty()).then(|| shorten(&title, room))
 }
 
-fn shorten(text: &str, room: f64) -> String {
+pub(crate) fn shorten(text: &str, room: f64) -> String {
     let fits = (room / text_width("0")) as usize;
     if text.chars().count() <= fits { text.to_owned() } else { text.chars().take(fits).chain(['…']).collect() }
 }

@@ -1,11 +1,18 @@
-//! Everything around the marks: ticks, margins, titles and colours. It measures and draws nothing
-//! itself, but gives lists of lines and text, so a browser and an exporter lay a plot out alike.
+//! Everything around the marks: ticks, margins, titles, keys and labels, and how each layer is to be drawn. It measures
+//! and draws nothing itself, but gives lists of shapes and text, so a browser and an exporter lay a plot out alike.
 
+mod figure;
+mod key;
+mod labels;
 mod layout;
 mod legend;
 mod palette;
+mod shades;
 mod ticks;
 
-pub use crate::layout::{Align, AxisView, FONT_SIZE, Label, Layout, Rect, Role, Surface, Swatch, omission_note};
-pub use crate::legend::{Key, LayerInfo};
-pub use crate::palette::Palette;
+pub use crate::figure::{Brush, Coat, Figure, LayerInfo, Medium};
+pub use crate::layout::{
+    Align, AxisView, FONT_SIZE, Label, Layout, Rect, Role, Surface, Swatch, Toggle, omission_note,
+};
+pub use crate::palette::{Lettering, Palette};
+pub use crate::shades::Shades;

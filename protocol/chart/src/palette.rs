@@ -3,6 +3,8 @@
 use coverplot_protocol::color::Color;
 use coverplot_protocol::spec::{Spec, Theme};
 
+use crate::layout::{FONT_SIZE, Role};
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Palette {
     pub dark: bool,
@@ -31,7 +33,31 @@ const DARK: Palette = Palette {
     mark: Color([125, 190, 255, 255]),
 };
 
+/// How a label is written.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Lettering {
+    pub weight: u32,
+    pub size: f64,
+    pub color: Color,
+    /// An edge, 3 pixels wide, that keeps it readable over marks.
+    pub halo: Option<Color>,
+}
+
 impl Palette {
+    pub fn lettering(&self, role: Role) -> Lettering {
+        let (weight, size, color) = match role {
+            Role::Tick => (400, FONT_SIZE, self.quiet_text),
+            Role::Key | Role::Mark => (400, FONT_SIZE, self.text),
+            Role::KeyOff => (400, FONT_SIZE, self.text.with_alpha(100)),
+            Role::AxisTitle => (500, FONT_SIZE + 1.0, self.text),
+            Role::Title => (600, FONT_SIZE + 4.0, self.text),
+        };
+        let paper = Some(self.background)
+            .filter(|color| color.0[3] >= 128)
+            .unwrap_or(if self.dark { DARK } else { LIGHT }.background);
+        Lettering { weight, size, color, halo: (role == Role::Mark).then_some(paper.with_alpha(220)) }
+    }
+
     /// The `auto` theme suits the spec's background if that is solid, and otherwise the reader.
     pub fn new(spec: &Spec, reader_prefers_dark: bool) -> Palette {
         let dark = match (spec.theme, spec.background) {

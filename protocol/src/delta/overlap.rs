@@ -77,7 +77,7 @@ impl Overlap {
     }
 
     /// The position bits that the target has and the source lacks.
-    pub(super) fn missing_bits(&self) -> [u32; 2] {
+    pub(crate) fn missing_bits(&self) -> [u32; 2] {
         [self.x.coarser, self.y.coarser]
     }
 
@@ -95,9 +95,17 @@ impl Overlap {
         indices
     }
 
+    /// The same for a source that may have several primitives in a cell.
+    pub(crate) fn all_candidates(&self, source: &[Packed]) -> impl Iterator<Item = usize> {
+        self.run(source).filter(move |&index| {
+            let [x, y] = source[index].steps();
+            self.x.touches(x) & self.y.touches(y)
+        })
+    }
+
     /// A candidate's lowest possible position in the target.
     #[inline]
-    pub(super) fn corner(&self, candidate: Packed) -> Primitive {
+    pub(crate) fn corner(&self, candidate: Packed) -> Primitive {
         let [x, y] = candidate.steps();
         Primitive { x: self.x.map(x), y: self.y.map(y), weight: 0 }
     }

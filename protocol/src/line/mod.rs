@@ -1,20 +1,14 @@
 //! Lines as a client sees them: tiles of the pieces that a line cover keeps, and tiles of the
 //! crossings that it leaves out.
 
-mod crossings;
 mod path;
-mod pieces;
-mod replica;
 mod window;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 pub use self::path::Path;
-pub use self::pieces::TracedPieces;
-pub use self::replica::{LineReplica, LineTile};
 pub use self::window::{Window, clip};
-use crate::grid::TileKey;
 
 /// A line's cell is `2^4` steps a side. A vertex goes to the nearest step, so it moves by at most a
 /// thirty-second of a cell, which leaves no wobble in a smooth curve.
@@ -98,39 +92,4 @@ impl Crossing {
     pub fn new(cell: u16, tint: u16, counts: [u16; 5]) -> Crossing {
         Crossing { cell, tint, counts, padding: 0 }
     }
-}
-
-/// A tile as its difference from tiles that the client holds. It replaces a held tile of its key.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct LineDelta {
-    pub key: TileKey,
-    pub sources: Vec<TileKey>,
-    /// The number of primitives that no source has.
-    pub fresh: u32,
-    body: Body,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-enum Body {
-    Pieces(pieces::Sections),
-    Crossings(crossings::Sections),
-}
-
-impl LineDelta {
-    /// The memory that this delta occupies.
-    pub fn size(&self) -> usize {
-        let sections = match &self.body {
-            Body::Pieces(sections) => sections.size(),
-            Body::Crossings(sections) => sections.size(),
-        };
-        size_of::<LineDelta>() + size_of_val(&*self.sources) + sections
-    }
-}
-
-/// The categories that have rows, from the one drawn first.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Legend {
-    /// As many as could be shown, each with its value as text.
-    pub entries: Vec<(u32, String)>,
-    pub count: u32,
 }

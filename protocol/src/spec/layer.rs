@@ -1,43 +1,75 @@
 //! One set of marks: what it is drawn from, and how.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::{Axis, color};
+use super::{Axis, Channel, Mapping, color};
 use crate::color::Color;
+use crate::encoding::{COLOR, OPACITY, Painter, SHAPE, SIZE};
+use crate::filter::Filter;
+use crate::glyph::{Glyph, SHAPES};
 use crate::object::{Invalid, Object};
 use crate::scale::Scale;
 use crate::viewport::{MAX_REACH, TOLERANCES};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Layer {
-    pub binding: Binding,
-    /// `None` leaves the choice to the categories, or else to the theme.
+    /// Its place among the spec's `layers`.
+    pub number: usize,
+    pub role: Role,
+    pub dataset: String,
+    pub mark: Mark,
+    pub axes: [Position; 2],
+    pub filter: Filter,
+    pub selection: Filter,
+    /// Of lines: the column whose values are drawn one after another, another that splits each of those, and the one
+    /// that orders each line.
+    pub category: Option<String>,
+    pub series: Option<String>,
+    pub order: Option<String>,
+    /// For colour, size, opacity and shape. Each takes the place of a constant below.
+    pub channels: [Option<Channel>; 4],
+    /// `None` leaves the choice to the theme.
     pub color: Option<Color>,
     /// A marker's diameter or a line's width in CSS pixels.
     pub size: f64,
     pub opacity: f64,
+    /// Names or path data: one, or those that the shape channel cycles through.
+    pub glyphs: Vec<String>,
+    /// A border's colour, and its width inside the marker.
+    pub stroke: Option<(Color, f64)>,
+    /// Of a density: how counts become shades, and the scheme or range of those.
+    pub shading: (Shading, Channel),
+    /// The column of text, and the one that decides between labels that would collide.
+    pub label: Option<(String, Option<String>)>,
+    /// `None` shows all columns.
+    pub tooltip: Option<Vec<String>>,
+    /// With columns in braces.
+    pub href: Option<String>,
     pub tolerance: f64,
     /// What a legend calls it.
     pub title: Option<String>,
 }
 
-/// All that the server needs to know of a layer. Its answer is the same whatever the view and style.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Binding {
-    pub dataset: String,
-    pub mark: Mark,
-    pub axes: [Position; 2],
-    /// The column whose values have colours and are drawn one after another.
-    pub category: Option<String>,
-    /// Another that splits each category into several lines.
-    pub series: Option<String>,
-    pub order: Option<String>,
+/// A layer with a selection is drawn as two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Plain,
+    Faded,
+    Selected,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mark {
     Point,
     Line,
+    Density,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shading {
+    Linear,
+    Log,
+    Equalized,
 }
 
 /// What is `None` here, the server chooses.
@@ -48,67 +80,194 @@ pub struct Position {
     pub timezone: Option<String>,
 }
 
-const MARKS: [(&str, Mark); 2] = [("point", Mark::Point), ("line", Mark::Line)];
+pub(super) const MARKS: [(&str, Mark); 3] = [("point", Mark::Point), ("line", Mark::Line), ("density", Mark::Density)];
+const SHADINGS: [(&str, Shading); 6] = [
+    ("linear", Shading::Linear),
+    ("log", Shading::Log),
+    ("equalized", Shading::Equalized),
+    ("equalised", Shading::Equalized),
+    ("equalize", Shading::Equalized),
+    ("equalise", Shading::Equalized),
+];
+const SIZES: std::ops::RangeInclusive<f64> = 0.0..=2.0 * (MAX_REACH - 1.0);
 
 impl Layer {
-    pub(super) const KEYS: [&str; 11] =
-        ["dataset", "mark", "x", "y", "color", "size", "opacity", "series", "order", "tolerance", "title"];
+    pub(super) const KEYS: [&str; 18] = [
+        "dataset",
+        "mark",
+        "x",
+        "y",
+        "color",
+        "size",
+        "opacity",
+        "shape",
+        "stroke",
+        "series",
+        "order",
+        "label",
+        "tooltip",
+        "href",
+        "filter",
+        "selection",
+        "tolerance",
+        "title",
+    ];
 
     /// From a layer's own object, and the spec that it inherits from.
-    pub(super) fn parse(own: &Object, spec: &Object, axes: [&Axis; 2]) -> Result<Layer, Invalid> {
+    pub(super) fn parse(number: usize, own: &Object, spec: &Object, axes: [&Axis; 2]) -> Result<Layer, Invalid> {
         let giving = |key: &str| if own.has(key) { own } else { spec };
-        let value = |key: &str| giving(key).object(key, &["value"]);
-        let field = |key: &str| giving(key).object(key, &["field"])?.text("field");
+        let object = |key: &str, keys: &[&str]| giving(key).object(key, keys);
         let position = |key: &str, axis: &Axis| {
             let [own, inherited] = [own, spec].map(|object| Axis::object(object, key)?.text("field"));
             Ok(Position { field: own?.or(inherited?), scale: axis.scale, timezone: axis.timezone.clone() })
         };
         let mark = giving("mark").choice("mark", &MARKS)?.unwrap_or(Mark::Point);
-        let ink = giving("color").object("color", &["value", "field"])?;
-        let (constant, colored_by) = (color(&ink, "value")?, ink.text("field")?);
-        if colored_by.is_some() && constant.is_some() {
-            return Err(ink.error("give a `value` or a `field`, not both".to_owned()));
-        } else if colored_by.is_some() && mark != Mark::Line {
-            return Err(ink.error("only lines take a `field`; give points a `value`".to_owned()));
-        }
-        let [series, order] = [field("series")?, field("order")?].map(|field| field.filter(|_| mark == Mark::Line));
-        let category = colored_by.or(series.clone());
-        let dataset = giving("dataset").text("dataset")?;
-        let size = value("size")?.number("value", 0.0..=2.0 * (MAX_REACH - 1.0))?;
-        Ok(Layer {
-            binding: Binding {
-                dataset: dataset.ok_or_else(|| own.error("the spec needs a `dataset`".to_owned()))?,
-                mark,
-                axes: [position("x", axes[0])?, position("y", axes[1])?],
-                series: series.filter(|series| Some(series) != category.as_ref()),
-                category,
-                order,
-            },
-            color: constant,
-            size: size.unwrap_or(if mark == Mark::Line { 1.5 } else { 3.0 }),
-            opacity: value("opacity")?.number("value", 0.0..=1.0)?.unwrap_or(1.0),
+        let [ink, size, opacity] = [
+            object("color", &Channel::KEYS)?,
+            object("size", &Channel::KEYS[..5])?,
+            object("opacity", &Channel::KEYS[..5])?,
+        ];
+        let (shape, stroke) = (object("shape", &Channel::KEYS[..5])?, object("stroke", &["value", "width"])?);
+        let label = object("label", &["field", "priority"])?;
+        let [series, order] =
+            [object("series", &["field"])?.text("field")?, object("order", &["field"])?.text("field")?];
+        let names: Vec<&str> = SHAPES.iter().map(|shape| shape.0).collect();
+        let glyph = shape.read("value", &format!("SVG path data, or one of {}", names.join(", ")), |value| {
+            value.as_str().filter(|text| Glyph::parse(text).is_some())
+        })?;
+        let mut layer = Layer {
+            number,
+            role: Role::Plain,
+            dataset: giving("dataset")
+                .text("dataset")?
+                .ok_or_else(|| own.error("the spec needs a `dataset`".to_owned()))?,
+            mark,
+            axes: [position("x", axes[0])?, position("y", axes[1])?],
+            filter: Filter::parse(giving("filter"), "filter")?,
+            selection: Filter::parse(giving("selection"), "selection")?,
+            category: None,
+            series: None,
+            order: order.filter(|_| mark == Mark::Line),
+            channels: [
+                None,
+                Channel::quantity(&size, SIZES)?,
+                Channel::quantity(&opacity, 0.0..=1.0)?,
+                Channel::shape(&shape)?,
+            ],
+            color: color(&ink, "value")?,
+            size: size.number("value", SIZES)?.unwrap_or(if mark == Mark::Line { 1.5 } else { 3.0 }),
+            opacity: opacity.number("value", 0.0..=1.0)?.unwrap_or(1.0),
+            glyphs: vec![glyph.unwrap_or(names[0]).to_owned()],
+            stroke: color(&stroke, "value")?.zip(Some(stroke.number("width", 0.0..=MAX_REACH)?.unwrap_or(1.0))),
+            shading: (Shading::Equalized, Channel::colors(&ink)?),
+            label: label.text("field")?.zip(Some(priority(&label)?)),
+            tooltip: tooltip(giving("tooltip"))?,
+            href: href(giving("href"))?,
             tolerance: giving("tolerance").number("tolerance", TOLERANCES)?.unwrap_or(1.0),
             title: own.text("title")?,
-        })
+        };
+        if let Some(channel) = &layer.channels[SHAPE] {
+            let listed = channel.range.iter().flatten().filter_map(Value::as_str);
+            layer.glyphs =
+                if channel.range.is_some() { listed.collect() } else { names }.into_iter().map(str::to_owned).collect();
+        }
+        let categories =
+            |field: String| Channel { field, mapping: Some(Mapping::Categories), ..layer.shading.1.clone() };
+        layer.channels[COLOR] = match mark {
+            Mark::Point => Channel::color(&ink)?,
+            Mark::Line => {
+                layer.category = Channel::color(&ink)?.map(|channel| channel.field).or(series.clone());
+                layer.series = series.filter(|series| Some(series) != layer.category.as_ref());
+                layer.category.clone().filter(|_| layer.color.is_none()).map(categories)
+            }
+            Mark::Density => ink.text("field")?.map(categories),
+        };
+        if mark == Mark::Density {
+            layer.shading.0 = ink.choice("scale", &SHADINGS)?.unwrap_or(Shading::Equalized);
+        }
+        // Only points have these. Other marks pass over those that they inherit.
+        if mark != Mark::Point {
+            let mut keys = ["size", "opacity", "shape"].into_iter().zip(&layer.channels[SIZE..]);
+            if let Some((key, _)) = keys.find(|(key, channel)| own.has(key) && channel.is_some()) {
+                return Err(own.error(format!("only points take a `field` for `{key}`")));
+            }
+            (layer.stroke, layer.glyphs) = (None, vec![SHAPES[0].0.to_owned()]);
+            layer.channels[SIZE..].fill(None);
+        }
+        Ok(layer)
     }
 
-    /// Whether each category has a colour of its own.
-    pub fn is_categorical(&self) -> bool {
-        self.color.is_none() && self.binding.category.is_some()
+    /// Itself, or with a selection: itself faded, under its selected rows. Those of a line are points.
+    pub(super) fn expanded(self) -> Vec<Layer> {
+        if self.selection.is_empty() {
+            return vec![self];
+        }
+        let filter = Filter([&self.filter.0[..], &self.selection.0].concat());
+        let mut selected = Layer { role: Role::Selected, filter, label: None, ..self.clone() };
+        if self.mark == Mark::Line {
+            (selected.mark, selected.size, selected.opacity) = (Mark::Point, (self.size + 2.0).min(*SIZES.end()), 1.0);
+        }
+        vec![Layer { role: Role::Faded, ..self }, selected]
+    }
+
+    pub fn is_translucent(&self) -> bool {
+        self.opacity < 1.0 || self.channels[OPACITY].is_some() || self.color.is_some_and(|color| color.0[3] < 255)
+    }
+
+    /// Whether its points have codes or an order, and so are not plain.
+    pub fn has_markers(&self) -> bool {
+        self.mark != Mark::Line && (self.channels.iter().any(Option::is_some) || self.stroke.is_some())
+    }
+
+    /// Whether a marker of several rows needs their mean colour or opacity.
+    pub fn mixes(&self) -> bool {
+        let varies = self.channels[COLOR].is_some() || self.channels[OPACITY].is_some();
+        self.mark != Mark::Line && varies && (self.mark == Mark::Density || self.is_translucent())
+    }
+
+    /// The largest diameter or width.
+    pub fn largest(&self) -> f64 {
+        let ends = self.channels[SIZE].as_ref().map(|channel| channel.ends().unwrap_or(Painter::SIZES));
+        ends.map_or(self.size, |[a, b]| a.max(b))
+    }
+
+    /// The columns that its tooltip and its link name.
+    pub fn shown_columns(&self) -> impl Iterator<Item = &str> {
+        let linked =
+            self.href.iter().flat_map(|href| href.split('{').skip(1)).filter_map(|rest| Some(rest.split_once('}')?.0));
+        self.tooltip.iter().flatten().map(String::as_str).chain(linked)
     }
 }
 
-impl Binding {
-    /// A spec of this one layer, without the keys that it does not need and an older server would refuse.
-    pub fn to_json(&self) -> Value {
-        let [x, y] = self.axes.each_ref().map(|Position { field, scale, timezone }| {
-            json!({"field": field, "scale": scale.map(Scale::name), "timezone": timezone})
-        });
-        let mark = MARKS.iter().find(|mark| mark.1 == self.mark).map(|mark| mark.0);
-        let mut spec = json!({"dataset": self.dataset, "mark": mark, "x": x, "y": y});
-        for (key, field) in [("color", &self.category), ("series", &self.series), ("order", &self.order)] {
-            field.iter().for_each(|field| spec[key] = json!({"field": field}));
-        }
-        spec
-    }
+/// A name, or an object with a `field`.
+fn named(value: &Value) -> Option<String> {
+    value.as_str().or(value["field"].as_str()).map(str::to_owned)
+}
+
+fn priority(label: &Object) -> Result<Option<String>, Invalid> {
+    label.read("priority", "a column's name", named)
+}
+
+fn tooltip(layer: &Object) -> Result<Option<Vec<String>>, Invalid> {
+    let columns = layer.read("tooltip", "a list of columns, or false", |value| match value {
+        Value::Bool(shows_all) => Some((!shows_all).then(Vec::new)),
+        Value::Array(columns) => columns.iter().map(named).collect::<Option<_>>().map(Some),
+        one => Some(Some(vec![named(one)?])),
+    });
+    Ok(columns?.flatten())
+}
+
+fn href(layer: &Object) -> Result<Option<String>, Invalid> {
+    layer.read(
+        "href",
+        "a link that starts with http://, https:// or a column, such as \"https://example.com/{id}\"",
+        |value| {
+            let template = value["field"].as_str().map(|field| format!("{{{field}}}"));
+            let template = template.or_else(|| value.as_str().or(value["value"].as_str()).map(str::to_owned))?;
+            ["http://", "https://", "{"]
+                .iter()
+                .any(|start| template.to_lowercase().starts_with(start))
+                .then_some(template)
+        },
+    )
 }

@@ -1,10 +1,13 @@
 //! The plot spec: one JSON document that describes a plot everywhere.
 
+mod channel;
 mod layer;
+mod request;
 
 use serde_json::{Map, Value};
 
-pub use self::layer::{Binding, Layer, Mark, Position};
+pub use self::channel::{Channel, Mapping};
+pub use self::layer::{Layer, Mark, Position, Role, Shading};
 use crate::color::Color;
 use crate::object::{Invalid, Object};
 use crate::scale::{Domain, Scale};
@@ -54,15 +57,19 @@ impl Spec {
         let spec = Object::root("the spec", document, &keys)?;
         let listed = spec.objects("layers", 1..=MAX_LAYERS, &Layer::KEYS)?;
         let (x, y) = (Axis::shared(&spec, &listed, "x")?, Axis::shared(&spec, &listed, "y")?);
-        let layers = match listed.is_empty() {
-            true => vec![Layer { title: None, ..Layer::parse(&spec, &spec, [&x, &y])? }],
-            false => listed.iter().map(|layer| Layer::parse(layer, &spec, [&x, &y])).collect::<Result<_, _>>()?,
+        let layers: Vec<Layer> = match listed.is_empty() {
+            true => vec![Layer { title: None, ..Layer::parse(0, &spec, &spec, [&x, &y])? }],
+            false => listed
+                .iter()
+                .enumerate()
+                .map(|(number, layer)| Layer::parse(number, layer, &spec, [&x, &y]))
+                .collect::<Result<_, _>>()?,
         };
         let themes = [("auto", Theme::Auto), ("light", Theme::Light), ("dark", Theme::Dark)];
         Ok(Spec {
             x,
             y,
-            layers,
+            layers: layers.into_iter().flat_map(Layer::expanded).collect(),
             title: spec.text("title")?,
             theme: spec.choice("theme", &themes)?.unwrap_or(Theme::Auto),
             background: color(&spec, "background")?,
@@ -199,13 +206,35 @@ mod tests {
             ],
         });
         let [lines, points] = &Spec::parse(&document).unwrap().layers[..] else { panic!("there are two") };
-        assert_eq!((lines.binding.category.as_deref(), lines.binding.series.as_deref()), (Some("c"), Some("s")));
-        assert_eq!((&*points.binding.dataset, &points.binding.series, points.size), ("e", &None, 3.0));
-        assert_eq!(points.binding.axes[0].field.as_deref(), Some("t"));
-        assert_eq!(points.binding.axes[1].scale, Some(Scale::Log));
+        assert_eq!((lines.category.as_deref(), lines.series.as_deref()), (Some("c"), Some("s")));
+        assert_eq!((&*points.dataset, &points.series, points.size), ("e", &None, 3.0));
+        assert_eq!(points.axes[0].field.as_deref(), Some("t"));
+        assert_eq!(points.axes[1].scale, Some(Scale::Log));
         for layer in [lines, points] {
-            assert_eq!(Spec::parse(&layer.binding.to_json()).unwrap().layers[0].binding, layer.binding);
+            assert_eq!(Spec::parse(&layer.request(None)).unwrap().layers[0].request(None), layer.request(None));
         }
+    }
+
+    #[test]
+    fn a_bad_predicate_or_channel_is_named() {
+        let filter = |predicate: Value| error(json!({"filter": [{"expr": "1"}, predicate]}));
+        assert!(
+            filter(json!({"field": "a", "range": [2, 1]}))
+                .starts_with("`filter[1].range` is [2,1]; it must be the lower")
+        );
+        assert_eq!(filter(json!({"not": {"oneOf": []}})), "in `filter[1].not`: `oneOf` needs `field`");
+        assert!(filter(json!({"field": "a"})).contains("exactly one of `range`"));
+        assert!(error(json!({"color": {"field": "a", "scheme": "virdis"}})).ends_with("did you mean `viridis`?"));
+        assert!(error(json!({"href": "javascript:alert({a})"})).contains("starts with http://"));
+        assert!(error(json!({"shape": {"value": "blob"}})).contains("one of circle, square"));
+    }
+
+    #[test]
+    fn plain_points_are_asked_for_in_the_keys_of_version_1() {
+        let document =
+            json!({"dataset": "d", "series": {"field": "s"}, "shape": {"value": "star"}, "opacity": {"value": 0.1}});
+        let request = Spec::parse(&document).unwrap().layers[0].request(None);
+        assert_eq!(request.as_object().unwrap().keys().collect::<Vec<_>>(), ["dataset", "mark", "x", "y"]);
     }
 
     #[test]

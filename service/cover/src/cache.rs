@@ -8,14 +8,14 @@ use parking_lot::Mutex;
 
 use crate::history::Version;
 use crate::shelf::{Shelf, Stock};
-use crate::{lines, points};
+use crate::{points, records};
 
 #[derive(Default)]
 pub struct TileCache {
     budget: usize,
     clock: AtomicU64,
     pub(crate) points: points::Shelves,
-    pub(crate) lines: lines::Shelves,
+    pub(crate) records: records::Shelves,
     evicting: Mutex<()>,
 }
 
@@ -35,16 +35,16 @@ impl TileCache {
     pub fn stats(&self) -> CacheStats {
         CacheStats {
             bytes: self.bytes(),
-            tiles_computed: self.points.tiles.made() + self.lines.tiles.made(),
-            deltas_encoded: self.points.deltas.made() + self.lines.deltas.made(),
-            patches_encoded: self.points.patches.made() + self.lines.changes.made(),
+            tiles_computed: self.points.tiles.made() + self.records.tiles.made(),
+            deltas_encoded: self.points.deltas.made() + self.records.deltas.made(),
+            patches_encoded: self.points.patches.made() + self.records.changes.made(),
         }
     }
 
     /// Drops what was made for versions that are gone.
     pub fn sweep(&self) {
         self.points.sweep();
-        self.lines.sweep();
+        self.records.sweep();
         self.forget_absent_tiles();
     }
 
@@ -67,7 +67,7 @@ impl TileCache {
     }
 
     fn shelves(&self) -> impl Iterator<Item = &dyn Stock> {
-        self.points.all().into_iter().chain(self.lines.all())
+        self.points.all().into_iter().chain(self.records.all())
     }
 
     fn bytes(&self) -> usize {
@@ -94,6 +94,6 @@ impl TileCache {
 
     fn forget_absent_tiles(&self) {
         self.points.forget_absent_tiles();
-        self.lines.forget_absent_tiles();
+        self.records.forget_absent_tiles();
     }
 }

@@ -2,8 +2,8 @@
 //! view at the version that it began with.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 
 use coverplot_protocol::rows::Rows;
 use parking_lot::Mutex;
@@ -19,9 +19,22 @@ pub(crate) trait Version {
     /// Lets the cache see when nobody can ask for this version any more.
     fn life(&self) -> &Arc<()>;
 
+    fn horizon(&self) -> Weak<dyn Horizon>;
+
     /// The bytes of the version before that this one has replaced.
     fn churn(&self) -> usize {
         0
+    }
+}
+
+/// How far an index has got.
+pub(crate) trait Horizon: Send + Sync {
+    fn rows(&self) -> Rows;
+}
+
+impl<T: Version + Send + Sync> Horizon for History<T> {
+    fn rows(&self) -> Rows {
+        self.current().label().1
     }
 }
 

@@ -6,15 +6,19 @@
 
 mod bounds;
 mod cache;
+mod derived;
 mod history;
 mod lanes;
 mod lines;
 mod plane;
 mod points;
 mod prefetch;
+mod records;
 mod shelf;
 
 pub use crate::cache::{CacheStats, TileCache};
-pub use crate::lines::{Computed, Course, EncodedLines, Joining, Lines, LiveLines, Part, PickedLine, pick_line};
+pub use crate::derived::{Coder, Codes, Derived, IndexError, Mask, Recent, Sieve, bin_counts, value_counts};
+pub use crate::lines::{Joining, Lines, LiveLines, PickedLine, pick_line};
 pub use crate::plane::{Axis, Plane};
 pub use crate::points::{Cover, Encoded, LiveCover, Patched, Picked, Tile, pick};
+pub use crate::records::{Computed, Edition, EncodedRecords, Part, Recipe, Tiler, hash};

@@ -33,6 +33,15 @@ impl Plane {
         spare
     }
 
+    /// The same, with memory that is only taken if it is needed.
+    pub(crate) fn borrow_or_fill<'a>(&'a self, axis: usize, rows: Rows, spare: &'a mut Vec<f64>) -> &'a [f64] {
+        let Axis { column, scale } = self.axes[axis];
+        if !scale.is_identity() || self.table.borrow_positions(column, rows).is_none() {
+            spare.resize(rows.len() as usize, 0.0);
+        }
+        self.coordinates(axis, rows, spare)
+    }
+
     /// The row that has these low 32 bits.
     pub(crate) fn row(&self, low_bits: u32) -> u64 {
         let start = self.table.rows().start;

@@ -66,11 +66,17 @@ pub(super) fn launch(
 fn prepare(catalog: &Catalog, dataset: &Dataset) {
     let layers = Spec::parse(&catalog.first_plot(dataset)).map_or(Vec::new(), |spec| spec.layers);
     for layer in layers {
-        let (started, open) = (Instant::now(), || Source::open(catalog, layer.binding, None));
+        let (started, open) = (Instant::now(), || Source::open(catalog, layer, None));
         match progress::with_spinner(format!("indexing {}", dataset.name), open) {
             Ok(opened) => opened.iter().for_each(|(source, snapshot)| {
                 let (index_ms, index_bytes) = (started.elapsed().as_millis(), source.index.size());
-                tracing::info!(dataset = dataset.name, rows = snapshot.rows().len(), index_bytes, index_ms, "ready")
+                tracing::info!(
+                    dataset = dataset.name,
+                    rows = snapshot.edition().rows().len(),
+                    index_bytes,
+                    index_ms,
+                    "ready"
+                )
             }),
             Err(error) => tracing::warn!(dataset = dataset.name, "nothing to plot: {error}"),
         }

@@ -3,21 +3,19 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, bail, ensure};
-use coverplot_protocol::color::Color;
-use coverplot_protocol::spec::{Spec, merge};
+use anyhow::{bail, ensure};
 use coverplot_store::{Journal, RealDisk, Store};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::{launch, progress, stdin};
+use super::{launch, progress, stdin, wishes};
 use crate::catalog::Catalog;
-use crate::cli::{PlotArguments, ServeArguments};
+use crate::cli::ServeArguments;
 use crate::dataset::Dataset;
 use crate::defaults;
 
 pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
     check_names(&arguments.files)?;
-    let wishes = wishes(&arguments.plot)?;
+    let wishes = wishes::from_flags(&arguments.plot)?;
     let listener = launch::bind(&arguments.server)?;
     let folder = &arguments.data_dir;
     let open = || progress::with_spinner(format!("reading {}", folder.display()), || Store::open(folder, RealDisk));
@@ -73,31 +71,4 @@ fn check_names(files: &[PathBuf]) -> anyhow::Result<()> {
         }
     }
     Ok(())
-}
-
-/// The part of a spec that the flags give.
-fn wishes(arguments: &PlotArguments) -> anyhow::Result<Value> {
-    let mut wishes = match &arguments.spec {
-        Some(path) => {
-            let text = std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
-            let members = serde_json::from_str(text.trim_start_matches('\u{feff}'));
-            Value::Object(members.with_context(|| format!("{} is not a JSON object", path.display()))?)
-        }
-        None => json!({}),
-    };
-    let flags = [
-        arguments.x.as_ref().map(|field| json!({"x": {"field": field}})),
-        arguments.y.as_ref().map(|field| json!({"y": {"field": field}})),
-        arguments.mark.as_ref().map(|mark| json!({"mark": mark})),
-    ];
-    flags.iter().flatten().for_each(|patch| merge(&mut wishes, patch));
-    if let Some(color) = &arguments.color {
-        let is_column = wishes["mark"] == "line" && Color::parse(color).is_none();
-        wishes["color"] = json!({if is_column { "field" } else { "value" }: color});
-    }
-
-    let mut whole = json!({"dataset": ""});
-    merge(&mut whole, &wishes);
-    Spec::parse(&whole)?;
-    Ok(wishes)
 }

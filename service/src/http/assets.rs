@@ -1,4 +1,4 @@
-//! The app and the element, built into the binary. Their paths are those under `client-wasm/`.
+//! The app, the element and the story page, built into the binary.
 
 use std::hash::{DefaultHasher, Hasher};
 
@@ -11,43 +11,60 @@ use axum::routing::get;
 use super::Server;
 
 macro_rules! embed {
-    ($($path:literal),* $(,)?) => {
-        &[$(($path, include_bytes!(concat!("../../../client-wasm", $path)))),*]
+    ($folder:literal: $($path:literal),* $(,)?) => {
+        &[$(($path, include_bytes!(concat!("../../..", $folder, $path)))),*]
     };
 }
 
-const FILES: &[(&str, &[u8])] = embed![
+const FILES: &[(&str, &[u8])] = embed!["/client-wasm":
     "/index.html",
+    "/app/address.js",
     "/app/app.css",
     "/app/app.js",
-    "/app/controls.js",
+    "/app/categories.js",
+    "/app/columns.js",
     "/app/dom.js",
+    "/app/editor.js",
+    "/app/filters.js",
+    "/app/histogram.js",
     "/app/icon.svg",
     "/app/markers.js",
     "/app/sharing.js",
+    "/app/sidebar.css",
+    "/app/sidebar.js",
+    "/app/style.js",
     "/coverplot.d.ts",
     "/coverplot.js",
     "/element/connection.js",
     "/element/document.js",
+    "/element/dom.js",
     "/element/element.js",
+    "/element/exports.js",
     "/element/follower.js",
     "/element/highlight.js",
     "/element/input.js",
     "/element/overlay.js",
     "/element/picker.js",
+    "/element/predicates.js",
+    "/element/requests.js",
     "/element/runtime.js",
     "/element/seat.js",
+    "/element/style.js",
     "/element/surface.js",
+    "/element/toolbar.js",
+    "/element/tooltip.js",
+    "/element/transition.js",
     "/generated/client.js",
     "/generated/client_bg.wasm",
 ];
+const STORY: &[(&str, &[u8])] = embed!["": "/docs/story.html", "/docs/story.js"];
 
 pub(super) fn routes() -> Router<Server> {
     // A session's page is the app one folder down, where its relative links need a base.
     let session_page =
         include_str!("../../../client-wasm/index.html").replacen("<head>", "<head><base href=\"../\" />", 1);
     let pages = Router::new().route("/s/{name}", get(([(header::CACHE_CONTROL, "no-cache")], Html(session_page))));
-    FILES.iter().fold(pages, |router, &(path, content)| {
+    FILES.iter().chain(STORY).fold(pages, |router, &(path, content)| {
         let content_type = match path.rsplit('.').next() {
             Some("html") => "text/html; charset=utf-8",
             Some("css") => "text/css; charset=utf-8",

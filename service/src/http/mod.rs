@@ -9,6 +9,7 @@ mod guard;
 mod problem;
 mod producer;
 mod query;
+mod render;
 mod sessions;
 mod upgrade;
 
@@ -22,6 +23,7 @@ use axum::routing::{get, post};
 use axum::serve::ListenerExt;
 use axum::{Router, middleware};
 use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -35,6 +37,9 @@ use crate::metrics;
 /// How long open requests and sockets get to finish once the server is told to stop.
 const DRAIN: Duration = Duration::from_secs(3);
 
+/// Each can take hundreds of megabytes, and uses every core. The rest wait.
+const PICTURES_AT_ONCE: usize = 2;
+
 #[derive(Clone)]
 struct Server {
     catalog: Arc<Catalog>,
@@ -42,6 +47,8 @@ struct Server {
     origins: Arc<[AllowedOrigin]>,
     stopping: CancellationToken,
     sockets: TaskTracker,
+    /// One for each picture that is being drawn.
+    easels: Arc<Semaphore>,
 }
 
 /// Serves until `shutdown` completes, then says goodbye to each viewer.
@@ -58,6 +65,7 @@ pub(crate) async fn run(
         origins: origins.into(),
         stopping: CancellationToken::new(),
         sockets: TaskTracker::new(),
+        easels: Arc::new(Semaphore::new(PICTURES_AT_ONCE)),
     };
     // Without this, the last small frame of a view waits for an acknowledgement.
     let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
@@ -89,6 +97,8 @@ fn routes(server: &Server) -> Router {
         .route("/api/v1/datasets/{name}/rows", post(append::rows))
         .route("/api/v1/datasets/{name}/spec", get(datasets::first_plot))
         .route("/api/v1/query", post(query::query))
+        .route("/api/v1/histogram", post(query::histogram))
+        .route("/api/v1/render", post(render::render))
         .route("/api/v1/sessions", get(sessions::list))
         .route(
             "/api/v1/sessions/{name}",
@@ -106,6 +116,8 @@ fn routes(server: &Server) -> Router {
         )
         .route("/ws", get(upgrade::viewer))
         .route("/ws/ingest/{name}", get(upgrade::ingest))
+        // Before the guard, which must also answer a browser's OPTIONS.
+        .method_not_allowed_fallback(wrong_method)
         .layer(middleware::from_fn_with_state(server.clone(), guard::check))
         // These hold no data, so any page or health checker may have them.
         .route("/healthz", get(async || "ok\n"))
@@ -116,8 +128,10 @@ fn routes(server: &Server) -> Router {
         )
         .merge(assets::routes())
         .fallback(async |uri: Uri| Problem::new(StatusCode::NOT_FOUND, format!("there is no route {}", uri.path())))
-        .method_not_allowed_fallback(async |method: Method, uri: Uri| {
-            Problem::new(StatusCode::METHOD_NOT_ALLOWED, format!("{} does not take {method}", uri.path()))
-        })
+        .method_not_allowed_fallback(wrong_method)
         .with_state(server.clone())
+}
+
+async fn wrong_method(method: Method, uri: Uri) -> Problem {
+    Problem::new(StatusCode::METHOD_NOT_ALLOWED, format!("{} does not take {method}", uri.path()))
 }

@@ -2,6 +2,7 @@
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use coverplot_cover::IndexError;
 use coverplot_protocol::object::Invalid;
 use coverplot_store::{AppendError, StoreError};
 use coverplot_table::ParseError;
@@ -10,6 +11,7 @@ use serde_json::json;
 use crate::catalog::CatalogError;
 use crate::ingest::IngestError;
 use crate::sessions::SessionError;
+use crate::source::SourceError;
 
 #[derive(Debug)]
 pub(super) struct Problem {
@@ -67,6 +69,17 @@ impl From<SessionError> for Problem {
             SessionError::Unknown(_) => StatusCode::NOT_FOUND,
             SessionError::Invalid(_) => StatusCode::BAD_REQUEST,
             SessionError::Storage(error) => storage_status(error),
+        };
+        Problem::new(status, error)
+    }
+}
+
+impl From<SourceError> for Problem {
+    fn from(error: SourceError) -> Problem {
+        let status = match &error {
+            SourceError::Catalog(error) => catalog_status(error),
+            SourceError::Index(IndexError::Memory(_)) => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::BAD_REQUEST,
         };
         Problem::new(status, error)
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Weak;
 
-use coverplot_cover::{Computed, EncodedLines, Part, Patched};
+use coverplot_cover::{Computed, EncodedRecords, Part, Patched};
 use coverplot_protocol::delta::{HeldRows, Patch};
 use coverplot_protocol::grid::{Level, TILE_CELLS, TileKey};
 use coverplot_protocol::line::{LineCover, Window};
@@ -15,15 +15,14 @@ use super::job::Behind;
 /// A tile counts as this many points more than it has, which bounds the number of tiles and so the
 /// search for sources.
 pub(super) const TILE_COST: usize = 1024;
-/// A primitive of lines takes as much of a client's memory as this many points.
-const LINE_COST: usize = 3;
 
 #[derive(Default)]
 pub(super) struct Held {
     /// `None` for points.
     part: Option<Part>,
     tiles: HashMap<TileKey, Entry>,
-    primitives: usize,
+    /// Of their primitives, in points.
+    load: usize,
 }
 
 struct Entry {
@@ -31,8 +30,10 @@ struct Entry {
     /// of the new rows' cells the client had already.
     tile: HeldTile,
     seen: u64,
-    /// A tile of lines is changed by its difference from this. It is weak, so that a viewer keeps no memory.
-    lines: Weak<Computed>,
+    /// A tile of records is changed by its difference from this. It is weak, so that a viewer keeps no memory.
+    records: Weak<Computed>,
+    /// It is from an earlier plot, which may have mixed other colours.
+    lacks_tints: bool,
 }
 
 impl Held {
@@ -42,7 +43,23 @@ impl Held {
 
     /// What the tiles take of the client's capacity.
     pub(super) fn cost(&self) -> usize {
-        self.primitives * if self.part.is_some() { LINE_COST } else { 1 } + self.tiles.len() * TILE_COST
+        self.load + self.tiles.len() * TILE_COST
+    }
+
+    /// A point takes 12 bytes of a client. Lines are on its GPU as well as in its replica, and markers only while they
+    /// are in view.
+    fn load_of(&self, tile: &HeldTile) -> usize {
+        let bytes = tile.weight.min(u32::MAX.into()) as usize;
+        match self.part {
+            None => tile.primitives as usize,
+            Some(Part::Pieces(_) | Part::Crossings(_)) => bytes * 3 / 16,
+            Some(Part::Markers { .. } | Part::Labels(_)) => bytes / 12,
+        }
+    }
+
+    /// Whether a tile is held, but not as it is at a version.
+    pub(super) fn is_behind(&self, key: TileKey, version: Rows) -> bool {
+        self.tiles.get(&key).is_some_and(|entry| entry.tile.rows != version || entry.lacks_tints)
     }
 
     /// The version of a tile, if it is held.
@@ -51,7 +68,12 @@ impl Held {
     }
 
     pub(super) fn behind(&self, key: TileKey) -> Option<Behind> {
-        self.tiles.get(&key).map(|entry| Behind { key, rows: entry.tile.rows, lines: entry.lines.clone() })
+        self.tiles.get(&key).map(|entry| Behind {
+            key,
+            rows: entry.tile.rows,
+            records: entry.records.clone(),
+            lacks_tints: entry.lacks_tints,
+        })
     }
 
     /// Notes that a tile is in view, and returns whether it is held.
@@ -59,21 +81,36 @@ impl Held {
         self.tiles.get_mut(&key).map(|entry| entry.seen = clock).is_some()
     }
 
-    pub(super) fn insert(&mut self, tile: HeldTile, lines: Weak<Computed>, seen: u64) {
-        self.remove(tile.key);
-        self.primitives += tile.primitives as usize;
-        self.tiles.insert(tile.key, Entry { tile, seen, lines });
+    pub(super) fn insert(&mut self, tile: HeldTile, seen: u64) {
+        self.add(Entry { tile, seen, records: Weak::new(), lacks_tints: false });
     }
 
-    pub(super) fn insert_lines(&mut self, encoded: &EncodedLines, rows: Rows, seen: u64) {
-        let (key, primitives) = (encoded.delta.key, encoded.primitives as u32);
-        self.insert(HeldTile { key, rows, primitives, weight: primitives.into() }, encoded.tile.clone(), seen);
+    pub(super) fn insert_records(&mut self, encoded: &EncodedRecords, rows: Rows, seen: u64) {
+        let tile = HeldTile {
+            key: encoded.delta.key,
+            rows,
+            primitives: encoded.primitives as u32,
+            weight: encoded.size as u64,
+        };
+        self.add(Entry { tile, seen, records: encoded.tile.clone(), lacks_tints: false });
+    }
+
+    /// Takes the client's word for a tile of an earlier plot.
+    pub(super) fn resume(&mut self, tile: HeldTile) {
+        let lacks_tints = matches!(self.part, Some(Part::Markers { mixes: true, .. }));
+        self.add(Entry { tile, seen: 0, records: Weak::new(), lacks_tints });
+    }
+
+    fn add(&mut self, entry: Entry) {
+        self.remove(entry.tile.key);
+        self.load += self.load_of(&entry.tile);
+        self.tiles.insert(entry.tile.key, entry);
     }
 
     /// Returns the cost freed.
     pub(super) fn remove(&mut self, key: TileKey) -> usize {
         let before = self.cost();
-        self.primitives -= self.tiles.remove(&key).map_or(0, |entry| entry.tile.primitives as usize);
+        self.load -= self.tiles.remove(&key).map_or(0, |entry| self.load_of(&entry.tile));
         before - self.cost()
     }
 
@@ -87,22 +124,22 @@ impl Held {
         };
         let is_same = left == tile.weight;
         (tile.rows, tile.weight) = (to, left.saturating_add(*added));
-        self.primitives -= tile.primitives as usize;
+        self.load -= tile.primitives as usize;
         tile.primitives =
             (u64::from(tile.primitives).min(left) + u64::from(patch.added.fresh)).min(TILE_CELLS as u64) as u32;
-        self.primitives += tile.primitives as usize;
+        self.load += tile.primitives as usize;
         let held = || if is_same { HeldRows::Same } else { patch.held.clone() };
         (!is_same || *added > 0).then(|| Patch { held: held(), added: patch.added.clone() })
     }
 
-    /// The same for a tile of lines. Returns whether it was still held.
-    pub(super) fn replace(&mut self, from: &Behind, to: Rows, change: Option<&EncodedLines>) -> bool {
+    /// The same for a tile of records. Returns whether it was still held.
+    pub(super) fn replace(&mut self, from: &Behind, to: Rows, change: Option<&EncodedRecords>) -> bool {
         let Some(entry) = self.tiles.get_mut(&from.key).filter(|entry| entry.tile.rows == from.rows) else {
             return false;
         };
-        entry.tile.rows = to;
+        (entry.tile.rows, entry.lacks_tints) = (to, false);
         let seen = entry.seen;
-        change.into_iter().for_each(|encoded| self.insert_lines(encoded, to, seen));
+        change.into_iter().for_each(|encoded| self.insert_records(encoded, to, seen));
         true
     }
 
@@ -117,9 +154,9 @@ impl Held {
     /// refines the target, it has all that the other could give.
     pub(super) fn sources(&self, target: TileKey) -> Vec<TileKey> {
         let can_serve = |key: TileKey| match self.part {
-            None => true,
+            None | Some(Part::Markers { .. }) => true,
             Some(Part::Pieces(cover)) => Window::of(cover, key).mapping_to(&Window::of(cover, target)).is_some(),
-            Some(Part::Crossings { .. }) => false,
+            Some(Part::Crossings(_) | Part::Labels(_)) => false,
         };
         // What M4 keeps does not depend on y.
         let extent = |key: TileKey| match self.part {

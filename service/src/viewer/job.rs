@@ -3,18 +3,16 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
-use coverplot_cover::{Computed, Encoded, EncodedLines, Part, Patched, TileCache};
+use coverplot_cover::{Computed, Encoded, EncodedRecords, Patched, TileCache};
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::line::Legend;
-use coverplot_protocol::message::{Contents, Hit, Trace};
-use coverplot_protocol::object::Invalid;
+use coverplot_protocol::message::{Aspect, Hit, Trace};
+use coverplot_protocol::records::Markers;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::spec::{Mark, Spec};
 use coverplot_protocol::viewport::{Pixel, Viewport};
 
 use crate::catalog::Catalog;
-use crate::index::Snapshot;
-use crate::source::{Source, SourceError};
+use crate::source::{Snapshot, Source, SourceError};
 
 /// An update ends with the change that takes it past this size, and the next goes on from there.
 const UPDATE_BYTES: usize = 512 << 10;
@@ -38,19 +36,20 @@ pub(crate) enum Job {
 }
 
 pub(crate) enum Outcome {
-    Opened(Result<Box<(Source, Summary)>, SourceError>),
+    Opened(Result<Box<(Source, Snapshot)>, SourceError>),
     /// `None` if the tile was no longer wanted when its turn came.
     Tile(TileKey, Option<TileResult>),
-    Updated(Summary, Vec<(Behind, Change)>),
+    Updated(Snapshot, Vec<(Behind, Change)>),
     /// The source cannot go on.
     Outlived,
+    /// A tile has more markers than a frame has room for.
+    Overfull,
     Picked(u32, Result<Option<(Hit, Option<Trace>)>, SourceError>),
 }
 
 pub(crate) struct OpenRequest {
     pub(super) spec: String,
-    /// Given only for crossings.
-    pub(super) part: Option<Part>,
+    pub(super) aspect: Option<Aspect>,
     /// Of the protocol.
     pub(super) version: u32,
 }
@@ -63,14 +62,6 @@ pub(crate) struct PickRequest {
     pub(super) reach: f64,
 }
 
-/// A version, and what a client is told of it.
-pub(crate) struct Summary {
-    pub(super) contents: Contents,
-    /// Given for the pieces of lines.
-    pub(super) legend: Option<Legend>,
-    pub(super) snapshot: Snapshot,
-}
-
 pub(crate) struct TileResult {
     pub(super) encoding: Encoding,
     /// The version and the sources that the job was given.
@@ -80,20 +71,21 @@ pub(crate) struct TileResult {
 
 pub(crate) enum Encoding {
     Points(Arc<Encoded>),
-    Lines(Arc<EncodedLines>),
+    Records(Arc<EncodedRecords>),
 }
 
-/// A held tile, its version, and for lines what it is.
+/// A held tile, its version, and for records what it is.
 pub(crate) struct Behind {
     pub(super) key: TileKey,
     pub(super) rows: Rows,
-    pub(super) lines: Weak<Computed>,
+    pub(super) records: Weak<Computed>,
+    pub(super) lacks_tints: bool,
 }
 
 pub(crate) enum Change {
     Points(Arc<Patched>),
     /// `None` if there is none.
-    Lines(Option<Arc<EncodedLines>>),
+    Records(Option<Arc<EncodedRecords>>),
 }
 
 /// Whether a queued job's viewer still wants it done.
@@ -119,15 +111,16 @@ impl Job {
                 let _span = tracing::trace_span!("tile", ?key, sources = sources.len()).entered();
                 let encoding = match &snapshot {
                     Snapshot::Points(cover) => Encoding::Points(catalog.cache.delta(cover, key, &sources)),
-                    Snapshot::Lines(lines, part) => {
-                        Encoding::Lines(catalog.cache.line_delta(lines, *part, key, &sources))
-                    }
+                    Snapshot::Records(tiler) => match catalog.cache.record_delta(tiler, key, &sources) {
+                        encoded if encoded.primitives > Markers::MOST => return Outcome::Overfull,
+                        encoded => Encoding::Records(encoded),
+                    },
                 };
                 tracing::trace!("ready");
-                Outcome::Tile(key, Some(TileResult { encoding, rows: snapshot.rows(), sources }))
+                Outcome::Tile(key, Some(TileResult { encoding, rows: snapshot.edition().rows(), sources }))
             }
             Job::Update { source, snapshot, tiles } => match snapshot.or_else(|| source.advance()) {
-                Some(snapshot) => Outcome::Updated(summary(&snapshot), changes(&catalog.cache, &snapshot, tiles)),
+                Some(snapshot) => update(&catalog.cache, snapshot, tiles),
                 None => Outcome::Outlived,
             },
             Job::Pick(source, PickRequest { serial, viewport, at, reach }) => {
@@ -137,38 +130,30 @@ impl Job {
     }
 }
 
-fn open(catalog: &Catalog, request: OpenRequest) -> Result<Option<Box<(Source, Summary)>>, SourceError> {
-    let refusal = |cause: &str| SourceError::Spec(Invalid(cause.to_owned()));
+fn open(catalog: &Catalog, request: OpenRequest) -> Result<Option<Box<(Source, Snapshot)>>, SourceError> {
     let [layer] = <[_; 1]>::try_from(Spec::from_json(&request.spec)?.layers)
-        .map_err(|_| refusal("each layer must be opened as a plot of its own"))?;
-    match layer.binding.mark {
-        Mark::Line if request.version < 2 => return Err(refusal("lines need a newer client; reload the page")),
-        Mark::Point if request.part.is_some() => return Err(refusal("only lines have crossings")),
-        _ => {}
+        .map_err(|_| SourceError::Refused("each layer, and each selection, must be opened as a plot of its own"))?;
+    if request.version < 2 && (layer.mark == Mark::Line || layer.has_markers() || !layer.filter.is_empty()) {
+        return Err(SourceError::Refused("this plot needs a newer client; reload the page"));
     }
-    let opened = Source::open(catalog, layer.binding, request.part)?;
-    Ok(opened.map(|(source, snapshot)| Box::new((source, summary(&snapshot)))))
+    Ok(Source::open(catalog, layer, request.aspect)?.map(Box::new))
 }
 
-fn summary(snapshot: &Snapshot) -> Summary {
-    let legend =
-        if let Snapshot::Lines(lines, Part::Pieces(_)) = snapshot { Some(lines.legend().clone()) } else { None };
-    Summary { contents: snapshot.contents(), legend, snapshot: snapshot.clone() }
-}
-
-fn changes(cache: &TileCache, snapshot: &Snapshot, tiles: Vec<Behind>) -> Vec<(Behind, Change)> {
-    let _span = tracing::trace_span!("update", rows = ?snapshot.rows()).entered();
+fn update(cache: &TileCache, snapshot: Snapshot, tiles: Vec<Behind>) -> Outcome {
+    let rows = snapshot.edition().rows();
+    let _span = tracing::trace_span!("update", ?rows).entered();
     let (mut changes, mut bytes) = (Vec::with_capacity(tiles.len()), 0);
-    for tile in tiles.into_iter().filter(|tile| tile.rows != snapshot.rows()) {
-        let change = match snapshot {
+    for tile in tiles.into_iter().filter(|tile| tile.rows != rows || tile.lacks_tints) {
+        let change = match &snapshot {
             Snapshot::Points(cover) => Change::Points(cache.patch(cover, tile.key, tile.rows)),
-            Snapshot::Lines(lines, part) => {
-                Change::Lines(cache.line_change(lines, *part, tile.key, (tile.rows, &tile.lines)))
+            Snapshot::Records(tiler) => {
+                Change::Records(cache.record_change(tiler, tile.key, (tile.rows, &tile.records)))
             }
         };
         bytes += match &change {
             Change::Points(patched) if !patched.patch.is_empty() => patched.patch.size(),
-            Change::Lines(Some(encoded)) => encoded.delta.size(),
+            Change::Records(Some(encoded)) if encoded.primitives > Markers::MOST => return Outcome::Overfull,
+            Change::Records(Some(encoded)) => encoded.delta.size(),
             _ => 0,
         };
         changes.push((tile, change));
@@ -176,5 +161,5 @@ fn changes(cache: &TileCache, snapshot: &Snapshot, tiles: Vec<Behind>) -> Vec<(B
             break;
         }
     }
-    changes
+    Outcome::Updated(snapshot, changes)
 }

@@ -15,8 +15,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Instant;
 
-use coverplot_cover::Part;
-use coverplot_protocol::message::{Capacity, ClientMessage, Holding, PlotId, ServerMessage, Subject, VERSION};
+use coverplot_protocol::message::{Aspect, Capacity, ClientMessage, Holding, PlotId, ServerMessage, Subject, VERSION};
 use coverplot_protocol::viewport::MAX_REACH;
 use tokio::sync::Notify;
 
@@ -107,9 +106,9 @@ impl Viewer {
         let Some(plot) = self.plots.get_mut(&id) else { return };
         match outcome {
             Outcome::Opened(Ok(opened)) => {
-                let (source, summary) = *opened;
+                let (source, snapshot) = *opened;
                 source.dataset.bell.add(&self.alarm);
-                plot.opened(id, source, summary).iter().for_each(|message| self.send(message));
+                plot.opened(id, source, snapshot).iter().for_each(|message| self.send(message));
             }
             Outcome::Opened(Err(error)) => {
                 self.plots.remove(&id);
@@ -118,13 +117,19 @@ impl Viewer {
             Outcome::Tile(key, result) => {
                 plot.finish_tile(id, key, result.filter(|_| has_credit)).iter().for_each(|tile| self.send(tile))
             }
-            Outcome::Updated(summary, changes) => {
-                let messages = plot.finish_update(id, has_credit.then_some((summary, changes)));
+            Outcome::Updated(snapshot, changes) => {
+                let messages = plot.finish_update(id, has_credit.then_some((snapshot, changes)));
                 messages.iter().for_each(|message| self.send(message));
             }
             Outcome::Outlived => {
                 self.plots.remove(&id);
                 self.send(&ServerMessage::Reopen { plot: id });
+            }
+            Outcome::Overfull => {
+                self.plots.remove(&id);
+                let cause =
+                    "too many sizes and shapes share each pixel; use fewer shapes, or a narrower range of sizes";
+                self.refuse(Subject::Plot(id), &cause);
             }
             Outcome::Picked(serial, Ok(found)) => {
                 let (hit, trace) = found.unzip();
@@ -178,8 +183,8 @@ impl Viewer {
             }
             _ if !self.has_greeted() => return Err("the first message must be Hello".to_owned()),
             ClientMessage::Open { plot, spec, holding } => self.open(plot, spec, None, holding)?,
-            ClientMessage::OpenCrossings { plot, spec, holding, cover, tinted } => {
-                self.open(plot, spec, Some(Part::Crossings { cover, tinted }), holding)?
+            ClientMessage::OpenAspect { plot, spec, holding, aspect } => {
+                self.open(plot, spec, Some(aspect), holding)?
             }
             ClientMessage::View { plot: id, serial, viewport } => {
                 match (viewport.validate(), self.plots.get_mut(&id)) {
@@ -219,13 +224,19 @@ impl Viewer {
         Ok(())
     }
 
-    fn open(&mut self, plot: PlotId, spec: String, part: Option<Part>, holding: Option<Holding>) -> Result<(), String> {
+    fn open(
+        &mut self,
+        plot: PlotId,
+        spec: String,
+        aspect: Option<Aspect>,
+        holding: Option<Holding>,
+    ) -> Result<(), String> {
         if self.last_opened.replace(plot) >= Some(plot) {
             return Err(format!("plot {} was opened out of order; each number must be higher than the last", plot.0));
         } else if self.plots.len() >= MAX_PLOTS {
             self.refuse(Subject::Plot(plot), &format!("a connection can have at most {MAX_PLOTS} plots"));
         } else {
-            self.plots.insert(plot, Plot::new(OpenRequest { spec, part, version: self.version }, holding));
+            self.plots.insert(plot, Plot::new(OpenRequest { spec, aspect, version: self.version }, holding));
         }
         Ok(())
     }

@@ -6,21 +6,19 @@
 //! the current state and never a backlog.
 
 use std::collections::{HashMap, VecDeque};
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
-use coverplot_cover::Part;
+use coverplot_cover::{Edition, Part, hash};
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::line::{Legend, Path};
+use coverplot_protocol::line::Path;
 use coverplot_protocol::message::{HeldTile, Holding, PlotId, ServerMessage, Trace};
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Viewport;
 
 use super::held::Held;
-use super::job::{Behind, Change, Encoding, Interest, Job, OpenRequest, PickRequest, Summary, TileResult};
-use crate::index::Snapshot;
-use crate::source::Source;
+use super::job::{Behind, Change, Encoding, Interest, Job, OpenRequest, PickRequest, TileResult};
+use crate::source::{Snapshot, Source, Vocabulary};
 
 /// A tile of points with nothing to stand in for it is preceded by its ancestor this many levels up, which
 /// has a sixty-fourth of the cells and is sent once for all of its descendants.
@@ -55,8 +53,8 @@ pub(super) struct Plot {
     is_midway: bool,
     running: HashMap<TileKey, Interest>,
     picks: VecDeque<PickRequest>,
-    /// For lines: what the client was last told, and a hash of the last path that it was sent.
-    legend: Option<Legend>,
+    /// What the client was last told of the codes, and a hash of the last path that it was sent.
+    vocabulary: Option<Vocabulary>,
     traced: Option<u64>,
 }
 
@@ -68,29 +66,36 @@ impl Plot {
     }
 
     /// Returns what the client is to be told.
-    pub(super) fn opened(&mut self, plot: PlotId, source: Source, summary: Summary) -> Vec<ServerMessage> {
-        let (Summary { contents, legend, snapshot }, info) = (summary, source.info.clone());
+    pub(super) fn opened(&mut self, plot: PlotId, source: Source, snapshot: Snapshot) -> Vec<ServerMessage> {
+        let (edition, info) = (snapshot.edition(), source.info.clone());
+        let contents = edition.contents();
         let is_valid = |holding: &Holding| {
             holding.lineage == info.lineage
                 && holding.tiles.iter().all(|tile| tile.rows.precedes(contents.rows) && tile.key.is_plausible())
         };
         let holding = self.holding.take().filter(is_valid);
-        self.held = Held::new(source.part);
-        holding.iter().flat_map(|holding| &holding.tiles).for_each(|tile| self.held.insert(*tile, Weak::new(), 0));
+        self.held = Held::new(source.part());
+        holding.iter().flat_map(|holding| &holding.tiles).for_each(|tile| self.held.resume(*tile));
         (self.source, self.version, self.pinned) = (Some(Arc::new(source)), contents.rows, Some(snapshot));
         self.plan();
         let opened = ServerMessage::Opened { plot, info, contents, resumed: holding.is_some() };
-        self.news_of_legend(plot, legend).into_iter().chain([opened]).collect()
+        self.preface(plot, &edition).chain([opened]).collect()
     }
 
-    fn news_of_legend(&mut self, plot: PlotId, legend: Option<Legend>) -> Option<ServerMessage> {
-        let (cover, legend) = (self.part()?.cover(), legend.filter(|legend| Some(legend) != self.legend.as_ref())?);
-        self.legend = Some(legend.clone());
-        Some(ServerMessage::Lines { plot, cover, legend })
+    /// What goes before the news of a version.
+    fn preface(&mut self, plot: PlotId, edition: &Edition) -> impl Iterator<Item = ServerMessage> + use<> {
+        let (part, vocabulary) = (self.part(), Vocabulary::of(edition));
+        let is_new = matches!(part, Some(Part::Pieces(_) | Part::Markers { .. }))
+            && self.vocabulary.as_ref() != Some(&vocabulary);
+        let described = is_new
+            .then(|| ServerMessage::Described { plot, description: vocabulary.describe(part.and_then(Part::cover)) });
+        let is_filtered = self.source.as_ref().is_some_and(|source| source.is_filtered());
+        self.vocabulary = Some(vocabulary);
+        described.into_iter().chain(is_filtered.then(|| ServerMessage::Matched { plot, rows: edition.matches() }))
     }
 
     fn part(&self) -> Option<Part> {
-        self.source.as_ref()?.part
+        self.source.as_ref()?.part()
     }
 
     pub(super) fn held(&self) -> &Held {
@@ -108,8 +113,9 @@ impl Plot {
         self.in_view = self.viewport.map_or(Vec::new(), |viewport| tiling.tiles(&viewport));
         self.wanted = self.in_view.iter().copied().filter(|&key| !self.held.touch(key, self.viewed_at)).collect();
         self.previews.clear();
-        // A coarse tile of lines takes about as long as the fine ones that it would stand in for.
-        let previewed = self.wanted.iter().filter(|_| tiling == Tiling::Points);
+        // Any other coarse tile takes about as long as the fine ones that it would stand in for.
+        let is_quick = self.source.as_ref().is_some_and(|source| source.part().is_none() && !source.is_filtered());
+        let previewed = self.wanted.iter().filter(|_| is_quick);
         for key in previewed.filter(|key| key.stand_ins().all(|stand_in| self.held.version(stand_in).is_none())) {
             let preview = key.ancestor(PREVIEW_LEVELS, PREVIEW_LEVELS);
             if !self.previews.contains(&preview) {
@@ -123,7 +129,7 @@ impl Plot {
     }
 
     fn any_behind(&self, keys: &[TileKey]) -> bool {
-        keys.iter().any(|&key| self.held.version(key).is_some_and(|version| version != self.version))
+        keys.iter().any(|&key| self.held.is_behind(key, self.version))
     }
 
     pub(super) fn queue_pick(&mut self, request: PickRequest) -> Result<(), String> {
@@ -194,12 +200,12 @@ impl Plot {
         Some(match encoding {
             Encoding::Points(encoded) => {
                 let tile = HeldTile { key, rows, primitives: encoded.primitives as u32, weight: encoded.weight };
-                self.held.insert(tile, Weak::new(), self.viewed_at);
+                self.held.insert(tile, self.viewed_at);
                 ServerMessage::Tile { plot, rows, delta: encoded.delta.clone() }
             }
-            Encoding::Lines(encoded) => {
-                self.held.insert_lines(&encoded, rows, self.viewed_at);
-                ServerMessage::LineTile { plot, rows, delta: encoded.delta.clone() }
+            Encoding::Records(encoded) => {
+                self.held.insert_records(&encoded, rows, self.viewed_at);
+                ServerMessage::RecordTile { plot, rows, delta: encoded.delta.clone() }
             }
         })
     }
@@ -208,19 +214,21 @@ impl Plot {
     pub(super) fn finish_update(
         &mut self,
         plot: PlotId,
-        result: Option<(Summary, Vec<(Behind, Change)>)>,
+        result: Option<(Snapshot, Vec<(Behind, Change)>)>,
     ) -> Vec<ServerMessage> {
         self.is_updating = false;
-        let Some((Summary { contents, legend, snapshot }, changes)) = result else { return Vec::new() };
+        let Some((snapshot, changes)) = result else { return Vec::new() };
+        let edition = snapshot.edition();
+        let contents = edition.contents();
         self.pinned = Some(snapshot);
         let (mut patches, mut deltas) = (Vec::new(), Vec::new());
         for (from, change) in changes {
             match change {
                 Change::Points(patched) => patches.extend(self.held.patch(from.rows, contents.rows, &patched)),
-                Change::Lines(change) if self.held.replace(&from, contents.rows, change.as_deref()) => {
+                Change::Records(change) if self.held.replace(&from, contents.rows, change.as_deref()) => {
                     deltas.extend(change.map(|encoded| encoded.delta.clone()))
                 }
-                Change::Lines(_) => {}
+                Change::Records(_) => {}
             }
         }
         let has_moved = std::mem::replace(&mut self.version, contents.rows) != contents.rows;
@@ -229,17 +237,14 @@ impl Plot {
         let is_news = has_moved || !patches.is_empty() || !deltas.is_empty() || was_partial != partial;
         let update = match self.part() {
             None => ServerMessage::Update { plot, contents, patches, partial },
-            Some(_) => ServerMessage::LineUpdate { plot, contents, deltas, partial },
+            Some(_) => ServerMessage::RecordUpdate { plot, contents, deltas, partial },
         };
-        self.news_of_legend(plot, legend).into_iter().chain(is_news.then_some(update)).collect()
+        if is_news { self.preface(plot, &edition).chain([update]).collect() } else { Vec::new() }
     }
 
     /// A pointer that moves along a line asks for the same path again and again.
     pub(super) fn without_known_path(&mut self, trace: Trace) -> Trace {
-        let is_new = |path: &Path| {
-            let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(path);
-            self.traced.replace(hash) != Some(hash)
-        };
+        let is_new = |path: &Path| self.traced.replace(hash(path)) != Some(hash(path));
         Trace { path: trace.path.filter(is_new), ..trace }
     }
 

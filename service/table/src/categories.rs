@@ -1,17 +1,10 @@
 //! A number for each distinct value of a column.
 
-use arrow_array::Array;
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Decimal128Type, Int64Type};
-use arrow_cast::cast;
-use arrow_schema::DataType;
 use coverplot_protocol::rows::Rows;
 use foldhash::HashMap;
-use jiff::tz::TimeZone;
 
-use crate::column::Kind;
+use crate::keys::{Key, Number};
 use crate::table::Table;
-use crate::{numbers, value};
 
 #[derive(Debug, thiserror::Error)]
 #[error("`{0}` has more than {most} different values, which is too many to tell apart; choose another column", most = Categories::MOST)]
@@ -23,6 +16,7 @@ pub struct TooManyValues(String);
 pub struct Categories {
     texts: HashMap<Box<str>, Known>,
     numbers: HashMap<Number, Known>,
+    last_null: Option<u64>,
     issued: u32,
     /// How many values there were after the last clearing out.
     kept: usize,
@@ -34,87 +28,69 @@ struct Known {
     last_row: u64,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Key<'a> {
-    Null,
-    Text(&'a str),
-    Number(Number),
-}
-
-/// A whole float is an integer, so that a value is the same after its column has widened.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Number {
-    Integer(i128),
-    Float(u64),
-}
-
-impl Number {
-    fn sort_key(self) -> (f64, i128) {
-        match self {
-            Number::Integer(integer) => (integer as f64, integer),
-            Number::Float(bits) => (f64::from_bits(bits), 0),
-        }
-    }
-}
-
 impl Categories {
-    /// The number of null and NaN.
-    pub const NULL: u32 = 0;
     /// A value costs about 150 bytes with its line, so a column of measurements could take all of the memory.
     pub const MOST: usize = 2_000_000;
 
-    /// The number of each row's value. The rows must be later than those of earlier calls.
-    pub fn number(&mut self, table: &Table, column: usize, rows: Rows) -> Result<Vec<u32>, TooManyValues> {
+    /// Zero for null, and for a value that has not been learnt.
+    #[inline]
+    pub fn number(&self, key: Key) -> u32 {
+        match key {
+            Key::Null => None,
+            Key::Text(text) => self.texts.get(text),
+            Key::Number(number) => self.numbers.get(&number),
+        }
+        .map_or(0, |known| known.number)
+    }
+
+    /// The rows must be later than those of earlier calls. Returns whether any value had no rows in the table before.
+    pub fn learn(&mut self, table: &Table, column: usize, rows: Rows) -> Result<bool, TooManyValues> {
         self.forget_before(table.rows().start);
-        let before = self.issued;
         let (mut new_texts, mut new_numbers) = (Vec::<Box<str>>::new(), Vec::new());
-        let mut out = Vec::with_capacity(rows.len() as usize);
-        each_run(table, column, rows, &mut |key, length| {
-            if self.len() > Categories::MOST {
-                return;
-            }
-            let last_row = rows.start + (out.len() + length - 1) as u64;
-            let mut issue = || {
-                self.issued = self.issued.wrapping_add(1);
-                Known { number: self.issued, last_row }
-            };
-            let known = match key {
-                Key::Null => return out.resize(out.len() + length, Categories::NULL),
+        let (mut end, mut has_revived, start) = (rows.start, false, table.rows().start);
+        table.each_run(column, rows, &mut |key, length| {
+            end += length as u64;
+            let new = Known { number: 0, last_row: end - 1 };
+            let last_row = match key {
+                _ if self.len() > Categories::MOST => return,
+                Key::Null => return has_revived |= self.last_null.replace(end - 1).is_none_or(|row| row < start),
                 Key::Text(text) => match self.texts.get_mut(text) {
-                    Some(known) => known,
+                    Some(known) => &mut known.last_row,
                     None => {
                         new_texts.push(text.into());
-                        self.texts.entry(text.into()).or_insert(issue())
+                        &mut self.texts.entry(text.into()).or_insert(new).last_row
                     }
                 },
-                Key::Number(number) => self.numbers.entry(number).or_insert_with(|| {
-                    new_numbers.push(number);
-                    issue()
-                }),
+                Key::Number(number) => {
+                    let note = || {
+                        new_numbers.push(number);
+                        new
+                    };
+                    &mut self.numbers.entry(number).or_insert_with(note).last_row
+                }
             };
-            known.last_row = last_row;
-            out.resize(out.len() + length, known.number);
+            has_revived |= std::mem::replace(last_row, end - 1) < start;
         });
 
+        new_texts.sort_unstable();
+        let exact = |number: &Number| if let Number::Integer(integer) = number { *integer } else { 0 };
+        new_numbers.sort_unstable_by(|a, b| a.position().total_cmp(&b.position()).then(exact(a).cmp(&exact(b))));
+        let mut issue = |known: Option<&mut Known>| {
+            self.issued = self.issued.wrapping_add(1);
+            known.into_iter().for_each(|known| known.number = self.issued);
+        };
+        new_numbers.iter().for_each(|number| issue(self.numbers.get_mut(number)));
+        new_texts.iter().for_each(|text| issue(self.texts.get_mut(text)));
         if self.len() > Categories::MOST {
             return Err(TooManyValues(table.columns()[column].name.clone()));
         }
-        new_texts.sort_unstable();
-        new_numbers.sort_unstable_by(|a, b| {
-            let (a, b) = (a.sort_key(), b.sort_key());
-            a.0.total_cmp(&b.0).then(a.1.cmp(&b.1))
-        });
-        let place = |number: u32| number.wrapping_sub(before).wrapping_sub(1) as usize;
-        let (mut sorted, mut next) = (vec![0; new_texts.len() + new_numbers.len()], before);
-        let mut renumber = |known: Option<&mut Known>| {
-            let known = known.expect("it has just been inserted");
-            next = next.wrapping_add(1);
-            sorted[place(std::mem::replace(&mut known.number, next))] = next;
-        };
-        new_numbers.iter().for_each(|number| renumber(self.numbers.get_mut(number)));
-        new_texts.iter().for_each(|text| renumber(self.texts.get_mut(text)));
-        out.iter_mut().for_each(|number| *number = sorted.get(place(*number)).copied().unwrap_or(*number));
-        Ok(out)
+        Ok(has_revived || !new_texts.is_empty() || !new_numbers.is_empty())
+    }
+
+    /// The number and the last row of each value that has a row from this one on, in no order.
+    pub fn since(&self, row: u64) -> impl Iterator<Item = (u32, u64)> {
+        let known = self.texts.values().chain(self.numbers.values()).map(|known| (known.number, known.last_row));
+        known.chain(self.last_null.map(|row| (0, row))).filter(move |known| known.1 >= row)
     }
 
     fn len(&self) -> usize {
@@ -131,74 +107,23 @@ impl Categories {
     }
 }
 
-/// Calls `take` with each value, and the number of times in a row that it comes.
-fn each_run(table: &Table, column: usize, rows: Rows, take: &mut impl FnMut(Key, usize)) {
-    /// Bounds the memory of a cast.
-    const STEP: usize = 1 << 16;
-    for chunk in table.chunks.starting_at(rows.start).take_while(|chunk| chunk.rows.start < rows.end) {
-        let wanted = chunk.rows.common(rows);
-        for start in wanted.range().step_by(STEP) {
-            let length = STEP.min((wanted.end - start) as usize);
-            match chunk.array(column) {
-                Some(array) => runs_of_array(&array.slice(chunk.index(start), length), take),
-                None => take(Key::Null, length),
-            }
-        }
-    }
-}
-
-fn runs_of_array(array: &dyn Array, take: &mut impl FnMut(Key, usize)) {
-    let integer = |value: Option<i128>| value.map_or(Key::Null, |value| Key::Number(Number::Integer(value)));
-    let data_type = array.data_type();
-    match Kind::of(data_type) {
-        Kind::Text => match cast(array, &DataType::Utf8View) {
-            Ok(texts) => runs(texts.as_string_view().iter().map(|text| text.map_or(Key::Null, Key::Text)), take),
-            Err(_) => {
-                let values: Vec<_> = (0..array.len()).map(|at| value::to_json(array, at, &TimeZone::UTC)).collect();
-                runs(values.iter().map(|value| value.as_str().map_or(Key::Null, Key::Text)), take);
-            }
-        },
-        Kind::Integer if *data_type == DataType::Int64 => {
-            runs(array.as_primitive::<Int64Type>().iter().map(|value| integer(value.map(i128::from))), take)
-        }
-        kind => match (kind == Kind::Integer).then(|| cast(array, &DataType::Decimal128(38, 0))) {
-            Some(Ok(integers)) => runs(integers.as_primitive::<Decimal128Type>().iter().map(integer), take),
-            _ => {
-                let mut positions = vec![0.0; array.len()];
-                numbers::fill(array, 0, &mut positions);
-                let key = |position: f64| match position {
-                    _ if position.is_nan() => Key::Null,
-                    _ if position.abs() < 1e38 && position as i128 as f64 == position => {
-                        integer(Some(position as i128))
-                    }
-                    _ => Key::Number(Number::Float(position.to_bits())),
-                };
-                runs(positions.into_iter().map(key), take);
-            }
-        },
-    }
-}
-
-fn runs<'a>(keys: impl Iterator<Item = Key<'a>>, take: &mut impl FnMut(Key, usize)) {
-    let mut keys = keys.peekable();
-    while let Some(key) = keys.next() {
-        take(key, 1 + std::iter::from_fn(|| keys.next_if_eq(&key)).count());
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
 
     use arrow_array::types::Int8Type;
-    use arrow_array::{ArrayRef, DictionaryArray, Float64Array, RecordBatch, StringArray, UInt64Array};
+    use arrow_array::{Array, ArrayRef, DictionaryArray, Float64Array, RecordBatch, StringArray, UInt64Array};
 
     use super::*;
 
     fn append(table: &mut Table, categories: &mut Categories, array: impl Array + 'static) -> Vec<u32> {
         let before = table.rows();
         table.append(&RecordBatch::try_from_iter([("c", Arc::new(array) as ArrayRef)]).unwrap()).unwrap();
-        categories.number(table, 0, table.rows().added_since(before)).unwrap()
+        let added = table.rows().added_since(before);
+        categories.learn(table, 0, added).unwrap();
+        let mut numbers = vec![0; added.len() as usize];
+        table.map_keys(0, added, &mut numbers, &|key| categories.number(key));
+        numbers
     }
 
     #[test]
@@ -217,7 +142,7 @@ mod tests {
     #[test]
     fn a_column_of_measurements_is_refused_by_name() {
         let table = Table::from_floats([("weight", (0..=Categories::MOST).map(|row| row as f64).collect())]).unwrap();
-        let error = Categories::default().number(&table, 0, table.rows()).unwrap_err().to_string();
+        let error = Categories::default().learn(&table, 0, table.rows()).unwrap_err().to_string();
         assert!(error.starts_with("`weight` has more than 2000000 different values"));
     }
 

@@ -3,24 +3,20 @@
 use std::ops::Range;
 
 use coverplot_protocol::rows::Rows;
-use coverplot_table::{Categories, TooManyValues};
 
 use super::vertex::{Line, RowList, Run, Vertex, Vertices};
+use crate::derived::{Codes, Mask};
 use crate::plane::Plane;
 
-/// Columns by index.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Joining {
-    pub category: Option<usize>,
-    pub series: Option<usize>,
-    /// Rows with equal values are joined in row order. A row with none is left out.
-    pub order: Option<usize>,
-}
-
+/// At one version.
 #[derive(Clone)]
-pub struct Course {
-    pub plane: Plane,
-    pub joining: Joining,
+pub(super) struct Course {
+    pub(super) plane: Plane,
+    /// Of the category and of the series.
+    pub(super) codes: [Option<Codes>; 2],
+    pub(super) order: Option<usize>,
+    /// A line goes straight past the rows that this lacks.
+    pub(super) mask: Option<Mask>,
 }
 
 /// Some rows in the order of drawing.
@@ -50,7 +46,7 @@ impl Course {
     /// What a vertex is sorted by within its line. Those with no value go last.
     pub(super) fn rank(&self, row: u32) -> u64 {
         let mut value = [0.0];
-        if let Some(column) = self.joining.order {
+        if let Some(column) = self.order {
             self.plane.table.fill_positions(column, self.plane.row(row), &mut value);
         }
         rank(value[0])
@@ -70,20 +66,16 @@ impl Course {
         self.plane.is_not_positive(self.plane.row(gap.row)) && self.rank(gap.row) != UNRANKED
     }
 
-    /// Given the values that the category and series columns have had so far.
-    pub(super) fn sequence(
-        &self,
-        rows: Rows,
-        [categories, series]: &mut [Categories; 2],
-    ) -> Result<Sequence<'_>, TooManyValues> {
-        let number = |column: Option<usize>, numbering: &mut Categories| {
-            column.map(|column| numbering.number(&self.plane.table, column, rows)).transpose()
-        };
-        let (mut offsets, lines) =
-            group(rows, number(self.joining.category, categories)?, number(self.joining.series, series)?);
+    pub(super) fn sequence(&self, rows: Rows) -> Sequence<'_> {
+        let passing = self.mask.as_ref().map(|mask| mask.rows(rows).map(|row| (row - rows.start) as u32).collect());
+        let [categories, series] = self
+            .codes
+            .each_ref()
+            .map(|codes| codes.as_ref().map(|codes| rows.range().map(|row| codes.of(row)).collect()));
+        let (mut offsets, lines) = group(rows, passing, categories, series);
         let starts = std::iter::once(0).chain(lines.iter().map(|line| line.1 as usize));
         let spans = starts.zip(&lines).map(|(start, line)| start..line.1 as usize);
-        let ranks = self.joining.order.filter(|&order| offsets.is_some() || !self.ascends(order, rows)).map(|order| {
+        let ranks = self.order.filter(|&order| offsets.is_some() || !self.ascends(order, rows)).map(|order| {
             let mut values = vec![0.0; rows.len() as usize];
             self.plane.table.fill_positions(order, rows.start, &mut values);
             values.into_iter().map(rank).collect::<Vec<u64>>()
@@ -93,8 +85,8 @@ impl Course {
             spans.for_each(|span| sort_by_rank(&mut offsets[span], ranks));
         }
         let shuffle = offsets.map(|offsets| {
-            let mut places = Vec::with_capacity(offsets.len());
-            let [mut xs, mut ys] = [(); 2].map(|()| vec![0.0; BLOCK.min(offsets.len())]);
+            let mut places = Vec::with_capacity(rows.len() as usize);
+            let [mut xs, mut ys] = [(); 2].map(|()| vec![0.0; BLOCK.min(rows.len() as usize)]);
             for block in blocks(rows) {
                 let (xs, ys) = (self.plane.coordinates(0, block, &mut xs), self.plane.coordinates(1, block, &mut ys));
                 places.extend(xs.iter().zip(ys).map(|(&x, &y)| [x, y]));
@@ -103,7 +95,7 @@ impl Course {
             unranked.for_each(|(place, _)| *place = [f64::NAN; 2]);
             Shuffle { offsets, places }
         });
-        Ok(Sequence { course: self, rows, lines, shuffle })
+        Sequence { course: self, rows, lines, shuffle }
     }
 
     /// Whether a column has a value in every row, and none is lower than the one before.
@@ -119,14 +111,20 @@ impl Course {
     }
 }
 
-/// The rows' offsets by line, unless they are so already; and where each line ends.
-fn group(rows: Rows, categories: Option<Vec<u32>>, series: Option<Vec<u32>>) -> (Option<Vec<u32>>, Vec<(Line, u32)>) {
+/// The offsets by line of the rows that pass, unless those are all and are so already; and where each line ends.
+fn group(
+    rows: Rows,
+    passing: Option<Vec<u32>>,
+    categories: Option<Vec<u32>>,
+    series: Option<Vec<u32>>,
+) -> (Option<Vec<u32>>, Vec<(Line, u32)>) {
+    let count = passing.as_ref().map_or(rows.len() as u32, |passing| passing.len() as u32);
     if categories.is_none() && series.is_none() {
-        return (None, vec![(Line::default(), rows.len() as u32)]);
+        return (passing, vec![(Line::default(), count)]);
     }
-    let offsets = series.iter().chain(&categories).fold(None, |offsets, numbers| sorted_by(offsets, numbers));
+    let offsets = series.iter().chain(&categories).fold(passing, |offsets, numbers| sorted_by(offsets, numbers));
     let mut lines: Vec<(Line, u32)> = Vec::new();
-    for position in 0..rows.len() as u32 {
+    for position in 0..count {
         let offset = offsets.as_ref().map_or(position, |offsets| offsets[position as usize]) as usize;
         let number = |numbers: &Option<Vec<u32>>| numbers.as_ref().map_or(0, |numbers| numbers[offset]);
         let line = Line { category: number(&categories), series: number(&series) };
@@ -156,21 +154,22 @@ fn sort_by_rank(offsets: &mut [u32], ranks: &[u64]) {
 
 /// A stable sort, by counting where the numbers are dense. `None` stands for all offsets in order.
 fn sorted_by(offsets: Option<Vec<u32>>, numbers: &[u32]) -> Option<Vec<u32>> {
-    let current = (0..numbers.len()).map(|index| offsets.as_ref().map_or(index as u32, |offsets| offsets[index]));
+    let count = offsets.as_ref().map_or(numbers.len(), Vec::len);
+    let current = (0..count).map(|index| offsets.as_ref().map_or(index as u32, |offsets| offsets[index]));
     let number = |offset: u32| numbers[offset as usize] as usize;
     if current.clone().is_sorted_by_key(number) {
         return offsets;
     }
     let highest = *numbers.iter().max()? as usize;
-    if highest > 4 * numbers.len() {
+    if highest > 4 * count {
         let mut sorted: Vec<u32> = current.collect();
         sorted.sort_by_key(|&offset| number(offset));
         return Some(sorted);
     }
     let mut next = vec![0u32; highest + 1];
-    numbers.iter().for_each(|&number| next[number as usize] += 1);
+    current.clone().for_each(|offset| next[number(offset)] += 1);
     next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-    let mut sorted = vec![0; numbers.len()];
+    let mut sorted = vec![0; count];
     for offset in current {
         sorted[next[number(offset)] as usize] = offset;
         next[number(offset)] += 1;
@@ -180,7 +179,7 @@ fn sorted_by(offsets: Option<Vec<u32>>, numbers: &[u32]) -> Option<Vec<u32>> {
 
 impl Sequence<'_> {
     pub(super) fn len(&self) -> usize {
-        self.rows.len() as usize
+        self.lines.last().map_or(0, |line| line.1 as usize)
     }
 
     /// Lends `take` the vertices at some positions, as a run for each line. `spare` is working memory.

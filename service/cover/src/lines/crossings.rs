@@ -6,6 +6,7 @@
 //! way to it and away, whatever their width.
 
 use coverplot_protocol::color::Color;
+use coverplot_protocol::encoding::Inks;
 use coverplot_protocol::grid::TILE_CELLS;
 use coverplot_protocol::line::{Crossing, Piece};
 
@@ -20,15 +21,16 @@ use super::walk::{Pen, Verdict};
 
 pub(super) struct Counter<'a> {
     lattice: &'a Lattice,
-    /// One for each colour of a category, or one for all.
+    inks: Option<&'a Inks>,
+    /// One for each of the inks, and one for the rest.
     sheets: Vec<Sheet>,
     at: Spot,
 }
 
-impl Counter<'_> {
-    pub(super) fn new(lattice: &Lattice, tinted: bool) -> Counter<'_> {
-        let sheets = vec![Sheet::default(); if tinted { Color::CATEGORIES.len() } else { 1 }];
-        Counter { lattice, sheets, at: Spot::default() }
+impl<'a> Counter<'a> {
+    pub(super) fn new(lattice: &'a Lattice, inks: Option<&'a Inks>) -> Counter<'a> {
+        let sheets = vec![Sheet::default(); 1 + inks.map_or(0, |inks| inks.colors().len())];
+        Counter { lattice, inks, sheets, at: Spot::default() }
     }
 
     /// What is left once the kept segments are taken away.
@@ -40,7 +42,7 @@ impl Counter<'_> {
                 self.end(end, -1);
             }
         }
-        let sheets = self.sheets.iter().zip(Color::CATEGORIES);
+        let sheets = self.sheets.iter().zip(self.inks.iter().flat_map(|inks| inks.colors()).chain([&Color::NULL]));
         let mut used: Vec<_> = sheets.filter_map(|(sheet, color)| Some((sheet.steps()?, color))).collect();
         let mut crossings = Vec::new();
         for cell in 0..if used.is_empty() { 0 } else { TILE_CELLS } {
@@ -67,7 +69,7 @@ impl Counter<'_> {
 
     #[inline]
     fn sheet(&mut self, spot: &Spot) -> &mut Sheet {
-        let index = if self.sheets.len() > 1 { Color::index_of_category(spot.vertex.line.category) } else { 0 };
+        let index = self.inks.and_then(|inks| inks.index(spot.vertex.line.category)).unwrap_or(self.sheets.len() - 1);
         &mut self.sheets[index]
     }
 

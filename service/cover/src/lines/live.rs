@@ -2,40 +2,59 @@
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use coverplot_protocol::rows::Rows;
-use coverplot_table::{Categories, Table, TooManyValues};
-use parking_lot::Mutex;
+use coverplot_table::Table;
 
 use super::Lines;
 use super::course::Course;
 use super::edit::Edit;
 use super::tree::Node;
 use super::vertex::Vertex;
+use crate::derived::{Coder, IndexError, Sieve};
 use crate::history::{self, History};
 use crate::plane::Plane;
 
 /// A tile that is further behind is computed again to see whether it has changed.
 const REMEMBERED_CHANGES: usize = 256;
 
+/// Which rows are joined, and in which order.
+#[derive(Default)]
+pub struct Joining {
+    pub category: Option<Arc<Coder>>,
+    pub series: Option<Arc<Coder>>,
+    /// A column. Rows with equal values are joined in row order, and a row with none is left out.
+    pub order: Option<usize>,
+    pub sieve: Option<Sieve>,
+}
+
+impl Joining {
+    fn course(&self, plane: Plane) -> Result<Course, IndexError> {
+        let [category, series] =
+            [&self.category, &self.series].map(|coder| coder.as_ref().map(|coder| coder.at(&plane.table)).transpose());
+        let mask = self.sieve.as_ref().map(|sieve| sieve.at(&plane.table)).transpose()?;
+        Ok(Course { codes: [category?, series?], order: self.order, mask, plane })
+    }
+}
+
 pub struct LiveLines {
     /// Categories are numbered as they come, so another index of the same rows may draw them otherwise.
     pub lineage: u64,
     history: Arc<History<Lines>>,
-    numbering: Mutex<[Categories; 2]>,
+    joining: Joining,
 }
 
 impl LiveLines {
-    pub fn build(course: Course) -> Result<LiveLines, TooManyValues> {
-        let (id, rows, mut numbering) = (history::new_id(), course.plane.table.rows(), Default::default());
+    pub fn build(plane: Plane, joining: Joining) -> Result<LiveLines, IndexError> {
+        let (id, rows, course) = (history::new_id(), plane.table.rows(), joining.course(plane)?);
         let _span = tracing::debug_span!("build", rows = rows.len()).entered();
-        let root = Node::build(&course.sequence(rows, &mut numbering)?, &course);
+        let root = Node::build(&course.sequence(rows), &course);
         let history = Arc::new_cyclic(|history| {
-            let (history, life, changes, legend) = (history.clone(), Arc::new(()), VecDeque::new(), OnceLock::new());
-            History::new(Lines { id, history, life, course, root, changes, churn: 0, legend })
+            let (history, life, changes) = (history.clone(), Arc::new(()), VecDeque::new());
+            History::new(Lines { id, history, life, course, root, changes, churn: 0 })
         });
-        Ok(LiveLines { lineage: RandomState::new().hash_one(id), history, numbering: Mutex::new(numbering) })
+        Ok(LiveLines { lineage: RandomState::new().hash_one(id), history, joining })
     }
 
     pub fn current(&self) -> Arc<Lines> {
@@ -48,7 +67,7 @@ impl LiveLines {
     }
 
     /// The lines of this version of the table or a later one. Threads that ask together share the work.
-    pub fn advance(&self, table: &Arc<Table>) -> Result<Arc<Lines>, TooManyValues> {
+    pub fn advance(&self, table: &Arc<Table>) -> Result<Arc<Lines>, IndexError> {
         self.history.advance(table.rows(), |lines| self.after(lines, table))
     }
 
@@ -57,9 +76,9 @@ impl LiveLines {
         self.history.age();
     }
 
-    fn after(&self, earlier: &Lines, table: &Arc<Table>) -> Result<Lines, TooManyValues> {
-        let course = Course { plane: Plane { table: table.clone(), ..earlier.course.plane }, ..earlier.course };
-        let sequence = course.sequence(table.rows().added_since(earlier.rows()), &mut self.numbering.lock())?;
+    fn after(&self, earlier: &Lines, table: &Arc<Table>) -> Result<Lines, IndexError> {
+        let course = self.joining.course(Plane { table: table.clone(), ..earlier.course.plane })?;
+        let sequence = course.sequence(table.rows().added_since(earlier.rows()));
         let (mut edit, mut changes) = (Edit::new(&course), VecDeque::new());
         let survivors = earlier.root.as_ref().filter(|_| !earlier.rows().common(table.rows()).is_empty());
         let (root, churn) = match survivors.and_then(|root| edit.drop_old(root, &earlier.course)) {
@@ -77,6 +96,6 @@ impl LiveLines {
             }
         };
         let (id, history) = (earlier.id, earlier.history.clone());
-        Ok(Lines { id, history, life: Arc::new(()), course, root, changes, churn, legend: OnceLock::new() })
+        Ok(Lines { id, history, life: Arc::new(()), course, root, changes, churn })
     }
 }

@@ -4,7 +4,6 @@
 //! and [`general`] for all others. Either is a pure function of the rows and the tile, so a tile that an
 //! append or retention has touched is simply computed again, and sent as its difference from before.
 
-mod cache;
 mod course;
 mod crossings;
 mod edit;
@@ -25,33 +24,29 @@ mod vertex;
 mod walk;
 
 use std::collections::VecDeque;
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, Weak};
 
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::line::{Legend, LineCover};
+use coverplot_protocol::line::{LineCover, Window};
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
-use serde_json::Value;
 
-pub use self::cache::EncodedLines;
-pub(crate) use self::cache::Shelves;
-pub use self::course::{Course, Joining};
+use self::course::Course;
 use self::lattice::Lattice;
-pub use self::live::LiveLines;
+pub use self::live::{Joining, LiveLines};
 pub use self::pick::{PickedLine, pick_line};
-pub use self::tile::{Computed, Part};
 use self::tree::Node;
 use self::walk::Pen;
 use crate::bounds::Bounds;
-use crate::history::{History, Version};
+use crate::derived::{Codes, Mask};
+use crate::history::{History, Horizon, Version};
+use crate::plane::Plane;
+use crate::records::Part;
 
 /// M4 keeps four vertices a column for each pass from left to right, and four for each stroke. Up to these
 /// numbers, that is about as many as the general cover could keep in a square tile.
 const M4_PASSES: u32 = 32;
 const M4_STROKES: u32 = 4096;
-/// More than a legend has room for.
-const LEGEND_ENTRIES: usize = 64;
-const LABEL_LENGTH: usize = 80;
 
 /// The lines of one version of a table. Immutable; later versions share most of its tree.
 pub struct Lines {
@@ -63,7 +58,6 @@ pub struct Lines {
     /// Recent versions from the oldest, each with boxes around all that the next one changed.
     changes: VecDeque<(Rows, Arc<[Bounds]>)>,
     churn: usize,
-    legend: OnceLock<Legend>,
 }
 
 impl Version for Lines {
@@ -75,14 +69,27 @@ impl Version for Lines {
         &self.life
     }
 
+    fn horizon(&self) -> Weak<dyn Horizon> {
+        self.history.clone()
+    }
+
     fn churn(&self) -> usize {
         self.churn
     }
 }
 
 impl Lines {
-    pub fn course(&self) -> &Course {
-        &self.course
+    pub fn plane(&self) -> &Plane {
+        &self.course.plane
+    }
+
+    /// Each row's category.
+    pub fn categories(&self) -> Option<&Codes> {
+        self.course.codes[0].as_ref()
+    }
+
+    pub fn mask(&self) -> Option<&Mask> {
+        self.course.mask.as_ref()
     }
 
     pub fn rows(&self) -> Rows {
@@ -91,9 +98,10 @@ impl Lines {
 
     pub fn contents(&self) -> Contents {
         let (rows, root) = (self.rows(), self.root.as_ref().map(|root| &root.summary));
-        let [drawn, not_positive] = root.map_or([0; 2], |all| [all.drawn, all.not_positive].map(u64::from));
+        let [count, drawn, not_positive] =
+            root.map_or([0; 3], |all| [all.count, all.drawn, all.not_positive].map(u64::from));
         let extent = root.and_then(|all| all.bounds.extent());
-        Contents { rows, missing: rows.len() - drawn - not_positive, not_positive, extent }
+        Contents { rows, missing: count - drawn - not_positive, not_positive, extent }
     }
 
     pub fn suits(&self, cover: LineCover) -> bool {
@@ -113,34 +121,13 @@ impl Lines {
         self.root.as_ref().map_or(0, Node::size)
     }
 
-    pub fn legend(&self) -> &Legend {
-        self.legend.get_or_init(|| {
-            let (Some(root), Some(column)) = (&self.root, self.course.joining.category) else {
-                return Legend::default();
-            };
-            let (plane, table) = (&self.course.plane, &self.course.plane.table);
-            let zone = table.columns()[column].zone.rules();
-            let firsts = std::iter::successors(Some(root.summary.first), |before| {
-                root.seek(&self.course, &|vertex| vertex.line.category <= before.line.category).1
-            });
-            let entries = firsts.take(LEGEND_ENTRIES).map(|vertex| {
-                let label = match table.value(column, plane.row(vertex.row), &zone) {
-                    Value::Null => "(none)".to_owned(),
-                    Value::String(text) => text.chars().take(LABEL_LENGTH).collect(),
-                    other => other.to_string().trim_end_matches(".0").to_owned(),
-                };
-                (vertex.line.category, label)
-            });
-            Legend { entries: entries.collect(), count: root.summary.categories }
-        })
-    }
-
     /// Whether a tile is sure to be as it was at an earlier version.
-    pub fn is_unchanged(&self, part: Part, key: TileKey, since: Rows) -> bool {
+    pub(crate) fn is_unchanged(&self, part: Part, key: TileKey, since: Rows) -> bool {
         let Some(step) = self.changes.iter().rposition(|change| change.0 == since) else { return since == self.rows() };
-        let lattice = Lattice::new(part.window(key));
+        let lattice =
+            Lattice::new(Window::of(if let Part::Pieces(cover) = part { cover } else { LineCover::General }, key));
         // A vertex far above a tile can change which of its column's M4 keeps.
-        let axes = if part.cover() == LineCover::M4 { 1 } else { 2 };
+        let axes = if part.cover() == Some(LineCover::M4) { 1 } else { 2 };
         self.changes.range(step..).flat_map(|change| change.1.iter()).all(|bounds| {
             let cells = lattice.cells(bounds);
             (0..axes).any(|axis| cells[axis][1] < 0 || cells[axis][0] >= lattice.window.cells[axis])

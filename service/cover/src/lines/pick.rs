@@ -10,10 +10,10 @@ use coverplot_protocol::viewport::{Pixel, Viewport};
 use super::Lines;
 use super::lattice::Lattice;
 use super::m4::M4;
-use super::tile::Part;
 use super::vertex::Line;
 use super::walk::walk;
 use crate::cache::TileCache;
+use crate::records::Tiler;
 
 /// A line that needs more segments than M4 of a wide view is traced only this far on each side of the row.
 const TRACED_SEGMENTS: usize = 32_768;
@@ -29,20 +29,21 @@ pub struct PickedLine {
     pub path: Path,
 }
 
-/// The drawn line nearest to `at` within `reach` pixels; of those that lie over it, the topmost.
+/// The drawn line nearest to `at` within `reach` pixels; of those that lie over it, the topmost. The tiler
+/// is of these lines' pieces.
 pub fn pick_line(
     lines: &Lines,
-    cover: LineCover,
+    tiler: &Tiler,
     cache: &TileCache,
     viewport: &Viewport,
     at: Pixel,
     reach: f64,
 ) -> Option<PickedLine> {
-    let (tiling, radius) = (Tiling::from(cover), (viewport.margin - 1.0).max(0.0));
+    let (tiling, radius) = (tiler.recipe.part.tiling(), (viewport.margin - 1.0).max(0.0));
     let distance = |place: Pixel| ((place.x - at.x).powi(2) + (place.y - at.y).powi(2)).sqrt();
     let mut best: Option<(_, Line, Pixel, [u32; 2])> = None;
     for key in tiling.tiles_near(viewport, at, reach) {
-        let (tile, placement) = (cache.line_tile(lines, Part::Pieces(cover), key), tiling.place(viewport, key));
+        let (tile, placement) = (cache.records(tiler, key), tiling.place(viewport, key));
         for (index, piece) in tile.tile.pieces().iter().enumerate() {
             let nearest = nearest_on(piece.ends().map(|[x, y]| placement.locate(x.into(), y.into())), at);
             if distance(nearest) <= reach && viewport.shows(nearest) {

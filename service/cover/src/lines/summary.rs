@@ -27,7 +27,6 @@ pub(super) struct Summary {
     pub(super) strokes: u32,
     /// How often x is lower than at the drawn vertex before, be that of the same line or not.
     pub(super) retreats: u32,
-    pub(super) categories: u32,
 }
 
 impl Summary {
@@ -58,7 +57,6 @@ impl Summary {
             not_positive: 0,
             strokes: 0,
             retreats: 0,
-            categories: 1,
         };
         if !first.is_drawn() {
             summary.not_positive = run.vertices().filter(|vertex| course.is_not_positive(vertex)).count() as u32;
@@ -101,8 +99,6 @@ impl Summary {
             not_positive: self.not_positive + next.not_positive,
             strokes: self.strokes - u32::from(joined) + next.strokes,
             retreats: self.retreats + next.retreats + u32::from(retreats),
-            categories: self.categories - u32::from(self.last.line.category == next.first.line.category)
-                + next.categories,
         }
     }
 

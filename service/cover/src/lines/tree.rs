@@ -93,7 +93,7 @@ impl Node {
             // The columns do not say that a row with no order is a gap.
             [Run { rows: RowList::Listed(rows), .. }] => {
                 rows.is_sorted_by(|row, next| row.wrapping_add(1) == *next)
-                    && (summary.is_unbroken() || course.joining.order.is_none())
+                    && (summary.is_unbroken() || course.order.is_none())
             }
             _ => false,
         };

@@ -96,7 +96,7 @@ impl TileCache {
     /// What brings a client's tile from an earlier version to this cover's.
     pub fn patch(&self, cover: &Cover, key: TileKey, from: Rows) -> Arc<Patched> {
         self.get(&self.points.patches, cover, (key, from), || {
-            let (held, counted) = match self.dropped(cover, key, from) {
+            let (held, counted) = match self.dropped_tile(cover, key, from) {
                 Some(dropped) if dropped.rows.is_empty() => (HeldRows::Same, 0),
                 Some(dropped) => (HeldRows::Less(Counts::encode(&dropped.packed)), dropped.packed.weight()),
                 None => {
@@ -126,32 +126,40 @@ impl TileCache {
             return None;
         }
         let earlier = self.points.tiles.peek(&(cover.id, from, key), self.now())?;
-        Some(earlier.without(&self.dropped(cover, key, from)?).under(&self.part(cover, key, to.added_since(from))))
+        Some(earlier.without(&self.dropped_tile(cover, key, from)?).under(&self.part(cover, key, to.added_since(from))))
     }
 
-    /// The tile of the rows dropped since a version, unless they are no longer kept or outnumber
-    /// those that are left.
-    fn dropped(&self, cover: &Cover, key: TileKey, from: Rows) -> Option<Tile> {
+    fn dropped_tile(&self, cover: &Cover, key: TileKey, from: Rows) -> Option<Tile> {
+        Some(self.dropped(cover, from)?.map_or(Tile::empty(key), |dropped| dropped.tile(key)))
+    }
+
+    /// As [`TileCache::slice`], for the rows dropped since a version; unless they are no longer kept or outnumber those
+    /// that are left.
+    pub(super) fn dropped(&self, cover: &Cover, from: Rows) -> Option<Option<Arc<Cover>>> {
         let dropped = from.dropped_by(cover.rows());
         if dropped.is_empty() {
-            return Some(Tile::empty(key));
+            return Some(None);
         }
         let earlier = cover.history.upgrade()?.find(|rows| rows.includes(dropped))?;
-        (dropped.len() <= from.len() / 2).then(|| self.part(&earlier, key, dropped))
+        let lineages = |cover: &Cover| cover.codes().each_ref().map(|codes| codes.as_ref().map(|codes| codes.lineage));
+        (dropped.len() <= from.len() / 2 && lineages(&earlier) == lineages(cover))
+            .then(|| self.slice(&earlier, dropped))
     }
 
     /// The tile of some of a cover's rows.
     fn part(&self, cover: &Cover, key: TileKey, rows: Rows) -> Tile {
-        if rows.is_empty() {
-            return Tile::empty(key);
-        }
-        let slice = self.get(&self.points.slices, cover, rows, || {
+        self.slice(cover, rows).map_or(Tile::empty(key), |slice| slice.tile(key))
+    }
+
+    /// The cover of some of a cover's rows, if there are any.
+    pub(super) fn slice(&self, cover: &Cover, rows: Rows) -> Option<Arc<Cover>> {
+        let make = || {
             // A cached slice must not keep its version alive. Only trees built for it cost memory.
             let mut slice = cover.slice(rows);
             slice.life = Arc::new(());
             let size = slice.size().min(4 << 20);
             (slice, size)
-        });
-        slice.tile(key)
+        };
+        (!rows.is_empty()).then(|| self.get(&self.points.slices, cover, rows, make))
     }
 }

@@ -38,6 +38,28 @@ impl Stroke {
     /// The most rows that a canvas can take at once.
     pub(crate) const ROWS: u64 = 1 << (u32::BITS - OFFSET_BITS);
 
+    pub(crate) const SLOTS_INSIDE: usize = DISCARD as usize;
+
+    #[inline(always)]
+    pub(crate) fn is_inside(self) -> bool {
+        self.slot < DISCARD
+    }
+
+    /// Given the first of its segment.
+    #[inline(always)]
+    pub(crate) fn row(self, first_row: u64) -> u64 {
+        first_row + u64::from(self.mark >> OFFSET_BITS)
+    }
+
+    #[inline(always)]
+    pub(crate) fn primitive(self, weight: u32) -> Primitive {
+        Primitive::in_cell(
+            (self.slot as usize / STRIDE) << TILE_BITS | (self.slot as usize % STRIDE),
+            self.mark,
+            weight,
+        )
+    }
+
     /// A step outside the tile is allowed, and paints nothing.
     #[inline(always)]
     pub(crate) fn new(x: i32, y: i32, row: u32) -> Stroke {
@@ -50,24 +72,38 @@ impl Stroke {
     }
 }
 
+/// What a tree's rows can be counted into.
+pub(crate) trait Surface {
+    /// Whether a node within one cell can be painted as its last row with its weight.
+    const TAKES_NODES: bool;
+
+    /// Declares a box of steps that [`Surface::paint`] is about to be called within.
+    fn prepare(&mut self, _steps: [[i32; 2]; 2]) {}
+
+    /// Counts each stroke as `weight` rows, of which it is the last. There are no more than in a leaf.
+    fn paint(&mut self, strokes: &[Stroke], first_row: u64, weight: u32);
+}
+
 const NOTHING_PAINTED: [[i32; 2]; 2] = [[TILE_STEPS, -1]; 2];
 
 impl Canvas {
     pub(crate) fn new() -> Canvas {
         Canvas { cells: bytemuck::zeroed_box(), first_row: 0, painted: NOTHING_PAINTED }
     }
+}
 
-    /// Declares a box of steps that [`Canvas::paint`] is about to be called within.
+impl Surface for Canvas {
+    const TAKES_NODES: bool = true;
+
     #[inline(always)]
-    pub(crate) fn prepare(&mut self, steps: [[i32; 2]; 2]) {
+    fn prepare(&mut self, steps: [[i32; 2]; 2]) {
         for (painted, [low, high]) in self.painted.iter_mut().zip(steps) {
             *painted = [painted[0].min(low.max(0)), painted[1].max(high.min(TILE_STEPS - 1))];
         }
     }
 
-    /// Counts each stroke as `weight` rows, of which it is the last.
     #[inline(always)]
-    pub(crate) fn paint(&mut self, strokes: &[Stroke], first_row: u64, weight: u32) {
+    fn paint(&mut self, strokes: &[Stroke], first_row: u64, weight: u32) {
         let (cells, base) = (&mut *self.cells, ((first_row - self.first_row) as u32) << OFFSET_BITS);
         let mut count = |stroke: &Stroke| {
             let [last, rows] = &mut cells[stroke.slot as usize % SLOTS];
@@ -82,7 +118,9 @@ impl Canvas {
         }
         strokes[4 * quarter..].iter().for_each(count);
     }
+}
 
+impl Canvas {
     /// Takes the painted cells, and leaves the canvas empty.
     pub(crate) fn take(&mut self, key: TileKey) -> Tile {
         let [columns, lines] = std::mem::replace(&mut self.painted, NOTHING_PAINTED)

@@ -9,10 +9,11 @@ use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
 
-use crate::history::{self, History, Version};
+use crate::derived::{Blocks, Codes, Mask};
+use crate::history::{self, History, Horizon, Version};
 use crate::lanes;
 use crate::plane::Plane;
-use crate::points::canvas::{Canvas, Stroke};
+use crate::points::canvas::{Canvas, Stroke, Surface};
 use crate::points::tally::Tally;
 use crate::points::tile::Tile;
 use crate::points::tree::{Builder, Tree};
@@ -37,6 +38,10 @@ pub struct Cover {
     rows: Rows,
     segment_rows: u64,
     trees: Vec<Arc<Tree>>,
+    /// The rows that pass a filter, and their tallies.
+    mask: Option<(Mask, Blocks<Tally>)>,
+    /// For colour, size, opacity and shape.
+    codes: [Option<Codes>; 4],
 }
 
 impl Version for Cover {
@@ -46,6 +51,10 @@ impl Version for Cover {
 
     fn life(&self) -> &Arc<()> {
         &self.life
+    }
+
+    fn horizon(&self) -> Weak<dyn Horizon> {
+        self.history.clone()
     }
 }
 
@@ -60,7 +69,29 @@ impl Cover {
         let (rows, segment_rows) = (plane.table.rows(), segment_rows.min(SEGMENT_ROWS));
         let trees = build_trees(&plane, rows, segment_rows)?;
         let id = history::new_id();
-        Ok(Cover { id, history: Weak::new(), life: Arc::new(()), plane, rows, segment_rows, trees })
+        Ok(Cover {
+            id,
+            history: Weak::new(),
+            life: Arc::new(()),
+            plane,
+            rows,
+            segment_rows,
+            trees,
+            mask: None,
+            codes: Default::default(),
+        })
+    }
+
+    /// The same trees under a filter and with codes, as a version of another index if that has an `earlier` one.
+    pub(crate) fn refined(&self, earlier: Option<&Cover>, mask: Option<Mask>, codes: [Option<Codes>; 4]) -> Cover {
+        let tallies = earlier.and_then(|earlier| Some(earlier.mask.as_ref()?.1.clone())).unwrap_or_default();
+        let mask = mask.map(|mask| {
+            let tallies = tallies.of(self.rows, |rows| Tally::of_some(&self.plane, rows, &mask));
+            (mask, tallies)
+        });
+        let (id, history) =
+            earlier.map_or_else(|| (history::new_id(), Weak::new()), |earlier| (earlier.id, earlier.history.clone()));
+        Cover { id, history, life: Arc::new(()), mask, codes, ..self.clone() }
     }
 
     /// The cover of a later version of the table. Only the new rows are indexed.
@@ -115,11 +146,23 @@ impl Cover {
         self.rows.start + u64::from(low_bits.wrapping_sub(self.rows.start as u32))
     }
 
+    pub fn codes(&self) -> &[Option<Codes>; 4] {
+        &self.codes
+    }
+
+    pub fn mask(&self) -> Option<&Mask> {
+        self.mask.as_ref().map(|mask| &mask.0)
+    }
+
     pub fn contents(&self) -> Contents {
-        let Tally { bounds, drawn, not_positive } =
-            Tally::sum(self.trees.iter().map(|tree| tree.tally_from(&self.plane, self.rows.start)));
-        let extent = bounds.extent();
-        Contents { rows: self.rows, missing: self.rows.len() - drawn - not_positive, not_positive, extent }
+        let (count, Tally { bounds, drawn, not_positive }) = match &self.mask {
+            Some((mask, tallies)) => (mask.count(), Tally::sum(tallies.iter().copied())),
+            None => (
+                self.rows.len(),
+                Tally::sum(self.trees.iter().map(|tree| tree.tally_from(&self.plane, self.rows.start))),
+            ),
+        };
+        Contents { rows: self.rows, missing: count - drawn - not_positive, not_positive, extent: bounds.extent() }
     }
 
     /// The memory that the index occupies, beyond the columns.
@@ -130,6 +173,10 @@ impl Cover {
     /// The number of trees, and the depth of the deepest.
     pub fn shape(&self) -> (usize, usize) {
         (self.trees.len(), self.trees.iter().map(|tree| tree.depth()).max().unwrap_or(0))
+    }
+
+    pub(crate) fn paint(&self, key: TileKey, surface: &mut impl Surface) {
+        self.trees.iter().for_each(|tree| tree.paint(&self.plane, self.rows, self.mask(), key, surface));
     }
 
     /// Computes a tile on this thread.
@@ -146,7 +193,7 @@ impl Cover {
                 layers.push(canvas.take(key));
                 canvas.first_row = tree.rows.start;
             }
-            tree.paint(&self.plane, self.rows, key, &mut canvas);
+            tree.paint(&self.plane, self.rows, self.mask(), key, &mut canvas);
         }
         let top = canvas.take(key);
         CANVAS.set(Some(canvas));

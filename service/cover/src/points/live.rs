@@ -4,7 +4,6 @@
 //! append waits for more than its own rows. Recent versions still have the rows that retention has
 //! just dropped, from which a patch counts what a client must subtract.
 
-use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -12,11 +11,31 @@ use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
 
 use super::cover::{Cover, build_tree};
+use crate::derived::{Coder, IndexError, Sieve};
 use crate::history::History;
 
 pub struct LiveCover {
     history: Arc<History<Cover>>,
     merging: Arc<AtomicBool>,
+    refinement: Option<Refinement>,
+}
+
+/// What makes a cover out of another's trees. That costs no build, so a filter can change often.
+struct Refinement {
+    base: Arc<LiveCover>,
+    sieve: Option<Sieve>,
+    coders: [Option<Arc<Coder>>; 4],
+}
+
+impl Refinement {
+    fn apply(&self, base: &Cover, earlier: Option<&Cover>) -> Result<Cover, IndexError> {
+        let (table, mut codes) = (&base.plane().table, [const { None }; 4]);
+        let mask = self.sieve.as_ref().map(|sieve| sieve.at(table)).transpose()?;
+        for (codes, coder) in codes.iter_mut().zip(&self.coders) {
+            *codes = coder.as_ref().map(|coder| coder.at(table)).transpose()?;
+        }
+        Ok(base.refined(earlier, mask, codes))
+    }
 }
 
 impl LiveCover {
@@ -25,7 +44,18 @@ impl LiveCover {
             cover.history = history.clone();
             History::new(cover)
         });
-        LiveCover { history, merging: Arc::default() }
+        LiveCover { history, merging: Arc::default(), refinement: None }
+    }
+
+    /// The rows of another cover that pass a sieve, with their codes for colour, size, opacity and shape.
+    pub fn refining(
+        base: Arc<LiveCover>,
+        sieve: Option<Sieve>,
+        coders: [Option<Arc<Coder>>; 4],
+    ) -> Result<LiveCover, IndexError> {
+        let refinement = Refinement { base, sieve, coders };
+        let first = refinement.apply(&refinement.base.current(), None)?;
+        Ok(LiveCover { refinement: Some(refinement), ..LiveCover::new(first) })
     }
 
     pub fn current(&self) -> Arc<Cover> {
@@ -38,7 +68,12 @@ impl LiveCover {
     }
 
     /// The cover of this version of the table or a later one. Threads that ask together share the work.
-    pub fn advance(&self, table: &Arc<Table>) -> io::Result<Arc<Cover>> {
+    pub fn advance(&self, table: &Arc<Table>) -> Result<Arc<Cover>, IndexError> {
+        if let Some(refinement) = &self.refinement {
+            return self
+                .history
+                .advance(table.rows(), |current| refinement.apply(&*refinement.base.advance(table)?, Some(current)));
+        }
         let next = self.history.advance(table.rows(), |current| current.advanced(table.clone()))?;
         if next.fragmented().is_some() && !self.merging.swap(true, Ordering::Acquire) {
             let (history, merging) = (self.history.clone(), self.merging.clone());

@@ -3,7 +3,9 @@
 mod cache;
 mod canvas;
 mod cover;
+mod labels;
 mod live;
+mod markers;
 mod pick;
 mod tally;
 mod tile;
@@ -12,6 +14,8 @@ mod tree;
 pub(crate) use self::cache::Shelves;
 pub use self::cache::{Encoded, Patched};
 pub use self::cover::Cover;
+pub(crate) use self::labels::labels;
 pub use self::live::LiveCover;
+pub(crate) use self::markers::Styling;
 pub use self::pick::{Picked, pick};
 pub use self::tile::Tile;

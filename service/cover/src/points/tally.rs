@@ -3,6 +3,7 @@
 use coverplot_protocol::rows::Rows;
 
 use crate::bounds::Bounds;
+use crate::derived::Mask;
 use crate::plane::Plane;
 
 /// A tree keeps a tally for each block of this many rows, so that it can tell what retention has
@@ -31,9 +32,28 @@ impl Tally {
         tally
     }
 
+    /// Of the rows that a mask has.
+    pub(crate) fn of_some(plane: &Plane, rows: Rows, mask: &Mask) -> Tally {
+        let (mut tally, mut kept) = (Tally::sum([]), mask.rows(rows).peekable());
+        if kept.peek().is_none() {
+            return tally;
+        }
+        let (mut xs, mut ys) = (Vec::new(), Vec::new());
+        let (xs, ys) = (plane.borrow_or_fill(0, rows, &mut xs), plane.borrow_or_fill(1, rows, &mut ys));
+        for row in kept {
+            let at = [xs[(row - rows.start) as usize], ys[(row - rows.start) as usize]];
+            if at[0].is_finite() & at[1].is_finite() {
+                (tally.bounds, tally.drawn) = (tally.bounds.with(at), tally.drawn + 1);
+            } else {
+                tally.not_positive += u64::from(plane.is_not_positive(row));
+            }
+        }
+        tally
+    }
+
     pub(crate) fn read(plane: &Plane, rows: Rows) -> Tally {
-        let [mut xs, mut ys] = [(); 2].map(|()| vec![0.0; rows.len() as usize]);
-        Tally::of(plane, rows.start, plane.coordinates(0, rows, &mut xs), plane.coordinates(1, rows, &mut ys))
+        let (mut xs, mut ys) = (Vec::new(), Vec::new());
+        Tally::of(plane, rows.start, plane.borrow_or_fill(0, rows, &mut xs), plane.borrow_or_fill(1, rows, &mut ys))
     }
 
     pub(crate) fn sum(parts: impl IntoIterator<Item = Tally>) -> Tally {

@@ -2,24 +2,31 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use coverplot_cover::{Computed, Joining, Lines, Part, TileCache, pick_line};
+use coverplot_cover::{Computed, Lines, Part, TileCache, pick_line};
 use coverplot_loadtest::{Polyline, Random, awkward_view};
-use coverplot_protocol::color::Color;
+use coverplot_protocol::encoding::{Description, Painter, Values};
 use coverplot_protocol::grid::{Level, TileKey};
-use coverplot_protocol::line::{LineCover, LineReplica, Piece, Window, clip};
+use coverplot_protocol::line::{LineCover, Piece, Window, clip};
+use coverplot_protocol::records::RecordReplica;
+use coverplot_protocol::spec::Spec;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::{Pixel, Viewport};
 use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
 
 use crate::reference::{self, Segment};
-use crate::{COVERS, Row, awkward_lines, config, fit, lines, plain, points};
+use crate::{COVERS, Joining, Row, awkward_lines, config, fit, lines, plain, points, tile, tiler};
 
 /// A cell, and the rounding of a vertex.
 const TOLERANCE: f64 = 1.0 + 1.0 / 32.0 + 1e-4;
 
 /// Both ways, all over the squares of a view. Returns how many pieces there are.
-pub(crate) fn assert_within_tolerance(lines: &Lines, cover: LineCover, rows: &[Row], view: &Viewport) -> usize {
+pub(crate) fn assert_within_tolerance(
+    lines: &Lines,
+    cover: LineCover,
+    (rows, joining): (&[Row], Joining),
+    view: &Viewport,
+) -> usize {
     const ROOM: i32 = 4;
     let (tiling, squares, points) = (Tiling::from(cover), Tiling::Lines.tiles(view), points(rows));
     let [low, high] =
@@ -32,9 +39,9 @@ pub(crate) fn assert_within_tolerance(lines: &Lines, cover: LineCover, rows: &[R
         let (step, mapping) = (tiling.place(view, key).step, Window::of(cover, key).mapping_to(&window).unwrap());
         assert!(16.0 * step.x.abs().max(step.y.abs()) * (TOLERANCE - 1e-4) <= view.tolerance * (1.0 + 1e-12));
         let place = |end: [i32; 2]| [0, 1].map(|axis| (mapping[axis].0 + f64::from(end[axis])) / 16.0);
-        pieces.extend(lines.tile(Part::Pieces(cover), key).tile.pieces().iter().map(|piece| piece.ends().map(place)));
+        pieces.extend(lines.pieces(cover, key).tile.pieces().iter().map(|piece| piece.ends().map(place)));
     }
-    let segments = reference::segments(rows, lines.course().joining).into_iter();
+    let segments = reference::segments(rows, joining).into_iter();
     let truth: Vec<Segment> =
         segments.filter_map(|ends| reference::within(ends.map(|row| points[row]), &window)).collect();
     let inside = |segments: &[Segment], inset: f64| -> Vec<Segment> {
@@ -99,7 +106,7 @@ proptest! {
         let (rows, joining) = awkward_lines(random);
         let (lines, view) = (lines(&rows, joining), awkward_view(random, &points(&rows), 300.0));
         for cover in COVERS {
-            assert_within_tolerance(&lines, cover, &rows, &view);
+            assert_within_tolerance(&lines, cover, (&rows, joining), &view);
         }
     }
 
@@ -111,12 +118,12 @@ proptest! {
         let view = Viewport { width: random.random_range(20.0..300.0), height: random.random_range(20.0..300.0), ..fit(&lines) };
         for cover in COVERS {
             let (part, key) = (Part::Pieces(cover), Tiling::from(cover).tiles(&view)[0]);
-            let (coarse, mut replica, mut finer) = (lines.tile(part, key), LineReplica::default(), HashSet::new());
+            let (coarse, mut replica, mut finer) = (tile(&lines, part, key), RecordReplica::default(), HashSet::new());
             let held: HashSet<u32> = coarse.rows.iter().map(|rows| rows[1]).collect();
-            replica.apply(&cache.line_delta(&lines, part, key, &[]).delta, lines.rows()).unwrap();
+            replica.apply(&cache.record_delta(&tiler(&lines, part), key, &[]).delta, lines.rows()).unwrap();
             prop_assert_eq!(replica.tile(key), Some(&coarse.tile));
             for child in children(key, [(); 2].map(|()| random.random_range(0..3)), cover) {
-                let (fine, delta) = (lines.tile(part, child), &cache.line_delta(&lines, part, child, &[key]).delta);
+                let (fine, delta) = (tile(&lines, part, child), &cache.record_delta(&tiler(&lines, part), child, &[key]).delta);
                 replica.apply(delta, lines.rows()).unwrap();
                 prop_assert_eq!(replica.tile(child), Some(&fine.tile));
                 prop_assert_eq!(delta.fresh as usize, fine.rows.iter().filter(|rows| !held.contains(&rows[1])).count());
@@ -142,7 +149,7 @@ fn error_does_not_add_up_over_sixteen_levels() {
                 coverplot_protocol::scale::Span { start: centre - half, end: centre + half }
             });
             let view = Viewport { x, y, width: 120.0, height: 120.0, ..fit };
-            assert!(assert_within_tolerance(&lines, lines.cover(), &rows, &view) > 0);
+            assert!(assert_within_tolerance(&lines, lines.cover(), (&rows, Joining::default()), &view) > 0);
         }
     }
 }
@@ -156,7 +163,7 @@ fn the_general_cover_is_the_top_segment_of_each_cell_and_little_else() {
         }
         top.retain(|cell, _| cell.iter().all(|cell| (0..256).contains(cell)));
         let top: HashSet<u32> = top.into_values().collect();
-        let tile = lines(&rows, Joining::default()).tile(Part::Pieces(LineCover::General), ORIGIN);
+        let tile = lines(&rows, Joining::default()).pieces(LineCover::General, ORIGIN);
         assert!(top.len() > 500, "{}", top.len());
         assert!(top.is_subset(&tile.rows.iter().map(|rows| rows[1]).collect()));
         assert!(ends(&tile, &rows, LineCover::General).is_subset(&top));
@@ -170,15 +177,12 @@ fn a_finely_sampled_curve_is_one_chain_with_no_crossings_left_over() {
         let arc = (0..200_000).map(|row| f64::from(row) / 200_000.0 * turns);
         let rows = plain(arc.map(|angle| [200.0 * angle.sin() + 100.3, 100.0 * angle.cos() + 128.1]));
         let lines = lines(&rows, Joining::default());
-        let tile = lines.tile(Part::Pieces(cover), ORIGIN);
+        let tile = lines.pieces(cover, ORIGIN);
         let loose = tile.tile.pieces().iter().filter(|piece| piece.flags() & Piece::JOINED == 0);
         assert_eq!(loose.map(|piece| piece.flags()).collect::<Vec<_>>(), [Piece::STARTS]);
         assert!((200..1000).contains(&tile.rows.len()));
         for x in -1..=1 {
-            assert_eq!(
-                lines.tile(Part::Crossings { cover, tinted: false }, TileKey { x, ..ORIGIN }).tile.crossings(),
-                []
-            );
+            assert_eq!(lines.crossings(cover, None, TileKey { x, ..ORIGIN }).tile.crossings(), []);
         }
     }
 }
@@ -200,17 +204,21 @@ fn crossings_count_every_hidden_line_and_mix_its_colour() {
         }
         [rows[0], rows[rows.len() - 1]].iter().for_each(|end| count([end[0].floor() as i32, end[1].floor() as i32], 2));
 
-        let (joining, part) = (
-            Joining { category: Some(2), ..Default::default() },
-            Part::Crossings { cover: LineCover::General, tinted: true },
-        );
-        let alone = lines(&rows, joining).tile(part, ORIGIN);
+        let joining = Joining { category: Some(2), ..Default::default() };
+        let spec = Spec::from_json(r##"{"dataset": "d", "color": {"field": "c", "range": ["#f00", "#400", "#000"]}}"##)
+            .unwrap();
+        let description = Description {
+            cover: None,
+            channels: [Some(Values::Categories { listed: Vec::new(), count: 3 }), None, None, None],
+        };
+        let inks = Painter::new(&spec.layers[0], &description).inks;
+        let alone = lines(&rows, joining).crossings(LineCover::General, inks.as_ref(), ORIGIN);
         let copies: Vec<Row> =
             rows.iter().flat_map(|row| [1.0, 2.0, 3.0].map(|copy| [row[0], row[1], copy, 0.0, 0.0])).collect();
-        let together = lines(&copies, joining).tile(part, ORIGIN);
+        let together = lines(&copies, joining).crossings(LineCover::General, inks.as_ref(), ORIGIN);
         let (mut added, own) = (edges(&together), edges(&alone));
         for crossing in together.tile.crossings().iter().filter(|crossing| !own.contains_key(&crossing.cell)) {
-            let red = f64::from(Color::of_category(1).0[0]) / 2.0 + f64::from(Color::of_category(2).0[0]) / 2.0;
+            let red = f64::from(0xff + 0x44) / 2.0;
             assert!((f64::from(crossing.tint >> 11) * 255.0 / 31.0 - red).abs() < 5.0);
         }
         for (cell, own) in own {
@@ -246,7 +254,8 @@ fn a_pick_finds_the_nearest_line_and_traces_it_beneath_others() {
     let span = coverplot_protocol::scale::Span { start: 0.0, end: 100.0 };
     let view = Viewport { x: span, y: span, width: 400.0, height: 400.0, tolerance: 1.0, margin: 2.0 };
     for cover in COVERS {
-        let pick = |x: f64, y: f64| pick_line(&lines, cover, &cache, &view, Pixel { x, y }, 8.0);
+        let pick =
+            |x: f64, y: f64| pick_line(&lines, &tiler(&lines, Part::Pieces(cover)), &cache, &view, Pixel { x, y }, 8.0);
         let found = |x, y| pick(x, y).map(|line| (line.category, line.row));
         assert_eq!(
             [found(20.0, 84.0), found(160.0, 80.0), found(340.0, 78.0), found(330.0, 325.0)],
@@ -265,7 +274,7 @@ fn a_line_too_long_to_trace_is_traced_around_the_picked_row() {
     let (lines, cache) = (lines(&rows, Joining::default()), TileCache::new(1 << 30));
     let view = fit(&lines);
     let at = Pixel { x: view.x.fraction(rows[9000][0]) * view.width, y: view.y.fraction(rows[9000][1]) * view.height };
-    let picked = pick_line(&lines, lines.cover(), &cache, &view, at, 8.0).unwrap();
+    let picked = pick_line(&lines, &tiler(&lines, Part::Pieces(lines.cover())), &cache, &view, at, 8.0).unwrap();
     let path = picked.path.decode().unwrap();
     assert!((100..4096).contains(&path.len()));
     assert!(path.iter().any(|(place, _)| (place.x - at.x).hypot(place.y - at.y) < 3.0));

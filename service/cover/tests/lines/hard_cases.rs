@@ -1,6 +1,6 @@
 //! Lines that break other tools.
 
-use coverplot_cover::{Joining, Lines, Part};
+use coverplot_cover::Lines;
 use coverplot_loadtest::Polyline;
 use coverplot_protocol::line::{LineCover, Piece};
 use coverplot_protocol::scale::Span;
@@ -9,12 +9,12 @@ use coverplot_protocol::viewport::Viewport;
 use coverplot_table::Table;
 
 use crate::covers::assert_within_tolerance;
-use crate::{COVERS, Row, fit, index, lines, plain};
+use crate::{COVERS, Joining, Row, categories, fit, index, lines, plain};
 
 /// The rows at the ends of each segment in view, in the order of those rows.
 fn kept(lines: &Lines, cover: LineCover, view: &Viewport) -> Vec<[u32; 2]> {
     let tiles = Tiling::from(cover).tiles(view).into_iter();
-    let mut kept: Vec<_> = tiles.flat_map(|key| lines.tile(Part::Pieces(cover), key).rows).collect();
+    let mut kept: Vec<_> = tiles.flat_map(|key| lines.pieces(cover, key).rows).collect();
     kept.sort_unstable();
     kept.dedup();
     kept
@@ -32,8 +32,7 @@ fn no_rows_are_nothing_and_one_row_or_one_place_is_a_dot() {
         let lines = lines(&plain(vec![[1e14, -3.0]; count]), Joining::default());
         for cover in COVERS {
             let tiles = Tiling::from(cover).tiles(&fit(&lines)).into_iter();
-            let pieces: Vec<Piece> =
-                tiles.flat_map(|key| lines.tile(Part::Pieces(cover), key).tile.pieces().to_vec()).collect();
+            let pieces: Vec<Piece> = tiles.flat_map(|key| lines.pieces(cover, key).tile.pieces().to_vec()).collect();
             let [dot] = pieces[..] else { panic!("{pieces:?}") };
             assert_eq!((dot.flags(), dot.ends()[0]), (Piece::STARTS | Piece::ENDS, dot.ends()[1]));
         }
@@ -71,7 +70,7 @@ fn a_long_stretch_with_no_rows_is_crossed_at_any_zoom() {
         let view = Viewport { x: Span { start: 4e14, end: 4e14 + length }, ..fit(&lines) };
         for cover in COVERS {
             assert_eq!(kept(&lines, cover, &view), [[999, 1000]]);
-            assert_within_tolerance(&lines, cover, &rows, &view);
+            assert_within_tolerance(&lines, cover, (&rows, Joining::default()), &view);
         }
     }
 }
@@ -81,7 +80,14 @@ fn a_segment_between_the_ends_of_the_range_of_floats_passes_where_it_should() {
     let rows = plain([[-1e308, -1.5e308], [1e308, 1.5e308]]);
     let (lines, span) = (lines(&rows, Joining::default()), Span { start: -1e-200, end: 2e-200 });
     for cover in COVERS {
-        assert!(assert_within_tolerance(&lines, cover, &rows, &Viewport { x: span, y: span, ..fit(&lines) }) >= 2);
+        assert!(
+            assert_within_tolerance(
+                &lines,
+                cover,
+                (&rows, Joining::default()),
+                &Viewport { x: span, y: span, ..fit(&lines) }
+            ) >= 2
+        );
     }
 }
 
@@ -108,7 +114,12 @@ fn the_picture_is_right_on_both_sides_of_every_threshold() {
     for count in [95, 96, 97, 255, 256, 257, 2048, 2049, 32_768, 32_769] {
         let rows = plain(Polyline::Series.points(count, 1));
         let lines = lines(&rows, Joining::default());
-        assert_within_tolerance(&lines, lines.cover(), &rows, &Viewport { width: 100.0, height: 60.0, ..fit(&lines) });
+        assert_within_tolerance(
+            &lines,
+            lines.cover(),
+            (&rows, Joining::default()),
+            &Viewport { width: 100.0, height: 60.0, ..fit(&lines) },
+        );
     }
     let passes = |count: u32| plain((0..count * 10).map(|row| [(row % 10).into(), f64::from(row).sin()]));
     let strokes = |count: u32| {
@@ -119,18 +130,18 @@ fn the_picture_is_right_on_both_sides_of_every_threshold() {
     {
         let lines = lines(&rows, Joining::default());
         assert_eq!(lines.cover(), cover);
-        assert_within_tolerance(&lines, cover, &rows, &fit(&lines));
+        assert_within_tolerance(&lines, cover, (&rows, Joining::default()), &fit(&lines));
     }
 }
 
 #[test]
-fn a_null_series_is_a_line_of_its_own_and_the_legend_counts_what_it_cannot_list() {
+fn a_null_series_is_a_line_of_its_own() {
     let row = |row: u32| {
         [row.into(), (row % 301).into(), if row % 301 == 7 { f64::NAN } else { (row % 301).into() }, 0.0, 0.0]
     };
     let lines = lines(&(0..903).map(row).collect::<Vec<_>>(), Joining { category: Some(2), ..Default::default() });
-    let legend = lines.legend();
-    assert_eq!((legend.count, legend.entries.len()), (301, 64));
-    assert_eq!(legend.entries[..3], [(0, "(none)".to_owned()), (1, "0".to_owned()), (2, "1".to_owned())]);
+    let (listed, count) = categories(&lines);
+    assert_eq!(count, 301);
+    assert_eq!(listed[..3], ["null", "0.0", "1.0"]);
     assert!(kept(&lines, LineCover::General, &fit(&lines)).contains(&[7, 308]));
 }

@@ -3,16 +3,19 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use coverplot_cover::{Computed, Joining, Part, TileCache};
+use coverplot_cover::{Computed, Part, TileCache};
 use coverplot_loadtest::{Polyline, Random, awkward_view};
-use coverplot_protocol::line::{LineCover, LineReplica};
+use coverplot_protocol::line::LineCover;
+use coverplot_protocol::records::RecordReplica;
 use coverplot_protocol::viewport::Viewport;
 use coverplot_table::Table;
 use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
 
 use crate::covers::assert_within_tolerance;
-use crate::{COVERS, append, awkward_lines, config, fit, index, lines, plain, points};
+use crate::{
+    COVERS, Joining, append, awkward_lines, categories, config, fit, index, lines, plain, points, tile, tiler,
+};
 
 /// All of a tile but its categories' numbers, which depend on when they came.
 fn shape(tile: &Computed) -> impl PartialEq + use<> {
@@ -31,12 +34,12 @@ proptest! {
         append(&mut table, &rows[..random.random_range(0..rows.len().min(50))]);
         let (live, cache) = (index(&table, joining), TileCache::new(1 << 30));
         let cover = COVERS[random.random_range(0..2)];
-        let part = if random.random_bool(0.25) { Part::Crossings { cover, tinted: false } } else { Part::Pieces(cover) };
+        let part = if random.random_bool(0.25) { Part::Crossings(cover) } else { Part::Pieces(cover) };
         let view = if random.random_bool(0.5) { fit(&lines(&rows, joining)) } else { awkward_view(random, &points(&rows), 400.0) };
 
-        let (mut replica, mut held, mut version) = (LineReplica::default(), HashMap::new(), table.rows());
+        let (mut replica, mut held, mut version) = (RecordReplica::default(), HashMap::new(), table.rows());
         for key in part.tiling().tiles(&view) {
-            let encoded = cache.line_delta(&live.current(), part, key, &[]);
+            let encoded = cache.record_delta(&tiler(&live.current(), part), key, &[]);
             replica.apply(&encoded.delta, version).unwrap();
             held.insert(key, encoded.tile.clone());
         }
@@ -54,20 +57,20 @@ proptest! {
                 continue;
             }
             let anew = index(&table, joining).current();
-            prop_assert_eq!((lines.contents(), lines.cover(), lines.legend().count), (anew.contents(), anew.cover(), anew.legend().count));
+            prop_assert_eq!((lines.contents(), lines.cover(), categories(&lines).1), (anew.contents(), anew.cover(), categories(&anew).1));
             for (&key, held) in &mut held {
-                if let Some(change) = cache.line_change(&lines, part, key, (version, held)) {
+                if let Some(change) = cache.record_change(&tiler(&lines, part), key, (version, held)) {
                     replica.apply(&change.delta, lines.rows()).unwrap();
                     *held = change.tile.clone();
                 }
-                let tile = lines.tile(part, key);
-                prop_assert!(replica.tile(key) == Some(&tile.tile), "{:?} {:?} is stale", part, key);
-                prop_assert!(shape(&tile) == shape(&anew.tile(part, key)), "{:?} {:?} depends on the tree", part, key);
+                let own = tile(&lines, part, key);
+                prop_assert!(replica.tile(key) == Some(&own.tile), "{:?} {:?} is stale", part, key);
+                prop_assert!(shape(&own) == shape(&tile(&anew, part, key)), "{:?} {:?} depends on the tree", part, key);
             }
             version = lines.rows();
         }
         let survivors = &rows[table.rows().start as usize..];
-        assert_within_tolerance(&live.current(), cover, survivors, &Viewport { width: 100.0, height: 100.0, ..view });
+        assert_within_tolerance(&live.current(), cover, (survivors, joining), &Viewport { width: 100.0, height: 100.0, ..view });
     }
 }
 
@@ -79,14 +82,19 @@ fn an_append_touches_only_the_tiles_that_it_is_in_and_sends_only_its_own_pieces(
         let (live, cache) = (index(&table, Joining::default()), TileCache::new(1 << 30));
         let before = live.current();
         let (part, view) = (Part::Pieces(before.cover()), Viewport { width: 1500.0, height: 900.0, ..fit(&before) });
-        let held: Vec<_> =
-            part.tiling().tiles(&view).into_iter().map(|key| cache.line_delta(&before, part, key, &[])).collect();
+        let held: Vec<_> = part
+            .tiling()
+            .tiles(&view)
+            .into_iter()
+            .map(|key| cache.record_delta(&tiler(&before, part), key, &[]))
+            .collect();
         let computed = cache.stats().tiles_computed;
 
         append(&mut table, &rows[300_000..]);
         let after = live.advance(&Arc::new(table)).unwrap();
-        let changes =
-            held.iter().filter_map(|held| cache.line_change(&after, part, held.delta.key, (before.rows(), &held.tile)));
+        let changes = held
+            .iter()
+            .filter_map(|held| cache.record_change(&tiler(&after, part), held.delta.key, (before.rows(), &held.tile)));
         let (fresh, bytes) =
             changes.fold((0, 0), |sum, change| (sum.0 + change.delta.fresh, sum.1 + change.delta.size()));
         assert!((1..=22).contains(&fresh) && bytes < 1000, "{fresh} pieces in {bytes} bytes");
@@ -107,14 +115,17 @@ fn the_index_and_the_cache_stay_flat_under_retention() {
         table.drop_before(table.rows().end.saturating_sub(4000));
         let lines = live.advance(&Arc::new(table.clone())).unwrap();
         let part = Part::Pieces(lines.cover());
-        part.tiling().tiles(&fit(&lines)).into_iter().for_each(|key| drop(cache.line_delta(&lines, part, key, &[])));
+        part.tiling()
+            .tiles(&fit(&lines))
+            .into_iter()
+            .for_each(|key| drop(cache.record_delta(&tiler(&lines, part), key, &[])));
         live.age();
         cache.sweep();
         sizes.push(lines.size() + cache.stats().bytes);
     }
     let [early, late] = [100..300, 400..600].map(|range| *sizes[range].iter().max().unwrap());
     assert!(late < early + early / 5, "{early} bytes grew to {late}");
-    assert_eq!(live.current().legend().entries.iter().map(|entry| &*entry.1).collect::<Vec<_>>(), ["11", "12", "13"]);
+    assert_eq!(categories(&live.current()).0, ["11.0", "12.0", "13.0"]);
 }
 
 #[test]

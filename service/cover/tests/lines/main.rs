@@ -8,15 +8,19 @@ mod reference;
 
 use std::sync::Arc;
 
-use coverplot_cover::{Axis, Course, Joining, Lines, LiveLines, Plane};
+use coverplot_cover::{Axis, Computed, Derived, Edition, Lines, LiveLines, Part, Plane, Recipe, TileCache, Tiler};
 use coverplot_loadtest::{Polyline, Random, awkward_points};
+use coverplot_protocol::encoding::Values;
+use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::line::LineCover;
 use coverplot_protocol::scale::Scale;
+use coverplot_protocol::spec::{Mapping, Spec};
 use coverplot_protocol::viewport::Viewport;
 use coverplot_table::Table;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::RngExt;
+use serde_json::{Value, json};
 
 const COVERS: [LineCover; 2] = [LineCover::M4, LineCover::General];
 
@@ -33,6 +37,15 @@ fn config(cases: u32) -> ProptestConfig {
 /// The values of the columns x, y, category, series and order.
 type Row = [f64; 5];
 
+/// Columns, and a filter that lets through so many, less one, of every five stretches.
+#[derive(Clone, Copy, Default)]
+struct Joining {
+    category: Option<usize>,
+    series: Option<usize>,
+    order: Option<usize>,
+    filter: Option<f64>,
+}
+
 fn append(table: &mut Table, rows: &[Row]) {
     let names = ["x", "y", "category", "series", "order"];
     let columns = [0, 1, 2, 3, 4].map(|column| (names[column], rows.iter().map(|row| row[column]).collect()));
@@ -41,7 +54,35 @@ fn append(table: &mut Table, rows: &[Row]) {
 
 fn index(table: &Table, joining: Joining) -> LiveLines {
     let axes = [0, 1].map(|column| Axis { column, scale: Scale::Linear });
-    LiveLines::build(Course { plane: Plane { table: Arc::new(table.clone()), axes }, joining }).unwrap()
+    let filter: Value =
+        joining.filter.map(|most| json!({"expr": format!("(category + series) % 5 <= {most}")})).into_iter().collect();
+    let (derived, spec) = (Derived::new(true), Spec::parse(&json!({"dataset": "d", "filter": filter})).unwrap());
+    let [category, series] =
+        [joining.category, joining.series].map(|column| Some(derived.coder(column?, Mapping::Categories)));
+    let joining = coverplot_cover::Joining {
+        category,
+        series,
+        order: joining.order,
+        sieve: derived.sieve(&spec.layers[0].filter),
+    };
+    LiveLines::build(Plane { table: Arc::new(table.clone()), axes }, joining).unwrap()
+}
+
+fn tiler(lines: &Arc<Lines>, part: Part) -> Tiler {
+    Tiler { edition: Edition::Lines(lines.clone()), recipe: Recipe::new(part, Default::default(), 0) }
+}
+
+/// Computed anew.
+fn tile(lines: &Arc<Lines>, part: Part, key: TileKey) -> Arc<Computed> {
+    TileCache::new(0).records(&tiler(lines, part), key)
+}
+
+/// The listed categories as JSON, and the count of all.
+fn categories(lines: &Lines) -> (Vec<String>, u32) {
+    match lines.categories().map(|codes| &*codes.values) {
+        Some(Values::Categories { listed, count }) => (listed.iter().map(|entry| entry.1.clone()).collect(), *count),
+        _ => (Vec::new(), 0),
+    }
 }
 
 fn lines(rows: &[Row], joining: Joining) -> Arc<Lines> {
@@ -88,5 +129,8 @@ fn awkward_lines(random: &mut Random) -> (Vec<Row>, Joining) {
     };
     let rows = points.into_iter().enumerate().map(row).collect();
     let [category, series, order] = [2, 3, 4].map(|column| random.random_bool(0.4).then_some(column));
-    (rows, Joining { category, series, order })
+    (
+        rows,
+        Joining { category, series, order, filter: random.random_bool(0.3).then(|| random.random_range(0..4).into()) },
+    )
 }

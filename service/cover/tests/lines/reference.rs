@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 
-use coverplot_cover::Joining;
 use coverplot_protocol::line::Window;
 use num_bigint::BigInt;
 
-use crate::Row;
+use crate::{Joining, Row};
 
 pub(crate) type Segment = [[f64; 2]; 2];
 
@@ -15,6 +14,7 @@ pub(crate) fn segments(rows: &[Row], joining: Joining) -> Vec<[usize; 2]> {
     let value = |row: usize, column: Option<usize>| column.map_or(0.0, |column| rows[row][column]);
     let line = |row: usize| [value(row, joining.category), value(row, joining.series)];
     let mut sorted: Vec<usize> = (0..rows.len()).filter(|&row| !value(row, joining.order).is_nan()).collect();
+    sorted.retain(|&row| joining.filter.is_none_or(|most| (rows[row][2] + rows[row][3]) % 5.0 <= most));
     sorted
         .sort_by(|&a, &b| (line(a), value(a, joining.order)).partial_cmp(&(line(b), value(b, joining.order))).unwrap());
     let is_drawn = |row: usize| rows[row][0].is_finite() && rows[row][1].is_finite();

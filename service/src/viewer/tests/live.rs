@@ -1,7 +1,6 @@
 //! Rows that come and go.
 
 use coverplot_loadtest::awkward_points;
-use coverplot_store::Retention;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -9,13 +8,6 @@ use super::*;
 use crate::upkeep;
 
 impl World {
-    fn retain(&self, rows: usize) {
-        let dataset = self.catalog.writable("d").unwrap();
-        let retention = Retention::parse(&json!({"retain": {"rows": rows}})).unwrap();
-        dataset.write(|journal| (journal.configure(retention, 0.0), true)).unwrap().unwrap();
-        dataset.publish();
-    }
-
     fn tick(&self) {
         upkeep::tick(&self.catalog, 0.0);
     }

@@ -1,12 +1,16 @@
 //! Viewers and the protocol's replica, joined in memory. Jobs finish in random order.
 
+mod explore;
 mod fixed;
+mod follower;
 mod lines;
 mod live;
+mod sample;
 
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 
+use arrow_array::RecordBatch;
 use coverplot_loadtest::{Random, awkward_view, batch, reference_tile};
 use coverplot_protocol::grid::{Primitive, TileKey};
 use coverplot_protocol::message::Contents;
@@ -14,7 +18,7 @@ use coverplot_protocol::replica::Replica;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::viewport::Viewport;
-use coverplot_store::Entry;
+use coverplot_store::{Entry, Retention};
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
@@ -29,18 +33,32 @@ struct World {
 }
 
 impl World {
+    fn empty(cache_bytes: usize) -> World {
+        World { catalog: Arc::new(Catalog::new(cache_bytes, None)), points: RefCell::default() }
+    }
+
     fn new(points: &[[f64; 2]], cache_bytes: usize) -> World {
-        let world = World { catalog: Arc::new(Catalog::new(cache_bytes, None)), points: RefCell::default() };
+        let world = World::empty(cache_bytes);
         world.append(points);
         world
     }
 
-    fn append(&self, points: &[[f64; 2]]) {
+    fn retain(&self, rows: usize) {
         let dataset = self.catalog.writable("d").unwrap();
-        let answers =
-            dataset.write(|journal| (journal.commit(vec![Entry { batch: batch(points), key: None }], 0.0), true));
-        assert!(answers.unwrap()[0].is_ok());
+        let retention = Retention::parse(&json!({"retain": {"rows": rows}})).unwrap();
+        dataset.write(|journal| (journal.configure(retention, 0.0), true)).unwrap().unwrap();
+        dataset.publish();
+    }
+
+    fn append(&self, points: &[[f64; 2]]) {
         self.points.borrow_mut().extend(points);
+        self.append_batch(batch(points));
+    }
+
+    fn append_batch(&self, batch: RecordBatch) {
+        let dataset = self.catalog.writable("d").unwrap();
+        let answers = dataset.write(|journal| (journal.commit(vec![Entry { batch, key: None }], 0.0), true));
+        assert!(answers.unwrap()[0].is_ok());
         dataset.publish();
     }
 
@@ -59,7 +77,7 @@ fn uniform(rows: usize) -> Vec<[f64; 2]> {
     (0..rows).map(|_| [random.random(), random.random()]).collect()
 }
 
-fn square(start: f64, end: f64) -> Viewport {
+const fn square(start: f64, end: f64) -> Viewport {
     let span = Span { start, end };
     Viewport { x: span, y: span, width: 900.0, height: 700.0, tolerance: 1.0, margin: 2.0 }
 }

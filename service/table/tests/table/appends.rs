@@ -85,15 +85,13 @@ fn what_is_written_reads_back_the_same_in_each_format() {
     let mut table = Table::default();
     append(&mut table, Format::Json, r#"[{"n": 0.5, "s": "a,\"b\"\nc", "t": "2024-01-01T10:00:00+02:00"}]"#).unwrap();
     append(&mut table, Format::Json, &"{\"n\": 1.5, \"b\": true}".repeat(20_000)).unwrap();
-    let (table, columns) = (Arc::new(table), vec![0, 1, 2, 3]);
+    let table = Arc::new(table);
+    let all = || Selection { table: table.clone(), columns: vec![0, 1, 2, 3], rows: Box::new(table.rows().range()) };
     let bytes = |writer: Writer| writer.flat_map(Result::unwrap).collect::<Vec<u8>>();
-    let json: Value =
-        serde_json::from_slice(&bytes(Writer::json(table.clone(), columns.clone(), table.rows()))).unwrap();
+    let json: Value = serde_json::from_slice(&bytes(Writer::json(all(), 20_001))).unwrap();
     assert_eq!(json["count"], 20_001);
-    let arrow = Writer::arrow(table.clone(), columns.clone(), table.rows()).unwrap();
-    for file in
-        [json["rows"].to_string().into(), bytes(Writer::csv(table.clone(), columns, table.rows())), bytes(arrow)]
-    {
+    let arrow = Writer::arrow(all()).unwrap();
+    for file in [json["rows"].to_string().into(), bytes(Writer::csv(all(), false)), bytes(arrow)] {
         assert!(contents(&read(file).unwrap()) == contents(&table));
     }
 }

@@ -11,7 +11,7 @@ use arrow_array::types::Int32Type;
 use arrow_array::*;
 use arrow_ipc::CompressionType;
 use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
-use coverplot_table::{Format, Precision, Table, Writer, parse, parse_line_protocol};
+use coverplot_table::{Format, Precision, Selection, Table, Writer, parse, parse_line_protocol};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;

@@ -9,30 +9,47 @@ use coverplot_protocol::rows::Rows;
 
 use super::build::LEAF_ROWS;
 use super::{Entry, Node, Ruler, Tree};
+use crate::derived::Mask;
 use crate::plane::Plane;
-use crate::points::canvas::{Canvas, Stroke};
+use crate::points::canvas::{Stroke, Surface};
 use crate::prefetch::prefetch;
 
 impl Tree {
-    /// Counts only those of its rows that are among `rows`.
-    pub(crate) fn paint(&self, plane: &Plane, rows: Rows, key: TileKey, canvas: &mut Canvas) {
+    /// Counts only those of its rows that are among `rows`, and that a mask has.
+    pub(crate) fn paint(
+        &self,
+        plane: &Plane,
+        rows: Rows,
+        mask: Option<&Mask>,
+        key: TileKey,
+        canvas: &mut impl Surface,
+    ) {
         let [start, end] =
             [rows.common(self.rows).start, rows.common(self.rows).end].map(|row| (row - self.rows.start) as u32);
         let only = (!rows.includes(self.rows)).then_some(start..end);
         if let Some(root) = self.nodes.first() {
-            Scan { tree: self, plane, only, strips: key.strips(), canvas, strokes: [Stroke::default(); LEAF_ROWS] }
-                .node(root);
+            Scan {
+                tree: self,
+                plane,
+                only,
+                mask,
+                strips: key.strips(),
+                canvas,
+                strokes: [Stroke::default(); LEAF_ROWS],
+            }
+            .node(root);
         }
     }
 }
 
-struct Scan<'a> {
+struct Scan<'a, S> {
     tree: &'a Tree,
     plane: &'a Plane,
     /// The rows that count, unless all do. Nodes then cannot be counted whole.
     only: Option<Range<u32>>,
+    mask: Option<&'a Mask>,
     strips: [Strip; 2],
-    canvas: &'a mut Canvas,
+    canvas: &'a mut S,
     strokes: [Stroke; LEAF_ROWS],
 }
 
@@ -42,7 +59,7 @@ fn step(strip: Strip, value: f64) -> i32 {
     (floor_div(value, strip.step_exponent()) - strip.first_step()).clamp(-1, TILE_STEPS.into()) as i32
 }
 
-impl Scan<'_> {
+impl<S: Surface> Scan<'_, S> {
     fn node(&mut self, node: &Node) {
         let steps =
             [0, 1].map(|axis| [node.bounds.low[axis], node.bounds.high[axis]].map(|end| step(self.strips[axis], end)));
@@ -51,20 +68,17 @@ impl Scan<'_> {
         {
             return;
         }
-        if self.only.is_none() && steps.iter().all(|[low, high]| low >> STEP_BITS == high >> STEP_BITS) {
+        let takes_all = self.only.is_none() && self.mask.is_none();
+        if S::TAKES_NODES && takes_all && steps.iter().all(|[low, high]| low >> STEP_BITS == high >> STEP_BITS) {
             let [x, y] = [0, 1].map(|axis| step(self.strips[axis], node.last_at[axis]));
             self.canvas.prepare(steps);
             self.canvas.paint(&[Stroke::new(x, y, node.last)], self.tree.rows.start, node.weight);
         } else if node.children == 0 {
             self.canvas.prepare(steps);
             let entries = &self.tree.entries[node.first as usize..][..node.weight as usize];
-            match self.only.clone() {
-                None => self.leaf(node, entries, steps),
-                // A leaf of identical rows may be of any length.
-                Some(only) => entries.chunks(LEAF_ROWS).for_each(|part| {
-                    let kept: Vec<Entry> = part.iter().copied().filter(|entry| only.contains(&entry.row)).collect();
-                    self.leaf(node, &kept, steps);
-                }),
+            // A leaf of identical rows may be of any length.
+            for part in entries.chunks(LEAF_ROWS) {
+                if takes_all { self.leaf(node, part, steps) } else { self.sift(node, part, steps) }
             }
         } else {
             let children = node.children(&self.tree.nodes);
@@ -73,6 +87,20 @@ impl Scan<'_> {
             }
             children.iter().for_each(|child| self.node(child));
         }
+    }
+
+    /// Whether a row counts is a toss-up, so it decides where the next one goes and not which way a branch does.
+    #[inline(never)] // Its buffer would otherwise sit in every frame of the recursion.
+    fn sift(&mut self, leaf: &Node, entries: &[Entry], steps: [[i32; 2]; 2]) {
+        let (mut kept, mut count, first) = ([Entry { row: 0, at: 0 }; LEAF_ROWS], 0, self.tree.rows.start);
+        let only = self.only.clone().unwrap_or(0..u32::MAX);
+        for &entry in entries {
+            kept[count % LEAF_ROWS] = entry;
+            count += usize::from(
+                only.contains(&entry.row) && self.mask.is_none_or(|mask| mask.has(first + u64::from(entry.row))),
+            );
+        }
+        self.leaf(leaf, &kept[..count], steps);
     }
 
     fn leaf(&mut self, leaf: &Node, entries: &[Entry], steps: [[i32; 2]; 2]) {

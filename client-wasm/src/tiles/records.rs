@@ -1,25 +1,29 @@
-//! Tiles of pieces, or of crossings.
+//! Tiles of pieces, crossings, markers or labels.
 
 use std::collections::HashMap;
 
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::line::{LineDelta, LineReplica, LineTile, Piece, clip};
+use coverplot_protocol::line::{Piece, clip};
+use coverplot_protocol::records::{RecordDelta, RecordReplica, RecordTile};
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Viewport;
 
 use super::Batch;
 use super::band::Band;
+use super::dabs::{Dabs, Styling};
 use crate::gpu::{Gpu, Texel};
 
 /// Each band is a call to draw.
 const MOST_BANDS: usize = 64;
 
 #[derive(Default)]
-pub(crate) struct LineTiles {
-    pub(crate) replica: LineReplica,
+pub(crate) struct RecordTiles {
+    pub(crate) replica: RecordReplica,
+    /// Of lines.
     residents: HashMap<TileKey, Vec<Resident>>,
+    dabs: Dabs,
 }
 
 struct Resident {
@@ -37,10 +41,10 @@ enum Part {
     All,
 }
 
-fn parts(tile: &LineTile) -> Vec<(Part, &[Texel])> {
+fn parts(tile: &RecordTile) -> Vec<(Part, &[Texel])> {
     let categories = || tile.pieces().chunk_by(|a, b| a.category() == b.category());
     match tile {
-        LineTile::Crossings(crossings) if !crossings.is_empty() => {
+        RecordTile::Crossings(crossings) if !crossings.is_empty() => {
             vec![(Part::Category(0), bytemuck::cast_slice(crossings))]
         }
         _ if categories().nth(MOST_BANDS).is_some() => vec![(Part::All, bytemuck::cast_slice(tile.pieces()))],
@@ -55,31 +59,52 @@ fn mean_length(pieces: &[Piece]) -> f64 {
     sample.map(|[from, to]| f64::from(from[0].abs_diff(to[0]).max(from[1].abs_diff(to[1])))).sum::<f64>() / count
 }
 
-impl LineTiles {
-    pub(crate) fn apply(&mut self, delta: &LineDelta, rows: Rows, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
+impl RecordTiles {
+    pub(crate) fn apply(&mut self, delta: &RecordDelta, rows: Rows, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
         let before = self.replica.apply(delta, rows)?;
-        gpu.into_iter().for_each(|gpu| self.place(delta.key, before.as_ref(), gpu));
+        let Some(gpu) = gpu else { return Ok(()) };
+        let has_markers =
+            |tile: Option<&RecordTile>| tile.is_some_and(|tile| tile.markers().is_some() && tile.primitives() > 0);
+        if has_markers(before.as_ref()) || has_markers(self.replica.tile(delta.key)) {
+            self.dabs.outdate(delta.key, gpu);
+        }
+        self.place(delta.key, before.as_ref(), gpu);
         Ok(())
     }
 
     pub(super) fn evict(&mut self, key: TileKey, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
         self.replica.evict(key)?;
-        gpu.into_iter().for_each(|gpu| self.place(key, None, gpu));
+        if let Some(gpu) = gpu {
+            self.place(key, None, gpu);
+            self.dabs.remove(key, gpu);
+        }
         Ok(())
+    }
+
+    /// Drops the markers that were written in another style.
+    pub(crate) fn restyle(&mut self, gpu: Option<&mut Gpu>) {
+        let dabs = std::mem::take(&mut self.dabs);
+        gpu.into_iter().zip([dabs]).for_each(|(gpu, dabs)| dabs.release(gpu));
+    }
+
+    /// Writes a tile of markers unless it is on the GPU, and returns how many records that took.
+    pub(crate) fn prepare(&mut self, key: TileKey, styling: Styling, gpu: &mut Gpu) -> Option<usize> {
+        self.dabs.prepare(key, &self.replica, styling, gpu)
     }
 
     pub(super) fn release(self, gpu: &mut Gpu) {
         self.residents.into_values().flatten().for_each(|resident| gpu.textures.release(resident.band.block));
+        self.dabs.release(gpu);
     }
 
     pub(super) fn restore(&mut self, gpu: &mut Gpu) {
-        self.residents.clear();
+        (self.residents, self.dabs) = Default::default();
         let keys: Vec<TileKey> = self.replica.tiles().map(|(key, _)| key).collect();
         keys.into_iter().for_each(|key| self.place(key, None, gpu));
     }
 
     /// Brings the GPU from what a tile was to what it is. Old blocks go last, or their page might go with them.
-    fn place(&mut self, key: TileKey, before: Option<&LineTile>, gpu: &mut Gpu) {
+    fn place(&mut self, key: TileKey, before: Option<&RecordTile>, gpu: &mut Gpu) {
         let (mut old, old_parts) = (self.residents.remove(&key).unwrap_or_default(), before.map_or(Vec::new(), parts));
         if let Some(tile) = self.replica.tile(key) {
             let place = |(part, records): (Part, &[Texel])| {
@@ -101,15 +126,16 @@ impl LineTiles {
     }
 
     pub(super) fn batches(&self, key: TileKey) -> impl Iterator<Item = Batch<'_>> {
-        self.residents.get(&key).into_iter().flatten().map(|Resident { part, band, mean_length }| Batch {
+        let lines = self.residents.get(&key).into_iter().flatten().map(|Resident { part, band, mean_length }| Batch {
             block: &band.block,
             run: 0..band.length,
             category: if let Part::Category(category) = part { *category } else { 0 },
             mean_length: *mean_length,
-        })
+        });
+        lines.chain(self.dabs.batches(key))
     }
 
-    pub(super) fn count_in(&self, tiling: Tiling, viewport: &Viewport) -> u64 {
+    pub(super) fn pieces_in(&self, tiling: Tiling, viewport: &Viewport) -> u64 {
         let count = |key: TileKey| {
             let (placement, margin) = (tiling.place(viewport, key), viewport.margin);
             let shows = |piece: &&Piece| {

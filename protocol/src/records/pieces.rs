@@ -8,9 +8,10 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Body, LINE_STEP_BITS, LineCover, LineDelta, Piece, Window, clip};
+use super::{Body, RecordDelta};
 use crate::delta::DeltaError;
 use crate::grid::{TILE_CELLS, TileKey};
+use crate::line::{LINE_STEP_BITS, LineCover, Piece, Window, clip};
 use crate::stream::{self, unzigzag, zigzag};
 
 /// A head is the piece's flags, this bit if it starts where the last one ended, and one of the kinds below.
@@ -75,8 +76,8 @@ fn may_touch(piece: Piece, mapping: [(f64, f64); 2], window: &Window) -> bool {
     overlaps(0) & (overlaps(1) | (window.cells[1] > window.cells[0]))
 }
 
-impl LineDelta {
-    pub fn of_pieces(cover: LineCover, tile: TracedPieces, held: &[TracedPieces]) -> LineDelta {
+impl RecordDelta {
+    pub fn of_pieces(cover: LineCover, tile: TracedPieces, held: &[TracedPieces]) -> RecordDelta {
         let window = Window::of(cover, tile.key);
         let (mut keys, mut sources, mut by_row) = (Vec::new(), Vec::new(), HashMap::default());
         by_row.reserve(if held.is_empty() { 0 } else { tile.pieces.len() });
@@ -142,7 +143,7 @@ impl LineDelta {
         // One series is a few kilobytes a tile, which take longer to compress than to compute.
         let is_small = cover == LineCover::M4 && tile.pieces.len() <= 5 * window.cells[0] as usize;
         let numbers = numbers.map(|numbers| stream::write_section(numbers.iter().copied(), !is_small));
-        LineDelta { key: tile.key, sources: keys, fresh, body: Body::Pieces(Sections { cover, numbers }) }
+        RecordDelta { key: tile.key, sources: keys, fresh, body: Body::Pieces(Sections { cover, numbers }) }
     }
 }
 

@@ -3,9 +3,10 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{Body, Crossing, LineDelta};
+use super::{Body, RecordDelta};
 use crate::delta::DeltaError;
 use crate::grid::{TILE_CELLS, TileKey};
+use crate::line::Crossing;
 use crate::stream::{self, unzigzag, zigzag};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,9 +31,9 @@ fn zip_cells<'a>(a: &'a [Crossing], b: &'a [Crossing]) -> impl Iterator<Item = [
     })
 }
 
-impl LineDelta {
-    pub fn of_crossings(key: TileKey, tile: &[Crossing], earlier: Option<&[Crossing]>) -> LineDelta {
-        let emptied = |old: Crossing| Crossing { counts: [0; 5], ..old };
+impl RecordDelta {
+    pub fn of_crossings(key: TileKey, tile: &[Crossing], earlier: Option<&[Crossing]>) -> RecordDelta {
+        let emptied = |old: Crossing| Crossing::new(old.cell, old.tint, [0; 5]);
         let differing = zip_cells(earlier.unwrap_or_default(), tile).filter(|[old, new]| old != new);
         let changed: Vec<Crossing> = differing.filter_map(|[old, new]| new.or(old.map(emptied))).collect();
         let mut next = 0;
@@ -48,7 +49,7 @@ impl LineDelta {
             if changes.clone().all(|change| change == 0) { Bytes::new() } else { stream::write_numbers(changes) }
         });
         let body = Body::Crossings(Sections { gaps: stream::write_numbers(gaps), changes });
-        LineDelta { key, sources: earlier.map(|_| key).into_iter().collect(), fresh: 0, body }
+        RecordDelta { key, sources: earlier.map(|_| key).into_iter().collect(), fresh: 0, body }
     }
 }
 

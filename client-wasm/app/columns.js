@@ -1,0 +1,59 @@
+// The panel that chooses the dataset, the mark and the axes.
+
+import { find, NONE, offer, onChoice } from "./dom.js";
+
+/** @import { Axis, Spec } from "../coverplot.js" */
+/** @import { Panel, Sidebar } from "./sidebar.js" */
+
+const AXES = /** @type {const} */ (["x", "y"]);
+
+/**
+ * @param {Sidebar} sidebar
+ * @param {(error: Error) => void} onError
+ * @returns {Panel}
+ */
+export function columnsPanel(sidebar, onError) {
+  const sorted = find("#sorted", HTMLInputElement);
+  onChoice("#dataset", (name) => sidebar.open(name).catch(onError));
+  for (const axis of AXES) {
+    onChoice(`#${axis}-field`, (field) => {
+      const order = axis === "x" && sorted.checked && { order: { field } };
+      sidebar.update({ [axis]: { field, scale: null, title: null, window: null }, ...order });
+    });
+    onChoice(`#${axis}-scale`, (scale) => sidebar.update({ [axis]: { scale: /** @type {Axis["scale"]} */ (scale) } }));
+  }
+  onChoice("#mark", (mark) => {
+    sidebar.adapts = true;
+    // Only points take a colour by number, and each mark has its own kinds of scale.
+    const spec = sidebar.plot?.spec;
+    const columns = sidebar.datasets.find(({ name }) => name === spec?.dataset)?.columns;
+    const isNamed = columns?.some(
+      ({ name, type }) => name === spec?.color?.field && ["text", "boolean"].includes(type),
+    );
+    const color = isNamed || spec?.color?.value ? { scale: null } : null;
+    sidebar.update({ mark: /** @type {Spec["mark"]} */ (mark), size: null, opacity: null, shape: null, color });
+  });
+  onChoice("#series", (field) => sidebar.update({ series: field ? { field } : null }));
+  sorted.addEventListener("change", () =>
+    sidebar.update({ order: sorted.checked ? { field: sidebar.plot?.spec?.x?.field } : null }),
+  );
+
+  return (spec, dataset) => {
+    const columns = dataset?.columns ?? [];
+    const plottable = columns.filter(({ type }) => type !== "text").map(({ name }) => name);
+    offer(
+      "#dataset",
+      sidebar.datasets.map(({ name }) => name),
+      spec.dataset,
+    );
+    offer("#mark", ["point", "line", "density"], spec.mark);
+    for (const axis of AXES) {
+      const { field, scale } = spec[axis] ?? {};
+      const isTime = columns.find(({ name }) => name === field)?.type === "time";
+      offer(`#${axis}-field`, plottable, field);
+      offer(`#${axis}-scale`, isTime ? ["time", "linear"] : ["linear", "log", "symlog", "time"], scale);
+    }
+    offer("#series", [NONE, ...columns.map(({ name }) => name)], spec.series?.field);
+    sorted.checked = Boolean(spec.order) && spec.order?.field === spec.x?.field;
+  };
+}

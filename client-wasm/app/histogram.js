@@ -1,0 +1,96 @@
+// The filter card of a column of numbers or times: a histogram to drag over, and the two ends as text.
+
+import { counted, make } from "../element/dom.js";
+
+/** @import { DomainEnd } from "../coverplot.js" */
+/** @import { Card, Host } from "./filters.js" */
+/** @import { Column } from "./sidebar.js" */
+
+/** @type {(end: DomainEnd) => number} */
+const number = (end) => (typeof end === "string" ? Date.parse(end) : end);
+/** @type {(end: DomainEnd | null | undefined) => string} */
+const text = (end) => String(end ?? "").replace("T00:00:00Z", "");
+
+/**
+ * @param {Column} column
+ * @param {Host} host
+ * @returns {Card}
+ */
+export function histogramCard({ name: field, type }, { set, count }) {
+  /** @type {{ range: [DomainEnd, DomainEnd], count: number }[]} */
+  let bins = [];
+  /** @type {(DomainEnd | null)[]} */
+  let range = [null, null];
+  let [pressed, loads] = [-1, 0];
+  const chart = make("div", { className: "histogram", title: "Drag to choose a range. Heights are square roots" });
+  const inputs = ["From", "To"].map((end) => make("input", { type: "text", ariaLabel: `${end} ${field}` }));
+
+  const paint = () => {
+    const [low, high] = [number(range[0] ?? -Infinity), number(range[1] ?? Infinity)];
+    for (const [index, bin] of bins.entries()) {
+      chart.children[index]?.classList.toggle(
+        "out",
+        number(bin.range[1]) <= low || number(bin.range[0]) >= high + Number(type === "integer"),
+      );
+    }
+    for (const [end, input] of inputs.entries()) if (document.activeElement !== input) input.value = text(range[end]);
+  };
+  /** @type {(low?: DomainEnd | null, high?: DomainEnd | null) => void} */
+  const choose = (low = null, high = null) =>
+    void set(low === null && high === null ? undefined : { field, range: [low, high] });
+  /** @param {PointerEvent} event */
+  const binAt = ({ clientX }) => {
+    const { left, width } = chart.getBoundingClientRect();
+    return Math.min(Math.max(Math.floor(((clientX - left) / width) * bins.length), 0), bins.length - 1);
+  };
+  /** @param {PointerEvent} event */
+  const brush = (event) => {
+    const [first, last] = [Math.min(pressed, binAt(event)), Math.max(pressed, binAt(event))];
+    const [low, high] = [bins[first]?.range[0], bins[last]?.range[1]];
+    // The outermost bins leave that end open, for rows that are yet to come.
+    choose(first === 0 ? null : low, last === bins.length - 1 ? null : type === "integer" ? Number(high) - 1 : high);
+  };
+  chart.addEventListener("pointerdown", (event) => {
+    chart.setPointerCapture(event.pointerId);
+    pressed = binAt(event);
+    brush(event);
+  });
+  chart.addEventListener("pointermove", (event) => chart.hasPointerCapture(event.pointerId) && brush(event));
+  for (const input of inputs) {
+    input.addEventListener("change", () => {
+      const ends = inputs.map(({ value }) =>
+        value.trim() === "" ? null : type === "time" ? value.trim() : Number(value),
+      );
+      const isValid =
+        ends.every((end) => end === null || Number.isFinite(number(end))) &&
+        !(number(ends[0] ?? -Infinity) > number(ends[1] ?? Infinity));
+      input.setCustomValidity(
+        isValid ? "" : `Give ${type === "time" ? "a time such as 2024-01-31" : "a number"}, with the lower end first.`,
+      );
+      if (input.reportValidity()) choose(...ends);
+    });
+  }
+
+  return {
+    parts: [chart, make("div", { className: "row" }, ...inputs)],
+    show(own) {
+      range = own && "range" in own && Array.isArray(own.range) ? own.range : [null, null];
+      paint();
+    },
+    async load() {
+      const [load, answer] = [++loads, await count([])];
+      if (load !== loads) return;
+      bins = answer.bins;
+      const most = Math.max(...bins.map((bin) => bin.count));
+      const bar = (/** @type {(typeof bins)[number]} */ bin) => {
+        const bar = make("span", { title: `${bin.range.map(text).join(" to ")}: ${counted(bin.count, "row")}` });
+        // A single row must show.
+        bar.style.setProperty("--height", bin.count > 0 ? `max(1px, ${100 * Math.sqrt(bin.count / most)}%)` : "0%");
+        return bar;
+      };
+      chart.replaceChildren(...bins.map(bar));
+      for (const [end, input] of inputs.entries()) input.placeholder = text(bins.at(-end)?.range[end]);
+      paint();
+    },
+  };
+}

@@ -1,0 +1,38 @@
+// A plot as a picture, and its selection as rows.
+
+import { post, save } from "./requests.js";
+
+/** @import { Spec } from "../coverplot.js" */
+/** @import { Selection } from "./events.js" */
+
+const ROW_FORMATS = { csv: "text/csv", arrow: "application/vnd.apache.arrow.stream" };
+
+/**
+ * A PNG is what is on screen. An SVG is drawn by the server.
+ * @param {string} format
+ * @param {{ server: URL, canvas: HTMLCanvasElement, spec: Spec | null, dark: boolean }} plot
+ * @returns {Promise<Blob>}
+ */
+export async function picture(format, { server, canvas, spec, dark }) {
+  if (format === "png") {
+    /** @type {Blob | null} */
+    const blob = await new Promise((resolve) => canvas.toBlob(resolve));
+    if (!blob) throw new Error("the browser could not encode the picture");
+    return blob;
+  }
+  const size = { width: canvas.clientWidth, height: canvas.clientHeight };
+  return (await post(server, "render", { spec: { ...spec, theme: dark ? "dark" : "light" }, ...size, format })).blob();
+}
+
+/**
+ * A file for each layer that has rows of its own selected.
+ * @param {URL} server
+ * @param {Selection | null} selected
+ * @param {keyof typeof ROW_FORMATS} format
+ */
+export async function saveRows(server, selected, format) {
+  for (const { dataset, filter } of selected?.queries ?? []) {
+    const response = await post(server, "query", { dataset, filter }, ROW_FORMATS[format]);
+    save(await response.blob(), `${dataset}-selection.${format}`);
+  }
+}

@@ -1,0 +1,31 @@
+// The HTTP API, and files for the reader to keep.
+
+import { make } from "./dom.js";
+
+/**
+ * Rejects with the server's own account of a failure.
+ * @param {URL} server
+ * @param {string} route
+ * @param {object} body
+ * @param {string} accept
+ */
+export async function post(server, route, body, accept = "*/*") {
+  const headers = { accept, "content-type": "application/json" };
+  const response = await fetch(new URL(`api/v1/${route}`, server), {
+    method: "POST",
+    headers,
+    body: JSON.stringify(body),
+  });
+  if (!response.ok) throw new Error((await response.json()).detail);
+  return response;
+}
+
+/**
+ * @param {Blob} blob
+ * @param {string} name
+ */
+export function save(blob, name) {
+  const href = URL.createObjectURL(blob);
+  make("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,0 +1,182 @@
+//! Each row's code for a channel, and what a client needs to know to read them.
+
+use std::cmp::Reverse;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+
+use coverplot_protocol::dyadic::{floor_log2, times_power};
+use coverplot_protocol::encoding::{Values, number_code};
+use coverplot_protocol::message::AxisInfo;
+use coverplot_protocol::rows::Rows;
+use coverplot_protocol::scale::{Scale, Span};
+use coverplot_protocol::spec::Mapping;
+use coverplot_table::{Categories, Table};
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use serde_json::Value;
+
+use super::IndexError;
+use super::blocks::{BLOCK, Blocks, offset};
+use super::test::with_positions;
+
+const LONGEST_LABEL: usize = 1024;
+
+struct Block {
+    codes: [u32; BLOCK],
+    /// Of numbers, in scale space.
+    extent: [f64; 2],
+}
+
+/// At one version of a table.
+#[derive(Clone)]
+pub struct Codes {
+    blocks: Blocks<Block>,
+    pub values: Arc<Values>,
+    /// The same for as long as every row has the same code.
+    pub lineage: u64,
+}
+
+impl Codes {
+    /// For one of the version's rows.
+    #[inline(always)]
+    pub fn of(&self, row: u64) -> u32 {
+        self.blocks.get(row).codes[offset(row)]
+    }
+}
+
+/// Keeps one column's codes up to date.
+pub struct Coder {
+    column: usize,
+    mapping: Mapping,
+    is_live: bool,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    blocks: Blocks<Block>,
+    lineage: u64,
+    origin: Option<f64>,
+    categories: Categories,
+    /// With the first row whose going could change the list.
+    listed: Option<(Arc<Values>, u64)>,
+}
+
+impl Coder {
+    pub(super) fn new(column: usize, mapping: Mapping, is_live: bool) -> Coder {
+        let state = State { lineage: RandomState::new().hash_one(column), ..State::default() };
+        Coder { column, mapping, is_live, state: Mutex::new(state) }
+    }
+
+    /// Blocks while new rows are coded.
+    pub fn at(&self, table: &Table) -> Result<Codes, IndexError> {
+        let mut state = self.state.lock();
+        let (blocks, values) = match self.mapping {
+            Mapping::Categories => self.categories(&mut state, table)?,
+            Mapping::Numbers(scale) => self.numbers(&mut state, table, scale),
+        };
+        if state.blocks.rows().precedes(table.rows()) {
+            state.blocks = blocks.clone();
+        }
+        Ok(Codes { blocks, values, lineage: state.lineage })
+    }
+
+    fn categories(&self, state: &mut State, table: &Table) -> Result<(Blocks<Block>, Arc<Values>), IndexError> {
+        let (rows, is_newest) = (table.rows(), state.blocks.rows().precedes(table.rows()));
+        let has_news = state.categories.learn(table, self.column, rows.added_since(state.blocks.rows()))?;
+        let categories = &state.categories;
+        let blocks = state.blocks.of(rows, |rows| {
+            let mut block = Block { codes: [0; BLOCK], extent: [0.0; 2] };
+            table.map_keys(self.column, rows, &mut block.codes[offset(rows.start)..][..rows.len() as usize], &|key| {
+                categories.number(key)
+            });
+            block
+        });
+        state.listed.take_if(|listed| is_newest && (has_news || listed.1 < rows.start));
+        let values = state.listed.get_or_insert_with(|| self.list(categories, &blocks, table)).0.clone();
+        Ok((blocks, values))
+    }
+
+    fn list(&self, categories: &Categories, blocks: &Blocks<Block>, table: &Table) -> (Arc<Values>, u64) {
+        let mut present: Vec<(u32, u64)> = categories.since(table.rows().start).collect();
+        present.sort_unstable();
+        if present.len() > Values::FEW {
+            let mut counts = HashMap::<u32, u32>::default();
+            // An odd stride, as rows often take turns among a round number of values.
+            let sample = table.rows().range().step_by((table.rows().len() as usize / 50_000) | 1);
+            sample.for_each(|row| *counts.entry(blocks.get(row).codes[offset(row)]).or_default() += 1);
+            present.sort_by_cached_key(|(number, _)| Reverse(counts.get(number).copied()));
+        }
+        let zone = table.columns()[self.column].zone.rules();
+        let listed =
+            present.iter().take(Values::MOST_LISTED).map(|&(number, row)| match table.value(self.column, row, &zone) {
+                Value::String(text) => {
+                    (number, Value::from(text.chars().take(LONGEST_LABEL).collect::<String>()).to_string())
+                }
+                other => (number, other.to_string()),
+            });
+        let values = Values::Categories { listed: listed.collect(), count: present.len() as u32 };
+        (Arc::new(values), present.iter().map(|known| known.1).min().unwrap_or(u64::MAX))
+    }
+
+    fn numbers(&self, state: &mut State, table: &Table, scale: Scale) -> (Blocks<Block>, Arc<Values>) {
+        state.origin = state.origin.or_else(|| self.typical(table, scale));
+        let origin = state.origin.unwrap_or(0.0);
+        let blocks = state.blocks.of(table.rows(), |rows| {
+            let mut block = Block { codes: [0; BLOCK], extent: [f64::INFINITY, f64::NEG_INFINITY] };
+            with_positions(table, self.column, rows, |values| {
+                for (code, value) in
+                    block.codes[offset(rows.start)..].iter_mut().zip(values.iter().map(|&value| scale.forward(value)))
+                {
+                    let [low, high] = &mut block.extent;
+                    *low = if value.is_finite() & (value < *low) { value } else { *low };
+                    *high = if value.is_finite() & (value > *high) { value } else { *high };
+                    *code = number_code(value - origin);
+                }
+            });
+            block
+        });
+        let [start, end] = blocks.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |all, own| {
+            [all[0].min(own.extent[0]), all[1].max(own.extent[1])]
+        });
+        let extent = (start <= end).then_some(Span { start, end });
+        // Codes are coarser the further they are from the origin, which the rows that are kept may have left behind.
+        if let Some(extent) =
+            extent.filter(|extent| (extent.at(0.5) - origin).abs() > 16.0 * extent.half() && extent.half() > 0.0)
+            && state.blocks.rows().precedes(table.rows())
+        {
+            (state.origin, state.blocks, state.lineage) =
+                (Some(extent.at(0.5)), Blocks::default(), state.lineage.wrapping_add(1));
+            return self.numbers(state, table, scale);
+        }
+        state.origin = state.origin.or(extent.map(|_| origin));
+        let column = &table.columns()[self.column];
+        let axis = AxisInfo { field: column.name.clone(), scale, zone: column.zone.clone() };
+        (
+            blocks,
+            Arc::new(Values::Numbers {
+                axis,
+                origin,
+                extent: extent.map(|extent| if self.is_live { steadied(extent) } else { extent }),
+            }),
+        )
+    }
+
+    /// The median of a sample.
+    fn typical(&self, table: &Table, scale: Scale) -> Option<f64> {
+        let rows = table.rows().range().step_by(1 + table.rows().len() as usize / 255);
+        let read = |row: u64| {
+            with_positions(table, self.column, Rows { start: row, end: row + 1 }, |value| scale.forward(value[0]))
+        };
+        let mut sample: Vec<f64> = rows.map(read).filter(|value| value.is_finite()).collect();
+        sample.sort_by(f64::total_cmp);
+        sample.get(sample.len() / 2).copied()
+    }
+}
+
+/// Widened by a few percent, so that it does not change with every append.
+fn steadied(extent: Span) -> Span {
+    let step = times_power(1.0, floor_log2(extent.half()) - 4);
+    let steadied = Span { start: (extent.start / step).floor() * step, end: (extent.end / step).ceil() * step };
+    if extent.half() > 0.0 && steadied.half().is_finite() { steadied } else { extent }
+}

@@ -1,0 +1,189 @@
+//! Tiles of points that differ in style: in each cell, the last row of each class of size and shape.
+//!
+//! A class's last row is also its last in a finer cell, so these nest as plain points do. Colours are not classes, or a
+//! crowded cell would have a marker for each. An opaque marker shows only its last row's anyway, and a translucent one
+//! gets the mean of its rows', which is all that an order-independent blend would make of them.
+
+use coverplot_protocol::encoding::{COLOR, OPACITY, Painter, SHAPE, SIZE, opacity_byte, optical_depth};
+use coverplot_protocol::grid::{Primitive, TileKey};
+use coverplot_protocol::packed::PackedTile;
+use coverplot_protocol::records::{Markers, RecordTile};
+use coverplot_protocol::rows::Rows;
+
+use super::canvas::{Stroke, Surface};
+use super::cover::Cover;
+use super::tree::LEAF_ROWS;
+use crate::cache::TileCache;
+use crate::records::Computed;
+
+/// Optical depths are summed as integers, so that what is added can be taken away again exactly.
+const DEPTH_STEPS: f32 = (1 << 20) as f32;
+
+pub(crate) struct Styling<'a> {
+    pub(crate) painter: &'a Painter,
+    pub(crate) mixes: bool,
+    pub(crate) keeps_sums: bool,
+}
+
+/// The rows of one class in one cell.
+#[derive(Clone, Copy)]
+struct Stack {
+    /// Of the last of them.
+    primitive: Primitive,
+    row: u64,
+    class: u8,
+    sums: [u64; 4],
+}
+
+impl Styling<'_> {
+    /// `None` if it is as it was earlier.
+    pub(crate) fn tile(
+        &self,
+        cover: &Cover,
+        cache: &TileCache,
+        key: TileKey,
+        earlier: Option<(Rows, &Computed)>,
+    ) -> Option<Computed> {
+        let changed = earlier.and_then(|(from, tile)| {
+            let dropped =
+                cache.dropped(cover, from).filter(|_| from.common(cover.rows()).len() >= cover.rows().len() / 2)?;
+            let added = cache.slice(cover, cover.rows().added_since(from));
+            Some((from, tile, [dropped, added].map(|part| part.map_or(Vec::new(), |part| self.stacks(&part, key)))))
+        });
+        let mut stacks = match changed {
+            None => self.stacks(cover, key),
+            Some((_, _, [dropped, added])) if dropped.is_empty() && added.is_empty() => return None,
+            Some((from, tile, [dropped, added])) => merge(self.unpack(tile, from)?, &dropped, added),
+        };
+        if !stacks.is_sorted_by_key(|stack| (stack.primitive.cell(), stack.row as u32)) {
+            stacks.sort_by_cached_key(|stack| (stack.primitive.cell() as u64) << 32 | u64::from(stack.row as u32));
+        }
+        let tint = |Stack { primitive, sums, .. }: &Stack| {
+            let (count, mean) = (u64::from(primitive.weight), |sum: u64, count: u64| (sum + count / 2) / count);
+            // Six bits of a colour are all that can be seen, and compress better.
+            let [red, green, blue] = [0, 1, 2].map(|channel| mean(sums[channel], count) as u8 & !3 | 2);
+            let opacity = -(-(mean(sums[3], count) as f32) / DEPTH_STEPS).exp_m1();
+            if count > 1 { [red, green, blue, opacity_byte(opacity)] } else { [0; 4] }
+        };
+        let markers = Markers {
+            packed: PackedTile::new(&stacks.iter().map(|stack| stack.primitive).collect::<Vec<_>>()),
+            rows: stacks.iter().map(|stack| stack.row as u32).collect(),
+            codes: cover
+                .codes()
+                .each_ref()
+                .map(|codes| codes.iter().flat_map(|codes| stacks.iter().map(|stack| codes.of(stack.row))).collect()),
+            tints: stacks.iter().take_while(|_| self.mixes).map(tint).collect(),
+        };
+        let sums = stacks.iter().take_while(|_| self.mixes && self.keeps_sums).map(|stack| stack.sums).collect();
+        Some(Computed { sums, ..Computed::new(key, RecordTile::Markers(markers.into())) })
+    }
+
+    fn stacks(&self, cover: &Cover, key: TileKey) -> Vec<Stack> {
+        if !self.mixes && self.painter.size.is_none() && self.painter.shape.is_none() {
+            let tile = cover.tile(key);
+            let stack = |(primitive, &row)| Stack { primitive, row: cover.row(row), class: 0, sums: [0; 4] };
+            return tile.packed.primitives().zip(&tile.rows).map(stack).collect();
+        }
+        let depths = std::array::from_fn(|byte| (optical_depth((byte as f32 / 255.0).powi(2)) * DEPTH_STEPS) as u32);
+        let mut sorter = Sorter { styling: self, cover, depths, places: vec![Vec::new(); 256], stacks: Vec::new() };
+        cover.paint(key, &mut sorter);
+        sorter.stacks
+    }
+
+    fn unpack(&self, tile: &Computed, version: Rows) -> Option<Vec<Stack>> {
+        let markers = tile.tile.markers()?;
+        let stack = |(index, primitive)| {
+            let code = |channel: usize| markers.codes[channel].get(index).copied().unwrap_or(0);
+            Stack {
+                primitive,
+                row: version.start + u64::from(u32::wrapping_sub(markers.rows[index], version.start as u32)),
+                class: self.painter.class(code(SIZE), code(SHAPE)) as u8,
+                sums: tile.sums.get(index).copied().unwrap_or_default(),
+            }
+        };
+        Some(markers.packed.primitives().enumerate().map(stack).collect())
+    }
+}
+
+/// `stacks` is in the order of cells.
+fn merge(mut stacks: Vec<Stack>, dropped: &[Stack], mut added: Vec<Stack>) -> Vec<Stack> {
+    fn find<'a>(stacks: &'a mut [Stack], other: &Stack) -> Option<&'a mut Stack> {
+        let (cell, start) =
+            (other.primitive.cell(), stacks.partition_point(|stack| stack.primitive.cell() < other.primitive.cell()));
+        stacks[start..]
+            .iter_mut()
+            .take_while(|stack| stack.primitive.cell() == cell)
+            .find(|stack| stack.class == other.class)
+    }
+    for gone in dropped {
+        if let Some(stack) = find(&mut stacks, gone) {
+            stack.primitive.weight -= gone.primitive.weight;
+            stack.sums = std::array::from_fn(|part| stack.sums[part] - gone.sums[part]);
+        }
+    }
+    added.retain(|new| {
+        let Some(stack) = find(&mut stacks, new) else { return true };
+        let primitive = Primitive { weight: stack.primitive.weight + new.primitive.weight, ..new.primitive };
+        *stack = Stack { primitive, sums: std::array::from_fn(|part| stack.sums[part] + new.sums[part]), ..*new };
+        false
+    });
+    stacks.retain(|stack| stack.primitive.weight > 0);
+    stacks.extend(added);
+    // The stable sort finds the two runs.
+    stacks.sort_by_key(|stack| (stack.primitive.cell(), stack.row as u32));
+    stacks
+}
+
+/// Puts each row on its stack.
+struct Sorter<'a> {
+    styling: &'a Styling<'a>,
+    cover: &'a Cover,
+    /// For each byte of opacity.
+    depths: [u32; 256],
+    /// For each class that has rows, and each cell: the index of its stack, plus one.
+    places: Vec<Vec<u32>>,
+    stacks: Vec<Stack>,
+}
+
+impl Surface for Sorter<'_> {
+    const TAKES_NODES: bool = false;
+
+    fn paint(&mut self, strokes: &[Stroke], first_row: u64, _: u32) {
+        // All codes are fetched first, so that their cache misses overlap.
+        let mut codes = [[0; LEAF_ROWS]; 4];
+        let Styling { painter, mixes, .. } = *self.styling;
+        for (channel, column) in
+            self.cover.codes().iter().enumerate().filter(|(channel, _)| mixes || [SIZE, SHAPE].contains(channel))
+        {
+            if let Some(column) = column {
+                codes[channel]
+                    .iter_mut()
+                    .zip(strokes)
+                    .for_each(|(code, stroke)| *code = column.of(stroke.row(first_row)));
+            }
+        }
+        for (index, stroke) in strokes.iter().enumerate().take(LEAF_ROWS).filter(|(_, stroke)| stroke.is_inside()) {
+            let (class, row) = (painter.class(codes[SIZE][index], codes[SHAPE][index]) as u8, stroke.row(first_row));
+            let places = &mut self.places[usize::from(class)];
+            if places.is_empty() {
+                *places = vec![0; Stroke::SLOTS_INSIDE];
+            }
+            let place = &mut places[stroke.slot as usize];
+            if *place == 0 {
+                self.stacks.push(Stack { primitive: stroke.primitive(0), row, class, sums: [0; 4] });
+                *place = self.stacks.len() as u32;
+            }
+            let stack = &mut self.stacks[*place as usize - 1];
+            stack.primitive.weight += 1;
+            if row > stack.row {
+                (stack.row, stack.primitive) = (row, stroke.primitive(stack.primitive.weight));
+            }
+            if let Some(color) = painter.inks.as_ref().map(|inks| inks.of(codes[COLOR][index])) {
+                (0..3).for_each(|channel| stack.sums[channel] += u64::from(color.0[channel]));
+            }
+            if let Some(opacity) = painter.opacity(codes[OPACITY][index]) {
+                stack.sums[3] += u64::from(self.depths[usize::from(opacity_byte(opacity))]);
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The indexes that a dataset keeps.
+
+use std::sync::Arc;
+
+use coverplot_cover::{Axis, Cover, Derived, Edition, IndexError, Joining, LiveCover, LiveLines, Plane, Recent};
+use coverplot_protocol::filter::Filter;
+use coverplot_protocol::rows::Rows;
+use coverplot_protocol::spec::Mapping;
+use coverplot_table::Table;
+use parking_lot::Mutex;
+
+/// Each can cost as much as its columns. Two let someone switch between plots without a rebuild.
+const IDLE_BUILT: usize = 2;
+/// These share the trees of another, and are kept for their tiles.
+const IDLE_REFINED: usize = 4;
+
+/// The columns that an index is of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Plan {
+    pub(crate) axes: [Axis; 2],
+    /// For lines: the category, the series and the order.
+    pub(crate) joining: Option<[Option<usize>; 3]>,
+    /// For points: colour, size, opacity and shape.
+    pub(crate) channels: [Option<(usize, Mapping)>; 4],
+}
+
+pub(crate) enum Index {
+    /// With the index whose trees it has, if those are not its own.
+    Points(Arc<LiveCover>, #[expect(dead_code, reason = "it keeps that one from being idle")] Option<Arc<Index>>),
+    Lines(LiveLines),
+}
+
+#[derive(Default)]
+pub(crate) struct Indexes {
+    pub(crate) derived: Derived,
+    built: Recent<(Plan, Filter), Index>,
+    refined: Recent<(Plan, Filter), Index>,
+    /// Held during a build, so that viewers who ask for one index together share it.
+    building: Mutex<()>,
+}
+
+impl Indexes {
+    pub(crate) fn new(is_live: bool) -> Indexes {
+        Indexes { derived: Derived::new(is_live), ..Indexes::default() }
+    }
+
+    /// Blocks while the index is made, if it is not resident. It is of this version of the table or a later one.
+    pub(crate) fn get(&self, table: &Arc<Table>, plan: Plan, filter: &Filter) -> Result<Arc<Index>, IndexError> {
+        let plain = Plan { channels: [None; 4], ..plan };
+        let index = match plan.joining.is_some() || (plan == plain && filter.is_empty()) {
+            true => self.built(table, (plan, filter.clone()))?,
+            false => self.refined(self.get(table, plain, &Filter::default())?, (plan, filter.clone()))?,
+        };
+        index.advance(table)?;
+        Ok(index)
+    }
+
+    fn built(&self, table: &Arc<Table>, key: (Plan, Filter)) -> Result<Arc<Index>, IndexError> {
+        if let Some(index) = self.built.find(&key) {
+            return Ok(index);
+        }
+        let _building = self.building.lock();
+        if let Some(index) = self.built.find(&key) {
+            return Ok(index);
+        }
+        let plane = Plane { table: table.clone(), axes: key.0.axes };
+        let index = match key.0.joining {
+            None => Index::Points(Arc::new(LiveCover::new(Cover::build(plane)?)), None),
+            Some([category, series, order]) => {
+                let coder = |column| self.derived.coder(column, Mapping::Categories);
+                let (category, series, sieve) = (category.map(coder), series.map(coder), self.derived.sieve(&key.1));
+                Index::Lines(LiveLines::build(plane, Joining { category, series, order, sieve })?)
+            }
+        };
+        Ok(self.built.get(key, IDLE_BUILT, || index))
+    }
+
+    /// Viewers who ask together share the predicates and the codes, which are nearly all of the work.
+    fn refined(&self, base: Arc<Index>, key: (Plan, Filter)) -> Result<Arc<Index>, IndexError> {
+        if let Some(index) = self.refined.find(&key) {
+            return Ok(index);
+        }
+        let Index::Points(trees, _) = &*base else { return Ok(base) };
+        let coders = key.0.channels.map(|channel| channel.map(|(column, mapping)| self.derived.coder(column, mapping)));
+        let cover = LiveCover::refining(trees.clone(), self.derived.sieve(&key.1), coders)?;
+        Ok(self.refined.get(key, IDLE_REFINED, || Index::Points(Arc::new(cover), Some(base))))
+    }
+
+    /// Lets go of idle indexes, and of the dropped rows that the others refer to.
+    pub(crate) fn keep_up(&self, table: &Arc<Table>) {
+        for (list, most_idle) in [(&self.refined, IDLE_REFINED), (&self.built, IDLE_BUILT)] {
+            list.trim(most_idle);
+            for index in list.all() {
+                if let Err(error) = index.advance(table) {
+                    tracing::warn!("cannot index new rows: {error}");
+                    list.remove(&index);
+                }
+                index.age();
+            }
+        }
+        self.derived.trim();
+    }
+}
+
+impl Index {
+    /// Brings the index up to this version of the table at least.
+    pub(crate) fn advance(&self, table: &Arc<Table>) -> Result<(), IndexError> {
+        match self {
+            Index::Points(cover, _) => cover.advance(table).map(drop),
+            Index::Lines(lines) => lines.advance(table).map(drop),
+        }
+    }
+
+    pub(crate) fn current(&self) -> Edition {
+        match self {
+            Index::Points(cover, _) => Edition::Points(cover.current()),
+            Index::Lines(lines) => Edition::Lines(lines.current()),
+        }
+    }
+
+    /// A recent version, if it is still kept.
+    pub(crate) fn version(&self, rows: Rows) -> Option<Edition> {
+        match self {
+            Index::Points(cover, _) => cover.version(rows).map(Edition::Points),
+            Index::Lines(lines) => lines.version(rows).map(Edition::Lines),
+        }
+    }
+
+    fn age(&self) {
+        match self {
+            Index::Points(cover, _) => cover.age(),
+            Index::Lines(lines) => lines.age(),
+        }
+    }
+
+    /// The memory that its trees occupy.
+    pub(crate) fn size(&self) -> usize {
+        match self {
+            Index::Points(cover, _) => cover.current().size(),
+            Index::Lines(lines) => lines.current().size(),
+        }
+    }
+}

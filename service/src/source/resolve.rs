@@ -1,0 +1,84 @@
+//! Finds a layer's columns in a table.
+
+use coverplot_cover::Axis;
+use coverplot_protocol::encoding::{COLOR, SIZE};
+use coverplot_protocol::message::{Aspect, AxisInfo};
+use coverplot_protocol::scale::Scale;
+use coverplot_protocol::spec::{Channel, Layer, Mapping, Mark, Position};
+use coverplot_table::{Kind, Table, zone_named};
+
+use super::SourceError;
+use super::index::Plan;
+use crate::defaults;
+
+#[derive(Debug, PartialEq)]
+pub(crate) struct Resolved {
+    pub(crate) plan: Plan,
+    /// With their columns, scales and zones filled in.
+    pub(crate) axes: [AxisInfo; 2],
+    /// For labels, the column of text.
+    pub(crate) label: Option<usize>,
+}
+
+pub(crate) fn resolve(table: &Table, layer: &Layer, aspect: Option<Aspect>) -> Result<Resolved, SourceError> {
+    let [x, y] = &layer.axes;
+    let [x_field, y_field] = defaults::fields(table, [x.field.as_deref(), y.field.as_deref()])?;
+    let ((x_axis, x), (y_axis, y)) = (axis(table, x, x_field)?, axis(table, y, y_field)?);
+    layer.shown_columns().try_for_each(|field| find(table, field).map(drop))?;
+    let (mut plan, mut label) = (Plan { axes: [x_axis, y_axis], joining: None, channels: [None; 4] }, None);
+    if aspect == Some(Aspect::Labels) {
+        let (text, priority) = layer.label.as_ref().ok_or(SourceError::Refused("the spec has no `label`"))?;
+        let priority = priority.as_deref().map(|field| find_numbers(table, field, "`priority`")).transpose()?;
+        plan.channels[SIZE] = priority.map(|column| (column, Mapping::Numbers(default_scale(table, column))));
+        label = Some(find(table, text)?);
+    } else if layer.mark == Mark::Line {
+        let [category, series] =
+            [&layer.category, &layer.series].map(|field| field.as_deref().map(|field| find(table, field)).transpose());
+        let order = layer.order.as_deref().map(|field| find_numbers(table, field, "`order`")).transpose()?;
+        plan.joining = Some([category?, series?, order]);
+    } else {
+        for (index, own) in layer.channels.iter().enumerate() {
+            plan.channels[index] = own.as_ref().map(|own| channel(table, own, index)).transpose()?;
+        }
+    }
+    Ok(Resolved { plan, axes: [x, y], label })
+}
+
+fn axis(table: &Table, axis: &Position, field: &str) -> Result<(Axis, AxisInfo), SourceError> {
+    let index = find_numbers(table, field, "an axis")?;
+    let (column, scale) = (&table.columns()[index], axis.scale.unwrap_or(default_scale(table, index)));
+    let zone =
+        axis.timezone.as_deref().map_or_else(|| Ok(column.zone.clone()), zone_named).map_err(SourceError::Name)?;
+    // Time and linear axes differ only in their ticks, so they share a cover.
+    let indexed = Axis { column: index, scale: if scale.is_identity() { Scale::Linear } else { scale } };
+    Ok((indexed, AxisInfo { field: column.name.clone(), scale, zone }))
+}
+
+fn channel(table: &Table, channel: &Channel, index: usize) -> Result<(usize, Mapping), SourceError> {
+    let column = find(table, &channel.field)?;
+    let names_things = index == COLOR && matches!(table.columns()[column].kind, Kind::Text | Kind::Boolean);
+    let natural = if names_things { Mapping::Categories } else { Mapping::Numbers(default_scale(table, column)) };
+    let mapping = channel.mapping.unwrap_or(natural);
+    if mapping != Mapping::Categories {
+        find_numbers(table, &channel.field, ["a colour with that `scale`", "`size`", "`opacity`", "`shape`"][index])?;
+    }
+    Ok((column, mapping))
+}
+
+fn default_scale(table: &Table, column: usize) -> Scale {
+    if table.columns()[column].kind == Kind::Time { Scale::Time } else { Scale::Linear }
+}
+
+fn find(table: &Table, field: &str) -> Result<usize, SourceError> {
+    table.find(field).map_err(SourceError::Name)
+}
+
+fn find_numbers(table: &Table, field: &str, user: &'static str) -> Result<usize, SourceError> {
+    let index = find(table, field)?;
+    let column = &table.columns()[index];
+    if column.kind == Kind::Text {
+        let description = column.note.clone().unwrap_or_else(|| "text".to_owned());
+        return Err(SourceError::Text { column: column.name.clone(), description, user });
+    }
+    Ok(index)
+}

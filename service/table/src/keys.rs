@@ -1,0 +1,141 @@
+//! A column's values as things to compare for equality, however they are stored.
+
+use arrow_array::Array;
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Decimal128Type, Int64Type};
+use arrow_cast::cast;
+use arrow_schema::DataType;
+use coverplot_protocol::filter::position;
+use coverplot_protocol::rows::Rows;
+use jiff::tz::TimeZone;
+use serde_json::Value;
+
+use crate::column::Kind;
+use crate::table::Table;
+use crate::{numbers, value};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Key<'a> {
+    /// NaN too.
+    Null,
+    Text(&'a str),
+    Number(Number),
+}
+
+/// A whole float is an integer, so that a value is the same after its column has widened. Times are epoch
+/// milliseconds, and booleans 0 and 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Number {
+    Integer(i128),
+    Float(u64),
+}
+
+impl Number {
+    fn new(position: f64) -> Number {
+        match position.abs() < 1e38 && position.fract() == 0.0 {
+            true => Number::Integer(position as i128),
+            false => Number::Float(position.to_bits()),
+        }
+    }
+
+    pub fn position(self) -> f64 {
+        match self {
+            Number::Integer(integer) => integer as f64,
+            Number::Float(bits) => f64::from_bits(bits),
+        }
+    }
+}
+
+impl Table {
+    /// The number that a JSON value names in a column that is not text, if it can be one of its.
+    pub fn number(&self, column: usize, value: &Value) -> Option<Number> {
+        let exact =
+            value.as_i64().map(i128::from).or(value.as_u64().map(i128::from)).or_else(|| value.as_str()?.parse().ok());
+        let position =
+            || value.as_bool().map(f64::from).or_else(|| position(value)).or_else(|| value.as_str()?.parse().ok());
+        let exact = exact.filter(|_| self.columns()[column].kind == Kind::Integer).map(Number::Integer);
+        exact.or_else(|| Some(Number::new(self.as_stored(column, position()?))))
+    }
+
+    /// A position as a column would hold it, so that 0.1 equals itself among 32-bit floats.
+    pub fn as_stored(&self, column: usize, position: f64) -> f64 {
+        if self.columns()[column].data_type == DataType::Float32 { f64::from(position as f32) } else { position }
+    }
+
+    /// Writes what a function makes of each row's value. It is called once for a run of equal values, or for an entry
+    /// of a dictionary.
+    pub fn map_keys<T: Copy>(&self, column: usize, rows: Rows, mut out: &mut [T], map: &impl Fn(Key) -> T) {
+        self.each_array(column, rows, |array, length| {
+            let out = out.split_off_mut(..length).unwrap_or_default();
+            match array.and_then(|array| array.as_any_dictionary_opt()) {
+                Some(coded) if (1..=length).contains(&coded.values().len()) => {
+                    let mut entries = vec![map(Key::Null); coded.values().len()];
+                    map_array(Some(coded.values()), &mut entries, map);
+                    out.iter_mut().zip(coded.normalized_keys()).for_each(|(out, key)| *out = entries[key]);
+                    let nulls = coded.keys().nulls().map(|nulls| !nulls.inner());
+                    nulls.iter().flat_map(|nulls| nulls.set_indices()).for_each(|index| out[index] = map(Key::Null));
+                }
+                _ => map_array(array, out, map),
+            }
+        });
+    }
+
+    /// Calls `take` with each value, and the number of times in a row that it comes.
+    pub(crate) fn each_run(&self, column: usize, rows: Rows, take: &mut impl FnMut(Key, usize)) {
+        self.each_array(column, rows, |array, length| match array {
+            Some(array) => runs_of_array(array, take),
+            None => take(Key::Null, length),
+        });
+    }
+
+    /// In parts that bound the memory of a cast. An array that is `None` is all null.
+    fn each_array(&self, column: usize, rows: Rows, mut take: impl FnMut(Option<&dyn Array>, usize)) {
+        const STEP: usize = 1 << 16;
+        for chunk in self.chunks.starting_at(rows.start).take_while(|chunk| chunk.rows.start < rows.end) {
+            let wanted = chunk.rows.common(rows);
+            for start in wanted.range().step_by(STEP) {
+                let length = STEP.min((wanted.end - start) as usize);
+                take(chunk.array(column).map(|array| array.slice(chunk.index(start), length)).as_deref(), length);
+            }
+        }
+    }
+}
+
+fn map_array<T: Copy>(array: Option<&dyn Array>, mut out: &mut [T], map: &impl Fn(Key) -> T) {
+    let Some(array) = array else { return out.fill(map(Key::Null)) };
+    runs_of_array(array, &mut |key, length| out.split_off_mut(..length).unwrap_or_default().fill(map(key)));
+}
+
+fn runs_of_array(array: &dyn Array, take: &mut impl FnMut(Key, usize)) {
+    let integer = |value: Option<i128>| value.map_or(Key::Null, |value| Key::Number(Number::Integer(value)));
+    let data_type = array.data_type();
+    match Kind::of(data_type) {
+        Kind::Text => match cast(array, &DataType::Utf8View) {
+            Ok(texts) => runs(texts.as_string_view().iter().map(|text| text.map_or(Key::Null, Key::Text)), take),
+            Err(_) => {
+                let values: Vec<_> = (0..array.len()).map(|at| value::to_json(array, at, &TimeZone::UTC)).collect();
+                runs(values.iter().map(|value| value.as_str().map_or(Key::Null, Key::Text)), take);
+            }
+        },
+        Kind::Integer if *data_type == DataType::Int64 => {
+            runs(array.as_primitive::<Int64Type>().iter().map(|value| integer(value.map(i128::from))), take)
+        }
+        kind => match (kind == Kind::Integer).then(|| cast(array, &DataType::Decimal128(38, 0))) {
+            Some(Ok(integers)) => runs(integers.as_primitive::<Decimal128Type>().iter().map(integer), take),
+            _ => {
+                let mut positions = vec![0.0; array.len()];
+                numbers::fill(array, 0, &mut positions);
+                let key =
+                    |position: f64| if position.is_nan() { Key::Null } else { Key::Number(Number::new(position)) };
+                runs(positions.into_iter().map(key), take);
+            }
+        },
+    }
+}
+
+fn runs<'a>(keys: impl Iterator<Item = Key<'a>>, take: &mut impl FnMut(Key, usize)) {
+    let mut keys = keys.peekable();
+    while let Some(key) = keys.next() {
+        take(key, 1 + std::iter::from_fn(|| keys.next_if_eq(&key)).count());
+    }
+}

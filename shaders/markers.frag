@@ -1,0 +1,46 @@
+#version 300 es
+// Paints a marker over the target, or adds its optical depth or its rows to it. The render crate does the same on a CPU.
+
+precision highp float;
+
+uniform bool painting;
+uniform float spread;
+// The distance from each glyph's outline, in squares from the bottom up; and a bit for each that is a circle instead.
+uniform highp sampler2D lookup;
+uniform int circles;
+// A border lies inside its marker.
+uniform vec4 border;
+uniform float borderWidth;
+// What one marker may add without overflowing the target.
+uniform float mostDepth;
+
+flat in vec4 box;
+flat in vec4 paint;
+flat in float rows;
+flat in int glyph;
+
+out vec4 color;
+
+float beyondGlyph(vec2 at) {
+    vec2 within = clamp(at, -1.2, 1.2);
+    vec2 texel = (within / 2.5 + vec2(0.5, 0.5 + float(glyph))) * 96.0;
+    return textureLod(lookup, texel / vec2(textureSize(lookup, 0)), 0.0).r + distance(at, within);
+}
+
+void main() {
+    vec2 offset = gl_FragCoord.xy - box.xy;
+    if (spread > 0.0) {
+        vec2 overlap = max(min(offset + 0.5, box.zw) - max(offset - 0.5, -box.zw), 0.0) / (2.0 * box.zw);
+        // In units of 256, so that float16 holds 16 million.
+        color = vec4(paint.rgb, 1.0) * (rows / 256.0 * overlap.x * overlap.y * spread * spread);
+        return;
+    }
+    float drawn = max(box.z, 0.5);
+    float outside = length(offset) - drawn;
+    if ((circles >> glyph & 1) == 0) outside = beyondGlyph(offset / drawn) * drawn;
+    float alpha = paint.a * clamp(0.5 - outside, 0.0, 1.0) * (box.z * box.z) / (drawn * drawn);
+    vec3 ink = mix(paint.rgb, border.rgb, min(clamp(outside + borderWidth + 0.5, 0.0, 1.0), borderWidth) * border.a);
+    // Optical depth is as in points.frag. It is not cut off at opaque, as it weights the colours.
+    float each = alpha < 0.05 ? alpha * (1.0 + alpha * (0.5 + alpha / 3.0)) : -log(max(1.0 - alpha, 1e-5));
+    color = vec4(ink, 1.0) * (painting ? alpha : min(rows * each, mostDepth));
+}

@@ -1,0 +1,19 @@
+// Places a marker that has a style of its own. tiles/dabs.rs has the layout of its record.
+
+uniform highp usampler2D records;
+uniform float radius;
+uniform float opacity;
+uniform float ratio;
+uniform vec3 ink;
+
+void main() {
+    int index = quads ? gl_VertexID / 6 : gl_VertexID;
+    uvec4 dab = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
+    vec3 own = vec3(dab.z & 255u, dab.z >> 8 & 255u, dab.z >> 16 & 255u) / 255.0;
+    paint = vec4((dab.z >> 31) == 1u ? own : ink, opacity * float(dab.w >> 16) / 65535.0);
+    rows = float(dab.y);
+    glyph = int(dab.z >> 24 & 7u);
+    float diameter = float(dab.w & 0xffffu) / 256.0;
+    vec2 steps = vec2(dab.x & 0xffffu, dab.x >> 16) - 1024.0;
+    place(steps, (dab.z >> 30 & 1u) == 1u ? diameter / 2.0 * ratio : radius, gl_VertexID % 6 % 3 + gl_VertexID % 6 / 3);
+}
