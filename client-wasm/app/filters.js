@@ -23,6 +23,8 @@ import { histogramCard } from "./histogram.js";
  */
 
 const EXPRESSION = "expr";
+/** Rows that keep arriving are counted again after this many milliseconds. */
+const RECOUNT = 5000;
 
 /**
  * The card that each predicate belongs on. A column's card, or the expression's, has only its first.
@@ -73,6 +75,7 @@ function expressionCard({ set }) {
 export function filtersPanel(sidebar) {
   /** @type {Map<string, Card & { element: HTMLElement, fault: HTMLElement, counted?: string }>} */
   const cards = new Map();
+  let rows = { description: "", at: 0 };
   let [dataset, columns, filter] = ["", /** @type {Column[]} */ ([]), /** @type {Predicate[]} */ ([])];
   /** @type {(name: string) => Predicate[]} */
   const others = (name) => filter.filter((_, index) => cardNames(filter, columns)[index] !== name);
@@ -146,13 +149,14 @@ export function filtersPanel(sidebar) {
       about?.columns ?? [],
       Array.isArray(spec.filter) ? spec.filter : [],
     ];
+    if (isOther || (Date.now() - rows.at > RECOUNT && rows.description !== JSON.stringify(about)))
+      rows = { description: JSON.stringify(about), at: Date.now() };
     const names = cardNames(filter, columns);
     for (const name of [...cards.keys()]) if (isOther || (name.startsWith("{") && !names.includes(name))) drop(name);
     for (const name of names) if (!cards.has(name)) add(name);
     for (const [name, card] of cards) {
       card.show(filter[names.indexOf(name)]);
-      // Rows that keep arriving are counted again each time that there are 2% more.
-      const counted = JSON.stringify([others(name), Math.round(50 * Math.log1p(about?.rows ?? 0))]);
+      const counted = JSON.stringify([others(name), rows.description]);
       if (card.counted !== counted)
         card.load?.().then(
           () => complain(card.fault, ""),

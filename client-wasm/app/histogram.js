@@ -12,6 +12,15 @@ const number = (end) => (typeof end === "string" ? Date.parse(end) : end);
 const text = (end) => String(end ?? "").replace("T00:00:00Z", "");
 
 /**
+ * A bin leaves its upper edge out, and a range does not.
+ * @type {(edge: DomainEnd, type: string) => DomainEnd}
+ */
+const justBefore = (edge, type) => {
+  if (type === "time") return new Date(number(edge) - 1).toISOString();
+  return type === "integer" ? Number(edge) - 1 : edge;
+};
+
+/**
  * @param {Column} column
  * @param {Host} host
  * @returns {Card}
@@ -48,7 +57,7 @@ export function histogramCard({ name: field, type }, { set, count }) {
     const [first, last] = [Math.min(pressed, binAt(event)), Math.max(pressed, binAt(event))];
     const [low, high] = [bins[first]?.range[0], bins[last]?.range[1]];
     // The outermost bins leave that end open, for rows that are yet to come.
-    choose(first === 0 ? null : low, last === bins.length - 1 ? null : type === "integer" ? Number(high) - 1 : high);
+    choose(first === 0 ? null : low, last === bins.length - 1 ? null : justBefore(high ?? 0, type));
   };
   chart.addEventListener("pointerdown", (event) => {
     chart.setPointerCapture(event.pointerId);

@@ -30,7 +30,7 @@ export class CoverPlot extends HTMLElement {
     clear: () => this.#select([]),
     picture: async (format) =>
       save(await this.export(format), `${this.#spec?.title ?? this.#spec?.dataset ?? "plot"}.${format}`),
-    rows: (format) => saveRows(this.#server(), this.#selected, format),
+    rows: (format) => this.settled().then(() => saveRows(this.#server(), this.#selected, format)),
     onFailure: (message) => this.#emit("error", { message }),
   });
   #overlay = new Overlay(this.attachShadow({ mode: "open" }), this.#toolbar);
@@ -193,8 +193,7 @@ export class CoverPlot extends HTMLElement {
 
   /** @param {import("../coverplot.js").Predicate[][]} layers */
   #select(layers) {
-    if (this.#spec && (layers.length > 0 || this.#selected.queries.length > 0))
-      this.spec = withSelection(this.#spec, layers);
+    if (this.#spec && (layers.length > 0 || !this.#toolbar.chip.hidden)) this.spec = withSelection(this.#spec, layers);
   }
 
   /** @param {[number, number]} place */

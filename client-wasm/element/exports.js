@@ -32,7 +32,7 @@ export async function picture(format, { server, canvas, spec, dark }) {
  */
 export async function saveRows(server, selected, format) {
   for (const { dataset, filter } of selected?.queries ?? []) {
-    const response = await post(server, "query", { dataset, filter }, ROW_FORMATS[format]);
+    const response = await post(server, "query", { dataset, filter, escape: "all" }, ROW_FORMATS[format]);
     save(await response.blob(), `${dataset}-selection.${format}`);
   }
 }

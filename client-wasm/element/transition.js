@@ -93,8 +93,13 @@ function between(from, view, to, part) {
   if (!spec.layers) rewind(spec, from, part);
   // Each layer gets what it inherits, so that it can move on its own.
   /** @type {(spec: Spec, layer: Layer | undefined) => Layer} */
-  const whole = ({ mark, size, opacity, filter, selection }, layer) =>
-    copy({ mark, size, opacity, filter, selection, ...layer });
+  const whole = ({ mark, size, opacity, filter, selection }, layer) => {
+    // Only points inherit a column.
+    const styles = Object.entries({ size, opacity }).filter(
+      ([, style]) => !style?.field || (layer?.mark ?? mark ?? "point") === "point",
+    );
+    return copy({ mark, filter, selection, ...Object.fromEntries(styles), ...layer });
+  };
   spec.layers &&= spec.layers.map((own, index) => {
     const layer = whole(to, own);
     rewind(layer, whole(from, from.layers?.[index]), part);

@@ -10,7 +10,7 @@ pub(crate) enum Event {
     Status(Status),
     /// `None` until the plot is open.
     View {
-        view: Option<View>,
+        view: Option<Box<View>>,
     },
     /// What is being dragged out: a box's left, top, width and height, or a lasso's vertices.
     Box {

@@ -82,7 +82,11 @@ impl Feed {
     }
 
     pub(crate) fn has_all_of(&self, viewport: &Viewport) -> bool {
-        self.view.as_ref().is_some_and(|view| view.complete && view.viewport == *viewport)
+        self.completed_view() == Some(*viewport)
+    }
+
+    pub(crate) fn completed_view(&self) -> Option<Viewport> {
+        self.view.as_ref().filter(|view| view.complete).map(|view| view.viewport)
     }
 
     pub(crate) fn close(self, link: &mut Link) {

@@ -187,7 +187,11 @@ impl Layer {
         let is_young = self.asked.as_ref().is_some_and(|asked| now - asked.1 < PATIENCE);
         let is_under_way =
             self.marks.is_open() && is_young && coat.is_some_and(|coat| !self.picture.is_exact(&self.scene(coat)));
-        if !is_under_way && self.marks.ask(link, &self.wanted.1) {
+        // A live plot that is ended again and again must still finish some pictures.
+        let is_finishing =
+            |coat: &Coat| self.marks.has_all_of(&self.wanted.1, &coat.viewport) && self.can_improve(coat);
+        let is_finishing = self.marks.ended.is_some() && coat.is_some_and(is_finishing);
+        if !is_under_way && !is_finishing && self.marks.ask(link, &self.wanted.1) {
             self.asked = Some((self.wanted.0.clone(), now));
         }
         let Some(coat) = coat else { return };
@@ -226,6 +230,9 @@ impl Layer {
         let stream = if is_of_marks { &mut self.marks } else { &mut self.crossings.0 };
         if stream.receive(frame, viewport, gpu.as_deref_mut())? {
             self.picture.outdate();
+        }
+        if self.marks.ended.is_some() && !self.picture.is_under_way() {
+            self.marks.ended = None;
         }
         let style = match self.asked.as_ref() {
             _ if !is_of_marks => return Ok(News::Tiles),

@@ -111,6 +111,10 @@ impl Picture {
         self.shows(scene) && self.rough.is_empty()
     }
 
+    pub(crate) fn is_under_way(&self) -> bool {
+        self.pass.is_some() || !self.rough.is_empty() || self.finished.is_none()
+    }
+
     /// Whether [`Picture::draw`] has anything to do with the tiles now held.
     pub(crate) fn can_improve(&self, scene: &Scene, tiles: Holdings) -> bool {
         match &self.pass {
@@ -227,11 +231,10 @@ impl Pass {
                 Some((self.waiting.remove(index), source, 0))
             };
             let Some((task @ Task { slot, .. }, source, mut done)) = self.current.take().or_else(next) else { break };
-            let written =
-                (slot.records == Records::Markers).then(|| marks.records.prepare(source, styling, gpu)).flatten();
-            *budget -= WRITING_COST * written.unwrap_or(0) as f64;
-            // Markers that were written again part of the way through may have moved in their order.
-            if if done == 0 { source != slot.key } else { written.is_some() } {
+            if done == 0 && slot.records == Records::Markers {
+                *budget -= WRITING_COST * marks.records.prepare(source, styling, gpu).unwrap_or(0) as f64;
+            }
+            if done == 0 && source != slot.key {
                 self.rough.push(slot);
             }
             if begun.replace(slot.records) != Some(slot.records) {

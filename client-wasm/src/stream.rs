@@ -26,6 +26,10 @@ impl Request {
 #[derive(Default)]
 pub(crate) struct Stream {
     pub(crate) feed: Option<Feed>,
+    /// One that the server has ended, while the view that it completed is still being drawn.
+    pub(crate) ended: Option<Feed>,
+    /// An update has said that more is to follow.
+    is_midway: bool,
     /// The last that was sent, or one that means the same.
     pub(crate) asked: Option<Request>,
     /// Why the server would not open it. It stands while it is tried again.
@@ -63,12 +67,14 @@ impl Stream {
     }
 
     pub(crate) fn has_all_of(&self, request: &Request, viewport: &Viewport) -> bool {
-        self.is_for(request) && self.feed.as_ref().is_some_and(|feed| feed.has_all_of(viewport))
+        self.is_for(request) && self.feed.as_ref().or(self.ended.as_ref()).is_some_and(|feed| feed.has_all_of(viewport))
     }
 
     /// Asks, unless that has been done, and returns whether it did. The held tiles are offered, and stay if they serve.
     /// An answer that the server is still working on is waited for, so that requests cannot pile up there.
     pub(crate) fn ask(&mut self, link: &mut Link, request: &Request) -> bool {
+        let seen =
+            self.feed.as_ref().or(self.ended.as_ref()).and_then(Feed::completed_view).filter(|_| !self.is_midway);
         if !self.is_for(request) {
             self.feed.take_if(|feed| feed.opened).into_iter().for_each(|feed| feed.close(link));
             self.must_wait = false;
@@ -80,9 +86,19 @@ impl Stream {
             (spec, None) => ClientMessage::Open { plot, spec, holding },
             (spec, Some(aspect)) => ClientMessage::OpenAspect { plot, spec, holding, aspect },
         };
-        let holding = |opened: &Opened| Holding { lineage: opened.info.lineage, tiles: self.tiles.inventory() };
+        let holding = |opened: &Opened| {
+            // A tile that rows have not touched is as new as the view, and the server still has so new a version.
+            let (mut tiles, current) = (self.tiles.inventory(), seen.map_or(Vec::new(), |seen| seen.tiles()));
+            let is_current =
+                |key| current.contains(&key) && opened.description.cover.is_none() && request.aspect.is_none();
+            tiles
+                .iter_mut()
+                .filter(|tile| is_current(tile.key))
+                .for_each(|tile| tile.rows = opened.pending.unwrap_or(opened.contents).rows);
+            Holding { lineage: opened.info.lineage, tiles }
+        };
         self.feed = link.open(message, || self.opened.as_ref().map(holding));
-        (self.asked, self.foreword) = (Some(request.clone()), Default::default());
+        (self.asked, self.foreword, self.ended) = (Some(request.clone()), Default::default(), None);
         self.feed.is_some()
     }
 
@@ -94,7 +110,7 @@ impl Stream {
     }
 
     pub(crate) fn disconnected(&mut self) {
-        (self.feed, self.must_wait) = (None, false);
+        (self.feed, self.ended, self.must_wait) = (None, None, false);
     }
 
     /// Lets it ask again after a refusal, and returns whether there was one.
@@ -121,7 +137,7 @@ impl Stream {
             ServerMessage::Matched { rows, .. } => *matched = Some(rows),
             ServerMessage::Opened { info, contents, resumed, .. } => {
                 let (description, matched) = std::mem::take(&mut self.foreword);
-                (feed.opened, self.refused) = (true, None);
+                (feed.opened, self.refused, self.is_midway) = (true, None, false);
                 self.opened = Some(Opened { info, description, matched, contents, pending: None });
                 if !resumed {
                     self.tiles.clear(gpu);
@@ -159,13 +175,14 @@ impl Stream {
                 *self =
                     Stream { asked: self.asked.take(), refused: Some(message), must_wait: true, ..Stream::default() };
             }
-            ServerMessage::Reopen { .. } => self.feed = None,
+            ServerMessage::Reopen { .. } => self.ended = self.feed.take(),
             _ => {}
         }
         Ok(false)
     }
 
     fn updated(&mut self, contents: Contents, partial: bool) {
+        self.is_midway = partial;
         self.opened.iter_mut().filter(|_| !partial).for_each(|opened| opened.pending = Some(contents));
     }
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::color::{Color, Scheme};
+use crate::dyadic::{floor_log2, times_power};
 use crate::filter::position;
 use crate::line::LineCover;
 use crate::message::AxisInfo;
@@ -75,6 +76,15 @@ impl Proportion {
             domain = axis.scale.fit(Some(domain));
         }
         Some(Proportion { domain, start: (domain.start - origin) as f32, scale: (0.5 / domain.half()) as f32 })
+    }
+
+    /// A better origin for a channel's codes, if theirs is too far from its domain to give that 128 steps. It is a round
+    /// number, so that domains that are much alike share it.
+    pub fn closer_origin(channel: &Channel, values: &Values) -> Option<f64> {
+        let Proportion { domain, start, scale } = channel.domain.as_ref().and(Proportion::new(channel, values))?;
+        let stride = times_power(4.0, floor_log2(domain.half().abs()));
+        Some((domain.at(0.5) / stride).round() * stride)
+            .filter(|origin| origin.is_finite() && (start * scale + 0.5).abs() > 15.0)
     }
 
     /// From 0 to 1, or `None` for a row with no value.

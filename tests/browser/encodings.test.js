@@ -31,6 +31,7 @@ const data = {
     x: column(11, (row) => row + 0.5),
     y: column(11, () => 5),
     when: column(11, (row) => new Date(1.7e12 + 100 * row).toISOString()),
+    far: column(11, (row) => (row < 7 ? row : 1e9 + row)),
     epoch: column(11, (row) => 1.7e12 + 100 * row),
   },
 };
@@ -182,6 +183,11 @@ test("a large marker is not lost under a small one, and a filter uncovers what w
   const pixelAt = (image) => (offset) => pixel(image, 240 + offset, 160);
   const [red, blue] = KINDS.range.map(rgb);
   assert.deepEqual(await colors(), [blue, red]);
+  const picked = await page.evaluate(() => Promise.all([240, 247, 260].map((x) => plot.pick(x, 160))));
+  assert.deepEqual(
+    picked.map((hit) => hit?.row),
+    [1, 0, undefined],
+  );
   await show(page, { size: { field: null, value: 16 } });
   assert.deepEqual(await colors(), [blue, blue]);
   await show(page, { filter: [{ not: { field: "kind", oneOf: ["b"] } }] });
@@ -368,4 +374,43 @@ test("exports match the browser", async () => {
     await viewer.setContent(`<body style="margin: 0"><div id="plot" style="width: 480px; height: 320px">${svg}</div>`);
     assertAlike(await screenshot(viewer), onScreen, { mean: svgError, worst: 110, reach: 2 }, `in the SVG of ${what}`);
   }
+});
+
+test("a narrow domain far from the usual values has the full gradient too", async () => {
+  const color = { field: "far", domain: [1e9, 1e9 + 10], range: ["#000000", "#fafafa"] };
+  const page = await stage.plot({
+    dataset: "times",
+    ...BARE,
+    x: { field: "x", domain: [0, 12] },
+    color: { field: "far" },
+    size: { value: 20 },
+  });
+  await show(page, { color });
+  const image = await screenshot(page);
+  for (let row = 7; row < 11; row++)
+    assert.ok(Math.abs(pixel(image, 20 + 40 * row, 160)[0] - 25 * row) <= 1, `row ${row}`);
+});
+
+test("a live plot in moving colours finishes pictures, and a new palette brings no markers again", async () => {
+  const batch = (from, count) => column(count, (row) => ({ x: 10 * uniform(), y: 10 * uniform(), n: from + row }));
+  await stage.call("PUT", "datasets/moving", { retain: { rows: 100_000 } });
+  await stage.call("POST", "datasets/moving/rows", batch(0, 100_000));
+  let [isFlowing, end] = [true, 100_000];
+  const flow = (async () => {
+    for (; isFlowing; end += 1000) await stage.call("POST", "datasets/moving/rows", batch(end, 1000));
+  })();
+  const page = await stage.plot({ dataset: "moving", ...BARE, color: { field: "n" }, size: { value: 8 } });
+  try {
+    for (const value of [1, 0.3, 0.2]) await show(page, { opacity: { value } });
+  } finally {
+    isFlowing = false;
+    await flow;
+  }
+  await show(page, { color: { domain: [end - 100_000, end] } });
+  await stage.call("PUT", "datasets/moving", {});
+  await stage.call("POST", "datasets/moving/rows", batch(end, 1));
+  await page.waitForFunction(() => plot.stats.rows === 100_001);
+  const { bytesReceived, primitivesDrawn } = await page.evaluate(() => plot.settled().then(() => plot.stats));
+  await show(page, { color: { scheme: "magma" } });
+  assert.ok((await page.evaluate(() => plot.stats.bytesReceived)) - bytesReceived < primitivesDrawn);
 });

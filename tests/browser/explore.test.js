@@ -290,6 +290,19 @@ test("a transition moves the camera, the style and a filter's bounds, and ends e
   assert.ok(spec.x.domain[1] < 10 && spec.size.value === 4);
 });
 
+test("a transition moves layers that inherit what only points can have", async () => {
+  const page = await stage.plot({
+    dataset: "links",
+    size: { field: "x" },
+    layers: [{ mark: "line" }, { mark: "point" }],
+  });
+  await page.evaluate(() => {
+    plot.update({ x: { domain: [0, 9] }, opacity: { value: 0.5 } }, { duration: 300 });
+    return plot.settled();
+  });
+  assert.deepEqual(await page.evaluate(() => plot.spec.x.domain), [0, 9]);
+});
+
 test("the story page follows the scroll", async () => {
   const demo = await startServer(["demo", "--rows", "50k"]);
   try {

@@ -73,13 +73,19 @@ fn a_page_of_matches_comes_with_the_count_of_all() {
 #[test]
 fn in_csv_text_cannot_run_as_a_formula_and_numbers_stay_numbers() {
     let server = server();
-    let csv = |verbatim: bool| {
-        let query = json!({"dataset": "d", "columns": ["a", "b", "name"], "limit": 3, "verbatim": verbatim});
+    let rows = json!([{"a": 6, "name": "@SUM(A1)"}, {"a": 7, "name": "+1 (555) 0100"}, {"a": 8, "name": "-x|y"}]);
+    server.call("POST", "datasets/d/rows", rows);
+    let csv = |escape: Value| {
+        let query =
+            json!({"dataset": "d", "columns": ["a", "name"], "filter": [{"expr": "a != 40"}], "escape": escape});
         String::from_utf8(server.send("POST", "/api/v1/query", &[("Accept", "text/csv")], query.to_string()).body)
             .unwrap()
     };
-    assert_eq!(csv(false), "a,b,name\n1,4.5,'=1+2\n-2,,<b>&x</b>\n3,-0.5,-7.5\n");
-    assert_eq!(csv(true), csv(false).replace('\'', ""));
+    let all = "a,name\n1,'=1+2\n-2,<b>&x</b>\n3,-7.5\n5,\n6,'@SUM(A1)\n7,'+1 (555) 0100\n8,'-x|y\n";
+    assert_eq!(
+        [json!("all"), Value::Null, json!("none")].map(csv),
+        [all, &all.replace("'+", "+"), &all.replace('\'', "")]
+    );
 }
 
 #[test]

@@ -46,7 +46,7 @@ impl Plot {
             lasso: self.gestures.lasso().to_vec(),
         };
         let current = vec![
-            Event::View { view },
+            Event::View { view: view.map(Box::new) },
             frame,
             Event::Selection { selected: self.selection() },
             Event::Status(self.status(fault)),

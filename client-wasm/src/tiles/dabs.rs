@@ -38,6 +38,7 @@ struct Resident {
     blocks: Vec<Block>,
     halo: Option<i32>,
     drawn_at: u64,
+    is_stale: bool,
 }
 
 /// A tile and the eight around it, each with its offset in tiles.
@@ -91,7 +92,7 @@ fn records(key: TileKey, replica: &RecordReplica, Styling { painter, mixes, halo
 }
 
 impl Dabs {
-    /// Writes a tile unless it is there, and returns how many records that took.
+    /// Writes a tile unless it is there and current, and returns how many records that took.
     pub(super) fn prepare(
         &mut self,
         key: TileKey,
@@ -101,7 +102,9 @@ impl Dabs {
     ) -> Option<usize> {
         self.clock += 1;
         let suits = |own: Option<i32>| own.is_some() == styling.halo.is_some() && own >= styling.halo;
-        if let Some(resident) = self.residents.get_mut(&key).filter(|resident| suits(resident.halo)) {
+        if let Some(resident) =
+            self.residents.get_mut(&key).filter(|resident| suits(resident.halo) && !resident.is_stale)
+        {
             resident.drawn_at = self.clock;
             return None;
         }
@@ -115,6 +118,7 @@ impl Dabs {
             blocks: records.chunks(Texture::RECORDS).map(write).collect(),
             halo: styling.halo,
             drawn_at: self.clock,
+            is_stale: false,
         };
         self.remove(key, gpu);
         while self.residents.values().flat_map(|resident| &resident.blocks).map(Block::capacity).sum::<usize>()
@@ -135,11 +139,11 @@ impl Dabs {
             .for_each(|block| gpu.textures.release(block));
     }
 
-    /// Drops what has records from a tile that has come or changed.
-    pub(super) fn outdate(&mut self, key: TileKey, gpu: &mut Gpu) {
+    /// Notes that a tile has come or changed. What has its records stays for now, as it may be half drawn.
+    pub(super) fn outdate(&mut self, key: TileKey) {
         for (_, other) in neighbourhood(key) {
-            if other == key || self.residents.get(&other).is_some_and(|resident| resident.halo.is_some()) {
-                self.remove(other, gpu);
+            if let Some(resident) = self.residents.get_mut(&other) {
+                resident.is_stale |= other == key || resident.halo.is_some();
             }
         }
     }

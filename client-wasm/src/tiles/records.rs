@@ -66,7 +66,7 @@ impl RecordTiles {
         let has_markers =
             |tile: Option<&RecordTile>| tile.is_some_and(|tile| tile.markers().is_some() && tile.primitives() > 0);
         if has_markers(before.as_ref()) || has_markers(self.replica.tile(delta.key)) {
-            self.dabs.outdate(delta.key, gpu);
+            self.dabs.outdate(delta.key);
         }
         self.place(delta.key, before.as_ref(), gpu);
         Ok(())

@@ -91,10 +91,16 @@ impl Channel {
         Some([range.first()?.as_f64()?, range.last()?.as_f64()?])
     }
 
-    /// Without `whole`, only what decides its codes.
+    /// Without `whole`, only what decides its codes, as a narrow domain of numbers may.
     pub(super) fn to_json(&self, whole: bool) -> Value {
         let scale = MAPPINGS.iter().find(|mapping| Some(mapping.1) == self.mapping).map(|mapping| mapping.0);
         let mut json = json!({"field": self.field, "scale": scale});
+        let is_numeric = |domain: &&Vec<Value>| domain.len() <= 3 && domain.iter().all(|end| position(end).is_some());
+        if let Some(domain) =
+            self.domain.as_ref().filter(is_numeric).filter(|_| self.mapping != Some(Mapping::Categories))
+        {
+            json["domain"] = domain.clone().into();
+        }
         if whole {
             super::merge(&mut json, &json!({"domain": self.domain, "range": self.range, "scheme": self.scheme}));
         }

@@ -1,33 +1,37 @@
-//! Text as outlines, in the DejaVu Sans that is built in.
+//! Text as outlines, in fonts that are built in: DejaVu Sans, shaped, and the pixels of Unifont for what that lacks.
 
 use coverplot_chart::{Align, Label, Lettering};
-use tiny_skia::{Path, PathBuilder, Transform};
-use ttf_parser::{Face, GlyphId, OutlineBuilder};
+use rustybuzz::ttf_parser::{GlyphId, OutlineBuilder};
+use rustybuzz::{Direction, Face, UnicodeBuffer};
+use tiny_skia::{Path, PathBuilder, Rect, Transform};
+use unicode_bidi::{Level, ParagraphBidiInfo};
 
 /// From the middle of a line of text down to its baseline, as a part of its size.
 pub(crate) const BASELINE: f64 = 0.28;
 
+#[derive(Default)]
 struct Pen {
     path: PathBuilder,
     /// In the font's units.
     x: f32,
+    y: f32,
 }
 
 impl OutlineBuilder for Pen {
     fn move_to(&mut self, x: f32, y: f32) {
-        self.path.move_to(self.x + x, y);
+        self.path.move_to(self.x + x, self.y + y);
     }
 
     fn line_to(&mut self, x: f32, y: f32) {
-        self.path.line_to(self.x + x, y);
+        self.path.line_to(self.x + x, self.y + y);
     }
 
     fn quad_to(&mut self, x1: f32, y1: f32, x: f32, y: f32) {
-        self.path.quad_to(self.x + x1, y1, self.x + x, y);
+        self.path.quad_to(self.x + x1, self.y + y1, self.x + x, self.y + y);
     }
 
     fn curve_to(&mut self, x1: f32, y1: f32, x2: f32, y2: f32, x: f32, y: f32) {
-        self.path.cubic_to(self.x + x1, y1, self.x + x2, y2, self.x + x, y);
+        self.path.cubic_to(self.x + x1, self.y + y1, self.x + x2, self.y + y2, self.x + x, self.y + y);
     }
 
     fn close(&mut self) {
@@ -35,16 +39,48 @@ impl OutlineBuilder for Pen {
     }
 }
 
-/// In CSS pixels, from left to right and without shaping. A character that the font lacks is a box.
+impl Pen {
+    fn write(&mut self, face: &Face, run: &str, direction: Direction) {
+        let mut buffer = UnicodeBuffer::new();
+        buffer.push_str(run);
+        buffer.set_direction(direction);
+        let shaped = rustybuzz::shape(face, &[], buffer);
+        for (glyph, place) in shaped.glyph_infos().iter().zip(shaped.glyph_positions()) {
+            let character = run[glyph.cluster as usize..].chars().next().filter(|_| glyph.glyph_id == 0);
+            if let Some(pixels) = character.and_then(unifont::get_glyph) {
+                self.stamp(pixels, face.units_per_em() as f32 / 16.0);
+                continue;
+            }
+            (self.x, self.y) = (self.x + place.x_offset as f32, place.y_offset as f32);
+            face.outline_glyph(GlyphId(glyph.glyph_id as u16), self);
+            self.x += (place.x_advance - place.x_offset) as f32;
+        }
+    }
+
+    /// It is 16 pixels tall, of which two are below the baseline. They are widened, or it would look faint when small.
+    fn stamp(&mut self, pixels: &unifont::Glyph, side: f32) {
+        for (x, y) in
+            (0..pixels.get_width()).flat_map(|x| (0..16).map(move |y| (x, y))).filter(|&(x, y)| pixels.get_pixel(x, y))
+        {
+            let square = Rect::from_xywh(self.x + x as f32 * side, (13.0 - y as f32) * side, 1.15 * side, 1.15 * side);
+            square.into_iter().for_each(|square| self.path.push_rect(square));
+        }
+        self.x += pixels.get_width() as f32 * side;
+    }
+}
+
+/// In CSS pixels. A character that neither font has is a box.
 pub(crate) fn outline(label: &Label, lettering: Lettering) -> Option<Path> {
     let face =
-        Face::parse(if lettering.weight >= 600 { dejavu::sans::bold() } else { dejavu::sans::regular() }, 0).ok()?;
-    let mut pen = Pen { path: PathBuilder::new(), x: 0.0 };
-    for glyph in label.text.chars().map(|character| face.glyph_index(character).unwrap_or(GlyphId(0))) {
-        face.outline_glyph(glyph, &mut pen);
-        pen.x += f32::from(face.glyph_hor_advance(glyph).unwrap_or(0));
+        Face::from_slice(if lettering.weight >= 600 { dejavu::sans::bold() } else { dejavu::sans::regular() }, 0)?;
+    let text = label.text.replace(char::is_control, " ");
+    let (mut pen, (levels, runs)) =
+        (Pen::default(), ParagraphBidiInfo::new(&text, Some(Level::ltr())).visual_runs(0..text.len()));
+    for run in runs {
+        let direction = if levels[run.start].is_rtl() { Direction::RightToLeft } else { Direction::LeftToRight };
+        pen.write(&face, &text[run], direction);
     }
-    let scale = lettering.size as f32 / f32::from(face.units_per_em());
+    let scale = lettering.size as f32 / face.units_per_em() as f32;
     let before = match label.align {
         Align::Left => 0.0,
         Align::Centre => 0.5,
@@ -53,4 +89,24 @@ pub(crate) fn outline(label: &Label, lettering: Lettering) -> Option<Path> {
     let (x, y) =
         (label.x.round() as f32 - before * pen.x * scale, (label.y.round() + BASELINE * lettering.size).round() as f32);
     pen.path.finish()?.transform(Transform::from_row(scale, 0.0, 0.0, -scale, x, y))
+}
+
+#[cfg(test)]
+mod tests {
+    use coverplot_chart::Role;
+    use coverplot_protocol::color::Color;
+
+    use super::*;
+
+    #[test]
+    fn other_scripts_are_joined_reordered_and_not_boxes() {
+        let lettering = Lettering { weight: 400, size: 11.0, color: Color::NULL, halo: None };
+        let path = |text: &str| {
+            outline(&Label { text: text.to_owned(), x: 0.0, y: 0.0, align: Align::Left, role: Role::Mark }, lettering)
+                .unwrap()
+        };
+        assert_ne!(path("東"), path("京"));
+        assert_eq!(path("אב").points()[0], path("ב").points()[0]);
+        assert!(path("سسس").bounds().width() < 2.5 * path("س").bounds().width());
+    }
 }

@@ -13,7 +13,7 @@ use coverplot_protocol::object::{Invalid, Object};
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Domain, Scale};
 use coverplot_protocol::spec::{Mapping, domain_to_json};
-use coverplot_table::{Format, Kind, Selection, Table, Writer};
+use coverplot_table::{Escape, Format, Kind, Selection, Table, Writer};
 use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 
@@ -53,12 +53,13 @@ pub(super) async fn query(
     headers: HeaderMap,
     Document(document): Document,
 ) -> Result<Response, Problem> {
-    let query = Object::root("a query", &document, &["dataset", "filter", "columns", "offset", "limit", "verbatim"])?;
+    let query = Object::root("a query", &document, &["dataset", "filter", "columns", "offset", "limit", "escape"])?;
     let names = query.read("columns", "a list of column names", |list| {
         list.as_array()?.iter().map(Value::as_str).collect::<Option<Vec<_>>>()
     })?;
     let (offset, limit) = (query.count("offset")?.unwrap_or(0), query.count("limit")?.unwrap_or(u64::MAX));
-    let verbatim = query.read("verbatim", "true or false", Value::as_bool)?.unwrap_or(false);
+    let escape =
+        query.choice("escape", &[("none", Escape::None), ("formulas", Escape::Formulas), ("all", Escape::All)])?;
     let matches = Matches::of(&server, &query).await?;
     let (count, Matches { table, mask, .. }) = (matches.count(), matches);
     let columns = match names {
@@ -78,7 +79,7 @@ pub(super) async fn query(
     let format =
         offered.min_by_key(|&format| accept.find(media_type(format)).unwrap_or(usize::MAX)).unwrap_or(Format::Json);
     let writer = match format {
-        Format::Csv => Writer::csv(selection, verbatim),
+        Format::Csv => Writer::csv(selection, escape.unwrap_or(Escape::Formulas)),
         Format::Arrow => Writer::arrow(selection).map_err(|error| Problem::new(StatusCode::NOT_ACCEPTABLE, error))?,
         _ => Writer::json(selection, count),
     };

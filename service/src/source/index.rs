@@ -22,6 +22,8 @@ pub(crate) struct Plan {
     pub(crate) joining: Option<[Option<usize>; 3]>,
     /// For points: colour, size, opacity and shape.
     pub(crate) channels: [Option<(usize, Mapping)>; 4],
+    /// For each of those, the bits of the origin of its codes, if that is chosen.
+    pub(crate) origins: [Option<u64>; 4],
 }
 
 pub(crate) enum Index {
@@ -46,7 +48,7 @@ impl Indexes {
 
     /// Blocks while the index is made, if it is not resident. It is of this version of the table or a later one.
     pub(crate) fn get(&self, table: &Arc<Table>, plan: Plan, filter: &Filter) -> Result<Arc<Index>, IndexError> {
-        let plain = Plan { channels: [None; 4], ..plan };
+        let plain = Plan { channels: [None; 4], origins: [None; 4], ..plan };
         let index = match plan.joining.is_some() || (plan == plain && filter.is_empty()) {
             true => self.built(table, (plan, filter.clone()))?,
             false => self.refined(self.get(table, plain, &Filter::default())?, (plan, filter.clone()))?,
@@ -81,7 +83,10 @@ impl Indexes {
             return Ok(index);
         }
         let Index::Points(trees, _) = &*base else { return Ok(base) };
-        let coders = key.0.channels.map(|channel| channel.map(|(column, mapping)| self.derived.coder(column, mapping)));
+        let coders = std::array::from_fn(|channel| {
+            let (column, mapping) = key.0.channels[channel]?;
+            Some(self.derived.coder_about(column, mapping, key.0.origins[channel].map(f64::from_bits)))
+        });
         let cover = LiveCover::refining(trees.clone(), self.derived.sieve(&key.1), coders)?;
         Ok(self.refined.get(key, IDLE_REFINED, || Index::Points(Arc::new(cover), Some(base))))
     }

@@ -6,9 +6,11 @@ mod snapshot;
 
 use std::sync::Arc;
 
-use coverplot_cover::{Axis, Edition, IndexError, Part, Plane, Recipe, TileCache, Tiler, hash, pick, pick_line};
+use coverplot_cover::{
+    Axis, Edition, IndexError, Part, Plane, Recipe, TileCache, Tiler, hash, pick, pick_line, pick_marker,
+};
 use coverplot_protocol::codec::MAX_ROW;
-use coverplot_protocol::encoding::Painter;
+use coverplot_protocol::encoding::{Painter, Proportion};
 use coverplot_protocol::filter::{Filter, Predicate};
 use coverplot_protocol::message::{Aspect, AxisInfo, Hit, PlotInfo, Trace};
 use coverplot_protocol::object::Invalid;
@@ -81,7 +83,9 @@ impl Source {
             Some(Resolved { plan, axes, label }) => {
                 layer.axes.iter_mut().zip(axes).for_each(|(axis, info)| axis.field = Some(info.field.clone()));
                 layer.filter.0.extend(label.map(|column| has_value(&table.columns()[column].name)));
-                (dataset.indexes.get(&table, *plan, &layer.filter)?, axes.clone())
+                let index = dataset.indexes.get(&table, *plan, &layer.filter)?;
+                let finer = Plan { origins: closer_origins(&layer, &index), ..*plan };
+                (if finer == *plan { index } else { dataset.indexes.get(&table, finer, &layer.filter)? }, axes.clone())
             }
             None => nothing_yet(&layer)?,
         };
@@ -169,8 +173,13 @@ impl Source {
     ) -> Result<Option<(Hit, Option<Trace>)>, SourceError> {
         let edition = self.index.current();
         let found = match (&edition, self.snapshot(edition.clone())) {
-            (Edition::Points(cover), _) => pick(cover, cache, viewport, at, reach)
-                .map(|point| Ok((self.hit(cover.plane(), point.row, point.at, point.weight)?, None))),
+            (Edition::Points(cover), snapshot) => {
+                let point = match snapshot {
+                    Some(Snapshot::Records(tiler)) => pick_marker(cover, &tiler, cache, viewport, at, reach),
+                    _ => pick(cover, cache, viewport, at, reach),
+                };
+                point.map(|point| Ok((self.hit(cover.plane(), point.row, point.at, point.weight)?, None)))
+            }
             (Edition::Lines(lines), Some(Snapshot::Records(tiler))) => {
                 pick_line(lines, &tiler, cache, viewport, at, reach).map(|line| {
                     let trace = Trace { nearest: line.nearest, category: line.category, path: Some(line.path) };
@@ -200,6 +209,13 @@ fn recipe(layer: &Layer, part: Part, vocabulary: &Vocabulary) -> Recipe {
     Recipe::new(part, Painter::new(layer, &vocabulary.describe(None)), hash(vocabulary.lineages))
 }
 
+fn closer_origins(layer: &Layer, index: &Index) -> [Option<u64>; 4] {
+    let described = Vocabulary::of(&index.current()).describe(None).channels;
+    std::array::from_fn(|channel| {
+        Proportion::closer_origin(layer.channels[channel].as_ref()?, described[channel].as_ref()?).map(f64::to_bits)
+    })
+}
+
 fn has_value(field: &str) -> (Predicate, Value) {
     let is_null = Predicate::OneOf { field: field.to_owned(), values: vec![Value::Null] };
     (Predicate::Not(is_null.into()), json!({"not": {"field": field, "oneOf": [null]}}))
@@ -213,6 +229,7 @@ fn nothing_yet(layer: &Layer) -> Result<(Arc<Index>, [AxisInfo; 2]), IndexError>
         zone: Zone::UTC,
     });
     let joining = (layer.mark == Mark::Line).then_some([None; 3]);
-    let plan = Plan { axes: [Axis { column: 0, scale: Scale::Linear }; 2], joining, channels: [None; 4] };
+    let plan =
+        Plan { axes: [Axis { column: 0, scale: Scale::Linear }; 2], joining, channels: [None; 4], origins: [None; 4] };
     Ok((Indexes::default().get(&Arc::default(), plan, &Filter::default())?, axes))
 }

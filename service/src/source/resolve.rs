@@ -25,7 +25,8 @@ pub(crate) fn resolve(table: &Table, layer: &Layer, aspect: Option<Aspect>) -> R
     let [x_field, y_field] = defaults::fields(table, [x.field.as_deref(), y.field.as_deref()])?;
     let ((x_axis, x), (y_axis, y)) = (axis(table, x, x_field)?, axis(table, y, y_field)?);
     layer.shown_columns().try_for_each(|field| find(table, field).map(drop))?;
-    let (mut plan, mut label) = (Plan { axes: [x_axis, y_axis], joining: None, channels: [None; 4] }, None);
+    let (mut plan, mut label) =
+        (Plan { axes: [x_axis, y_axis], joining: None, channels: [None; 4], origins: [None; 4] }, None);
     if aspect == Some(Aspect::Labels) {
         let (text, priority) = layer.label.as_ref().ok_or(SourceError::Refused("the spec has no `label`"))?;
         let priority = priority.as_deref().map(|field| find_numbers(table, field, "`priority`")).transpose()?;

@@ -21,6 +21,10 @@ impl Snapshot {
         }
     }
 
+    pub(crate) fn tiler(self) -> Option<Tiler> {
+        if let Snapshot::Records(tiler) = self { Some(tiler) } else { None }
+    }
+
     pub(crate) fn part(&self) -> Option<Part> {
         if let Snapshot::Records(tiler) = self { Some(tiler.recipe.part) } else { None }
     }

@@ -120,7 +120,7 @@ impl Job {
                 Outcome::Tile(key, Some(TileResult { encoding, rows: snapshot.edition().rows(), sources }))
             }
             Job::Update { source, snapshot, tiles } => match snapshot.or_else(|| source.advance()) {
-                Some(snapshot) => update(&catalog.cache, snapshot, tiles),
+                Some(snapshot) => update(&catalog.cache, &source, snapshot, tiles),
                 None => Outcome::Outlived,
             },
             Job::Pick(source, PickRequest { serial, viewport, at, reach }) => {
@@ -139,7 +139,7 @@ fn open(catalog: &Catalog, request: OpenRequest) -> Result<Option<Box<(Source, S
     Ok(Source::open(catalog, layer, request.aspect)?.map(Box::new))
 }
 
-fn update(cache: &TileCache, snapshot: Snapshot, tiles: Vec<Behind>) -> Outcome {
+fn update(cache: &TileCache, source: &Source, snapshot: Snapshot, tiles: Vec<Behind>) -> Outcome {
     let rows = snapshot.edition().rows();
     let _span = tracing::trace_span!("update", ?rows).entered();
     let (mut changes, mut bytes) = (Vec::with_capacity(tiles.len()), 0);
@@ -147,7 +147,9 @@ fn update(cache: &TileCache, snapshot: Snapshot, tiles: Vec<Behind>) -> Outcome 
         let change = match &snapshot {
             Snapshot::Points(cover) => Change::Points(cache.patch(cover, tile.key, tile.rows)),
             Snapshot::Records(tiler) => {
-                Change::Records(cache.record_change(tiler, tile.key, (tile.rows, &tile.records)))
+                let earlier =
+                    || if tile.rows == rows { Some(tiler.clone()) } else { source.version(tile.rows)?.tiler() };
+                Change::Records(cache.record_change(tiler, tile.key, (tile.rows, &tile.records), earlier))
             }
         };
         bytes += match &change {

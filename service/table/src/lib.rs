@@ -23,5 +23,5 @@ pub use crate::keys::{Key, Number};
 pub use crate::pages::Pages;
 pub use crate::read::{Format, ParseError, Precision, Progress, ReadError, load, parse, parse_line_protocol, read};
 pub use crate::table::{Table, TableError};
-pub use crate::write::{Selection, Writer};
+pub use crate::write::{Escape, Selection, Writer};
 pub use crate::zone::zone_named;

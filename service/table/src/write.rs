@@ -24,6 +24,31 @@ pub struct Selection {
     pub rows: Box<dyn Iterator<Item = u64> + Send>,
 }
 
+/// Which text in CSV gets an apostrophe before it, so that a spreadsheet takes it as text. A number never does.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Escape {
+    None,
+    /// What starts with `=`, or would call a function or another program.
+    Formulas,
+    /// Whatever starts with a character that can start a formula.
+    All,
+}
+
+impl Escape {
+    fn applies_to(self, text: &str) -> bool {
+        let calls = || {
+            text.contains('|')
+                || text.as_bytes().windows(2).any(|pair| pair[0].is_ascii_alphabetic() && pair[1] == b'(')
+        };
+        text.starts_with(['=', '+', '-', '@', '\t', '\r'])
+            && match self {
+                Escape::None => false,
+                Escape::Formulas => text.trim_start().starts_with('=') || calls(),
+                Escape::All => !text.parse::<f64>().is_ok_and(f64::is_finite),
+            }
+    }
+}
+
 pub struct Writer {
     table: Arc<Table>,
     columns: Vec<usize>,
@@ -38,9 +63,7 @@ enum Encoding {
     Json {
         count: u64,
     },
-    Csv {
-        verbatim: bool,
-    },
+    Csv(Escape),
     Arrow(Box<StreamWriter<Vec<u8>>>),
 }
 
@@ -53,9 +76,8 @@ impl Writer {
         Writer::new(selection, Encoding::Json { count })
     }
 
-    /// Unless `verbatim`, text that a spreadsheet would run as a formula gets an apostrophe before it.
-    pub fn csv(selection: Selection, verbatim: bool) -> Writer {
-        Writer::new(selection, Encoding::Csv { verbatim })
+    pub fn csv(selection: Selection, escape: Escape) -> Writer {
+        Writer::new(selection, Encoding::Csv(escape))
     }
 
     pub fn arrow(selection: Selection) -> Result<Writer, ArrowError> {
@@ -79,9 +101,13 @@ impl Writer {
                 }
                 text.extend(is_last.then_some("]}"));
             }
-            Encoding::Csv { verbatim } => {
-                let guarded = || columns.iter().map(|&column| !*verbatim && table.columns()[column].kind == Kind::Text);
-                text.extend(is_first.then(|| csv_line(names().map(|name| (name.into(), !*verbatim)))));
+            Encoding::Csv(escape) => {
+                let guarded = || {
+                    columns
+                        .iter()
+                        .map(|&column| if table.columns()[column].kind == Kind::Text { *escape } else { Escape::None })
+                };
+                text.extend(is_first.then(|| csv_line(names().map(|name| (name.into(), *escape)))));
                 text.extend(block.iter().map(|&row| csv_line(values(row).zip(guarded()))));
             }
             Encoding::Arrow(stream) => {
@@ -121,15 +147,11 @@ impl Iterator for Writer {
     }
 }
 
-/// Each value comes with whether it must be kept from running as a formula.
-fn csv_line(values: impl Iterator<Item = (Value, bool)>) -> String {
-    let cell = |(value, is_guarded): (Value, bool)| match value {
+fn csv_line(values: impl Iterator<Item = (Value, Escape)>) -> String {
+    let cell = |(value, escape): (Value, Escape)| match value {
         Value::Null => String::new(),
         Value::String(text) => {
-            let would_run = is_guarded
-                && text.starts_with(['=', '+', '-', '@', '\t', '\r'])
-                && !text.parse::<f64>().is_ok_and(f64::is_finite);
-            let text = if would_run { format!("'{text}") } else { text };
+            let text = if escape.applies_to(&text) { format!("'{text}") } else { text };
             if text.contains([',', '"', '\n', '\r']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
         }
         other => other.to_string(),

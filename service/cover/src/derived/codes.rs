@@ -22,9 +22,37 @@ use super::test::with_positions;
 const LONGEST_LABEL: usize = 1024;
 
 struct Block {
-    codes: [u32; BLOCK],
+    codes: Width,
     /// Of numbers, in scale space.
     extent: [f64; 2],
+}
+
+/// A tile reads codes in no order, so the less memory they span, the quicker it is.
+enum Width {
+    Bytes(Box<[u8; BLOCK]>),
+    Words(Box<[u32; BLOCK]>),
+}
+
+impl Block {
+    fn new(codes: &[u32; BLOCK], extent: [f64; 2]) -> Block {
+        let is_narrow = codes.iter().fold(0, |all, code| all | code) < 256;
+        Block {
+            codes: if is_narrow {
+                Width::Bytes(Box::new(codes.map(|code| code as u8)))
+            } else {
+                Width::Words(Box::new(*codes))
+            },
+            extent,
+        }
+    }
+
+    #[inline(always)]
+    fn code(&self, row: u64) -> u32 {
+        match &self.codes {
+            Width::Bytes(codes) => codes[offset(row)].into(),
+            Width::Words(codes) => codes[offset(row)],
+        }
+    }
 }
 
 /// At one version of a table.
@@ -40,7 +68,7 @@ impl Codes {
     /// For one of the version's rows.
     #[inline(always)]
     pub fn of(&self, row: u64) -> u32 {
-        self.blocks.get(row).codes[offset(row)]
+        self.blocks.get(row).code(row)
     }
 }
 
@@ -49,6 +77,8 @@ pub struct Coder {
     column: usize,
     mapping: Mapping,
     is_live: bool,
+    /// The origin was given, and stays.
+    is_anchored: bool,
     state: Mutex<State>,
 }
 
@@ -63,9 +93,9 @@ struct State {
 }
 
 impl Coder {
-    pub(super) fn new(column: usize, mapping: Mapping, is_live: bool) -> Coder {
-        let state = State { lineage: RandomState::new().hash_one(column), ..State::default() };
-        Coder { column, mapping, is_live, state: Mutex::new(state) }
+    pub(super) fn new(column: usize, mapping: Mapping, origin: Option<f64>, is_live: bool) -> Coder {
+        let state = State { lineage: RandomState::new().hash_one(column), origin, ..State::default() };
+        Coder { column, mapping, is_live, is_anchored: origin.is_some(), state: Mutex::new(state) }
     }
 
     /// Blocks while new rows are coded.
@@ -86,11 +116,11 @@ impl Coder {
         let has_news = state.categories.learn(table, self.column, rows.added_since(state.blocks.rows()))?;
         let categories = &state.categories;
         let blocks = state.blocks.of(rows, |rows| {
-            let mut block = Block { codes: [0; BLOCK], extent: [0.0; 2] };
-            table.map_keys(self.column, rows, &mut block.codes[offset(rows.start)..][..rows.len() as usize], &|key| {
+            let mut codes = [0; BLOCK];
+            table.map_keys(self.column, rows, &mut codes[offset(rows.start)..][..rows.len() as usize], &|key| {
                 categories.number(key)
             });
-            block
+            Block::new(&codes, [0.0; 2])
         });
         state.listed.take_if(|listed| is_newest && (has_news || listed.1 < rows.start));
         let values = state.listed.get_or_insert_with(|| self.list(categories, &blocks, table)).0.clone();
@@ -104,7 +134,7 @@ impl Coder {
             let mut counts = HashMap::<u32, u32>::default();
             // An odd stride, as rows often take turns among a round number of values.
             let sample = table.rows().range().step_by((table.rows().len() as usize / 50_000) | 1);
-            sample.for_each(|row| *counts.entry(blocks.get(row).codes[offset(row)]).or_default() += 1);
+            sample.for_each(|row| *counts.entry(blocks.get(row).code(row)).or_default() += 1);
             present.sort_by_cached_key(|(number, _)| Reverse(counts.get(number).copied()));
         }
         let zone = table.columns()[self.column].zone.rules();
@@ -123,18 +153,18 @@ impl Coder {
         state.origin = state.origin.or_else(|| self.typical(table, scale));
         let origin = state.origin.unwrap_or(0.0);
         let blocks = state.blocks.of(table.rows(), |rows| {
-            let mut block = Block { codes: [0; BLOCK], extent: [f64::INFINITY, f64::NEG_INFINITY] };
+            let (mut codes, mut extent) = ([0; BLOCK], [f64::INFINITY, f64::NEG_INFINITY]);
             with_positions(table, self.column, rows, |values| {
                 for (code, value) in
-                    block.codes[offset(rows.start)..].iter_mut().zip(values.iter().map(|&value| scale.forward(value)))
+                    codes[offset(rows.start)..].iter_mut().zip(values.iter().map(|&value| scale.forward(value)))
                 {
-                    let [low, high] = &mut block.extent;
+                    let [low, high] = &mut extent;
                     *low = if value.is_finite() & (value < *low) { value } else { *low };
                     *high = if value.is_finite() & (value > *high) { value } else { *high };
                     *code = number_code(value - origin);
                 }
             });
-            block
+            Block::new(&codes, extent)
         });
         let [start, end] = blocks.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |all, own| {
             [all[0].min(own.extent[0]), all[1].max(own.extent[1])]
@@ -143,6 +173,7 @@ impl Coder {
         // Codes are coarser the further they are from the origin, which the rows that are kept may have left behind.
         if let Some(extent) =
             extent.filter(|extent| (extent.at(0.5) - origin).abs() > 16.0 * extent.half() && extent.half() > 0.0)
+            && !self.is_anchored
             && state.blocks.rows().precedes(table.rows())
         {
             (state.origin, state.blocks, state.lineage) =
@@ -174,9 +205,9 @@ impl Coder {
     }
 }
 
-/// Widened by a few percent, so that it does not change with every append.
+/// Widened by up to a sixteenth at each end, so that it does not change with every append.
 fn steadied(extent: Span) -> Span {
-    let step = times_power(1.0, floor_log2(extent.half()) - 4);
+    let step = times_power(1.0, floor_log2(extent.half()) - 3);
     let steadied = Span { start: (extent.start / step).floor() * step, end: (extent.end / step).ceil() * step };
     if extent.half() > 0.0 && steadied.half().is_finite() { steadied } else { extent }
 }

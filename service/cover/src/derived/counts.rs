@@ -2,6 +2,7 @@
 
 use coverplot_protocol::rows::Rows;
 use coverplot_table::{Kind, Table};
+use foldhash::HashMap;
 
 use super::blocks::BLOCK;
 use super::test::with_positions;
@@ -27,21 +28,18 @@ fn each_row(rows: Rows, mask: Option<&Mask>, take: impl FnMut(u64)) {
 
 /// For each category that has rows in the mask, from the commonest: their count, and one of them.
 pub fn value_counts(codes: &Codes, rows: Rows, mask: Option<&Mask>) -> Vec<(u64, u64)> {
-    let add = |counts: &mut Vec<(u64, u64)>, code: usize, (count, row): (u64, u64)| {
-        if code >= counts.len() {
-            counts.resize(code + 1, (0, 0));
-        }
-        counts[code] = (counts[code].0 + count, counts[code].1.max(row));
+    type Counts = HashMap<u32, (u64, u64)>;
+    let add = |counts: &mut Counts, code: u32, (count, row): (u64, u64)| {
+        let known = counts.entry(code).or_default();
+        *known = (known.0 + count, known.1.max(row));
     };
-    let mut all = Vec::new();
-    for counts in
-        fold(rows, Vec::new, |counts, rows| each_row(rows, mask, |row| add(counts, codes.of(row) as usize, (1, row))))
-    {
-        counts.into_iter().enumerate().for_each(|(code, own)| add(&mut all, code, own));
-    }
-    all.retain(|own| own.0 > 0);
-    all.sort_by_key(|own| std::cmp::Reverse(own.0));
-    all
+    let parts =
+        fold(rows, Counts::default, |counts, rows| each_row(rows, mask, |row| add(counts, codes.of(row), (1, row))));
+    let mut all = Counts::default();
+    parts.into_iter().flatten().for_each(|(code, own)| add(&mut all, code, own));
+    let mut all: Vec<_> = all.into_iter().collect();
+    all.sort_unstable_by_key(|&(code, (count, _))| (std::cmp::Reverse(count), code));
+    all.into_iter().map(|(_, own)| own).collect()
 }
 
 /// At most so many bins with round edges, each from its first edge to just before its second. They span all of the

@@ -32,7 +32,7 @@ pub enum IndexError {
     Filter(String),
 }
 
-/// Of those that no plot is using. A predicate costs a bit a row, and a coder 4 bytes.
+/// Of those that no plot is using. A predicate costs a bit a row, and a coder 1 or 4 bytes.
 const IDLE_JUDGES: usize = 16;
 const IDLE_CODERS: usize = 2;
 
@@ -41,7 +41,7 @@ const IDLE_CODERS: usize = 2;
 pub struct Derived {
     is_live: bool,
     judges: Recent<String, Judge>,
-    coders: Recent<(usize, Mapping), Coder>,
+    coders: Recent<(usize, Mapping, Option<f64>), Coder>,
 }
 
 impl Derived {
@@ -59,7 +59,12 @@ impl Derived {
     }
 
     pub fn coder(&self, column: usize, mapping: Mapping) -> Arc<Coder> {
-        self.coders.get((column, mapping), IDLE_CODERS, || Coder::new(column, mapping, self.is_live))
+        self.coder_about(column, mapping, None)
+    }
+
+    /// Numbers are coded as distances from this origin, if it is given, and otherwise from a typical value.
+    pub fn coder_about(&self, column: usize, mapping: Mapping, origin: Option<f64>) -> Arc<Coder> {
+        self.coders.get((column, mapping, origin), IDLE_CODERS, || Coder::new(column, mapping, origin, self.is_live))
     }
 
     /// Lets go of those that have been out of use longest.

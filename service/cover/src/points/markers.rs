@@ -2,7 +2,7 @@
 //!
 //! A class's last row is also its last in a finer cell, so these nest as plain points do. Colours are not classes, or a
 //! crowded cell would have a marker for each. An opaque marker shows only its last row's anyway, and a translucent one
-//! gets the mean of its rows', which is all that an order-independent blend would make of them.
+//! gets the mean of its rows', weighted by their optical depths, which is all that an order-independent blend would make of them.
 
 use coverplot_protocol::encoding::{COLOR, OPACITY, Painter, SHAPE, SIZE, opacity_byte, optical_depth};
 use coverplot_protocol::grid::{Primitive, TileKey};
@@ -61,7 +61,7 @@ impl Styling<'_> {
         let tint = |Stack { primitive, sums, .. }: &Stack| {
             let (count, mean) = (u64::from(primitive.weight), |sum: u64, count: u64| (sum + count / 2) / count);
             // Six bits of a colour are all that can be seen, and compress better.
-            let [red, green, blue] = [0, 1, 2].map(|channel| mean(sums[channel], count) as u8 & !3 | 2);
+            let [red, green, blue] = [0, 1, 2].map(|channel| mean(sums[channel], sums[3].max(1)) as u8 & !3 | 2);
             let opacity = -(-(mean(sums[3], count) as f32) / DEPTH_STEPS).exp_m1();
             if count > 1 { [red, green, blue, opacity_byte(opacity)] } else { [0; 4] }
         };
@@ -152,6 +152,7 @@ impl Surface for Sorter<'_> {
         // All codes are fetched first, so that their cache misses overlap.
         let mut codes = [[0; LEAF_ROWS]; 4];
         let Styling { painter, mixes, .. } = *self.styling;
+        let has_classes = painter.size.is_some() || painter.shape.is_some();
         for (channel, column) in
             self.cover.codes().iter().enumerate().filter(|(channel, _)| mixes || [SIZE, SHAPE].contains(channel))
         {
@@ -163,7 +164,8 @@ impl Surface for Sorter<'_> {
             }
         }
         for (index, stroke) in strokes.iter().enumerate().take(LEAF_ROWS).filter(|(_, stroke)| stroke.is_inside()) {
-            let (class, row) = (painter.class(codes[SIZE][index], codes[SHAPE][index]) as u8, stroke.row(first_row));
+            let class = if has_classes { painter.class(codes[SIZE][index], codes[SHAPE][index]) as u8 } else { 0 };
+            let row = stroke.row(first_row);
             let places = &mut self.places[usize::from(class)];
             if places.is_empty() {
                 *places = vec![0; Stroke::SLOTS_INSIDE];
@@ -178,12 +180,15 @@ impl Surface for Sorter<'_> {
             if row > stack.row {
                 (stack.row, stack.primitive) = (row, stroke.primitive(stack.primitive.weight));
             }
-            if let Some(color) = painter.inks.as_ref().map(|inks| inks.of(codes[COLOR][index])) {
-                (0..3).for_each(|channel| stack.sums[channel] += u64::from(color.0[channel]));
-            }
-            if let Some(opacity) = painter.opacity(codes[OPACITY][index]) {
-                stack.sums[3] += u64::from(self.depths[usize::from(opacity_byte(opacity))]);
-            }
+            let depth = painter
+                .opacity(codes[OPACITY][index])
+                .map_or(1, |opacity| self.depths[usize::from(opacity_byte(opacity))]);
+            let [red, green, blue, _] = painter.inks.as_ref().map_or([0; 4], |inks| inks.of(codes[COLOR][index]).0);
+            stack
+                .sums
+                .iter_mut()
+                .zip([red, green, blue, 1])
+                .for_each(|(sum, part)| *sum += u64::from(part) * u64::from(depth));
         }
     }
 }

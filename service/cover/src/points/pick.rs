@@ -12,6 +12,7 @@ use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use crate::cache::TileCache;
 use crate::points::cover::Cover;
 use crate::points::tile::Tile;
+use crate::records::Tiler;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Picked {
@@ -66,4 +67,36 @@ pub fn pick(cover: &Cover, cache: &TileCache, viewport: &Viewport, at: Pixel, re
     let (_, row, tile, index) = nearest?;
     let weight = tile.packed.primitives().nth(index)?.weight;
     Some(Picked { row, at: cover.plane().place(row), weight })
+}
+
+/// The same among markers. Where they differ in size, it is the topmost that is there, or else the one with the nearest
+/// edge; and `reach` is that of the largest. The tiler is of this cover.
+pub fn pick_marker(
+    cover: &Cover,
+    tiler: &Tiler,
+    cache: &TileCache,
+    viewport: &Viewport,
+    at: Pixel,
+    reach: f64,
+) -> Option<Picked> {
+    let painter = tiler.recipe.painter();
+    let slack = reach - painter.size.map_or(0.0, |gauge| f64::from(gauge.ends[0].max(gauge.ends[1])) / 2.0).min(reach);
+    let mut nearest: Option<(f64, u64, u32)> = None;
+    for key in viewport.tiles_near(at, reach) {
+        let (computed, placement) = (cache.records(tiler, key), viewport.place(key));
+        let tile = computed.tile.markers()?;
+        for (index, primitive) in tile.packed.primitives().enumerate() {
+            let place = placement.centre([primitive.x, primitive.y]);
+            if (place.x - at.x).abs().max((place.y - at.y).abs()) > reach || !viewport.shows(place) {
+                continue;
+            }
+            let (radius, row) =
+                (painter.dab(tile, index, 1, false).diameter.unwrap_or(0.0) / 2.0, cover.row(tile.rows[index]));
+            let distance = ((place.x - at.x).hypot(place.y - at.y) - f64::from(radius)).max(0.0);
+            if distance <= slack && nearest.is_none_or(|best| (distance, best.1) < (best.0, row)) {
+                nearest = Some((distance, row, primitive.weight));
+            }
+        }
+    }
+    nearest.map(|(_, row, weight)| Picked { row, at: cover.plane().place(row), weight })
 }

@@ -7,7 +7,7 @@ use coverplot_protocol::records::{RecordDelta, RecordTile};
 use coverplot_protocol::rows::Rows;
 use dashmap::DashMap;
 
-use super::{Computed, Tiler};
+use super::{Computed, Part, Tiler};
 use crate::cache::TileCache;
 use crate::history::{Horizon, Version};
 use crate::shelf::{Shelf, Stock};
@@ -22,8 +22,8 @@ pub(crate) struct Shelves {
     newest: DashMap<(u64, TileKey), Newest>,
     /// By tile and sources: viewers that hold the same sources get the same bytes.
     pub(crate) deltas: Shelf<(TileKey, Vec<TileKey>), EncodedRecords>,
-    /// By tile, the version that the client has, and whether the server still has that too.
-    pub(crate) changes: Shelf<(TileKey, Rows, bool), EncodedRecords>,
+    /// By tile, the version that the client has, and if the server has that too, whether with the same tints.
+    pub(crate) changes: Shelf<(TileKey, Rows, Option<bool>), EncodedRecords>,
 }
 
 #[derive(Debug)]
@@ -100,28 +100,28 @@ impl TileCache {
         })
     }
 
-    /// What brings a client's tile from a version to this one; `None` if it is the same. If that is this version, the
-    /// client lacks only the tints.
+    /// What brings a client's tile from a version to this one; `None` if it is the same. If the cache no longer has
+    /// what the client has, `earlier` can give the tiler of that version, whose markers differ at most in their tints.
     pub fn record_change(
         &self,
         tiler: &Tiler,
         key: TileKey,
         (from, held): (Rows, &Weak<Computed>),
+        earlier: impl FnOnce() -> Option<Tiler>,
     ) -> Option<Arc<EncodedRecords>> {
         if tiler.is_unchanged(key, from) {
             return None;
         }
-        let (held, tile) = (held.upgrade(), self.records(tiler, key));
-        let lacks_tints = held.is_none() && from == tiler.edition.rows();
-        if held.as_ref().is_some_and(|held| Arc::ptr_eq(held, &tile))
-            || (lacks_tints
-                && tile.tile.markers().is_none_or(|markers| markers.packed.weight() == markers.rows.len() as u64))
-        {
+        let (held, is_of_markers) = (held.upgrade(), matches!(tiler.recipe.part, Part::Markers { .. }));
+        let knows_tints = held.is_some();
+        let held = held.or_else(|| Some(self.records(&is_of_markers.then(earlier)??, key)));
+        let tile = self.records(tiler, key);
+        let has_tints = tile.tile.markers().is_some_and(|markers| markers.tints.iter().any(|tint| *tint != [0; 4]));
+        if held.as_ref().is_some_and(|held| Arc::ptr_eq(held, &tile)) && (knows_tints || !has_tints) {
             return None;
         }
-        Some(self.get(&self.records.changes, tiler, (key, from, held.is_some()), || {
-            encode(tiler, &tile, held.or(lacks_tints.then(|| tile.clone())).as_slice(), !lacks_tints)
-        }))
+        let label = (key, from, held.is_some().then_some(knows_tints));
+        Some(self.get(&self.records.changes, tiler, label, || encode(tiler, &tile, held.as_slice(), knows_tints)))
     }
 }
 

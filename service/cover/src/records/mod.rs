@@ -71,6 +71,10 @@ impl Recipe {
         Recipe { part, hash: hash((part, format!("{painter:?}"), lineage)), painter: Arc::new(painter) }
     }
 
+    pub(crate) fn painter(&self) -> &Painter {
+        &self.painter
+    }
+
     /// The same for recipes whose tiles differ only in their tints.
     pub fn geometry(&self) -> u64 {
         match self.part {
@@ -107,7 +111,7 @@ pub struct Computed {
     pub rows: Box<[[u32; 2]]>,
     /// Of each piece, if lines have both categories and series.
     pub(crate) series: Box<[u32]>,
-    /// Of each marker that may have to change its tint: the sums of red, green, blue and optical depth.
+    /// Of each marker that may have to change its tint: the sums of red, green and blue, each weighted by optical depth, and of that.
     pub(crate) sums: Box<[[u64; 4]]>,
 }
 

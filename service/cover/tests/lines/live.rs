@@ -59,7 +59,7 @@ proptest! {
             let anew = index(&table, joining).current();
             prop_assert_eq!((lines.contents(), lines.cover(), categories(&lines).1), (anew.contents(), anew.cover(), categories(&anew).1));
             for (&key, held) in &mut held {
-                if let Some(change) = cache.record_change(&tiler(&lines, part), key, (version, held)) {
+                if let Some(change) = cache.record_change(&tiler(&lines, part), key, (version, held), || None) {
                     replica.apply(&change.delta, lines.rows()).unwrap();
                     *held = change.tile.clone();
                 }
@@ -92,9 +92,9 @@ fn an_append_touches_only_the_tiles_that_it_is_in_and_sends_only_its_own_pieces(
 
         append(&mut table, &rows[300_000..]);
         let after = live.advance(&Arc::new(table)).unwrap();
-        let changes = held
-            .iter()
-            .filter_map(|held| cache.record_change(&tiler(&after, part), held.delta.key, (before.rows(), &held.tile)));
+        let changes = held.iter().filter_map(|held| {
+            cache.record_change(&tiler(&after, part), held.delta.key, (before.rows(), &held.tile), || None)
+        });
         let (fresh, bytes) =
             changes.fold((0, 0), |sum, change| (sum.0 + change.delta.fresh, sum.1 + change.delta.size()));
         assert!((1..=22).contains(&fresh) && bytes < 1000, "{fresh} pieces in {bytes} bytes");

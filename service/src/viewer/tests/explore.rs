@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use coverplot_protocol::encoding::{COLOR, OPACITY, Painter, SHAPE, SIZE, Values, number_code};
+use coverplot_protocol::encoding::{COLOR, Dab, OPACITY, Painter, SHAPE, SIZE, Values, number_code};
 use coverplot_protocol::records::Markers;
 use coverplot_protocol::spec::{Layer, Spec, merge};
 use serde_json::Value;
@@ -57,7 +57,7 @@ fn code(client: &Follower, layer: &Layer, channel: usize, row: &Row) -> u32 {
 fn check_tile(client: &Follower, layer: &Layer, passing: &[(u64, &Row)], key: TileKey) {
     let painter = Painter::new(layer, &client.description);
     let codes = |row: &Row| [COLOR, SIZE, OPACITY, SHAPE].map(|channel| code(client, layer, channel, row));
-    let mut stacks: BTreeMap<(usize, usize), Vec<(Primitive, u64, [u32; 4])>> = BTreeMap::new();
+    let mut stacks: BTreeMap<(usize, usize), Vec<_>> = BTreeMap::new();
     for &(number, row) in passing {
         for (primitive, _) in reference_tile(&[row.at], key) {
             let codes = codes(row);
@@ -90,9 +90,11 @@ fn check_tile(client: &Follower, layer: &Layer, passing: &[(u64, &Row)], key: Ti
             assert_eq!(drawn, own[own.len() - 1]);
             continue;
         }
+        let depth = |own: &Dab| -(1.0 - own.opacity.unwrap_or(0.5)).max(1e-5).ln();
         for (channel, part) in drawn.color.iter().flat_map(|color| color.0.into_iter().enumerate()) {
-            let mean = own.iter().map(|own| f64::from(own.color.unwrap().0[channel])).sum::<f64>() / own.len() as f64;
-            assert!((f64::from(part) - mean).abs() <= 2.5, "{drawn:?} for {own:?}");
+            let mean = own.iter().map(|own| f32::from(own.color.unwrap().0[channel]) * depth(own)).sum::<f32>()
+                / own.iter().map(depth).sum::<f32>();
+            assert!((f32::from(part) - mean).abs() <= 6.0, "{drawn:?} for {own:?}");
         }
         let through = own
             .iter()

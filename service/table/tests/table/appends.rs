@@ -91,7 +91,9 @@ fn what_is_written_reads_back_the_same_in_each_format() {
     let json: Value = serde_json::from_slice(&bytes(Writer::json(all(), 20_001))).unwrap();
     assert_eq!(json["count"], 20_001);
     let arrow = Writer::arrow(all()).unwrap();
-    for file in [json["rows"].to_string().into(), bytes(Writer::csv(all(), false)), bytes(arrow)] {
+    for file in
+        [json["rows"].to_string().into(), bytes(Writer::csv(all(), coverplot_table::Escape::None)), bytes(arrow)]
+    {
         assert!(contents(&read(file).unwrap()) == contents(&table));
     }
 }
