@@ -18,6 +18,7 @@ use serde_json::Value;
 use super::IndexError;
 use super::blocks::{BLOCK, Blocks, offset};
 use super::test::with_positions;
+use crate::prefetch::prefetch;
 
 const LONGEST_LABEL: usize = 1024;
 
@@ -69,6 +70,14 @@ impl Codes {
     #[inline(always)]
     pub fn of(&self, row: u64) -> u32 {
         self.blocks.get(row).code(row)
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, row: u64) {
+        match &self.blocks.get(row).codes {
+            Width::Bytes(codes) => prefetch(&codes[..], offset(row)),
+            Width::Words(codes) => prefetch(&codes[..], offset(row)),
+        }
     }
 }
 

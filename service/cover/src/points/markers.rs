@@ -12,12 +12,15 @@ use coverplot_protocol::rows::Rows;
 
 use super::canvas::{Stroke, Surface};
 use super::cover::Cover;
-use super::tree::LEAF_ROWS;
 use crate::cache::TileCache;
+use crate::derived::Codes;
 use crate::records::Computed;
 
 /// Optical depths are summed as integers, so that what is added can be taken away again exactly.
 const DEPTH_STEPS: f32 = (1 << 20) as f32;
+
+/// Rows are met in no order, so each code is a cache miss. This many can be on their way at once.
+const QUEUE: usize = 32;
 
 pub(crate) struct Styling<'a> {
     pub(crate) painter: &'a Painter,
@@ -85,9 +88,20 @@ impl Styling<'_> {
             return tile.packed.primitives().zip(&tile.rows).map(stack).collect();
         }
         let depths = std::array::from_fn(|byte| (optical_depth((byte as f32 / 255.0).powi(2)) * DEPTH_STEPS) as u32);
-        let mut sorter = Sorter { styling: self, cover, depths, places: vec![Vec::new(); 256], stacks: Vec::new() };
+        let codes = std::array::from_fn(|channel| {
+            cover.codes()[channel].as_ref().filter(|_| self.mixes || [SIZE, SHAPE].contains(&channel))
+        });
+        let mut sorter = Sorter {
+            painter: self.painter,
+            codes,
+            queue: [None; QUEUE],
+            turn: 0,
+            depths,
+            places: vec![Vec::new(); 256],
+            stacks: Vec::new(),
+        };
         cover.paint(key, &mut sorter);
-        sorter.stacks
+        sorter.finish()
     }
 
     fn unpack(&self, tile: &Computed, version: Rows) -> Option<Vec<Stack>> {
@@ -136,8 +150,12 @@ fn merge(mut stacks: Vec<Stack>, dropped: &[Stack], mut added: Vec<Stack>) -> Ve
 
 /// Puts each row on its stack.
 struct Sorter<'a> {
-    styling: &'a Styling<'a>,
-    cover: &'a Cover,
+    painter: &'a Painter,
+    /// Those that are read.
+    codes: [Option<&'a Codes>; 4],
+    /// Rows wait here while their codes load.
+    queue: [Option<(Stroke, u64)>; QUEUE],
+    turn: usize,
     /// For each byte of opacity.
     depths: [u32; 256],
     /// For each class that has rows, and each cell: the index of its stack, plus one.
@@ -149,46 +167,49 @@ impl Surface for Sorter<'_> {
     const TAKES_NODES: bool = false;
 
     fn paint(&mut self, strokes: &[Stroke], first_row: u64, _: u32) {
-        // All codes are fetched first, so that their cache misses overlap.
-        let mut codes = [[0; LEAF_ROWS]; 4];
-        let Styling { painter, mixes, .. } = *self.styling;
-        let has_classes = painter.size.is_some() || painter.shape.is_some();
-        for (channel, column) in
-            self.cover.codes().iter().enumerate().filter(|(channel, _)| mixes || [SIZE, SHAPE].contains(channel))
-        {
-            if let Some(column) = column {
-                codes[channel]
-                    .iter_mut()
-                    .zip(strokes)
-                    .for_each(|(code, stroke)| *code = column.of(stroke.row(first_row)));
-            }
-        }
-        for (index, stroke) in strokes.iter().enumerate().take(LEAF_ROWS).filter(|(_, stroke)| stroke.is_inside()) {
-            let class = if has_classes { painter.class(codes[SIZE][index], codes[SHAPE][index]) as u8 } else { 0 };
+        for &stroke in strokes.iter().filter(|stroke| stroke.is_inside()) {
             let row = stroke.row(first_row);
-            let places = &mut self.places[usize::from(class)];
-            if places.is_empty() {
-                *places = vec![0; Stroke::SLOTS_INSIDE];
+            self.codes.iter().flatten().for_each(|codes| codes.prefetch(row));
+            self.turn = (self.turn + 1) % QUEUE;
+            if let Some((stroke, row)) = self.queue[self.turn].replace((stroke, row)) {
+                self.stack(stroke, row);
             }
-            let place = &mut places[stroke.slot as usize];
-            if *place == 0 {
-                self.stacks.push(Stack { primitive: stroke.primitive(0), row, class, sums: [0; 4] });
-                *place = self.stacks.len() as u32;
-            }
-            let stack = &mut self.stacks[*place as usize - 1];
-            stack.primitive.weight += 1;
-            if row > stack.row {
-                (stack.row, stack.primitive) = (row, stroke.primitive(stack.primitive.weight));
-            }
-            let depth = painter
-                .opacity(codes[OPACITY][index])
-                .map_or(1, |opacity| self.depths[usize::from(opacity_byte(opacity))]);
-            let [red, green, blue, _] = painter.inks.as_ref().map_or([0; 4], |inks| inks.of(codes[COLOR][index]).0);
-            stack
-                .sums
-                .iter_mut()
-                .zip([red, green, blue, 1])
-                .for_each(|(sum, part)| *sum += u64::from(part) * u64::from(depth));
         }
+    }
+}
+
+impl Sorter<'_> {
+    #[inline(always)]
+    fn stack(&mut self, stroke: Stroke, row: u64) {
+        let (painter, code) = (self.painter, |channel: usize| self.codes[channel].map_or(0, |codes| codes.of(row)));
+        let has_classes = painter.size.is_some() || painter.shape.is_some();
+        let class = if has_classes { painter.class(code(SIZE), code(SHAPE)) as u8 } else { 0 };
+        let depth = painter.opacity(code(OPACITY)).map_or(1, |opacity| self.depths[usize::from(opacity_byte(opacity))]);
+        let [red, green, blue, _] = painter.inks.as_ref().map_or([0; 4], |inks| inks.of(code(COLOR)).0);
+
+        let places = &mut self.places[usize::from(class)];
+        if places.is_empty() {
+            *places = vec![0; Stroke::SLOTS_INSIDE];
+        }
+        let place = &mut places[stroke.slot as usize];
+        if *place == 0 {
+            self.stacks.push(Stack { primitive: stroke.primitive(0), row, class, sums: [0; 4] });
+            *place = self.stacks.len() as u32;
+        }
+        let stack = &mut self.stacks[*place as usize - 1];
+        stack.primitive.weight += 1;
+        if row > stack.row {
+            (stack.row, stack.primitive) = (row, stroke.primitive(stack.primitive.weight));
+        }
+        stack
+            .sums
+            .iter_mut()
+            .zip([red, green, blue, 1])
+            .for_each(|(sum, part)| *sum += u64::from(part) * u64::from(depth));
+    }
+
+    fn finish(mut self) -> Vec<Stack> {
+        self.queue.into_iter().flatten().for_each(|(stroke, row)| self.stack(stroke, row));
+        self.stacks
     }
 }

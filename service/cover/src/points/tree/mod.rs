@@ -17,7 +17,7 @@ use coverplot_protocol::dyadic::{floor_div, floor_log2, times_power};
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Pages;
 
-pub(crate) use self::build::{Builder, LEAF_ROWS};
+pub(crate) use self::build::Builder;
 use crate::bounds::Bounds;
 use crate::plane::Plane;
 use crate::points::tally::{BLOCK_ROWS, Tally};
