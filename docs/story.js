@@ -5,13 +5,13 @@
 const plot = /** @type {HTMLElementTagNameMap["cover-plot"]} */ (document.querySelector("cover-plot"));
 
 /**
- * A view of some width that keeps circles round, with its subject to the right of the text.
+ * A view of some width that keeps circles round, with its subject clear of the text.
  * @type {(x: number, y: number, width: number) => Spec}
  */
 const camera = (x, y, width) => {
-  const half = (width * innerHeight) / innerWidth / 2;
+  const [half, left] = [(width * innerHeight) / innerWidth / 2, innerWidth > innerHeight ? 0.66 : 0.5];
   return {
-    x: { field: "x", domain: [x - 0.62 * width, x + 0.38 * width] },
+    x: { field: "x", domain: [x - left * width, x + (1 - left) * width] },
     y: { field: "y", domain: [y - half, y + half] },
   };
 };
@@ -23,11 +23,11 @@ const style = (size, opacity, right) => ({
 });
 
 const STEPS = [
-  () => ({ ...camera(0, 0, 5.6), ...style(1, 0.06, 2) }),
-  () => ({ ...camera(-0.92, 0, 4), ...style(1, 0.1, 0.08) }),
+  () => ({ ...camera(0, 0, innerWidth > innerHeight ? 6.2 : 4.2), ...style(1, 0.06, 2) }),
+  () => ({ ...camera(-0.92, 0, 4), ...style(1, 0.1, -0.92) }),
   () => ({ ...camera(-0.07, 0, 0.6), ...style(1.5, 0.7, 0.08) }),
   () => ({ ...camera(0.0575, 0, 0.09), ...style(6, 1, 0.08) }),
-  () => ({ ...camera(0, 0, 5.6), ...style(1, 0.06, 2) }),
+  () => ({ ...camera(0, 0, innerWidth > innerHeight ? 6.2 : 4.2), ...style(1, 0.06, 2) }),
 ];
 
 plot.spec = { dataset: "sunflowers", chrome: false, theme: "dark", color: { value: "#ffc94d" }, ...STEPS[0]?.() };

@@ -42,6 +42,12 @@ function cardNames(filter, columns) {
   return names.map((name, index) => (name && names.indexOf(name) === index ? name : JSON.stringify(filter[index])));
 }
 
+/** @param {string} name A predicate as JSON, or the name of a card that has more to it. */
+function inWords(name) {
+  const { field, oneOf } = (name.startsWith("{") && JSON.parse(name)) || {};
+  return Array.isArray(oneOf) ? `${field} is ${oneOf.map(String).join(" or ")}` : name;
+}
+
 /** @param {Column} column */
 const isListed = ({ type }) => type === "text" || type === "boolean";
 
@@ -111,7 +117,7 @@ export function filtersPanel(sidebar) {
         ).json(),
     };
     /** @type {Card} */
-    let card = { parts: [make("code", {}, name.slice(0, 200))], show() {} };
+    let card = { parts: [make("code", {}, inWords(name).slice(0, 200))], show() {} };
     if (column) card = (isListed(column) ? categoryCard : histogramCard)(column, host);
     else if (name === EXPRESSION) card = expressionCard(host);
     const title = column?.name ?? (name === EXPRESSION ? "Expression" : "Predicate");

@@ -9,7 +9,18 @@ import { counted, make } from "../element/dom.js";
 /** @type {(end: DomainEnd) => number} */
 const number = (end) => (typeof end === "string" ? Date.parse(end) : end);
 /** @type {(end: DomainEnd | null | undefined) => string} */
-const text = (end) => String(end ?? "").replace("T00:00:00Z", "");
+const text = (end) => String(end ?? "").replace(/T(00:00:00(\.000)?|23:59:59\.999)Z$/, "");
+
+/**
+ * A time without an offset is in UTC, and a day as the upper end is the whole of it.
+ * @type {(typed: string, type: string, isUpper: boolean) => DomainEnd}
+ */
+const parse = (typed, type, isUpper) => {
+  if (type !== "time") return Number(typed.replace(/,(?=\d{3}\b)/g, ""));
+  const [, day, clock, offset = "Z"] =
+    typed.match(/^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::[\d.]+)?)(Z|[+-]\d\d:\d\d)?)?$/) ?? [];
+  return day ? `${day}T${clock ?? (isUpper ? "23:59:59.999" : "00:00:00")}${offset}` : Number.NaN;
+};
 
 /**
  * A bin leaves its upper edge out, and a range does not.
@@ -67,9 +78,7 @@ export function histogramCard({ name: field, type }, { set, count }) {
   chart.addEventListener("pointermove", (event) => chart.hasPointerCapture(event.pointerId) && brush(event));
   for (const input of inputs) {
     input.addEventListener("change", () => {
-      const ends = inputs.map(({ value }) =>
-        value.trim() === "" ? null : type === "time" ? value.trim() : Number(value),
-      );
+      const ends = inputs.map(({ value }, end) => (value.trim() === "" ? null : parse(value.trim(), type, end === 1)));
       const isValid =
         ends.every((end) => end === null || Number.isFinite(number(end))) &&
         !(number(ends[0] ?? -Infinity) > number(ends[1] ?? Infinity));
@@ -81,7 +90,7 @@ export function histogramCard({ name: field, type }, { set, count }) {
   }
 
   return {
-    parts: [chart, make("div", { className: "row" }, ...inputs)],
+    parts: [chart, make("div", { className: `row ${type}` }, ...inputs)],
     show(own) {
       range = own && "range" in own && Array.isArray(own.range) ? own.range : [null, null];
       paint();
@@ -98,7 +107,10 @@ export function histogramCard({ name: field, type }, { set, count }) {
         return bar;
       };
       chart.replaceChildren(...bins.map(bar));
-      for (const [end, input] of inputs.entries()) input.placeholder = text(bins.at(-end)?.range[end]);
+      for (const [end, input] of inputs.entries()) {
+        const edge = bins.at(-end)?.range[end];
+        input.placeholder = text(end && edge !== undefined ? justBefore(edge, type) : edge);
+      }
       paint();
     },
   };

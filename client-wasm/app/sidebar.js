@@ -11,7 +11,7 @@ import { stylePanel } from "./style.js";
 
 /** @import { Patch, Spec, Stats } from "../coverplot.js" */
 /** @import { Plot } from "./dom.js" */
-/** @typedef {{ name: string, type: string }} Column */
+/** @typedef {{ name: string, type: string, min: unknown, max: unknown }} Column */
 /** @typedef {{ name: string, rows: number, columns: Column[] }} Dataset */
 /** @typedef {(spec: Spec, dataset: Dataset | undefined) => void} Panel Shows a spec. */
 
@@ -138,10 +138,10 @@ export class Sidebar {
  * @param {Stats} stats
  * @param {Spec} spec
  */
-function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }, { mark, layers }) {
+function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }, { mark, layers, filter }) {
   const drawn =
     mark === "line" || layers
-      ? `${counted(rows, "row")}, ${counted(primitivesDrawn, layers ? "mark" : "segment")} in view`
+      ? `${counted(rows, "row")}${filter ? " before the filter" : ""}, ${counted(primitivesDrawn, layers ? "mark" : "segment")} in view`
       : `${rowsDrawn.toLocaleString("en")} of ${counted(rows, "row")} in view, drawn as ${counted(primitivesDrawn, "mark")}`;
   find("#stats", HTMLOutputElement).value = `${drawn} · ${byteSize(bytesReceived)} received`;
 }

@@ -4,7 +4,7 @@ import { find, NONE, offer, onChoice } from "./dom.js";
 
 /** @import { Color, Spec } from "../coverplot.js" */
 /** @import { Choice } from "./dom.js" */
-/** @import { Panel, Sidebar } from "./sidebar.js" */
+/** @import { Column, Panel, Sidebar } from "./sidebar.js" */
 
 const SHAPES = ["square", "triangle", "cross", "diamond", "star", "triangle-down", "x"];
 const CATEGORICAL = ["tableau10", "category10", "dark2", "set2"];
@@ -71,11 +71,14 @@ export function stylePanel(sidebar) {
     /** @type {(...types: string[]) => string[]} */
     const allBut = (...types) =>
       (dataset?.columns ?? []).filter(({ type }) => !types.includes(type)).map(({ name }) => name);
-    offer(
-      "#color-field",
-      [CONSTANT, ...((spec.mark ?? "point") === "point" ? allBut() : allBut("float", "time"))],
-      spec.color?.field,
-    );
+    const isFew = (/** @type {Column} */ { type, min, max }) =>
+      type === "text" || type === "boolean" || (type === "integer" && Number(max) - Number(min) < 100);
+    const categories = (dataset?.columns ?? [])
+      .filter((column) => isFew(column) || column.name === spec.color?.field)
+      .map(({ name }) => name);
+    /** @type {Choice} */
+    const none = spec.mark === "line" && spec.series && !spec.color?.value ? ["(by series)", ""] : CONSTANT;
+    offer("#color-field", [none, ...((spec.mark ?? "point") === "point" ? allBut() : categories)], spec.color?.field);
     showPalette(spec, dataset?.columns.find(({ name }) => name === spec.color?.field)?.type);
     for (const key of /** @type {const} */ (["size", "opacity"]))
       offer(`#${key}-field`, [CONSTANT, ...allBut("text")], spec[key]?.field);
@@ -83,7 +86,7 @@ export function stylePanel(sidebar) {
     const shape = (text, shape) => [text, JSON.stringify(shape)];
     const shapes = [
       ...SHAPES.map((value) => shape(value, { value })),
-      ...allBut("float", "time").map((field) => shape(`by ${field}`, { field })),
+      ...categories.map((field) => shape(`by ${field}`, { field })),
     ];
     offer(
       "#shape",

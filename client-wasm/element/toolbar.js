@@ -45,6 +45,8 @@ export class Toolbar {
       this.#button("PNG", "Save the plot as a picture", () => commands.picture("png")),
       this.#button("SVG", "Save the plot as vectors", () => commands.picture("svg")),
     );
+    for (const part of [this.element, this.chip])
+      part.addEventListener("keydown", ({ key }) => key === "Escape" && commands.clear());
     this.chip.append(
       this.#count,
       this.#button("CSV", "Save the selected rows as CSV", () => commands.rows("csv")),

@@ -79,7 +79,8 @@ def compare_colours(path: Path, runs: int) -> list[Target]:
             plain = p50
         else:
             targets.append((f"{name}: p50, as a multiple of the plain one", p50 / plain, "≤", 2))
-            targets.append((f"{name}: bytes a primitive, the higher figure", max(each), "≤", 6))
+            targets.append((f"{name}: bytes a primitive over the tour", each[0], "≤", 6))
+            targets.append((f"{name}: the same in the first view, where none is held", each[1], "≤", 6))
     return targets
 
 

@@ -35,7 +35,7 @@ pub enum Values {
 impl Values {
     /// A domain can name only categories that are listed.
     pub const MOST_LISTED: usize = 1024;
-    /// More than this many are listed from the commonest in a sample, as a key has no room for them all.
+    /// A key has no room for more than this many, so those of a file are then numbered from the commonest.
     pub const FEW: usize = 20;
 }
 

@@ -230,7 +230,12 @@ async fn a_pipe_is_followed_as_it_flows_by_serve_and_by_push() {
 fn the_documented_examples_work() {
     let server = Server::start("serve");
     let binaries = std::path::Path::new(env!("CARGO_BIN_EXE_coverplot")).parent().unwrap();
-    let pages = [include_str!("../../docs/ingest.md"), include_str!("../../docs/sessions.md")].concat();
+    let pages = [
+        include_str!("../../docs/ingest.md"),
+        include_str!("../../docs/sessions.md"),
+        include_str!("../../docs/filters.md"),
+    ]
+    .concat();
     for (language, code) in pages.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
         let arguments: &[&str] = match language {
             "sh" => &["sh", "-ec"],

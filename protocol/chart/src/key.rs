@@ -134,7 +134,9 @@ impl Key {
                 });
             }
             // What a filter has singled out must be in sight, or it could not be clicked again.
-            if *count as usize > Values::FEW {
+            if values.iter().skip(Values::FEW + 4).any(|(_, value)| lets_through(layer, &own.field, value))
+                && !values.iter().take(Values::FEW).all(|(_, value)| lets_through(layer, &own.field, value))
+            {
                 values.sort_by_cached_key(|(_, value)| !lets_through(layer, &own.field, value));
             }
             let entry = |(code, value): (u32, Value)| {

@@ -21,6 +21,8 @@ const TOLERANCE: f64 = 4.0;
 
 struct Entrant {
     at: Pixel,
+    /// How far that is above its mark.
+    lift: f64,
     rank: u64,
     text: String,
     width: f64,
@@ -70,16 +72,22 @@ impl Layout {
                     (width, text) = (width + FONT_SIZE, text + "…");
                 }
                 let at = placement.centre(candidate.steps);
-                Entrant { at: Pixel { y: at.y + lift, ..at }, rank: candidate.rank, text, width }
+                Entrant { at: Pixel { y: at.y + lift, ..at }, lift, rank: candidate.rank, text, width }
             }));
         }
-        let area = self.area;
-        for Entrant { at, text, width, .. } in winners(entrants) {
-            // A label that would be cut off is left out.
-            if (width / 2.0 - 5.0..=area.width - width / 2.0 + 5.0).contains(&at.x)
-                && (HEIGHT / 2.0..=area.height - FONT_SIZE / 2.0).contains(&at.y)
-            {
-                self.add(text, area.left + at.x, area.bottom() - at.y, Align::Centre, Role::Mark);
+        let (area, won) = (self.area, winners(entrants));
+        let mut places: Vec<Pixel> = won.iter().map(|one| one.at).collect();
+        for (index, Entrant { at, lift, text, width, .. }) in won.iter().enumerate() {
+            // One that would be cut off moves inwards, unless another is there.
+            let x = at.x.max(width / 2.0 - 5.0).min(area.width - width / 2.0 + 5.0);
+            let y = if at.y > area.height - FONT_SIZE / 2.0 { at.y - 2.0 * lift } else { at.y };
+            let is_in_the_way = |(other, place): (usize, &Pixel)| {
+                other != index && (place.y - y).abs() < HEIGHT && (place.x - x).abs() < (won[other].width + width) / 2.0
+            };
+            let is_in_view = (0.0..=area.width).contains(&at.x) && (0.0..=area.height).contains(&(at.y - lift));
+            if is_in_view && (Pixel { x, y } == *at || !places.iter().enumerate().any(is_in_the_way)) {
+                places[index] = Pixel { x, y };
+                self.add(text.clone(), area.left + x, area.bottom() - y, Align::Centre, Role::Mark);
             }
         }
     }

@@ -4,7 +4,7 @@ use coverplot_chart::{Align, Label, Lettering};
 use rustybuzz::ttf_parser::{GlyphId, OutlineBuilder};
 use rustybuzz::{Direction, Face, UnicodeBuffer};
 use tiny_skia::{Path, PathBuilder, Rect, Transform};
-use unicode_bidi::{Level, ParagraphBidiInfo};
+use unicode_bidi::{BidiClass, Level, ParagraphBidiInfo, bidi_class};
 
 /// From the middle of a line of text down to its baseline, as a part of its size.
 pub(crate) const BASELINE: f64 = 0.28;
@@ -41,16 +41,33 @@ impl OutlineBuilder for Pen {
 
 impl Pen {
     fn write(&mut self, face: &Face, run: &str, direction: Direction) {
+        let (side, mut rest) = (face.units_per_em() as f32 / 16.0, run);
+        let pixels = |character| {
+            unifont::get_glyph(character)
+                .filter(|_| face.glyph_index(character).is_none() && direction == Direction::LeftToRight)
+        };
+        while let Some((at, character, glyph)) =
+            rest.char_indices().find_map(|(at, character)| Some((at, character, pixels(character)?)))
+        {
+            self.shape(face, &rest[..at], direction);
+            // Unifont draws a mark, and the vowel signs of Indic scripts, over the letter before it.
+            let is_vowel_sign =
+                matches!((u32::from(character) >> 7, u32::from(character) & 0x7f), (0x12..=0x1a, 0x3e..=0x4c));
+            if is_vowel_sign || bidi_class(character) == BidiClass::NSM {
+                self.x -= glyph.get_width() as f32 * side;
+            }
+            self.stamp(glyph, side);
+            rest = &rest[at + character.len_utf8()..];
+        }
+        self.shape(face, rest, direction);
+    }
+
+    fn shape(&mut self, face: &Face, run: &str, direction: Direction) {
         let mut buffer = UnicodeBuffer::new();
         buffer.push_str(run);
         buffer.set_direction(direction);
         let shaped = rustybuzz::shape(face, &[], buffer);
         for (glyph, place) in shaped.glyph_infos().iter().zip(shaped.glyph_positions()) {
-            let character = run[glyph.cluster as usize..].chars().next().filter(|_| glyph.glyph_id == 0);
-            if let Some(pixels) = character.and_then(unifont::get_glyph) {
-                self.stamp(pixels, face.units_per_em() as f32 / 16.0);
-                continue;
-            }
             (self.x, self.y) = (self.x + place.x_offset as f32, place.y_offset as f32);
             face.outline_glyph(GlyphId(glyph.glyph_id as u16), self);
             self.x += (place.x_advance - place.x_offset) as f32;
@@ -106,6 +123,8 @@ mod tests {
                 .unwrap()
         };
         assert_ne!(path("東"), path("京"));
+        assert!(path("กรุง") != path("กรรง") && path("กรุง").bounds().width() == path("กรง").bounds().width());
+        assert_ne!(path("भारत"), path("भभरत"));
         assert_eq!(path("אב").points()[0], path("ב").points()[0]);
         assert!(path("سسس").bounds().width() < 2.5 * path("س").bounds().width());
     }

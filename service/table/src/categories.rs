@@ -1,5 +1,7 @@
 //! A number for each distinct value of a column.
 
+use std::cmp::Reverse;
+
 use coverplot_protocol::rows::Rows;
 use foldhash::HashMap;
 
@@ -20,12 +22,15 @@ pub struct Categories {
     issued: u32,
     /// How many values there were after the last clearing out.
     kept: usize,
+    /// If one call meets more than this many, they are numbered from the commonest instead.
+    pub most_sorted: Option<usize>,
 }
 
 #[derive(Clone, Copy)]
 struct Known {
     number: u32,
     last_row: u64,
+    rows: u32,
 }
 
 impl Categories {
@@ -50,15 +55,15 @@ impl Categories {
         let (mut end, mut has_revived, start) = (rows.start, false, table.rows().start);
         table.each_run(column, rows, &mut |key, length| {
             end += length as u64;
-            let new = Known { number: 0, last_row: end - 1 };
-            let last_row = match key {
+            let new = Known { number: 0, last_row: end - 1, rows: 0 };
+            let known = match key {
                 _ if self.len() > Categories::MOST => return,
                 Key::Null => return has_revived |= self.last_null.replace(end - 1).is_none_or(|row| row < start),
                 Key::Text(text) => match self.texts.get_mut(text) {
-                    Some(known) => &mut known.last_row,
+                    Some(known) => known,
                     None => {
                         new_texts.push(text.into());
-                        &mut self.texts.entry(text.into()).or_insert(new).last_row
+                        self.texts.entry(text.into()).or_insert(new)
                     }
                 },
                 Key::Number(number) => {
@@ -66,15 +71,20 @@ impl Categories {
                         new_numbers.push(number);
                         new
                     };
-                    &mut self.numbers.entry(number).or_insert_with(note).last_row
+                    self.numbers.entry(number).or_insert_with(note)
                 }
             };
-            has_revived |= std::mem::replace(last_row, end - 1) < start;
+            known.rows = known.rows.saturating_add(length as u32);
+            has_revived |= std::mem::replace(&mut known.last_row, end - 1) < start;
         });
 
         new_texts.sort_unstable();
         let exact = |number: &Number| if let Number::Integer(integer) = number { *integer } else { 0 };
         new_numbers.sort_unstable_by(|a, b| a.position().total_cmp(&b.position()).then(exact(a).cmp(&exact(b))));
+        if self.most_sorted.is_some_and(|most| new_texts.len() + new_numbers.len() > most) {
+            new_texts.sort_by_cached_key(|text| Reverse(self.texts[text].rows));
+            new_numbers.sort_by_cached_key(|number| Reverse(self.numbers[number].rows));
+        }
         let mut issue = |known: Option<&mut Known>| {
             self.issued = self.issued.wrapping_add(1);
             known.into_iter().for_each(|known| known.number = self.issued);

@@ -1,6 +1,5 @@
 //! Each row's code for a channel, and what a client needs to know to read them.
 
-use std::cmp::Reverse;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
@@ -11,7 +10,6 @@ use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::spec::Mapping;
 use coverplot_table::{Categories, Table};
-use foldhash::HashMap;
 use parking_lot::Mutex;
 use serde_json::Value;
 
@@ -103,7 +101,9 @@ struct State {
 
 impl Coder {
     pub(super) fn new(column: usize, mapping: Mapping, origin: Option<f64>, is_live: bool) -> Coder {
-        let state = State { lineage: RandomState::new().hash_one(column), origin, ..State::default() };
+        let mut state = State { lineage: RandomState::new().hash_one(column), origin, ..State::default() };
+        // Of live rows, the first few say little about which will be common.
+        state.categories.most_sorted = Some(Values::FEW).filter(|_| !is_live);
         Coder { column, mapping, is_live, is_anchored: origin.is_some(), state: Mutex::new(state) }
     }
 
@@ -132,20 +132,13 @@ impl Coder {
             Block::new(&codes, [0.0; 2])
         });
         state.listed.take_if(|listed| is_newest && (has_news || listed.1 < rows.start));
-        let values = state.listed.get_or_insert_with(|| self.list(categories, &blocks, table)).0.clone();
+        let values = state.listed.get_or_insert_with(|| self.list(categories, table)).0.clone();
         Ok((blocks, values))
     }
 
-    fn list(&self, categories: &Categories, blocks: &Blocks<Block>, table: &Table) -> (Arc<Values>, u64) {
+    fn list(&self, categories: &Categories, table: &Table) -> (Arc<Values>, u64) {
         let mut present: Vec<(u32, u64)> = categories.since(table.rows().start).collect();
         present.sort_unstable();
-        if present.len() > Values::FEW {
-            let mut counts = HashMap::<u32, u32>::default();
-            // An odd stride, as rows often take turns among a round number of values.
-            let sample = table.rows().range().step_by((table.rows().len() as usize / 50_000) | 1);
-            sample.for_each(|row| *counts.entry(blocks.get(row).code(row)).or_default() += 1);
-            present.sort_by_cached_key(|(number, _)| Reverse(counts.get(number).copied()));
-        }
         let zone = table.columns()[self.column].zone.rules();
         let listed =
             present.iter().take(Values::MOST_LISTED).map(|&(number, row)| match table.value(self.column, row, &zone) {
