@@ -11,6 +11,13 @@ export interface Axis {
   timezone?: string;
   /** On `x` without a domain: shows this much up to the newest row, such as `"5m"` or `100`. */
   window?: string | number;
+  /** In a session, axes with the same link share their domain. */
+  link?: string;
+}
+
+export interface Dimension extends Pick<Axis, "domain" | "title" | "timezone"> {
+  field: string;
+  scale?: Axis["scale"] | "category";
 }
 
 export type Value = string | number | boolean | null;
@@ -48,7 +55,7 @@ export interface Quantity {
 export interface Layer {
   /** Required, in the spec or in each of its layers. */
   dataset?: string;
-  mark?: "point" | "line" | "density";
+  mark?: "point" | "line" | "density" | "splatter" | "parallel";
   x?: Axis;
   y?: Axis;
   color?: Color;
@@ -59,6 +66,8 @@ export interface Layer {
   shape?: { value?: string; field?: string; domain?: Value[]; range?: string[] };
   /** A border inside each marker. */
   stroke?: { value: string; width?: number };
+  /** `bandwidth` and `clutter` are in CSS pixels; `threshold` is a part of a group's highest density in view. */
+  splatter?: { bandwidth?: number; threshold?: number; clutter?: number };
   /** Where labels would collide, the row with the highest `priority` gets its own. */
   label?: { field: string; priority?: string };
   /** The columns shown on hover. */
@@ -82,6 +91,8 @@ export interface Layer {
 export interface Spec extends Layer {
   /** Drawn on the same axes, the first at the bottom. Each inherits the keys that it leaves out. */
   layers?: Layer[];
+  /** The axes of parallel coordinates, from the left. */
+  dimensions?: Dimension[];
   theme?: "auto" | "light" | "dark";
   background?: string;
   chrome?: boolean;

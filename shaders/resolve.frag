@@ -18,6 +18,10 @@ uniform vec3 ink;
 // A density's rows at evenly spaced shades, and the colours of those.
 uniform float stops[33];
 uniform vec4 shades[33];
+// Whether those colours only carry a value, as red, or the lack of one, as green; and the palette for them, which ends
+// with the colour for no value.
+uniform bool ramped;
+uniform highp sampler2D lookup;
 
 out vec4 color;
 
@@ -25,8 +29,8 @@ vec4 shade(float density, vec3 tint) {
     int below = 0;
     for (int stride = 16; stride > 0; stride /= 2) below += density >= stops[below + stride] ? stride : 0;
     float between = clamp((density - stops[below]) / (stops[below + 1] - stops[below]), 0.0, 1.0);
-    vec4 own = tinted ? vec4(tint, 0.25 + 0.75 * (float(below) + between) / 32.0) : mix(shades[below], shades[below + 1], between);
-    return vec4(own.rgb, 1.0) * own.a * min(2.0 * density / clamp(stops[0], 0.001, 1.0), 1.0);
+    vec4 own = mix(shades[below], shades[below + 1], between);
+    return vec4(tinted ? tint : own.rgb, 1.0) * own.a * min(2.0 * density / clamp(stops[0], 0.001, 1.0), 1.0);
 }
 
 void main() {
@@ -35,6 +39,10 @@ void main() {
     vec4 sums = inside ? texelFetch(picture, ivec2(texel), 0) : vec4(0.0);
     float sum = dot(sums, lanes);
     vec3 tint = tinted ? sums.rgb / max(sums.a, 1e-9) : ink;
+    if (ramped) {
+        int place = int(min(tint.r / max(1.0 - tint.g, 1e-3), 1.0) * 255.0 + 0.5);
+        tint = mix(texelFetch(lookup, ivec2(place, 0), 0).rgb, texelFetch(lookup, ivec2(256, 0), 0).rgb, tint.g);
+    }
     color = vec4(tint, 1.0) * (painted ? sum : 1.0 - exp(-sum));
     if (shaded && sum > 0.0) color = shade(256.0 * sum, tint);
 }

@@ -27,8 +27,9 @@ export function keepInAddress(plot, adapts) {
     // These marks are safe in a fragment, and keep it readable.
     const spec = encodeURIComponent(JSON.stringify(plot)).replace(/%(3A|2C|5B|5D)/g, decodeURIComponent);
     const hash = `#${adapts ? "auto&" : ""}spec=${spec}`;
+    // Without a query, the root of the demo leads to its dashboard.
     if (!plot.hasAttribute("session") && location.hash !== hash)
-      history.replaceState(null, "", location.pathname + hash);
+      history.replaceState(null, "", location.pathname + (location.search && "?dataset") + hash);
   };
   clearTimeout(timer);
   if (inAddress()?.spec.dataset === plot.toJSON()?.dataset) timer = setTimeout(write, DELAY);

@@ -2,8 +2,9 @@
 
 import "../coverplot.js";
 import { inAddress } from "./address.js";
+import { Dashboard } from "./dashboard.js";
 import { find, get } from "./dom.js";
-import { currentSession, join, offerSessions } from "./sharing.js";
+import { currentSession, offerSessions } from "./sharing.js";
 import { Sidebar } from "./sidebar.js";
 
 /** How often the lists and the figures are brought up to date, in milliseconds. Plots need no polling. */
@@ -11,6 +12,7 @@ const REFRESH = 1500;
 
 const main = find("main", HTMLElement);
 const sidebar = new Sidebar((error) => notify(error.message));
+const dashboard = new Dashboard(sidebar, { addPlot, notify });
 
 /** @param {string} text */
 function notify(text) {
@@ -42,27 +44,6 @@ function showAddress() {
   return true;
 }
 
-/**
- * @param {string} name
- * @param {boolean} exists
- */
-async function showSession(name, exists) {
-  const shown = new Map([...main.querySelectorAll("cover-plot")].map((plot) => [plot.getAttribute("plot"), plot]));
-  // After a restart, a plot that is still on the page brings an unsaved session back.
-  if (!exists && [...shown.values()].some((plot) => plot.spec)) return;
-  /** @type {{ title?: string, plots: object }} */
-  const session = exists ? await get("sessions", name) : { plots: {} };
-  const ids = Object.keys(session.plots);
-  document.title = `${session.title ?? name} · Coverplot`;
-  find("#title", HTMLElement).textContent = session.title ?? "";
-  for (const [id, plot] of shown) if (!ids.includes(id ?? "")) plot.remove();
-  for (const id of ids) if (!shown.has(id)) join(addPlot(), name, id);
-  const absent = exists
-    ? `The session “${name}” has no plots yet.`
-    : `There is no session “${name}”. It may have been deleted, or have expired.`;
-  notify(ids.length > 0 ? "" : absent);
-}
-
 async function refresh() {
   /** @type {[Sidebar["datasets"], { name: string }[]]} */
   const [datasets, sessions] = await Promise.all([get("datasets"), get("sessions")]);
@@ -70,7 +51,7 @@ async function refresh() {
   offerSessions(sessions);
   const session = currentSession();
   await (session
-    ? showSession(
+    ? dashboard.show(
         session,
         sessions.some(({ name }) => name === session),
       )

@@ -6,6 +6,7 @@ import { find, NONE, offer, onChoice } from "./dom.js";
 /** @import { Panel, Sidebar } from "./sidebar.js" */
 
 const AXES = /** @type {const} */ (["x", "y"]);
+const FIRST_DIMENSIONS = 8;
 
 /**
  * @param {Sidebar} sidebar
@@ -18,7 +19,7 @@ export function columnsPanel(sidebar, onError) {
   for (const axis of AXES) {
     onChoice(`#${axis}-field`, (field) => {
       const order = axis === "x" && sorted.checked && { order: { field } };
-      sidebar.update({ [axis]: { field, scale: null, title: null, window: null }, ...order });
+      sidebar.update({ [axis]: { field, scale: null, title: null, window: null, link: null }, ...order });
     });
     onChoice(`#${axis}-scale`, (scale) => sidebar.update({ [axis]: { scale: /** @type {Axis["scale"]} */ (scale) } }));
   }
@@ -31,8 +32,22 @@ export function columnsPanel(sidebar, onError) {
       ({ name, type }) => name === spec?.color?.field && ["text", "boolean"].includes(type),
     );
     const color = isNamed || spec?.color?.value ? { scale: null } : null;
-    sidebar.update({ mark: /** @type {Spec["mark"]} */ (mark), size: null, opacity: null, shape: null, color });
+    // Numbers and times come before text.
+    const first = columns
+      ?.toSorted((a, b) => Number(a.type === "text") - Number(b.type === "text"))
+      .slice(0, FIRST_DIMENSIONS);
+    const dimensions = mark === "parallel" ? first?.map(({ name }) => ({ field: name })) : null;
+    sidebar.update({
+      mark: /** @type {Spec["mark"]} */ (mark),
+      size: null,
+      opacity: null,
+      shape: null,
+      color,
+      dimensions,
+    });
   });
+  const title = find("#plot-title", HTMLInputElement);
+  title.addEventListener("input", () => sidebar.update({ title: title.value || null }));
   onChoice("#series", (field) => sidebar.update({ series: field ? { field } : null }));
   sorted.addEventListener("change", () =>
     sidebar.update({ order: sorted.checked ? { field: sidebar.plot?.spec?.x?.field } : null }),
@@ -46,7 +61,7 @@ export function columnsPanel(sidebar, onError) {
       sidebar.datasets.map(({ name }) => name),
       spec.dataset,
     );
-    offer("#mark", ["point", "line", "density"], spec.mark);
+    offer("#mark", ["point", "line", "density", "splatter", "parallel"], spec.mark);
     for (const axis of AXES) {
       const { field, scale } = spec[axis] ?? {};
       const isTime = columns.find(({ name }) => name === field)?.type === "time";
@@ -54,6 +69,7 @@ export function columnsPanel(sidebar, onError) {
       offer(`#${axis}-scale`, isTime ? ["time", "linear"] : ["linear", "log", "symlog", "time"], scale);
     }
     offer("#series", [NONE, ...columns.map(({ name }) => name)], spec.series?.field);
+    if (document.activeElement !== title) title.value = spec.title ?? "";
     sorted.checked = Boolean(spec.order) && spec.order?.field === spec.x?.field;
   };
 }

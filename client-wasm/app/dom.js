@@ -18,8 +18,28 @@ export function find(selector, type) {
 }
 
 /** @param {string[]} path */
-export async function get(...path) {
-  const response = await fetch(new URL(`api/v1/${path.map(encodeURIComponent).join("/")}`, ROOT));
+export function get(...path) {
+  return request(path, {});
+}
+
+/**
+ * @param {object} change
+ * @param {string[]} path
+ */
+export function patch(change, ...path) {
+  return request(path, {
+    method: "PATCH",
+    headers: { "content-type": "application/merge-patch+json" },
+    body: JSON.stringify(change),
+  });
+}
+
+/**
+ * @param {string[]} path
+ * @param {RequestInit} options
+ */
+async function request(path, options) {
+  const response = await fetch(new URL(`api/v1/${path.map(encodeURIComponent).join("/")}`, ROOT), options);
   const body = await response.json();
   if (!response.ok) throw new Error(body.detail);
   return body;

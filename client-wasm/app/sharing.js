@@ -36,7 +36,11 @@ export function join(plot, session, id) {
 /** @param {{ name: string }[]} sessions */
 export function offerSessions(sessions) {
   sessionPicker.hidden = sessions.length === 0;
-  offer("#sessions", ["Sessions…", ...sessions.map((session) => session.name)], currentSession());
+  offer(
+    "#sessions",
+    [currentSession() ? "(on my own)" : "Sessions…", ...sessions.map((session) => session.name)],
+    currentSession(),
+  );
 }
 
 async function share() {
@@ -70,7 +74,7 @@ follow.addEventListener("change", () => {
   for (const plot of plots()) plot.setAttribute("follow", String(follow.checked));
 });
 sessionPicker.addEventListener("change", () =>
-  location.assign(sessionPicker.selectedIndex ? link(sessionPicker.value) : ROOT),
+  location.assign(sessionPicker.selectedIndex ? link(sessionPicker.value) : new URL("?dataset", ROOT)),
 );
 find("#share", HTMLButtonElement).addEventListener("click", share);
 // Going back from a session to a private plot, or forward again.

@@ -3,10 +3,12 @@
 import { byteSize, counted } from "../element/dom.js";
 import { keepInAddress } from "./address.js";
 import { columnsPanel } from "./columns.js";
+import { linksPanel } from "./dashboard.js";
 import { find, get } from "./dom.js";
 import { editorPanel } from "./editor.js";
 import { filtersPanel } from "./filters.js";
 import { suitableLines, suitableMarkers } from "./markers.js";
+import { settingsPanel } from "./settings.js";
 import { stylePanel } from "./style.js";
 
 /** @import { Patch, Spec, Stats } from "../coverplot.js" */
@@ -14,6 +16,11 @@ import { stylePanel } from "./style.js";
 /** @typedef {{ name: string, type: string, min: unknown, max: unknown }} Column */
 /** @typedef {{ name: string, rows: number, columns: Column[] }} Dataset */
 /** @typedef {(spec: Spec, dataset: Dataset | undefined) => void} Panel Shows a spec. */
+
+const HINTS = {
+  plane: "Drag to pan · Scroll to zoom, or over an axis for just that one · Double-click to fit",
+  parallel: "Drag along an axis to select · Click it to clear · Drag its name to move it",
+};
 
 const auto = find("#auto", HTMLInputElement);
 const tiles = find("#tiles", HTMLInputElement);
@@ -29,7 +36,14 @@ export class Sidebar {
 
   /** @param {(error: Error) => void} onError */
   constructor(onError) {
-    this.#panels = [columnsPanel(this, onError), stylePanel(this), filtersPanel(this), editorPanel(this)];
+    this.#panels = [
+      columnsPanel(this, onError),
+      linksPanel(this),
+      settingsPanel(this),
+      stylePanel(this),
+      filtersPanel(this),
+      editorPanel(this),
+    ];
     auto.addEventListener("change", () => this.plot && this.#adapt(this.plot.stats));
     tiles.addEventListener("change", () => this.show());
     find("#sidebar", HTMLInputElement).checked = innerWidth >= 700;
@@ -70,8 +84,15 @@ export class Sidebar {
     /** @type {Spec} */
     const spec = await get("datasets", name, "spec");
     if (!this.plot) return;
-    auto.checked = !spec.size && !spec.opacity && !spec.layers;
     this.plot.spec = spec;
+    this.suit();
+  }
+
+  /** Lets the markers of a new plot adapt, unless it has its own. */
+  suit() {
+    const spec = this.plot?.spec;
+    if (!this.plot || !spec) return;
+    auto.checked = !spec.size && !spec.opacity && !spec.layers;
     // A guess from the row count, so that the first picture is close to the one that follows.
     const rows = this.#dataset(spec)?.rows ?? 0;
     this.#adapt({ ...this.plot.stats, rowsDrawn: rows, primitivesDrawn: rows });
@@ -104,6 +125,7 @@ export class Sidebar {
     }
     // Layers have columns and styles of their own, which only the editor changes.
     find("aside", HTMLElement).dataset.mark = spec.layers ? "layers" : (spec.mark ?? "point");
+    find("#hints", HTMLElement).textContent = spec.mark === "parallel" ? HINTS.parallel : HINTS.plane;
     showStats(this.plot.stats, spec);
     if (!this.plot.hasAttribute("session")) keepInAddress(this.plot, auto.checked);
     for (const panel of this.#panels) panel(spec, this.#dataset(spec));
@@ -117,7 +139,8 @@ export class Sidebar {
   /** @param {Stats} stats */
   #adapt(stats) {
     const spec = this.plot?.spec;
-    if (!auto.checked || !this.plot || !spec || spec.layers || spec.mark === "density") return;
+    if (!auto.checked || !this.plot || !spec || spec.layers || !["point", "line"].includes(spec.mark ?? "point"))
+      return;
     const suitable = spec.mark === "line" ? suitableLines : suitableMarkers;
     const { size, opacity } = suitable(stats, this.plot.clientWidth * this.plot.clientHeight);
     // A mixture of categories has none of their colours, and a shape or a border needs room.
@@ -142,6 +165,6 @@ function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }, { mark, 
   const drawn =
     mark === "line" || layers
       ? `${counted(rows, "row")}${filter ? " before the filter" : ""}, ${counted(primitivesDrawn, layers ? "mark" : "segment")} in view`
-      : `${rowsDrawn.toLocaleString("en")} of ${counted(rows, "row")} in view, drawn as ${counted(primitivesDrawn, "mark")}`;
+      : `${rowsDrawn.toLocaleString("en")} of ${counted(rows, "row")} in view, drawn as ${counted(primitivesDrawn, { parallel: "segment", splatter: "cell" }[String(mark)] ?? "mark")}`;
   find("#stats", HTMLOutputElement).value = `${drawn} · ${byteSize(bytesReceived)} received`;
 }

@@ -78,7 +78,7 @@ export function stylePanel(sidebar) {
       .map(({ name }) => name);
     /** @type {Choice} */
     const none = spec.mark === "line" && spec.series && !spec.color?.value ? ["(by series)", ""] : CONSTANT;
-    offer("#color-field", [none, ...((spec.mark ?? "point") === "point" ? allBut() : categories)], spec.color?.field);
+    offer("#color-field", [none, ...(takesNumbers(spec) ? allBut() : categories)], spec.color?.field);
     showPalette(spec, dataset?.columns.find(({ name }) => name === spec.color?.field)?.type);
     for (const key of /** @type {const} */ (["size", "opacity"]))
       offer(`#${key}-field`, [CONSTANT, ...allBut("text")], spec[key]?.field);
@@ -107,7 +107,7 @@ export function stylePanel(sidebar) {
  */
 function showPalette(spec, type) {
   const { field, scheme, scale, value } = spec.color ?? {};
-  const isNumeric = (spec.mark ?? "point") === "point" && type !== "text" && type !== "boolean";
+  const isNumeric = takesNumbers(spec) && type !== "text" && type !== "boolean";
   const isCategorical = Boolean(field) && (!isNumeric || scale === "category");
   const numeric = type === "time" ? ["time"] : ["linear", "log", "symlog", "category"];
   const scales = spec.mark === "density" ? ["equalized", "log", "linear"] : isNumeric ? numeric : [];
@@ -120,6 +120,14 @@ function showPalette(spec, type) {
   const parts = getComputedStyle(color).color.match(/[\d.]+/g) ?? [];
   const hex = parts.slice(0, 3).map((part) => Math.round(Number(part)).toString(16).padStart(2, "0"));
   color.value = `#${hex.join("")}`;
+}
+
+/**
+ * Whether its mark can be coloured by a number.
+ * @param {Spec} spec
+ */
+function takesNumbers({ mark = "point" }) {
+  return mark === "point" || mark === "parallel";
 }
 
 /** @param {Spec} spec */

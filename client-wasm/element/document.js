@@ -125,6 +125,29 @@ function setDomain(spec, name, domain) {
 }
 
 /**
+ * The spec with one of its dimensions at another place among them.
+ * @param {Spec} spec
+ * @param {number} from
+ * @param {number} to
+ */
+export function withAxisMoved(spec, from, to) {
+  const next = copy(spec);
+  next.dimensions?.splice(to, 0, ...next.dimensions.splice(from, 1));
+  return next;
+}
+
+/**
+ * Whether a merge patch sets all that another does, and so makes that one needless.
+ * @param {unknown} later
+ * @param {unknown} earlier
+ * @returns {boolean}
+ */
+export function replaces(later, earlier) {
+  if (!isObject(later) || !isObject(earlier)) return !isObject(later) && !isObject(earlier);
+  return Object.keys(earlier).every((key) => Object.hasOwn(later, key) && replaces(later[key], earlier[key]));
+}
+
+/**
  * The merge patch from one value to another, or `undefined` if they are the same.
  * @param {unknown} from
  * @param {unknown} to
@@ -143,7 +166,7 @@ export function difference(from, to) {
  * @param {unknown} value
  * @returns {value is Record<string, unknown>}
  */
-function isObject(value) {
+export function isObject(value) {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 

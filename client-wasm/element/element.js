@@ -1,13 +1,14 @@
 // <cover-plot>: the public face of one plot. It works at once, and hands its spec to the wasm
 // client when that has loaded.
 
-import { copy, onScreen, patched, withView } from "./document.js";
+import { Axes } from "./axes.js";
+import { copy, onScreen, patched, withAxisMoved, withView } from "./document.js";
 import { picture, saveRows } from "./exports.js";
 import { Follower } from "./follower.js";
 import { listen } from "./input.js";
 import { Overlay } from "./overlay.js";
 import { Picker } from "./picker.js";
-import { toggled, withSelection } from "./predicates.js";
+import { toggled, withBrush, withFilters, withSelection } from "./predicates.js";
 import { save } from "./requests.js";
 import { Runtime } from "./runtime.js";
 import { Surface } from "./surface.js";
@@ -33,7 +34,17 @@ export class CoverPlot extends HTMLElement {
     rows: (format) => this.settled().then(() => saveRows(this.#server(), this.#selected, format)),
     onFailure: (message) => this.#emit("error", { message }),
   });
-  #overlay = new Overlay(this.attachShadow({ mode: "open" }), this.#toolbar);
+  #axes = new Axes({
+    brush: (axis, field, heights) => {
+      const json = heights && this.#call((client, id) => client.brush(id, axis, ...heights));
+      if (this.#spec) this.spec = withBrush(this.#spec, field, json ? JSON.parse(json) : undefined);
+    },
+    hold: (axis, x) => this.#call((client, id) => client.hold(id, axis, x)),
+    move: (from, to) => {
+      if (this.#spec) this.spec = withAxisMoved(this.#spec, from, to);
+    },
+  });
+  #overlay = new Overlay(this.attachShadow({ mode: "open" }), this.#toolbar, this.#axes.element);
   #picker = new Picker(
     (place) => this.#call((client, id) => client.pick(id, ...place)),
     (mark) => this.#hovered(mark),
@@ -104,7 +115,7 @@ export class CoverPlot extends HTMLElement {
       this.#transition?.stop();
       this.#spec = to;
       this.#transition = new Transition(from, view, to, duration, {
-        onFrame: (spec) => this.#call((client, id) => client.setSpec(id, JSON.stringify(spec))),
+        onFrame: (spec) => this.#draw(spec),
         onEnd: () => this.#adopt(this.#spec),
       });
       this.#report();
@@ -119,7 +130,8 @@ export class CoverPlot extends HTMLElement {
     return picture(format, {
       server: this.#server(),
       canvas: this.#overlay.canvas,
-      spec: this.spec,
+      annotate: (copy) => this.#call((client, id) => client.annotate(id, copy)),
+      spec: this.#linked(this.spec),
       dark: this.#plotStatus?.dark ?? false,
     });
   }
@@ -186,9 +198,23 @@ export class CoverPlot extends HTMLElement {
     transition?.stop();
     this.#spec = spec;
     // The plot is only done moving once the client has said how the last spec stands.
-    this.#call((client, id) => client.setSpec(id, JSON.stringify(spec)));
+    this.#draw(spec);
     this.#transition = undefined;
     if (transition) this.#report();
+  }
+
+  /** @param {Spec | null} spec */
+  #draw(spec) {
+    const linked = this.#linked(spec);
+    this.#call((client, id) => client.setSpec(id, JSON.stringify(linked), linked !== spec));
+  }
+
+  /**
+   * With the selections of the session's other plots in its filter.
+   * @param {Spec | null} spec
+   */
+  #linked(spec) {
+    return spec && withFilters(spec, this.#membership?.follower.selections ?? {});
   }
 
   /** @param {import("../coverplot.js").Predicate[][]} layers */
@@ -225,7 +251,9 @@ export class CoverPlot extends HTMLElement {
   /** Follows the session that the attributes name, and no other. */
   #join() {
     this.#membership?.leave.abort();
+    const wasLinked = this.#linked(this.#spec) !== this.#spec;
     this.#membership = undefined;
+    if (wasLinked) this.#draw(this.#spec);
     const [session, user] = [this.getAttribute("session"), this.getAttribute("user")];
     if (session && this.#live) {
       const [seat, leave] = [this.#live.connection.seat(session), new AbortController()];
@@ -234,6 +262,7 @@ export class CoverPlot extends HTMLElement {
         spec: () => this.#spec,
         follows: () => this.getAttribute("follow") !== "false",
         adopt: (spec) => this.#adopt(copy(spec)),
+        onSelections: () => this.#draw(this.#transition?.frame ?? this.#spec),
         onProgress: () => this.#report(),
         onCursors: () => this.#showCursors(),
         onRefused: (message) => this.#emit("error", { message }),
@@ -289,7 +318,7 @@ export class CoverPlot extends HTMLElement {
         },
         signal,
       );
-      if (this.#spec) runtime.client.setSpec(id, JSON.stringify(this.#spec));
+      if (this.#spec) runtime.client.setSpec(id, JSON.stringify(this.#spec), false);
       this.#measure();
       this.#join();
     } catch (error) {
@@ -349,6 +378,7 @@ export class CoverPlot extends HTMLElement {
       if (event.type === "status") this.#plotStatus = event;
       else if (event.type === "view") this.#view = event.view ?? undefined;
       else if (event.type === "box") this.#overlay.showRegion(event);
+      else if (event.type === "annotations") this.#axes.show(event.annotations);
       else if (event.type === "selection") this.#selectionChanged(event.selected);
       else if (event.type === "drawn") queueMicrotask(() => this.#select(event.layers));
       else this.#picker.answer(event.serial, event.type === "picked" ? event.mark : new Error(event.message));
@@ -374,13 +404,13 @@ export class CoverPlot extends HTMLElement {
     const changed = status.state !== this.#status?.state || status.message !== this.#status.message;
     this.#status = status;
     // A plot that has a picture keeps it in sight while the server is away.
-    const isAway = this.#view && this.#live?.connection.failure === status.message;
+    const isAway = this.#plotStatus?.open && this.#live?.connection.failure === status.message;
     this.#overlay.showStatus(isAway ? { state: "reconnecting", message: "" } : status, this.#plotStatus);
     if (changed) this.#emit("status", { ...status });
     if (changed && status.state === "error") this.#emit("error", { message: status.message });
     if (status.state === "error") this.#settle(status.message);
     else if (status.state === "complete") this.#settle();
-    else if (this.#view && !this.#plotStatus?.sized) this.#settle("the element is hidden or has no size");
+    else if (this.#plotStatus?.open && !this.#plotStatus.sized) this.#settle("the element is hidden or has no size");
   }
 
   /** @returns {Status | undefined} */

@@ -6,14 +6,36 @@ export interface PlotStatus {
   complete: boolean;
   pictures: number;
   error: string | null;
+  /** The server has opened all of its layers. */
+  open: boolean;
   sized: boolean;
   note: string | null;
   chrome: boolean;
   dark: boolean;
   /** Given until the canvas has been painted. */
   background: string | null;
-  /** Of the plot area. */
+  /** The lower edge of the toolbar's room. */
   top: number;
+}
+
+export interface Annotations {
+  texts: Text[];
+  /** Each axis, with the top and bottom of its brush. */
+  handles: { field: string; x: number; brush: [number, number] | null }[];
+  /** Of the axes. */
+  top: number;
+  height: number;
+}
+
+export interface Text {
+  text: string;
+  x: number;
+  y: number;
+  anchor: string;
+  size: number;
+  weight: number;
+  color: string;
+  halo: string | null;
 }
 
 export interface AxisState {
@@ -94,5 +116,6 @@ export type PlotEvent =
   | { type: "box"; frame: Frame | null; lasso: number[][] }
   | { type: "drawn"; layers: Predicate[][] }
   | { type: "selection"; selected: Selection | null }
+  | { type: "annotations"; annotations: Annotations | null }
   | { type: "picked"; serial: number; mark: Mark | null }
   | { type: "pickFailed"; serial: number; message: string };

@@ -1,5 +1,6 @@
 // A plot as a picture, and its selection as rows.
 
+import { make } from "./dom.js";
 import { post, save } from "./requests.js";
 
 /** @import { Spec } from "../coverplot.js" */
@@ -10,13 +11,16 @@ const ROW_FORMATS = { csv: "text/csv", arrow: "application/vnd.apache.arrow.stre
 /**
  * A PNG is what is on screen. An SVG is drawn by the server.
  * @param {string} format
- * @param {{ server: URL, canvas: HTMLCanvasElement, spec: Spec | null, dark: boolean }} plot
+ * @param {{ server: URL, canvas: HTMLCanvasElement, annotate: (copy: HTMLCanvasElement) => void, spec: Spec | null, dark: boolean }} plot
  * @returns {Promise<Blob>}
  */
-export async function picture(format, { server, canvas, spec, dark }) {
+export async function picture(format, { server, canvas, annotate, spec, dark }) {
   if (format === "png") {
+    const copy = make("canvas", { width: canvas.width, height: canvas.height });
+    copy.getContext("2d")?.drawImage(canvas, 0, 0);
+    annotate(copy);
     /** @type {Blob | null} */
-    const blob = await new Promise((resolve) => canvas.toBlob(resolve));
+    const blob = await new Promise((resolve) => copy.toBlob(resolve));
     if (!blob) throw new Error("the browser could not encode the picture");
     return blob;
   }

@@ -1,6 +1,7 @@
 // Keeps one element's spec and one of a session's plots the same.
 
 import { difference, withDomainsOf } from "./document.js";
+import { selectionsOf } from "./predicates.js";
 
 /** @import { Spec } from "../coverplot.js" */
 /** @import { Seat } from "./seat.js" */
@@ -10,12 +11,15 @@ import { difference, withDomainsOf } from "./document.js";
  * @property {() => Spec | null} spec
  * @property {() => boolean} follows Whether the camera is shared too.
  * @property {(spec: Spec | null) => void} adopt
+ * @property {() => void} onSelections
  * @property {() => void} onProgress
  * @property {() => void} onCursors
  * @property {(message: string) => void} onRefused
  */
 
 export class Follower {
+  /** What the session's other plots select in each dataset. */
+  selections = selectionsOf([]);
   #host;
   /** Whether the element has been brought into line with the document of this connection. */
   #isInStep = false;
@@ -48,11 +52,18 @@ export class Follower {
   follow() {
     if (this.seat.isCurrent) {
       const [own, shared] = [this.#host.spec(), this.seat.spec(this.plot)];
+      const selections = selectionsOf(this.seat.othersThan(this.plot));
+      const areNew = JSON.stringify(selections) !== JSON.stringify(this.selections);
+      this.selections = selections;
       const isJoining = !this.#isInStep;
       this.#isInStep = true;
-      if (isJoining && own && !shared) return this.seat.edit({ plot: this.plot, patch: own, gesture: false });
+      if (isJoining && own && !shared) {
+        this.#host.onSelections();
+        return this.seat.edit({ plot: this.plot, patch: own, gesture: false });
+      }
       const next = shared && own && !this.#host.follows() ? withDomainsOf(shared, own) : shared;
       if (difference(own, next) !== undefined) this.#host.adopt(next);
+      else if (areNew) this.#host.onSelections();
     }
     this.#host.onProgress();
   }

@@ -67,12 +67,11 @@ export function listen(overlay, runtime, id, listener, signal) {
   });
   on(canvas, "dblclick", (event) => client.toggleAt(id, ...place(event)) ?? client.key(id, "Home"));
   on(canvas, "wheel", (event) => {
-    event.preventDefault();
     // With shift held, browsers turn a vertical wheel into a horizontal one.
     const steps = event.deltaY || (event.shiftKey ? event.deltaX : 0);
     const gain = event.ctrlKey && Math.abs(steps) < 50 ? PINCH_GAIN : 1;
     const pixels = steps * gain * (WHEEL_UNITS[event.deltaMode] ?? 1);
-    if (pixels !== 0) client.wheel(id, ...place(event), pixels, event.shiftKey, event.altKey);
+    if (pixels === 0 || client.wheel(id, ...place(event), pixels, event.shiftKey, event.altKey)) event.preventDefault();
   });
   on(canvas, "keydown", (event) => {
     if (event.key === "Escape" && canvas.matches(":active")) client.cancel(id);

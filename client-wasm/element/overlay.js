@@ -38,14 +38,24 @@ export class Overlay {
   /**
    * @param {ShadowRoot} shadow
    * @param {Toolbar} toolbar
+   * @param {HTMLElement} axes
    */
-  constructor(shadow, toolbar) {
+  constructor(shadow, toolbar, axes) {
     this.toolbar = toolbar;
     shadow.adoptedStyleSheets = [sheet];
     const lasso = document.createElementNS(SVG, "svg");
     lasso.classList.add("lasso");
     lasso.append(this.#lasso);
-    this.#root.append(this.canvas, this.#tiles, this.#highlight.element, this.#box, lasso, this.#cursors, this.#status);
+    this.#root.append(
+      this.canvas,
+      this.#tiles,
+      this.#highlight.element,
+      axes,
+      this.#box,
+      lasso,
+      this.#cursors,
+      this.#status,
+    );
     this.#root.append(toolbar.element, toolbar.chip, this.#tooltip.ring, this.#tooltip.panel, this.#error);
     shadow.append(this.#root);
   }

@@ -1,6 +1,6 @@
-// How a click on the key, or a region drawn by hand, changes a spec.
+// How a click on the key, a region drawn by hand, or another plot's selection changes a spec.
 
-import { copy } from "./document.js";
+import { copy, isObject } from "./document.js";
 
 /** @import { Layer, Predicate, Spec, Value } from "../coverplot.js" */
 /** @import { Toggle } from "./events.js" */
@@ -33,6 +33,60 @@ function withPredicates(spec, key, change) {
  */
 export function withSelection(spec, layers) {
   return withPredicates(spec, "selection", (_, number) => layers[number] ?? []);
+}
+
+/**
+ * @param {Spec} spec
+ * @param {string} field
+ * @param {Predicate | undefined} brush
+ */
+export function withBrush(spec, field, brush) {
+  const isOwn = (/** @type {Predicate} */ other) => ("range" in other || "oneOf" in other) && other.field === field;
+  return withPredicates(spec, "selection", (selection) => {
+    const others = selection.filter((other) => !isOwn(other));
+    return brush
+      ? others.toSpliced(selection.some(isOwn) ? selection.findIndex(isOwn) : others.length, 0, brush)
+      : others;
+  });
+}
+
+/**
+ * What some checked specs select in each dataset. Of a plot's layers on one dataset, the first with a selection counts.
+ * @param {Spec[]} specs
+ * @returns {Record<string, Predicate[]>}
+ */
+export function selectionsOf(specs) {
+  /** @type {Record<string, Predicate[]>} */
+  const all = Object.create(null);
+  for (const spec of specs) {
+    const layers = (spec.layers ?? [spec])
+      .map((layer) => ({ ...spec, ...layer }))
+      .filter(({ selection }) => selection?.length);
+    for (const [dataset = "", [first]] of Map.groupBy(layers, (layer) => layer.dataset))
+      all[dataset] = [...(all[dataset] ?? []), ...(first?.selection ?? [])];
+  }
+  return all;
+}
+
+/**
+ * Adds predicates to the filter of each layer on their dataset. It is the same object if there are none, or if it is
+ * malformed.
+ * @param {Spec} spec
+ * @param {Record<string, Predicate[]>} datasets
+ */
+export function withFilters(spec, datasets) {
+  const layers = spec.layers ?? [spec];
+  if (
+    !Array.isArray(layers) ||
+    ![spec, ...layers].every((layer) => isObject(layer) && Array.isArray(layer.filter ?? []))
+  )
+    return spec;
+  const added = layers.map(({ dataset = spec.dataset ?? "" }) =>
+    Object.hasOwn(datasets, dataset) ? datasets[dataset] : undefined,
+  );
+  return added.some(Boolean)
+    ? withPredicates(spec, "filter", (filter, number) => [...filter, ...(added[number] ?? [])])
+    : spec;
 }
 
 /**

@@ -3,7 +3,7 @@
 // Plots show the document with the unconfirmed edits on top. So a plot never jumps back to a state
 // that its own edits have overtaken, and once they are all confirmed every page shows the same.
 
-import { merge } from "./document.js";
+import { merge, replaces } from "./document.js";
 
 /** @import { Spec } from "../coverplot.js" */
 /** @import { Client } from "../generated/client.js" */
@@ -96,7 +96,16 @@ export class Seat {
   spec(plot) {
     const edits = this.#edits.filter((edit) => edit.plot === plot);
     const spec = edits.reduce((spec, edit) => merge(spec, edit.patch), /** @type {unknown} */ (this.#plots.get(plot)));
-    return /** @type {Spec | null} */ (spec instanceof Object && "dataset" in spec ? spec : null);
+    return /** @type {Spec | null} */ (spec instanceof Object && ("dataset" in spec || "layers" in spec) ? spec : null);
+  }
+
+  /** @param {string} plot */
+  othersThan(plot) {
+    const names = new Set([...this.#plots.keys(), ...this.#edits.map((edit) => edit.plot)]);
+    // The server has checked all but this page's own edits.
+    const isSound = (/** @type {string} */ name) =>
+      this.isConfirmed(name) || this.#link.client.isValid(JSON.stringify(this.spec(name)));
+    return [...names].flatMap((name) => (name !== plot && isSound(name) && this.spec(name)) || []);
   }
 
   /** @param {string} plot */
@@ -108,6 +117,10 @@ export class Seat {
   edit(edit) {
     if (edit.gesture)
       this.#edits = this.#edits.filter((other) => !(other.gesture && other.plot === edit.plot) || other.serial);
+    // A brush or a slider makes an edit in every frame.
+    const last = this.#edits.at(-1);
+    if (last?.plot === edit.plot && !last.serial && !last.gesture && !edit.gesture && replaces(edit.patch, last.patch))
+      this.#edits.pop();
     this.#edits.push(edit);
     this.#changed();
   }

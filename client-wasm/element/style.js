@@ -22,7 +22,17 @@ canvas:focus-visible { outline: 1px solid var(--line); outline-offset: -1px; }
 .tiles span { display: inline-block; padding: 0 4px; background: #c2410c; color: #fff; font-size: 10px; vertical-align: top; }
 .ring { border: 1.5px solid var(--text); border-radius: 50%; box-shadow: 0 0 0 1.5px var(--panel); translate: -50% -50%; }
 .highlight { scale: 1 -1; fill: none; stroke-linecap: round; stroke-linejoin: round; }
-.cursors { inset: 0; }
+.cursors, .axes, .axes > svg { inset: 0; width: 100%; height: 100%; }
+.axes > * { position: absolute; }
+.axes text { dominant-baseline: central; paint-order: stroke; stroke-width: 3px; stroke-linejoin: round; white-space: pre; }
+.axes > :is(.strip, .grip) { position: absolute; padding: 0; border-radius: 4px; pointer-events: auto; touch-action: none; }
+.strip { cursor: ns-resize; }
+.axes > .grip { cursor: ew-resize; }
+.axes > :is(.strip, .grip):hover { background: color-mix(in srgb, var(--text) 9%, transparent); }
+.ghost { background: var(--accent); }
+.plot:has(.strip) > canvas { touch-action: auto; }
+.plot:has(.strip) .planar { display: none; }
+.plot:has(.strip) .selection { top: auto; bottom: 0; padding-block: 0; border: 0; box-shadow: none; }
 .cursor { position: absolute; color: #fff; font-size: 11px; white-space: pre; }
 .cursor::before { content: ""; position: absolute; width: 12px; height: 15px; background: var(--ink);
   clip-path: polygon(0 0, 100% 66%, 45% 70%, 12% 100%); }

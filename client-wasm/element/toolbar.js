@@ -38,10 +38,11 @@ export class Toolbar {
       );
     }
     this.#choose("pan");
+    const planar = [...this.#tools.values(), this.#button("Fit", "Show all rows (double-click)", commands.fit)];
+    for (const button of planar) button.className = "planar";
     this.element.append(
       this.#failure,
-      ...this.#tools.values(),
-      this.#button("Fit", "Show all rows (double-click)", commands.fit),
+      ...planar,
       this.#button("PNG", "Save the plot as a picture", () => commands.picture("png")),
       this.#button("SVG", "Save the plot as vectors", () => commands.picture("svg")),
     );

@@ -5,6 +5,14 @@ export class Client {
     free(): void;
     [Symbol.dispose](): void;
     addPlot(plot: number, link: number, canvas: HTMLCanvasElement): void;
+    /**
+     * Completes a copy of a plot's canvas with the text that the script shows over it.
+     */
+    annotate(plot: number, copy: HTMLCanvasElement): void;
+    /**
+     * The predicate for a brush on such an axis, as JSON.
+     */
+    brush(plot: number, axis: number, from: number, to: number): string | undefined;
     cancel(plot: number): void;
     connected(link: number): void;
     contextLost(): void;
@@ -20,6 +28,10 @@ export class Client {
      * Draws one block and sends new views. Returns whether another frame is needed.
      */
     frame(now: number): boolean;
+    /**
+     * Moves an axis of parallel coordinates, or without an `x` lets go of it.
+     */
+    hold(plot: number, axis: number, x?: number | null): void;
     isValid(spec: string): boolean;
     join(link: number, seat: number, session: string, user: string): void;
     /**
@@ -66,7 +78,10 @@ export class Client {
      * Lets refused plots ask again. Returns whether there were any.
      */
     retry(): boolean;
-    setSpec(plot: number, json: string): void;
+    /**
+     * It `is_linked` if its filter has the selections of other plots.
+     */
+    setSpec(plot: number, json: string, is_linked: boolean): void;
     /**
      * The size is in device pixels.
      */
@@ -87,7 +102,10 @@ export class Client {
      * The entry of the key at a place, as JSON.
      */
     toggleAt(plot: number, x: number, y: number): string | undefined;
-    wheel(plot: number, x: number, y: number, pixels: number, only_x: boolean, only_y: boolean): void;
+    /**
+     * Returns whether there is a view to move.
+     */
+    wheel(plot: number, x: number, y: number, pixels: number, only_x: boolean, only_y: boolean): boolean;
 }
 
 export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembly.Module;
@@ -96,6 +114,8 @@ export interface InitOutput {
     readonly memory: WebAssembly.Memory;
     readonly __wbg_client_free: (a: number, b: number) => void;
     readonly client_addPlot: (a: number, b: number, c: number, d: any) => [number, number];
+    readonly client_annotate: (a: number, b: number, c: any) => [number, number];
+    readonly client_brush: (a: number, b: number, c: number, d: number, e: number) => [number, number];
     readonly client_cancel: (a: number, b: number) => void;
     readonly client_connected: (a: number, b: number) => void;
     readonly client_contextLost: (a: number) => void;
@@ -105,6 +125,7 @@ export interface InitOutput {
     readonly client_edit: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number) => void;
     readonly client_events: (a: number) => [number, number, number, number];
     readonly client_frame: (a: number, b: number) => number;
+    readonly client_hold: (a: number, b: number, c: number, d: number, e: number) => void;
     readonly client_isValid: (a: number, b: number, c: number) => number;
     readonly client_join: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly client_key: (a: number, b: number, c: number, d: number) => number;
@@ -121,13 +142,13 @@ export interface InitOutput {
     readonly client_release: (a: number, b: number, c: number) => number;
     readonly client_removePlot: (a: number, b: number) => void;
     readonly client_retry: (a: number) => number;
-    readonly client_setSpec: (a: number, b: number, c: number, d: number) => void;
+    readonly client_setSpec: (a: number, b: number, c: number, d: number, e: number) => void;
     readonly client_setSurface: (a: number, b: number, c: number, d: number, e: number, f: number) => void;
     readonly client_settle: (a: number, b: number) => number;
     readonly client_stats: (a: number, b: number) => [number, number];
     readonly client_tiles: (a: number, b: number) => [number, number];
     readonly client_toggleAt: (a: number, b: number, c: number, d: number) => [number, number];
-    readonly client_wheel: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
+    readonly client_wheel: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => number;
     readonly __wbindgen_malloc: (a: number, b: number) => number;
     readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
     readonly __wbindgen_free: (a: number, b: number, c: number) => void;

@@ -23,6 +23,34 @@ export class Client {
         }
     }
     /**
+     * Completes a copy of a plot's canvas with the text that the script shows over it.
+     * @param {number} plot
+     * @param {HTMLCanvasElement} copy
+     */
+    annotate(plot, copy) {
+        const ret = wasm.client_annotate(this.__wbg_ptr, plot, copy);
+        if (ret[1]) {
+            throw takeFromExternrefTable0(ret[0]);
+        }
+    }
+    /**
+     * The predicate for a brush on such an axis, as JSON.
+     * @param {number} plot
+     * @param {number} axis
+     * @param {number} from
+     * @param {number} to
+     * @returns {string | undefined}
+     */
+    brush(plot, axis, from, to) {
+        const ret = wasm.client_brush(this.__wbg_ptr, plot, axis, from, to);
+        let v1;
+        if (ret[0] !== 0) {
+            v1 = getStringFromWasm0(ret[0], ret[1]);
+            wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
+        }
+        return v1;
+    }
+    /**
      * @param {number} plot
      */
     cancel(plot) {
@@ -111,6 +139,15 @@ export class Client {
     frame(now) {
         const ret = wasm.client_frame(this.__wbg_ptr, now);
         return ret !== 0;
+    }
+    /**
+     * Moves an axis of parallel coordinates, or without an `x` lets go of it.
+     * @param {number} plot
+     * @param {number} axis
+     * @param {number | null} [x]
+     */
+    hold(plot, axis, x) {
+        wasm.client_hold(this.__wbg_ptr, plot, axis, !isLikeNone(x), isLikeNone(x) ? 0 : x);
     }
     /**
      * @param {string} spec
@@ -320,14 +357,17 @@ export class Client {
         return ret !== 0;
     }
     /**
+     * It `is_linked` if its filter has the selections of other plots.
      * @param {number} plot
      * @param {string} json
+     * @param {boolean} is_linked
      */
-    setSpec(plot, json) {
+    setSpec(plot, json, is_linked) {
         const val2 = +plot;
+        const val3 = +is_linked;
         const ptr0 = passStringToWasm0(json, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
         const len0 = WASM_VECTOR_LEN;
-        wasm.client_setSpec(this.__wbg_ptr, val2, ptr0, len0);
+        wasm.client_setSpec(this.__wbg_ptr, val2, ptr0, len0, val3);
     }
     /**
      * The size is in device pixels.
@@ -394,15 +434,18 @@ export class Client {
         return v1;
     }
     /**
+     * Returns whether there is a view to move.
      * @param {number} plot
      * @param {number} x
      * @param {number} y
      * @param {number} pixels
      * @param {boolean} only_x
      * @param {boolean} only_y
+     * @returns {boolean}
      */
     wheel(plot, x, y, pixels, only_x, only_y) {
-        wasm.client_wheel(this.__wbg_ptr, plot, x, y, pixels, only_x, only_y);
+        const ret = wasm.client_wheel(this.__wbg_ptr, plot, x, y, pixels, only_x, only_y);
+        return ret !== 0;
     }
 }
 if (Symbol.dispose) Client.prototype[Symbol.dispose] = Client.prototype.free;
@@ -459,6 +502,9 @@ function __wbg_get_imports() {
         },
         __wbg_bufferSubData_6dcda1ba2321d376: function(arg0, arg1, arg2, arg3, arg4) {
             arg0.bufferSubData(arg1 >>> 0, arg2, getArrayU8FromWasm0(arg3, arg4));
+        },
+        __wbg_clearBufferuiv_e723936f302725de: function(arg0, arg1, arg2, arg3, arg4) {
+            arg0.clearBufferuiv(arg1 >>> 0, arg2, getArrayU32FromWasm0(arg3, arg4));
         },
         __wbg_clearRect_428f96a6ba73b2f4: function(arg0, arg1, arg2, arg3, arg4) {
             arg0.clearRect(arg1, arg2, arg3, arg4);
@@ -550,6 +596,9 @@ function __wbg_get_imports() {
         __wbg_framebufferTexture2D_b6250a0c37eb48c2: function(arg0, arg1, arg2, arg3, arg4, arg5) {
             arg0.framebufferTexture2D(arg1 >>> 0, arg2 >>> 0, arg3 >>> 0, arg4, arg5);
         },
+        __wbg_framebufferTextureLayer_2f6e24e2dbf9b214: function(arg0, arg1, arg2, arg3, arg4, arg5) {
+            arg0.framebufferTextureLayer(arg1 >>> 0, arg2 >>> 0, arg3, arg4, arg5);
+        },
         __wbg_getContext_9d32151c28a36ed6: function() { return handleError(function (arg0, arg1, arg2, arg3) {
             const ret = arg0.getContext(getStringFromWasm0(arg1, arg2), arg3);
             return isLikeNone(ret) ? 0 : addToExternrefTable0(ret);
@@ -631,6 +680,10 @@ function __wbg_get_imports() {
             const ret = new Float32Array(getArrayF32FromWasm0(arg0, arg1));
             return ret;
         },
+        __wbg_new_from_slice_b8daf545a41c6aa0: function(arg0, arg1) {
+            const ret = new Uint8Array(getArrayU8FromWasm0(arg0, arg1));
+            return ret;
+        },
         __wbg_parse_c3f72b5a24f83c01: function() { return handleError(function (arg0, arg1) {
             const ret = JSON.parse(getStringFromWasm0(arg0, arg1));
             return ret;
@@ -692,6 +745,9 @@ function __wbg_get_imports() {
         __wbg_texStorage2D_e0ebb5940fa1fc5e: function(arg0, arg1, arg2, arg3, arg4, arg5) {
             arg0.texStorage2D(arg1 >>> 0, arg2, arg3 >>> 0, arg4, arg5);
         },
+        __wbg_texStorage3D_a82e5be79cb278dc: function(arg0, arg1, arg2, arg3, arg4, arg5, arg6) {
+            arg0.texStorage3D(arg1 >>> 0, arg2, arg3 >>> 0, arg4, arg5, arg6);
+        },
         __wbg_texSubImage2D_4343af4633b8b8f8: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5, arg6, arg7, arg8, arg9) {
             arg0.texSubImage2D(arg1 >>> 0, arg2, arg3, arg4, arg5, arg6, arg7 >>> 0, arg8 >>> 0, arg9);
         }, arguments); },
@@ -706,6 +762,12 @@ function __wbg_get_imports() {
         },
         __wbg_uniform2f_7e4c627c4106dd3f: function(arg0, arg1, arg2, arg3) {
             arg0.uniform2f(arg1, arg2, arg3);
+        },
+        __wbg_uniform2fv_486658e6bcddfbaf: function(arg0, arg1, arg2, arg3) {
+            arg0.uniform2fv(arg1, getArrayF32FromWasm0(arg2, arg3));
+        },
+        __wbg_uniform2i_6a4b371f1eaad138: function(arg0, arg1, arg2, arg3) {
+            arg0.uniform2i(arg1, arg2, arg3);
         },
         __wbg_uniform3fv_58fa948c65cb5f6c: function(arg0, arg1, arg2, arg3) {
             arg0.uniform3fv(arg1, getArrayF32FromWasm0(arg2, arg3));

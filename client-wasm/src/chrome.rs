@@ -1,6 +1,6 @@
 //! Paints a plot's own canvas: background, grid, the marks from the shared GL canvas, and labels.
 
-use coverplot_chart::{Align, Layout, Palette, Rect, Surface};
+use coverplot_chart::{Align, Coat, Layout, Palette, Rect, Surface};
 use wasm_bindgen::{JsCast, JsValue};
 use web_sys::{CanvasRenderingContext2d, HtmlCanvasElement};
 
@@ -19,13 +19,13 @@ impl Chrome {
         self.context.clear_rect(0.0, 0.0, self.canvas.width().into(), self.canvas.height().into());
     }
 
-    /// `layers` puts each layer in turn in the lower left of a canvas, and gives its opacity.
+    /// `layers` puts each layer in turn in the lower left of a canvas, and gives its coat.
     pub(crate) fn paint<'a>(
         &self,
         surface: Surface,
         layout: &Layout,
         palette: &Palette,
-        layers: impl Iterator<Item = (&'a HtmlCanvasElement, f32)>,
+        layers: impl Iterator<Item = (&'a HtmlCanvasElement, &'a Coat)>,
     ) -> Result<(), JsValue> {
         let context = &self.context;
         let device = |length: f64| (length * surface.ratio).round();
@@ -48,15 +48,16 @@ impl Chrome {
             context.fill_rect(left, top, width, height);
         }
 
-        let [left, top, width, height] = trace(&layout.area);
         context.save();
-        for (marks, strength) in layers {
+        for (marks, coat) in layers {
+            let [left, top, width, height] = trace(&coat.frame);
             let from_top = f64::from(marks.height()) - height;
-            context.set_global_alpha(strength.into());
+            context.set_global_alpha(coat.strength.into());
             context.draw_image_with_html_canvas_element_and_sw_and_sh_and_dx_and_dy_and_dw_and_dh(
                 marks, 0.0, from_top, width, height, left, top, width, height,
             )?;
         }
+        let [left, top, width, height] = trace(&layout.area);
         context.set_global_alpha(1.0);
         context.begin_path();
         context.rect(left, top, width, height);
@@ -84,7 +85,7 @@ impl Chrome {
         }
     }
 
-    fn write(&self, layout: &Layout, palette: &Palette, ratio: f64) -> Result<(), JsValue> {
+    pub(crate) fn write(&self, layout: &Layout, palette: &Palette, ratio: f64) -> Result<(), JsValue> {
         let (context, mut font) = (&self.context, None);
         context.set_text_baseline("middle");
         context.set_line_join("round");

@@ -167,10 +167,11 @@ impl Client {
         Spec::from_json(spec).is_ok()
     }
 
+    /// It `is_linked` if its filter has the selections of other plots.
     #[wasm_bindgen(js_name = setSpec)]
-    pub fn set_spec(&mut self, plot: u32, json: String) {
+    pub fn set_spec(&mut self, plot: u32, json: String, is_linked: bool) {
         if let Some(plot) = self.plots.get_mut(&plot) {
-            plot.set_spec(&json, self.links.entry(plot.link).or_default(), self.gpu.as_mut());
+            plot.set_spec((&json, is_linked), self.links.entry(plot.link).or_default(), self.gpu.as_mut());
         }
     }
 
@@ -203,11 +204,28 @@ impl Client {
         self.steer(plot, |gestures, _, _| gestures.cancel());
     }
 
-    pub fn wheel(&mut self, plot: u32, x: f64, y: f64, pixels: f64, only_x: bool, only_y: bool) {
+    /// Returns whether there is a view to move.
+    pub fn wheel(&mut self, plot: u32, x: f64, y: f64, pixels: f64, only_x: bool, only_y: bool) -> bool {
         self.steer(plot, |gestures, camera, area| {
             gesture::wheel(camera, area, [x, y], pixels, [only_x, only_y]);
             gestures.rebase(camera);
-        });
+        })
+        .is_some()
+    }
+
+    /// Moves an axis of parallel coordinates, or without an `x` lets go of it.
+    pub fn hold(&mut self, plot: u32, axis: usize, x: Option<f64>) {
+        self.plots.get_mut(&plot).into_iter().for_each(|plot| plot.hold(x.map(|x| (axis, x))));
+    }
+
+    /// The predicate for a brush on such an axis, as JSON.
+    pub fn brush(&self, plot: u32, axis: usize, from: f64, to: f64) -> Option<String> {
+        Some(self.plots.get(&plot)?.brush(axis, [from, to])?.to_string())
+    }
+
+    /// Completes a copy of a plot's canvas with the text that the script shows over it.
+    pub fn annotate(&self, plot: u32, copy: HtmlCanvasElement) -> Result<(), JsValue> {
+        self.plots.get(&plot).map_or(Ok(()), |plot| plot.annotate(&Chrome::new(copy)?))
     }
 
     /// Returns whether the key means anything.

@@ -25,6 +25,10 @@ pub(crate) enum Event {
     Selection {
         selected: Option<Selection>,
     },
+    /// Only parallel coordinates have any.
+    Annotations {
+        annotations: Option<Annotations>,
+    },
     Picked {
         serial: u32,
         mark: Option<Mark>,
@@ -68,6 +72,8 @@ pub(crate) struct Status {
     /// The count that `settle` gives a value of.
     pub(crate) pictures: u32,
     pub(crate) error: Option<String>,
+    /// The server has opened all of its layers.
+    pub(crate) open: bool,
     /// The element has an area to draw on.
     pub(crate) sized: bool,
     /// On rows that are not shown.
@@ -75,8 +81,37 @@ pub(crate) struct Status {
     pub(crate) chrome: bool,
     pub(crate) dark: bool,
     pub(crate) background: Option<String>,
-    /// Of the plot area.
+    /// The lower edge of the toolbar's room.
     pub(crate) top: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Annotations {
+    pub(crate) texts: Vec<Text>,
+    pub(crate) handles: Vec<Handle>,
+    /// Of the axes.
+    pub(crate) top: f64,
+    pub(crate) height: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Text {
+    pub(crate) text: String,
+    pub(crate) x: f64,
+    pub(crate) y: f64,
+    pub(crate) anchor: &'static str,
+    pub(crate) size: f64,
+    pub(crate) weight: u32,
+    pub(crate) color: String,
+    pub(crate) halo: Option<String>,
+}
+
+/// An axis, and the top and bottom of its brush.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Handle {
+    pub(crate) field: String,
+    pub(crate) x: f64,
+    pub(crate) brush: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

@@ -7,8 +7,9 @@ use coverplot_chart::{Coat, LayerInfo, Shades};
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::encoding::{Dab, Painter};
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::message::{Aspect, PlotId, ServerMessage};
+use coverplot_protocol::message::{Aspect, Contents, PlotId, ServerMessage};
 use coverplot_protocol::records::Label;
+use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::{self, Mark};
 use coverplot_protocol::viewport::{Pixel, Viewport};
 
@@ -40,6 +41,12 @@ pub(crate) struct Layer {
     labels: (Stream, Option<Request>),
     lookup: Option<Lookup>,
     pub(crate) picture: Picture,
+    /// The request that a picture was last completed for.
+    pictured: Option<Request>,
+    /// Of a panel: its tiles cut to some brushes.
+    pub(crate) preview: Picture,
+    /// What its axes fit.
+    extent: Option<[Span; 2]>,
 }
 
 /// What a message has changed.
@@ -68,6 +75,9 @@ impl Layer {
             labels,
             lookup: None,
             picture,
+            pictured: None,
+            preview: Picture::default(),
+            extent: None,
         }
     }
 
@@ -81,7 +91,7 @@ impl Layer {
                     axis.field = Some(info.field.clone());
                 }
             }
-            (layer.dataset.clone(), layer.mark == Mark::Line, axes)
+            (layer.dataset.clone(), [Mark::Line, Mark::Parallel].map(|mark| layer.mark == mark), axes)
         };
         self.marks.refused.is_none() && plane(&self.style) == plane(style)
     }
@@ -107,6 +117,7 @@ impl Layer {
         } else {
             (self.style.number, self.style.role) = (style.number, style.role);
         }
+        self.pictured.take_if(|pictured| *pictured != request);
         self.wanted = (style, request);
     }
 
@@ -116,9 +127,15 @@ impl Layer {
         let crossings = description.and_then(|description| description.cover).filter(|_| style.is_translucent());
         self.crossings.1 = crossings.map(|cover| Request::new(&style, Some(Aspect::Crossings(cover))));
         self.labels.1 = style.label.as_ref().map(|_| Request::new(&style, Some(Aspect::Labels)));
-        if (&painter, &style.glyphs, style.mixes()) != (&self.painter, &self.style.glyphs, self.style.mixes()) {
-            (self.painter, self.restyles, self.lookup) = (painter, self.restyles + 1, None);
+        let looks = |painter: &Painter, style: &spec::Layer| {
+            (painter.clone().without_deferred_ramp(), style.glyphs.clone(), style.mixes())
+        };
+        if looks(&painter, &style) != looks(&self.painter, &self.style) {
+            (self.restyles, self.lookup) = (self.restyles + 1, None);
             self.marks.tiles.records.restyle(gpu);
+        }
+        if painter != self.painter {
+            (self.painter, self.lookup) = (painter, None);
         }
         let before = std::mem::replace(&mut self.style, style);
         if let Some((_, viewport)) =
@@ -157,7 +174,15 @@ impl Layer {
     }
 
     pub(crate) fn context_lost(&mut self) {
-        (self.picture, self.lookup) = Default::default();
+        (self.picture, self.preview, self.pictured, self.lookup) = Default::default();
+    }
+
+    /// Has its axes fit its rows. While it `is_linked`, and until that is over, they only grow: so they hold still under
+    /// another plot's selection.
+    pub(crate) fn refit(&mut self, is_linked: bool) {
+        let own = self.marks.opened.as_ref().and_then(|opened| opened.contents.extent);
+        let before = self.extent.filter(|_| is_linked || !self.is_current());
+        self.extent = before.into_iter().chain(own).reduce(|a, b| [0, 1].map(|axis| a[axis].with(b[axis])));
     }
 
     /// `None` until it has been opened.
@@ -165,7 +190,8 @@ impl Layer {
         let (opened, shades) = (self.marks.opened.as_ref()?, self.shades.as_ref().map(|shades| &shades.0));
         Some(LayerInfo {
             info: &opened.info,
-            contents: opened.contents,
+            contents: Contents { extent: self.extent, ..opened.contents },
+            matched: opened.matched.unwrap_or(opened.contents.rows.len()),
             description: &opened.description,
             painter: &self.painter,
             shades,
@@ -175,11 +201,24 @@ impl Layer {
     pub(crate) fn scene(&self, coat: &Coat) -> Scene {
         let records = match self.style.mark {
             Mark::Line => Records::Pieces,
+            Mark::Parallel => Records::Panel,
+            Mark::Splatter => Records::Splatter,
             _ if self.style.has_markers() => Records::Markers,
             Mark::Point if self.style.glyphs[0] == "circle" => Records::Points,
             _ => Records::Shaped,
         };
-        Scene::new(coat, records, self.restyles)
+        Scene::new(coat, records, self.painter.defers_ramp, self.restyles)
+    }
+
+    /// Of its picture, or of its preview.
+    fn scene_of(&self, coat: &Coat, is_preview: bool) -> Scene {
+        let mut scene = self.scene(coat);
+        scene.window = coat.window.filter(|_| is_preview);
+        scene
+    }
+
+    pub(crate) fn has_own_picture(&self) -> bool {
+        self.pictured.is_some()
     }
 
     /// Asks the server for whatever the layer now needs.
@@ -189,7 +228,7 @@ impl Layer {
             self.marks.is_open() && is_young && coat.is_some_and(|coat| !self.picture.is_exact(&self.scene(coat)));
         // A live plot that is ended again and again must still finish some pictures.
         let is_finishing =
-            |coat: &Coat| self.marks.has_all_of(&self.wanted.1, &coat.viewport) && self.can_improve(coat);
+            |coat: &Coat| self.marks.has_all_of(&self.wanted.1, &coat.viewport) && self.can_improve(coat, false);
         let is_finishing = self.marks.ended.is_some() && coat.is_some_and(is_finishing);
         if !is_under_way && !is_finishing && self.marks.ask(link, &self.wanted.1) {
             self.asked = Some((self.wanted.0.clone(), now));
@@ -230,6 +269,7 @@ impl Layer {
         let stream = if is_of_marks { &mut self.marks } else { &mut self.crossings.0 };
         if stream.receive(frame, viewport, gpu.as_deref_mut())? {
             self.picture.outdate();
+            self.preview.outdate();
         }
         if self.marks.ended.is_some() && !self.picture.is_under_way() {
             self.marks.ended = None;
@@ -256,21 +296,46 @@ impl Layer {
             && self.picture.is_exact(&self.scene(coat))
     }
 
-    pub(crate) fn can_improve(&self, coat: &Coat) -> bool {
-        let scene = self.scene(coat);
-        self.picture.can_improve(&scene, Holdings::new(&scene, &self.marks.tiles, &self.crossings.0.tiles))
+    pub(crate) fn can_improve(&self, coat: &Coat, is_preview: bool) -> bool {
+        let (scene, picture) =
+            (self.scene_of(coat, is_preview), if is_preview { &self.preview } else { &self.picture });
+        picture.can_improve(&scene, Holdings::new(&scene, &self.marks.tiles, &self.crossings.0.tiles))
     }
 
     /// Returns whether a pass finished.
-    pub(crate) fn draw(&mut self, gpu: &mut Gpu, coat: &Coat, budget: &mut f64) -> Result<bool, String> {
-        let scene = self.scene(coat);
-        let lookup = self.lookup.get_or_insert_with(|| match self.style.mark {
-            Mark::Line => Lookup::of_inks(gpu, self.painter.inks.as_ref()),
+    pub(crate) fn draw(
+        &mut self,
+        gpu: &mut Gpu,
+        coat: &Coat,
+        is_preview: bool,
+        budget: &mut f64,
+    ) -> Result<bool, String> {
+        let scene = self.scene_of(coat, is_preview);
+        let lookup = self.lookup.get_or_insert_with(|| match (self.style.mark, self.painter.deferred_ramp()) {
+            (Mark::Line, _) => Lookup::of_inks(gpu, self.painter.inks.as_ref()),
+            (_, Some(ramp)) => Lookup::of_ramp(gpu, ramp),
             _ => Lookup::of_glyphs(gpu, &self.style.glyphs),
         });
         let end_row = self.marks.opened.as_ref().map_or(0, |opened| opened.contents.rows.end);
         let styling = Styling { painter: &self.painter, mixes: self.style.mixes(), halo: scene.halo(), end_row };
-        self.picture.draw(gpu, &scene, (&mut self.marks.tiles, &self.crossings.0.tiles), (styling, lookup), budget)
+        let picture = if is_preview { &mut self.preview } else { &mut self.picture };
+        picture.draw(gpu, &scene, (&mut self.marks.tiles, &self.crossings.0.tiles), (styling, lookup), budget)
+    }
+
+    /// Notes a finished picture, so that no preview comes back while it is only drawn again.
+    pub(crate) fn note_picture(&mut self, coat: &Coat) {
+        if self.is_finished(coat) && self.pictured.is_none() {
+            self.pictured = Some(self.wanted.1.clone());
+        }
+    }
+
+    /// Puts its picture or its preview in the lower left of the shared canvas.
+    pub(crate) fn resolve(&self, gpu: &Gpu, coat: &Coat, is_preview: bool) {
+        let (picture, ramp) = (
+            if is_preview { &self.preview } else { &self.picture },
+            self.lookup.as_ref().filter(|_| self.painter.defers_ramp),
+        );
+        picture.resolve(gpu, &self.scene_of(coat, is_preview), coat, ramp);
     }
 
     /// Fits a density's shades to a view that has just been drawn, or for a start to its first tiles. Returns whether

@@ -41,10 +41,16 @@ impl Picks {
         Some(self.serials)
     }
 
+    /// Replaces a stream's path, and returns its number.
+    pub(crate) fn keep(&mut self, stream: PlotId, path: Path) -> u32 {
+        self.serials += 1;
+        self.paths.insert(stream, (self.serials, path));
+        self.serials
+    }
+
     pub(crate) fn traced(&mut self, stream: PlotId, mut trace: Trace) {
         if let Some(path) = trace.path.take() {
-            self.serials += 1;
-            self.paths.insert(stream, (self.serials, path));
+            self.keep(stream, path);
         }
         self.traces.insert(stream, trace);
     }

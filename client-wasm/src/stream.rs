@@ -133,7 +133,7 @@ impl Stream {
             None => (&mut self.foreword.0, &mut self.foreword.1),
         };
         match message {
-            ServerMessage::Described { description: told, .. } => *description = told,
+            ServerMessage::Described { description: told, .. } => *description = *told,
             ServerMessage::Matched { rows, .. } => *matched = Some(rows),
             ServerMessage::Opened { info, contents, resumed, .. } => {
                 let (description, matched) = std::mem::take(&mut self.foreword);

@@ -129,7 +129,7 @@ impl Segments {
     fn kept_in(&self, tiles: impl IntoIterator<Item = TileKey>) -> Vec<usize> {
         let [xs, ys] = [0, 1].map(|axis| self.0.iter().map(|point| point[axis]).collect());
         let table = Arc::new(Table::from_floats([("x", xs), ("y", ys)]).expect("the columns are equally long"));
-        let plane = Plane { table, axes: [0, 1].map(|column| Axis { column, scale: Scale::Linear }) };
+        let plane = Plane::new(table, [0, 1].map(|column| Axis { column, scale: Scale::Linear }));
         let lines = LiveLines::build(plane, Joining::default()).expect("there are no series").current();
         let rows = tiles.into_iter().flat_map(|key| lines.pieces(LineCover::General, key).rows);
         let kept: HashSet<usize> = rows.map(|[_, to]| to as usize - 1).collect();

@@ -78,7 +78,7 @@ impl Plot {
                 deltas.iter().try_for_each(|delta| self.records.apply(delta, contents.rows).map(drop))?;
                 self.contents = if partial { self.contents } else { contents };
             }
-            ServerMessage::Described { plot, description } if plot == self.id => self.description = Some(description),
+            ServerMessage::Described { plot, description } if plot == self.id => self.description = Some(*description),
             ServerMessage::Matched { plot, rows } if plot == self.id => self.matched = Some(rows),
             ServerMessage::Evict { plot, tiles } if plot == self.id && self.description.is_some() => {
                 tiles.into_iter().try_for_each(|key| self.records.evict(key))?
@@ -124,7 +124,7 @@ impl Viewer {
         let (mut description, mut matched) = (None, None);
         loop {
             match self.receive().await? {
-                ServerMessage::Described { description: told, .. } => description = Some(told),
+                ServerMessage::Described { description: told, .. } => description = Some(*told),
                 ServerMessage::Matched { rows, .. } => matched = Some(rows),
                 ServerMessage::Opened { info, contents, resumed, .. } => {
                     let (replica, records) =

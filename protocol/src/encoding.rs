@@ -13,7 +13,7 @@ use crate::line::LineCover;
 use crate::message::AxisInfo;
 use crate::records::Markers;
 use crate::scale::Span;
-use crate::spec::{Channel, Layer};
+use crate::spec::{Channel, Layer, Mark, Splatter};
 
 /// What a client needs to know of a layer's columns.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -22,6 +22,8 @@ pub struct Description {
     pub cover: Option<LineCover>,
     /// For colour, size, opacity and shape.
     pub channels: [Option<Values>; 4],
+    /// For x and y, if they are of categories. A category's code is then its place in scale space.
+    pub axes: [Option<Values>; 2],
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -222,6 +224,11 @@ pub struct Painter {
     pub size: Option<Gauge>,
     pub opacity: Option<Gauge>,
     pub shape: Option<Choice>,
+    /// Of a splatterplot: from a colour's code to its group.
+    pub groups: Option<Choice>,
+    /// Where marks combine, a ramp is applied to the mean of their values. So a mark's own colour only carries its value,
+    /// as red, or says that it has none, as green.
+    pub defers_ramp: bool,
 }
 
 /// How one marker looks. What is `None` is the same for the whole layer.
@@ -231,7 +238,7 @@ pub struct Dab {
     pub diameter: Option<f32>,
     /// Of each of its rows.
     pub opacity: Option<f32>,
-    /// Among the layer's.
+    /// Among the layer's; or in a splatterplot, its group.
     pub glyph: usize,
 }
 
@@ -242,29 +249,73 @@ impl Painter {
 
     pub fn new(layer: &Layer, description: &Description) -> Painter {
         let channel = |index: usize| layer.channels[index].as_ref().zip(description.channels[index].as_ref());
+        let (mut inks, mut groups) = (channel(COLOR).map(|(channel, values)| Inks::new(channel, values)), None);
+        if let (Some(Inks::Categories(choice, colors)), Mark::Splatter) = (&mut inks, layer.mark) {
+            colors.truncate(Splatter::MOST_GROUPS - 1);
+            choice.count = colors.len() as u32;
+            groups = Some(choice.clone());
+        }
         Painter {
-            inks: channel(COLOR).map(|(channel, values)| Inks::new(channel, values)),
+            defers_ramp: layer.mark == Mark::Parallel && matches!(inks, Some(Inks::Ramp(..))),
+            inks,
+            groups,
             size: channel(SIZE).and_then(|(channel, values)| Gauge::new(channel, values, Painter::SIZES)),
             opacity: channel(OPACITY).and_then(|(channel, values)| Gauge::new(channel, values, Painter::OPACITIES)),
             shape: channel(SHAPE).map(|(channel, values)| Choice::new(channel, values, layer.glyphs.len())),
         }
     }
 
-    /// Markers of one class can stand for each other: they have one shape, and radii within a pixel unless the range
+    /// Markers of one class can stand for each other: they are of one group, or have one shape and radii within a pixel unless the range
     /// of sizes is over 64 pixels.
     #[inline]
-    pub fn class(&self, size: u32, shape: u32) -> usize {
+    pub fn class(&self, code: impl Fn(usize) -> u32) -> usize {
+        if self.groups.is_some() {
+            return self.glyph(code);
+        }
         let size = self.size.map_or(0, |gauge| {
             let (least, spread) = (gauge.ends[0].min(gauge.ends[1]), (gauge.ends[1] - gauge.ends[0]).abs());
             let width = (spread / Painter::SIZE_CLASSES as f32).max(2.0);
-            (((gauge.diameter(gauge.part(size)) - least) / width) as usize).min(Painter::SIZE_CLASSES - 1)
+            (((gauge.diameter(gauge.part(code(SIZE))) - least) / width) as usize).min(Painter::SIZE_CLASSES - 1)
         });
-        self.glyph(shape) * Painter::SIZE_CLASSES + size
+        self.glyph(code) * Painter::SIZE_CLASSES + size
     }
 
     #[inline]
-    fn glyph(&self, code: u32) -> usize {
-        self.shape.as_ref().and_then(|choice| choice.of(code)).unwrap_or(0)
+    pub fn has_classes(&self) -> bool {
+        self.size.is_some() || self.shape.is_some() || self.groups.is_some()
+    }
+
+    #[inline]
+    fn glyph(&self, code: impl Fn(usize) -> u32) -> usize {
+        match &self.groups {
+            Some(groups) => groups.of(code(COLOR)).map_or(0, |group| group + 1),
+            None => self.shape.as_ref().and_then(|choice| choice.of(code(SHAPE))).unwrap_or(0),
+        }
+    }
+
+    /// The ramp that is applied after its marks have been combined.
+    pub fn deferred_ramp(&self) -> Option<&[Color]> {
+        self.inks.as_ref().filter(|_| self.defers_ramp).map(Inks::colors)
+    }
+
+    /// All of it that bears on the marks themselves.
+    pub fn without_deferred_ramp(mut self) -> Painter {
+        if let (Some(Inks::Ramp(_, colors)), true) = (&mut self.inks, self.defers_ramp) {
+            colors.clear();
+        }
+        self
+    }
+
+    /// The first group is of the rows that have no colour.
+    pub fn group_color(&self, group: usize) -> Option<Color> {
+        let colors = self.inks.as_ref()?.colors();
+        Some(group.checked_sub(1).and_then(|index| colors.get(index).copied()).unwrap_or(Color::NULL))
+    }
+
+    #[inline]
+    pub fn color(&self, code: u32) -> Option<Color> {
+        let carrying = |index: Option<usize>| Color(index.map_or([0, 255, 0, 255], |index| [index as u8, 0, 0, 255]));
+        self.inks.as_ref().map(|inks| if self.defers_ramp { carrying(inks.index(code)) } else { inks.of(code) })
     }
 
     #[inline]
@@ -279,15 +330,12 @@ impl Painter {
         let code = |channel: usize| tile.codes[channel].get(index).copied().unwrap_or(0);
         let tint = tile.tints.get(index).filter(|_| mixes && weight > 1);
         Dab {
-            color: self
-                .inks
-                .as_ref()
-                .map(|inks| tint.map_or_else(|| inks.of(code(COLOR)), |&tint| Color(tint).with_alpha(255))),
+            color: self.color(code(COLOR)).map(|own| tint.map_or(own, |&tint| Color(tint).with_alpha(255))),
             diameter: self.size.map(|gauge| gauge.diameter(gauge.part(code(SIZE)))),
             opacity: self
                 .opacity(code(OPACITY))
                 .map(|own| tint.map_or(own, |tint| (f32::from(tint[3]) / 255.0).powi(2))),
-            glyph: self.glyph(code(SHAPE)),
+            glyph: self.glyph(code),
         }
     }
 }

@@ -187,7 +187,7 @@ pub enum ServerMessage {
     /// changes.
     Described {
         plot: PlotId,
-        description: Description,
+        description: Box<Description>,
     },
     /// How many rows pass the filter. If there is one, this comes before `Opened` and before each update.
     Matched {

@@ -26,6 +26,11 @@ pub struct Span {
 }
 
 impl Span {
+    /// The least rising span that holds two rising ones.
+    pub fn with(self, other: Span) -> Span {
+        Span { start: self.start.min(other.start), end: self.end.max(other.end) }
+    }
+
     pub fn low(self) -> f64 {
         self.start.min(self.end)
     }

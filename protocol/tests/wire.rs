@@ -8,7 +8,7 @@ use coverplot_protocol::grid::{Level, Primitive, TileKey};
 use coverplot_protocol::line::{Crossing, LineCover, Path, Piece};
 use coverplot_protocol::message::*;
 use coverplot_protocol::packed::PackedTile;
-use coverplot_protocol::records::{Label, Markers, RecordDelta, RecordReplica, RecordTile, TracedPieces};
+use coverplot_protocol::records::{Label, Markers, Needs, RecordDelta, RecordReplica, RecordTile, TracedPieces};
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
@@ -141,7 +141,10 @@ fn record_tiles() -> [(RecordDelta, RecordTile); 9] {
     let narrow = markers(&[([3, 0], 2, 4), ([6, 2], 1, 3), ([4, 1], 1, 6)]);
     let grown = markers(&[([3, 0], 2, 4), ([4, 1], 1, 6), ([7, 3], 2, 8)]);
     let styled = |key, tile: &Markers, sources: &[_]| {
-        (RecordDelta::of_markers(key, tile, sources, true), RecordTile::Markers(tile.clone().into()))
+        (
+            RecordDelta::of_markers(key, tile, sources, Needs { knows_tints: true, has_order: true }),
+            RecordTile::Markers(tile.clone().into()),
+        )
     };
     let labels = vec![Label { steps: [5, 1000], rank: 77, text: "東京".to_owned() }];
     [
@@ -182,10 +185,11 @@ fn version_2_has_the_bytes_in_its_fixture() {
     let from_server = [
         ServerMessage::Described {
             plot: PLOT,
-            description: Description {
+            description: Box::new(Description {
                 cover: Some(LineCover::General),
                 channels: [Some(categories), Some(numbers), None, None],
-            },
+                axes: [None, Some(Values::Categories { listed: Vec::new(), count: 0 })],
+            }),
         },
         ServerMessage::Matched { plot: PLOT, rows: 4 },
         ServerMessage::RecordTile { plot: PLOT, rows: ROWS, delta: deltas[0].clone() },

@@ -40,6 +40,8 @@ pub(crate) struct Catalog {
     store: Option<Arc<Store>>,
     /// Part of a spec, for the first plot of each dataset that it suits.
     pub(crate) wishes: Value,
+    /// The session that the app opens with, if not a dataset.
+    pub(crate) home: Option<&'static str>,
     pub(crate) sessions: Sessions,
     pub(crate) cache: TileCache,
     pub(crate) metrics: Metrics,
@@ -55,6 +57,7 @@ impl Catalog {
             sessions: Sessions::new(store.clone(), sessions),
             store,
             wishes: json!({}),
+            home: None,
             cache: TileCache::new(cache_bytes),
             metrics: Metrics::default(),
         };

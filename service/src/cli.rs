@@ -23,7 +23,7 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Serve generated rows and a live feed, storing nothing
+    /// Serve a dashboard of generated rows and a live feed, storing nothing
     Demo(DemoArguments),
     /// Serve files, stored datasets and whatever is appended
     Serve(ServeArguments),
@@ -108,7 +108,7 @@ pub(crate) struct PlotArguments {
     /// A CSS colour, or a column to colour by
     #[arg(long, env = "COVERPLOT_COLOR")]
     pub(crate) color: Option<String>,
-    /// The kind of mark: point, line or density
+    /// The kind of mark: point, line, density, splatter or parallel
     #[arg(long, env = "COVERPLOT_MARK")]
     pub(crate) mark: Option<String>,
     /// A plot spec, which the flags above override

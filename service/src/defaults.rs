@@ -19,14 +19,26 @@ pub(crate) fn wished(name: &str, wishes: &Value) -> Result<(Value, Spec), Source
 
 /// The same, with its columns checked, and named unless it has layers.
 pub(crate) fn first_plot(name: &str, table: &Table, wishes: &Value) -> Result<Value, SourceError> {
-    let (mut document, spec) = wished(name, wishes)?;
+    let (mut document, spec) = wished(name, &with_dimensions(wishes, table))?;
     for layer in spec.layers.iter().filter(|layer| layer.dataset == name) {
         let [x, y] = source::resolve(table, layer, None)?.axes;
-        if document["layers"].is_null() {
+        if document["layers"].is_null() && spec.dimensions.is_empty() {
             merge(&mut document, &json!({"x": {"field": x.field}, "y": {"field": y.field}}));
         }
     }
     Ok(document)
+}
+
+/// Gives parallel coordinates that have no `dimensions` the table's first columns, numbers and times before text.
+pub(crate) fn with_dimensions(wishes: &Value, table: &Table) -> Value {
+    const MOST: usize = 8;
+    let mut columns: Vec<&Column> = table.columns().iter().collect();
+    columns.sort_by_key(|column| column.kind == Kind::Text);
+    let mut wishes = wishes.clone();
+    if wishes["mark"] == "parallel" && wishes["dimensions"].is_null() && columns.len() > 1 {
+        wishes["dimensions"] = columns.iter().take(MOST).map(|column| json!({"field": column.name})).collect();
+    }
+    wishes
 }
 
 /// The x and y columns, keeping those that are given.

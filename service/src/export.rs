@@ -38,6 +38,7 @@ struct Opened {
     snapshot: Snapshot,
     info: PlotInfo,
     contents: Contents,
+    matched: u64,
     description: Description,
     painter: Painter,
 }
@@ -69,7 +70,7 @@ fn open(catalog: &Catalog, layer: &Layer, aspect: Option<Aspect>) -> Result<Open
         .ok_or(SourceError::Refused("the lines changed their kind; ask again"))?;
     let description = Vocabulary::of(&snapshot.edition()).describe(snapshot.part().and_then(Part::cover));
     let (contents, painter) = (snapshot.edition().contents(), Painter::new(layer, &description));
-    Ok(Opened { snapshot, info: source.info, contents, description, painter })
+    Ok(Opened { matched: snapshot.edition().matches(), snapshot, info: source.info, contents, description, painter })
 }
 
 fn tiles(catalog: &Catalog, snapshot: &Snapshot, viewport: &Viewport) -> Result<Vec<(TileKey, Held)>, SourceError> {
@@ -83,14 +84,20 @@ fn tiles(catalog: &Catalog, snapshot: &Snapshot, viewport: &Viewport) -> Result<
 
 fn figure(spec: &Spec, layers: &[Opened], shades: &[Option<Shades>], surface: Surface) -> Option<Figure> {
     let known =
-        layers.iter().enumerate().map(|(index, Opened { info, contents, description, painter, .. })| LayerInfo {
-            info,
-            contents: *contents,
-            description,
-            painter,
-            shades: shades.get(index).and_then(Option::as_ref),
+        layers.iter().enumerate().map(|(index, Opened { info, contents, matched, description, painter, .. })| {
+            LayerInfo {
+                info,
+                contents: *contents,
+                matched: *matched,
+                description,
+                painter,
+                shades: shades.get(index).and_then(Option::as_ref),
+            }
         });
     let known: Vec<LayerInfo> = known.collect();
+    if !spec.dimensions.is_empty() {
+        return Figure::parallel(spec, &known, surface, false, None);
+    }
     let (axes, extent) =
         (Figure::axes(&known)?, Figure::contents(spec.layers.iter().zip(known.iter().copied())).extent);
     let views = [(0, &spec.x), (1, &spec.y)].map(|(index, axis)| {

@@ -3,7 +3,7 @@
 use coverplot_protocol::color::Color;
 use coverplot_protocol::encoding::Inks;
 use coverplot_protocol::glyph::Glyph;
-use js_sys::{Float32Array, Object, Uint32Array};
+use js_sys::{Float32Array, Object, Uint8Array, Uint32Array};
 use web_sys::{WebGl2RenderingContext as Gl, WebGlTexture};
 
 use super::Gpu;
@@ -54,6 +54,13 @@ impl Lookup {
             Some(&Uint32Array::from(&words[..])),
             uniforms,
         )
+    }
+
+    /// Of panels: a ramp's colours, then the one for no value.
+    pub(crate) fn of_ramp(gpu: &Gpu, ramp: &[Color]) -> Lookup {
+        let bytes: Vec<u8> = ramp.iter().chain([&Color::NULL]).flat_map(|color| color.0).collect();
+        let formats = [Gl::RGBA8, Gl::RGBA, Gl::UNSIGNED_BYTE];
+        Lookup::new(&gpu.gl, [ramp.len() + 1, 1], formats, Some(&Uint8Array::from(&bytes[..])), Vec::new())
     }
 
     /// Leaves it bound.

@@ -6,7 +6,10 @@ mod pacer;
 mod page;
 mod passes;
 mod program;
+mod splatter;
 mod target;
+
+use std::cell::OnceCell;
 
 use coverplot_chart::{Brush, Medium};
 use wasm_bindgen::{JsCast, JsValue};
@@ -17,7 +20,8 @@ pub(crate) use self::lookup::Lookup;
 pub(crate) use self::pacer::Pacer;
 pub(crate) use self::page::{Buffer, Page, Texel, Texture};
 pub(crate) use self::passes::{Records, ResolvePass};
-use self::program::Program;
+use self::program::{Program, source};
+pub(crate) use self::splatter::Splat;
 pub(crate) use self::target::Target;
 
 /// A box of device pixels from the lower left: x, y, width, height.
@@ -29,20 +33,19 @@ struct Programs {
     markers: Program,
     lines: Program,
     crossings: Program,
+    panel: Program,
     resolve: Program,
 }
 
 impl Programs {
     fn new(gl: &Gl) -> Result<Programs, String> {
-        macro_rules! source {
-            ($($file:literal),+) => { concat!($(include_str!(concat!("../../../shaders/", $file))),+) };
-        }
         Ok(Programs {
             points: Program::new(gl, source!("points.vert"), source!("points.frag"))?,
             shaped: Program::new(gl, source!("marker.glsl", "shaped.vert"), source!("markers.frag"))?,
             markers: Program::new(gl, source!("marker.glsl", "markers.vert"), source!("markers.frag"))?,
             lines: Program::new(gl, source!("lines.vert"), source!("stroke.glsl", "lines.frag"))?,
             crossings: Program::new(gl, source!("crossings.vert"), source!("stroke.glsl", "crossings.frag"))?,
+            panel: Program::new(gl, source!("panel.vert"), source!("panel.frag"))?,
             resolve: Program::new(gl, source!("resolve.vert"), source!("resolve.frag"))?,
         })
     }
@@ -56,6 +59,7 @@ pub(crate) struct Gpu {
     pub(crate) textures: Arena<Texture>,
     pub(crate) pacer: Pacer,
     programs: Programs,
+    splatter: OnceCell<Result<splatter::Programs, String>>,
     /// Whether float32 targets can be blended into. iOS has only float16.
     float32: bool,
     largest_point: f32,
@@ -83,6 +87,7 @@ impl Gpu {
                 .and_then(|size| size.as_f64())
                 .unwrap_or(2048.0) as i32,
             programs: Programs::new(&gl)?,
+            splatter: OnceCell::new(),
             buffers: Arena::new(gl.clone()),
             textures: Arena::new(gl.clone()),
             pacer: Pacer::new(gl.clone()),
@@ -96,14 +101,19 @@ impl Gpu {
         self.gl.is_context_lost()
     }
 
-    /// A clear target, which is the spare one if that will do.
-    pub(crate) fn target(&self, size: [i32; 2], brush: Brush, spare: Option<Target>) -> Result<Target, String> {
+    fn check_size(&self, size: [i32; 2]) -> Result<(), String> {
         if size[0].max(size[1]) > self.largest_texture {
             return Err(format!(
                 "the plot is over {} device pixels a side, the most that this GPU can draw",
                 self.largest_texture
             ));
         }
+        Ok(())
+    }
+
+    /// A clear target, which is the spare one if that will do.
+    pub(crate) fn target(&self, size: [i32; 2], brush: Brush, spare: Option<Target>) -> Result<Target, String> {
+        self.check_size(size)?;
         let format = match brush.medium {
             Medium::Paint => Gl::RGBA8,
             _ if !self.float32 => Gl::RGBA16F,

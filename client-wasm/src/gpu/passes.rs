@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use coverplot_chart::{Brush, Medium, Shades};
+use coverplot_chart::{Brush, Coat, Medium, Shades};
 use coverplot_protocol::color::Color;
 use coverplot_protocol::grid::{Primitive, STEP_BITS};
 use coverplot_protocol::line::LINE_STEP_BITS;
@@ -19,6 +19,10 @@ pub(crate) enum Records {
     /// The same, as another shape or as a density.
     Shaped,
     Markers,
+    /// Markers as lines between two axes.
+    Panel,
+    /// Markers as the rows of groups.
+    Splatter,
     Pieces,
     Crossings,
 }
@@ -32,6 +36,8 @@ impl Records {
 
 pub(crate) struct ResolvePass<'a> {
     gpu: &'a Gpu,
+    has_ramp: bool,
+    is_grey: bool,
 }
 
 fn with_alpha(color: Color) -> [f32; 4] {
@@ -43,19 +49,32 @@ impl Gpu {
         match records {
             Records::Points => &self.programs.points,
             Records::Shaped => &self.programs.shaped,
-            Records::Markers => &self.programs.markers,
+            Records::Markers | Records::Splatter => &self.programs.markers,
+            Records::Panel => &self.programs.panel,
             Records::Pieces => &self.programs.lines,
             Records::Crossings => &self.programs.crossings,
         }
     }
 
     /// Starts adding marks to a target.
-    pub(crate) fn begin_marks(&self, target: &Target, brush: Brush, records: Records, lookup: &Lookup) {
-        let (gl, program, painting) = (&self.gl, self.program(records), brush.medium == Medium::Paint);
+    /// A panel draws only the lines within `window`: the lowest heights on its two axes, then the highest.
+    pub(crate) fn begin_marks(
+        &self,
+        target: &Target,
+        (brush, records): (Brush, Records),
+        lookup: &Lookup,
+        window: [f32; 4],
+    ) {
+        self.use_attributes(records.are_plain());
+        self.begin_with(self.program(records), target, brush, lookup);
+        self.program(records).floats("window", &window);
+    }
+
+    pub(super) fn begin_with(&self, program: &Program, target: &Target, brush: Brush, lookup: &Lookup) {
+        let (gl, painting) = (&self.gl, brush.medium == Medium::Paint);
         target.bind();
         gl.enable(Gl::BLEND);
         gl.blend_func(Gl::ONE, if painting { Gl::ONE_MINUS_SRC_ALPHA } else { Gl::ONE });
-        self.use_attributes(records.are_plain());
         program.bind();
         lookup.bind(program);
         // Each program has only some of these.
@@ -96,7 +115,7 @@ impl Gpu {
                 (_, Medium::Density) => brush.ratio.max(step * (1 << STEP_BITS) as f32) / 2.0,
                 _ => brush.widest.max(0.5),
             };
-        let quads = records == Records::Pieces || 2.0 * reach > self.largest_point;
+        let quads = matches!(records, Records::Pieces | Records::Panel) || 2.0 * reach > self.largest_point;
         gl.scissor(x, y, width, height);
         gl.uniform4fv_with_f32_array(program.uniform("placement"), &placement);
         gl.uniform1f(program.uniform("reach"), reach);
@@ -124,8 +143,9 @@ impl Gpu {
     }
 
     /// Starts colouring the lower left of the shared canvas, which grows to fit the largest plot.
-    pub(crate) fn resolve(&self, [width, height]: [i32; 2], ink: Color, shades: Option<&Shades>) -> ResolvePass<'_> {
+    pub(crate) fn resolve(&self, [width, height]: [i32; 2], coat: &Coat, ramp: Option<&Lookup>) -> ResolvePass<'_> {
         let (gl, program) = (&self.gl, &self.programs.resolve);
+        let (ink, shades) = (coat.grey.unwrap_or(coat.brush.ink), coat.shades.as_ref());
         if self.canvas.width() < width as u32 || self.canvas.height() < height as u32 {
             self.canvas.set_width(self.canvas.width().max(width as u32));
             self.canvas.set_height(self.canvas.height().max(height as u32));
@@ -144,10 +164,13 @@ impl Gpu {
             });
         gl.uniform1fv_with_f32_array(program.uniform("stops"), &stops);
         gl.uniform4fv_with_f32_array(program.uniform("shades"), colors.map(with_alpha).as_flattened());
-        ResolvePass { gpu: self }
+        // Even a sampler that is not read must have a texture of its own type.
+        program.int("lookup", 0);
+        ramp.iter().for_each(|ramp| ramp.bind(program));
+        ResolvePass { gpu: self, has_ramp: ramp.is_some(), is_grey: coat.grey.is_some() }
     }
 
-    fn use_attributes(&self, used: bool) {
+    pub(super) fn use_attributes(&self, used: bool) {
         for attribute in [0, 1] {
             if used {
                 self.gl.enable_vertex_attrib_array(attribute)
@@ -164,7 +187,7 @@ impl ResolvePass<'_> {
     pub(crate) fn draw(
         &self,
         source: &Target,
-        (brush, records): (Brush, Records),
+        (brush, records, is_ramped): (Brush, Records, bool),
         inset: i32,
         mapping: [f32; 4],
         boxes: impl IntoIterator<Item = Scissor>,
@@ -179,13 +202,14 @@ impl ResolvePass<'_> {
         gl.uniform4fv_with_f32_array(program.uniform("lanes"), &lanes);
         gl.uniform1i(program.uniform("painted"), (brush.medium == Medium::Paint).into());
         gl.uniform1i(program.uniform("shaded"), (brush.medium == Medium::Density).into());
-        gl.uniform1i(program.uniform("tinted"), brush.tinted.into());
+        let is_tinted = brush.tinted && !self.is_grey && (self.has_ramp || !is_ramped);
+        program.int("tinted", is_tinted.into()).int("ramped", (is_tinted && is_ramped).into());
         gl.uniform4fv_with_f32_array(program.uniform("mapping"), &mapping);
         let bounds = [inset, inset, source.size[0] - inset, source.size[1] - inset];
         gl.uniform4fv_with_f32_array(program.uniform("bounds"), &bounds.map(|edge| edge as f32));
         for [x, y, width, height] in boxes {
             gl.scissor(x, y, width, height);
-            gl.draw_arrays(Gl::TRIANGLES, 0, 3);
+            program.fill();
         }
     }
 }

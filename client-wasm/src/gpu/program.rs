@@ -2,6 +2,14 @@
 
 use web_sys::{WebGl2RenderingContext as Gl, WebGlProgram, WebGlUniformLocation};
 
+use super::Target;
+
+/// The text of some files of `shaders/`, one after another.
+macro_rules! source {
+    ($($file:literal),+) => { concat!($(include_str!(concat!("../../../shaders/", $file))),+) };
+}
+pub(super) use source;
+
 pub(super) struct Program {
     gl: Gl,
     program: WebGlProgram,
@@ -33,8 +41,38 @@ impl Program {
         Ok(Program { gl: gl.clone(), program, uniforms })
     }
 
-    pub(super) fn bind(&self) {
+    pub(super) fn bind(&self) -> &Program {
         self.gl.use_program(Some(&self.program));
+        self
+    }
+
+    pub(super) fn int(&self, name: &str, value: i32) -> &Program {
+        self.gl.uniform1i(self.uniform(name), value);
+        self
+    }
+
+    /// A float or a vector.
+    pub(super) fn floats(&self, name: &str, parts: &[f32]) -> &Program {
+        let set = [
+            Gl::uniform1fv_with_f32_array,
+            Gl::uniform2fv_with_f32_array,
+            Gl::uniform3fv_with_f32_array,
+            Gl::uniform4fv_with_f32_array,
+        ];
+        set[parts.len() - 1](&self.gl, self.uniform(name), parts);
+        self
+    }
+
+    pub(super) fn sample(&self, name: &str, unit: u32, source: &Target) -> &Program {
+        self.gl.active_texture(Gl::TEXTURE0 + unit);
+        source.sample();
+        self.gl.active_texture(Gl::TEXTURE0);
+        self.int(name, unit as i32)
+    }
+
+    /// Runs it over the scissor, if its vertices are those of `resolve.vert`.
+    pub(super) fn fill(&self) {
+        self.gl.draw_arrays(Gl::TRIANGLES, 0, 3);
     }
 
     pub(super) fn uniform(&self, name: &str) -> Option<&WebGlUniformLocation> {

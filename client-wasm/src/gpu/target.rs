@@ -8,6 +8,8 @@ pub(crate) struct Target {
     framebuffer: Option<WebGlFramebuffer>,
     pub(crate) size: [i32; 2],
     pub(super) format: u32,
+    /// A plain texture, or an array of planes.
+    kind: u32,
 }
 
 /// Leaves it bound.
@@ -25,25 +27,46 @@ pub(super) fn texture(gl: &Gl, [width, height]: [i32; 2], format: u32) -> Option
 impl Target {
     pub(super) fn new(gl: &Gl, size: [i32; 2], format: u32) -> Target {
         let (texture, framebuffer) = (texture(gl, size, format), gl.create_framebuffer());
-        let target = Target { gl: gl.clone(), texture, framebuffer, size, format };
+        let target = Target { gl: gl.clone(), texture, framebuffer, size, format, kind: Gl::TEXTURE_2D };
         target.bind();
         gl.framebuffer_texture_2d(Gl::FRAMEBUFFER, Gl::COLOR_ATTACHMENT0, Gl::TEXTURE_2D, target.texture.as_ref(), 0);
         target
     }
 
+    /// Several pictures of one size, which are sampled smoothly.
+    pub(super) fn with_planes(gl: &Gl, size: [i32; 2], format: u32, planes: usize) -> Target {
+        let (texture, kind) = (gl.create_texture(), Gl::TEXTURE_2D_ARRAY);
+        gl.bind_texture(kind, texture.as_ref());
+        gl.tex_storage_3d(kind, 1, format, size[0], size[1], planes as i32);
+        gl.tex_parameteri(kind, Gl::TEXTURE_MIN_FILTER, Gl::LINEAR as i32);
+        Target { gl: gl.clone(), texture, framebuffer: gl.create_framebuffer(), size, format, kind }
+    }
+
+    /// The one to draw into.
+    pub(super) fn choose_plane(&self, plane: usize) {
+        self.bind();
+        self.gl.framebuffer_texture_layer(
+            Gl::FRAMEBUFFER,
+            Gl::COLOR_ATTACHMENT0,
+            self.texture.as_ref(),
+            0,
+            plane as i32,
+        );
+    }
+
     pub(super) fn clear(&self) {
         self.bind();
-        self.gl.scissor(0, 0, self.size[0], self.size[1]);
         self.gl.clear(Gl::COLOR_BUFFER_BIT);
     }
 
     pub(super) fn bind(&self) {
         self.gl.bind_framebuffer(Gl::FRAMEBUFFER, self.framebuffer.as_ref());
         self.gl.viewport(0, 0, self.size[0], self.size[1]);
+        self.gl.scissor(0, 0, self.size[0], self.size[1]);
     }
 
     pub(super) fn sample(&self) {
-        self.gl.bind_texture(Gl::TEXTURE_2D, self.texture.as_ref());
+        self.gl.bind_texture(self.kind, self.texture.as_ref());
     }
 }
 

@@ -2,7 +2,7 @@
 
 use coverplot_chart::{AxisView, Figure, LayerInfo};
 use coverplot_protocol::message::Contents;
-use coverplot_protocol::spec::Spec;
+use coverplot_protocol::spec::{Role, Spec};
 
 use super::Plot;
 use crate::camera::Lens;
@@ -18,6 +18,7 @@ impl Plot {
 
     pub(super) fn arrange(&mut self) {
         self.undrawable = None;
+        self.layers.iter_mut().for_each(|layer| layer.refit(self.is_linked));
         self.look = self.next_look();
         let invalid = self.look.iter().flat_map(|look| &look.coats).find_map(|coat| coat.viewport.validate().err());
         if let Some(error) = invalid {
@@ -36,6 +37,20 @@ impl Plot {
 
     fn next_look(&mut self) -> Option<Figure> {
         let (spec, extent) = (self.spec.as_ref()?, self.contents(false).extent);
+        let shown = Spec { layers: self.layers.iter().map(|layer| layer.style.clone()).collect(), ..spec.clone() };
+        if self.is_parallel() {
+            // A brush shows before its own panels have been opened.
+            let context = |index: usize| {
+                self.layers[index.checked_sub(1).filter(|_| self.layers[index].style.role == Role::Selected)?].info()
+            };
+            let known: Vec<LayerInfo> = self
+                .layers
+                .iter()
+                .enumerate()
+                .map(|(index, layer)| layer.info().or_else(|| context(index)))
+                .collect::<Option<_>>()?;
+            return Figure::parallel(&shown, &known, self.surface?, self.prefers_dark, self.held);
+        }
         let known: Vec<LayerInfo> = self.layers.iter().map(Layer::info).collect::<Option<_>>()?;
         let axes = Figure::axes(&known)?;
         let camera = [(0, &spec.x), (1, &spec.y)].map(|(index, axis)| {
@@ -47,7 +62,6 @@ impl Plot {
             lens
         });
         self.camera = Some(camera);
-        let shown = Spec { layers: self.layers.iter().map(|layer| layer.style.clone()).collect(), ..spec.clone() };
         let views = [0, 1].map(|axis| AxisView { info: &axes[axis], span: camera[axis].span() });
         Some(Figure::new(&shown, &known, views, self.surface?, self.prefers_dark))
     }

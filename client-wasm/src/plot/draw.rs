@@ -48,7 +48,9 @@ impl Plot {
 
     fn is_finished(&self) -> bool {
         self.look.as_ref().is_some_and(|look| {
-            self.is_shown(look) && self.layers.iter().zip(&look.coats).all(|(layer, coat)| layer.is_finished(coat))
+            self.is_shown(look)
+                && self.previews().all(|previewer| previewer.is_none())
+                && self.layers.iter().zip(&look.coats).all(|(layer, coat)| layer.is_finished(coat))
         })
     }
 
@@ -56,13 +58,18 @@ impl Plot {
     pub(crate) fn is_busy(&self) -> bool {
         let busy = |look: &Figure| {
             !self.is_shown(look)
-                || self
-                    .layers
-                    .iter()
-                    .zip(&look.coats)
-                    .any(|(layer, coat)| layer.can_improve(coat) || layer.is_holding_back())
+                || self.layers.iter().zip(&look.coats).zip(self.previews()).any(|((layer, coat), previewer)| {
+                    let needs_preview =
+                        |index: usize| layer.is_finished(coat) || self.layers[index].can_improve(coat, true);
+                    layer.can_improve(coat, false) || layer.is_holding_back() || previewer.is_some_and(needs_preview)
+                })
         };
         self.undrawable.is_none() && self.look.as_ref().is_some_and(busy)
+    }
+
+    /// For each layer, the one whose preview is shown in its place.
+    fn previews(&self) -> impl Iterator<Item = Option<usize>> {
+        self.look.iter().flat_map(|look| &look.coats).enumerate().map(|(index, coat)| self.previewer(index, coat))
     }
 
     fn is_shown(&self, look: &Figure) -> bool {
@@ -77,16 +84,26 @@ impl Plot {
 
     /// Draws a block if there is budget, and updates the canvas if that is due.
     pub(crate) fn frame(&mut self, gpu: &mut Gpu, budget: &mut f64, now: f64) {
+        let previews: Vec<Option<usize>> = self.previews().collect();
         let Some(look) = &self.look else { return };
         let (before, mut finished, mut reshaded) = (*budget, false, false);
-        for (layer, coat) in self.layers.iter_mut().zip(&look.coats) {
-            match layer.draw(gpu, coat, budget) {
+        // What answers a brush goes first.
+        let first = previews.iter().zip(&look.coats).filter_map(|(previewer, coat)| Some(((*previewer)?, coat, true)));
+        for (index, coat, is_preview) in
+            first.chain(look.coats.iter().enumerate().map(|(index, coat)| (index, coat, false)))
+        {
+            let layer = &mut self.layers[index];
+            match layer.draw(gpu, coat, is_preview, budget) {
                 Ok(has_finished) => {
                     (finished, reshaded) = (finished | has_finished, reshaded | layer.reshade(coat, has_finished))
                 }
                 Err(cause) => return self.undrawable = Some(cause),
             }
+            if !is_preview {
+                layer.note_picture(coat);
+            }
         }
+        finished |= self.previews().ne(previews);
         if reshaded {
             self.arrange();
         }
@@ -105,9 +122,13 @@ impl Plot {
         layout.add_labels(
             layers.clone().flat_map(|(layer, coat)| layer.labels(coat).map(move |(key, labels)| (coat, key, labels))),
         );
-        let pictures = layers.map(|(layer, coat)| {
-            layer.picture.resolve(gpu, &layer.scene(coat), coat);
-            (&gpu.canvas, coat.strength)
+        // The script writes those of parallel coordinates.
+        if !layout.uprights.is_empty() {
+            layout.labels.clear();
+        }
+        let pictures = layers.zip(self.previews()).map(|((layer, coat), previewer)| {
+            previewer.map_or(layer, |index| &self.layers[index]).resolve(gpu, coat, previewer.is_some());
+            (&gpu.canvas, coat)
         });
         if let Err(error) = self.chrome.paint(look.surface, &layout, &look.palette, pictures) {
             self.undrawable = Some(format!("the canvas could not be painted: {error:?}"));

@@ -2,14 +2,16 @@
 
 mod arrange;
 mod draw;
+mod panels;
 mod receive;
 mod report;
 mod select;
 
 use coverplot_chart::{Figure, Layout, Rect, Surface};
 use coverplot_protocol::message::PlotId;
-use coverplot_protocol::spec::{Role, Spec};
+use coverplot_protocol::spec::{Mark, Role, Spec};
 use coverplot_protocol::viewport::{MAX_REACH, Pixel};
+use wasm_bindgen::JsValue;
 
 use crate::camera::Camera;
 use crate::chrome::Chrome;
@@ -40,6 +42,10 @@ pub(crate) struct Plot {
     /// `None` until the server has said what the scales are.
     camera: Option<Camera>,
     gestures: Gestures,
+    /// An axis of parallel coordinates that is being dragged, and where to.
+    held: Option<(usize, f64)>,
+    /// Its filter has the selections of other plots.
+    is_linked: bool,
     moves_by_hand: u32,
     /// What should be on screen, and what was last put there and when.
     look: Option<Figure>,
@@ -71,6 +77,8 @@ impl Plot {
             layers: Vec::new(),
             camera: None,
             gestures: Gestures::default(),
+            held: None,
+            is_linked: false,
             moves_by_hand: 0,
             look: None,
             shown: None,
@@ -94,7 +102,7 @@ impl Plot {
     }
 
     /// A layer that the new spec still has keeps its tiles, wherever it now is, and one that is like it its picture.
-    pub(crate) fn set_spec(&mut self, json: &str, link: &mut Link, mut gpu: Option<&mut Gpu>) {
+    pub(crate) fn set_spec(&mut self, (json, is_linked): (&str, bool), link: &mut Link, mut gpu: Option<&mut Gpu>) {
         let spec = match Spec::from_json(json) {
             Ok(spec) => spec,
             Err(_) if json == "null" => {
@@ -133,7 +141,7 @@ impl Plot {
             self.is_complete = false;
             self.repaint();
         }
-        (self.spec, self.invalid) = (Some(spec), None);
+        (self.spec, self.invalid, self.is_linked) = (Some(spec), None, is_linked);
         self.change();
     }
 
@@ -183,7 +191,8 @@ impl Plot {
     pub(crate) fn release(&mut self, pointer: i32) -> bool {
         let Some(release) = self.steer(|gestures, camera, area| gestures.release(camera, area, pointer)) else {
             self.gestures.cancel();
-            return false;
+            // Nothing in their panels can be dragged.
+            return self.is_parallel();
         };
         if let Release::Selected(region) = &release {
             self.propose(region);
@@ -193,14 +202,27 @@ impl Plot {
 
     /// Asks for the mark at a place. Returns the serial of the answer, or `None` if there can be no mark.
     pub(crate) fn pick(&mut self, link: &mut Link, place: Place) -> Option<u32> {
-        let [x, y] = self.fractions(place)?;
+        self.fractions(place)?;
         let asked = self.layers.iter_mut().zip(&self.look.as_ref()?.coats).filter_map(|(layer, coat)| {
-            let (feed, viewport) =
-                (layer.marks.feed.as_mut().filter(|_| layer.style.role != Role::Selected)?, coat.viewport);
+            let (viewport, [x, y]) = (coat.viewport, gesture::fractions(coat.frame, place));
+            // Grey lines cannot be picked, and a splatterplot's margin is not the size of its marks.
+            let (passed_over, radius) = match layer.style.mark {
+                Mark::Parallel => (Role::Faded, 0.0),
+                Mark::Splatter => (Role::Selected, layer.style.size / 2.0),
+                _ => (Role::Selected, viewport.margin),
+            };
+            let feed =
+                layer.marks.feed.as_mut().filter(|_| layer.style.role != passed_over && (0.0..=1.0).contains(&x))?;
             let at = Pixel { x: x * viewport.width, y: y * viewport.height };
-            Some((feed.plot, feed.pick(link, viewport, at, (viewport.margin + PICK_SLACK).min(MAX_REACH))))
+            Some((feed.plot, feed.pick(link, viewport, at, (radius + PICK_SLACK).min(MAX_REACH))))
         });
         self.picks.ask(place, asked.collect())
+    }
+
+    /// Writes the text that is not on its canvas onto a copy of that.
+    pub(crate) fn annotate(&self, copy: &Chrome) -> Result<(), JsValue> {
+        let shown = self.shown.as_ref().map(|shown| &shown.0).filter(|shown| !shown.layout.uprights.is_empty());
+        shown.map_or(Ok(()), |shown| copy.write(&shown.layout, &shown.palette, shown.surface.ratio))
     }
 
     /// A place in the plot area, in scale space.

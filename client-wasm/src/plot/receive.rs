@@ -18,8 +18,11 @@ impl Plot {
         gpu: Option<&mut Gpu>,
     ) -> Result<(), DeltaError> {
         let Some(index) = self.layers.iter().position(|layer| layer.has(id)) else { return Ok(()) };
-        let layer = &mut self.layers[index];
         match message {
+            ServerMessage::Picked { serial, hit, .. } if self.is_parallel() => {
+                let mark = hit.and_then(|hit| self.traced(id, index, hit));
+                self.picks.answer((id, serial), |place| Ok(mark.map(|mark| ((0.0, index), mark(place)))));
+            }
             ServerMessage::Traced { trace, .. } => self.picks.traced(id, trace),
             ServerMessage::Picked { serial, hit, .. } => {
                 let trace = self.picks.take_trace(id);
@@ -34,6 +37,7 @@ impl Plot {
             }
             ServerMessage::Error { subject: Subject::View(..), message } => self.undrawable = Some(message),
             message => {
+                let layer = &mut self.layers[index];
                 let viewport = self.look.as_ref().map(|look| &look.coats[index].viewport);
                 let news = layer.receive(id, (message, bytes), viewport, gpu)?;
                 self.is_complete &= layer.has(id);

@@ -1,18 +1,17 @@
 //! What is selected, and the predicates that a box, a lasso or a click on the key stands for.
 
 use coverplot_protocol::encoding::{COLOR, SHAPE};
-use coverplot_protocol::scale::{Domain, Scale};
+use coverplot_protocol::scale::{Domain, Scale, Span};
 use coverplot_protocol::spec::{Role, domain_to_json};
 use serde_json::{Value, json};
 
 use super::Plot;
-use crate::camera::Lens;
 use crate::event::{Event, Query, Selection};
 use crate::gesture::{self, Place, Region};
 
 /// The value at a part of an axis, without the digits that are far below a pixel.
-fn value_at(lens: &Lens, part: f64) -> f64 {
-    let [value, near] = [part, part + 1e-5].map(|part| lens.scale.inverse(lens.span().at(part)));
+pub(super) fn value_at(scale: Scale, span: Span, part: f64) -> f64 {
+    let [value, near] = [part, part + 1e-5].map(|part| scale.inverse(span.at(part)));
     let digits = (value.abs() / (near - value).abs()).log10().ceil().clamp(0.0, 17.0) as usize;
     format!("{value:.digits$e}").parse().unwrap_or(value)
 }
@@ -32,10 +31,11 @@ impl Plot {
     /// Tells the script of each layer's predicates for a region that has been drawn by hand.
     pub(super) fn propose(&mut self, region: &Region) -> Option<()> {
         let (camera, area) = (self.camera?, self.look.as_ref()?.layout.area);
+        let value_at = |axis: usize, part| value_at(camera[axis].scale, camera[axis].span(), part);
         let predicates = |fields: [&String; 2]| match region {
             Region::Box(sides) => {
                 let range = |axis: usize| {
-                    let [a, b] = sides[axis]?.map(|part| value_at(&camera[axis], part));
+                    let [a, b] = sides[axis]?.map(|part| value_at(axis, part));
                     Some(
                         json!({"field": fields[axis], "range": domain_to_json(Domain(a.min(b), a.max(b)), camera[axis].scale)}),
                     )
@@ -44,8 +44,7 @@ impl Plot {
             }
             Region::Lasso(outline) => {
                 let is_linear = camera.iter().map(|lens| lens.scale).all(Scale::is_identity);
-                let vertex =
-                    |place: Place| [0, 1].map(|axis| value_at(&camera[axis], gesture::fractions(area, place)[axis]));
+                let vertex = |place: Place| [0, 1].map(|axis| value_at(axis, gesture::fractions(area, place)[axis]));
                 let polygon: Vec<_> =
                     if is_linear { outline.clone() } else { subdivided(outline) }.into_iter().map(vertex).collect();
                 json!([{"fields": fields, "polygon": polygon}])
@@ -69,7 +68,9 @@ impl Plot {
             if all.queries.is_empty() {
                 all.selection = style.selection.to_json();
             }
-            all.queries.extend((!all.queries.contains(&query)).then_some(query));
+            let is_new =
+                !all.queries.iter().any(|other| (&other.dataset, &other.filter) == (&query.dataset, &query.filter));
+            all.queries.extend(is_new.then_some(query));
         }
         Some(all)
     }

@@ -39,6 +39,8 @@ struct Resident {
     halo: Option<i32>,
     drawn_at: u64,
     is_stale: bool,
+    /// A bit for each glyph or group that it has.
+    glyphs: u64,
 }
 
 /// A tile and the eight around it, each with its offset in tiles.
@@ -119,6 +121,7 @@ impl Dabs {
             halo: styling.halo,
             drawn_at: self.clock,
             is_stale: false,
+            glyphs: records.iter().fold(0, |bits, record| bits | 1 << (record[2] >> 24 & 63)),
         };
         self.remove(key, gpu);
         while self.residents.values().flat_map(|resident| &resident.blocks).map(Block::capacity).sum::<usize>()
@@ -150,6 +153,10 @@ impl Dabs {
 
     pub(super) fn release(self, gpu: &mut Gpu) {
         self.residents.into_values().flat_map(|resident| resident.blocks).for_each(|block| gpu.textures.release(block));
+    }
+
+    pub(super) fn glyphs(&self, key: TileKey) -> u64 {
+        self.residents.get(&key).map_or(0, |resident| resident.glyphs)
     }
 
     pub(super) fn batches(&self, key: TileKey) -> impl Iterator<Item = Batch<'_>> {

@@ -92,6 +92,11 @@ impl RecordTiles {
         self.dabs.prepare(key, &self.replica, styling, gpu)
     }
 
+    /// A bit for each group that a prepared tile has.
+    pub(crate) fn groups(&self, key: TileKey) -> u64 {
+        self.dabs.glyphs(key)
+    }
+
     pub(super) fn release(self, gpu: &mut Gpu) {
         self.residents.into_values().flatten().for_each(|resident| gpu.textures.release(resident.band.block));
         self.dabs.release(gpu);

@@ -4,9 +4,9 @@ use coverplot_protocol::color::Color;
 use coverplot_protocol::encoding::{COLOR, Description, Painter};
 use coverplot_protocol::message::{AxisInfo, Contents, PlotInfo};
 use coverplot_protocol::scale::{Scale, Span};
-use coverplot_protocol::spec::{Layer, Mark, Role, Spec};
+use coverplot_protocol::spec::{Layer, Mark, Role, Spec, Splatter};
 use coverplot_protocol::tiling::Tiling;
-use coverplot_protocol::viewport::Viewport;
+use coverplot_protocol::viewport::{MAX_REACH, Viewport};
 
 use crate::key::Key;
 use crate::layout::{AxisView, Layout, Rect, Surface};
@@ -23,6 +23,8 @@ const FADED: f32 = 0.2;
 pub struct LayerInfo<'a> {
     pub info: &'a PlotInfo,
     pub contents: Contents,
+    /// The rows that pass its filter.
+    pub matched: u64,
     pub description: &'a Description,
     pub painter: &'a Painter,
     /// Of a density, once it has had a complete view.
@@ -47,6 +49,28 @@ pub struct Coat {
     /// The opacity of the finished layer.
     pub strength: f32,
     pub shades: Option<Shades>,
+    /// Where its picture goes: the plot area, or a panel.
+    pub frame: Rect,
+    /// Of a panel beneath a selection: the colour that all of it is shown in.
+    pub grey: Option<Color>,
+    /// Of a selection's panel: the heights that are brushed on its two axes, if either has a brush.
+    pub window: Option<[[f64; 2]; 2]>,
+}
+
+impl Coat {
+    pub(crate) fn new(layer: &Layer, known: &LayerInfo, viewport: Viewport, brush: Brush) -> Coat {
+        let own = if matches!(layer.mark, Mark::Density | Mark::Splatter) { layer.opacity as f32 } else { 1.0 };
+        Coat {
+            viewport,
+            tiling: known.description.cover.map_or(Tiling::Points, Tiling::from),
+            brush,
+            strength: if layer.role == Role::Faded { FADED * own } else { own },
+            shades: known.shades.cloned(),
+            frame: Rect::default(),
+            grey: None,
+            window: None,
+        }
+    }
 }
 
 /// How marks look where no channel says otherwise, in device pixels.
@@ -62,6 +86,7 @@ pub struct Brush {
     pub widest: f32,
     pub opacity: f32,
     pub stroke: Option<(Color, f32)>,
+    pub splatter: Splatter,
     /// Device pixels to a CSS pixel.
     pub ratio: f32,
 }
@@ -100,9 +125,8 @@ impl Figure {
             if !earlier.any(|(_, other)| (&other.info.x, &other.info.y) == (&info.x, &info.y)) {
                 (all.missing, all.not_positive) = (all.missing + own.missing, all.not_positive + own.not_positive);
             }
-            all.extent = all.extent.into_iter().chain(own.extent).reduce(|a, b| {
-                [0, 1].map(|axis| Span { start: a[axis].start.min(b[axis].start), end: a[axis].end.max(b[axis].end) })
-            });
+            all.extent =
+                all.extent.into_iter().chain(own.extent).reduce(|a, b| [0, 1].map(|axis| a[axis].with(b[axis])));
         }
         all
     }
@@ -117,14 +141,15 @@ impl Figure {
         let (spans @ [x, y], Rect { width, height, .. }) = (axes.map(|axis| axis.span), layout.area);
         let coat = |((layer, known), ink): ((&Layer, &LayerInfo), Color)| {
             let widest = if layer.mark == Mark::Line { layer.size.max(SMALLEST_DOT) } else { layer.largest() };
-            let margin = if layer.mark == Mark::Density { layer.tolerance } else { widest / 2.0 } + 1.0;
+            let margin = match layer.mark {
+                Mark::Splatter => MAX_REACH,
+                Mark::Density => layer.tolerance + 1.0,
+                _ => widest / 2.0 + 1.0,
+            };
+            let viewport = Viewport { x, y, width, height, tolerance: layer.tolerance, margin };
             Coat {
-                viewport: Viewport { x, y, width, height, tolerance: layer.tolerance, margin },
-                tiling: known.description.cover.map_or(Tiling::Points, Tiling::from),
-                brush: Brush::new(layer, ink, widest, surface.ratio),
-                strength: if layer.role == Role::Faded { FADED } else { 1.0 }
-                    * if layer.mark == Mark::Density { layer.opacity as f32 } else { 1.0 },
-                shades: known.shades.cloned(),
+                frame: layout.area,
+                ..Coat::new(layer, known, viewport, Brush::new(layer, ink, widest, surface.ratio))
             }
         };
         Figure {
@@ -138,9 +163,11 @@ impl Figure {
 }
 
 impl Brush {
-    fn new(layer: &Layer, ink: Color, widest: f64, ratio: f64) -> Brush {
+    pub(crate) fn new(layer: &Layer, ink: Color, widest: f64, ratio: f64) -> Brush {
         let medium = match layer.mark {
             Mark::Density => Medium::Density,
+            Mark::Parallel if !layer.is_translucent() => Medium::Density,
+            Mark::Splatter => Medium::Paint,
             // Plain points have no order, and need none.
             _ if layer.is_translucent() || (layer.mark == Mark::Point && !layer.has_markers()) => Medium::Glaze,
             _ => Medium::Paint,
@@ -150,11 +177,12 @@ impl Brush {
             mark: layer.mark,
             medium,
             ink: ink.with_alpha(255),
-            tinted: layer.channels[COLOR].is_some() || layer.stroke.is_some(),
+            tinted: layer.channels[COLOR].is_some() || layer.stroke.is_some() || layer.mark == Mark::Splatter,
             radius,
             widest,
             opacity: layer.opacity as f32 * f32::from(ink.0[3]) / 255.0,
             stroke: layer.stroke.map(|(color, width)| (color, (width * ratio) as f32)),
+            splatter: layer.splatter,
             ratio: ratio as f32,
         }
     }

@@ -174,7 +174,7 @@ impl Entry {
         Entry {
             label,
             color,
-            glyph: (layer.mark != Mark::Line).then(|| glyph.to_owned()),
+            glyph: (!matches!(layer.mark, Mark::Line | Mark::Parallel)).then(|| glyph.to_owned()),
             size: 9.0,
             value: None,
             is_on: true,
@@ -182,7 +182,7 @@ impl Entry {
     }
 }
 
-fn label(value: &Value) -> String {
+pub(crate) fn label(value: &Value) -> String {
     match value {
         Value::Null => "(none)".to_owned(),
         Value::String(text) if text.trim().is_empty() => "(blank)".to_owned(),

@@ -9,6 +9,7 @@ use coverplot_protocol::time::Zone;
 use serde_json::Value;
 
 use crate::key::Key;
+use crate::parallel::Upright;
 use crate::ticks::{self, Direction, Tick, group_digits, text_width};
 
 pub const FONT_SIZE: f64 = 11.0;
@@ -107,6 +108,10 @@ pub struct Layout {
     /// The strips of colour bars.
     pub bands: Vec<(Rect, Color)>,
     pub toggles: Vec<Toggle>,
+    /// The top of the room that is left for a toolbar.
+    pub toolbar: f64,
+    /// The axes of parallel coordinates.
+    pub uprights: Vec<Upright>,
     /// Of selections. They are cut off at the area's edges.
     pub outlines: Vec<Vec<[f64; 2]>>,
 }
@@ -124,7 +129,8 @@ impl Layout {
             };
             return Layout { area, ..Layout::default() };
         }
-        let (mut layout, below_title) = (Layout::default(), if spec.title.is_some() { 32.0 } else { 10.0 });
+        let mut layout = Layout::default();
+        let below_title = layout.add_title(spec, surface);
         let top = snap(below_title + 22.0 + layout.add_key(key, surface, below_title - 2.0));
         let bottom = snap(if x.info.scale == Scale::Time { 44.0 + LINE } else { 44.0 });
         let height = at_least_a_pixel(surface.height - top - bottom);
@@ -133,7 +139,7 @@ impl Layout {
         let widest = y_ticks.iter().map(Tick::width).fold(0.0, f64::max);
         let left = snap(56.0 + ((widest + GAP + 4.0 - 56.0).max(0.0) / 24.0).ceil() * 24.0);
         let area = Rect { left, top, width: at_least_a_pixel(surface.width - left - snap(20.0)), height };
-        layout.area = area;
+        (layout.area, layout.toolbar) = (area, top - 28.0);
 
         let hairline = surface.ratio.floor().max(1.0) / surface.ratio;
         for tick in y_ticks {
@@ -189,11 +195,15 @@ impl Layout {
         }
     }
 
+    /// Returns where the room below it begins.
+    pub(crate) fn add_title(&mut self, spec: &Spec, surface: Surface) -> f64 {
+        let Some(title) = &spec.title else { return 10.0 };
+        self.add(shorten(title, (surface.width - 2.0 * INSET) / 1.25), INSET, 18.0, Align::Left, Role::Title);
+        32.0
+    }
+
     fn add_titles(&mut self, spec: &Spec, surface: Surface, x: AxisView, y: AxisView) {
         let room = surface.width - 2.0 * INSET;
-        if let Some(title) = &spec.title {
-            self.add(shorten(title, room / 1.25), INSET, 18.0, Align::Left, Role::Title);
-        }
         if let Some(title) = axis_title(&spec.y, y.info, room) {
             let arrow = if y.span.start < y.span.end { '↑' } else { '↓' };
             self.add(format!("{arrow} {title}"), INSET, self.area.top - 17.0, Align::Left, Role::AxisTitle);
@@ -211,7 +221,7 @@ impl Layout {
     }
 }
 
-fn axis_title(axis: &Axis, info: &AxisInfo, room: f64) -> Option<String> {
+pub(crate) fn axis_title(axis: &Axis, info: &AxisInfo, room: f64) -> Option<String> {
     let title = axis.title.clone().unwrap_or_else(|| match info.scale {
         Scale::Time if info.zone != Zone::UTC => format!("{} ({})", info.field, info.zone.name()),
         _ => info.field.clone(),

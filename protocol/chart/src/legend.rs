@@ -57,7 +57,7 @@ impl Layout {
         if key.bars.is_empty() && key.groups.is_empty() { 0.0 } else { cursor.top + cursor.height + 5.0 - top }
     }
 
-    fn add_title(&mut self, title: &str, following: f64, cursor: &mut Cursor) {
+    fn add_heading(&mut self, title: &str, following: f64, cursor: &mut Cursor) {
         let title = shorten(title, cursor.surface.width / 4.0);
         cursor.make_room(text_width(&title) + GAP + following);
         let x = cursor.x;
@@ -67,7 +67,7 @@ impl Layout {
 
     fn add_bar(&mut self, Bar { title, colors, ticks }: &Bar, cursor: &mut Cursor) {
         const BANDS: usize = 95;
-        self.add_title(title, BAR_WIDTH, cursor);
+        self.add_heading(title, BAR_WIDTH, cursor);
         let (left, width) = (cursor.x, BAR_WIDTH / BANDS as f64);
         for band in (0..BANDS).filter(|_| !colors.is_empty()) {
             let rect = Rect { left: left + band as f64 * width, top: cursor.middle() - 5.0, width, height: 9.0 };
@@ -85,7 +85,7 @@ impl Layout {
         let swatch = |entry: &Entry| if entry.glyph.is_some() { entry.size.clamp(6.0, LINE) } else { SWATCH };
         let width = |entry: &Entry| swatch(entry) + 5.0 + text_width(&shorten(&entry.label, 200.0));
         let whole: f64 = group.entries.iter().map(|entry| width(entry) + 1.5 * GAP).sum();
-        self.add_title(group.title.as_deref().unwrap_or_default(), whole.min(cursor.surface.width / 2.0), cursor);
+        self.add_heading(group.title.as_deref().unwrap_or_default(), whole.min(cursor.surface.width / 2.0), cursor);
         let mut left = group.entries.len() as u64 + group.unlisted;
         for (index, entry) in group.entries.iter().enumerate() {
             if lines > 1 && !cursor.has_room(width(entry)) {

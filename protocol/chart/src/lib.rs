@@ -7,7 +7,9 @@ mod labels;
 mod layout;
 mod legend;
 mod palette;
+mod parallel;
 mod shades;
+mod splatter;
 mod ticks;
 
 pub use crate::figure::{Brush, Coat, Figure, LayerInfo, Medium};
@@ -15,4 +17,6 @@ pub use crate::layout::{
     Align, AxisView, FONT_SIZE, Label, Layout, Rect, Role, Surface, Swatch, Toggle, omission_note,
 };
 pub use crate::palette::{Lettering, Palette};
+pub use crate::parallel::Upright;
 pub use crate::shades::Shades;
+pub use crate::splatter::{Finish, Lattice, from_lab, to_lab};

@@ -13,6 +13,8 @@ pub struct Palette {
     pub quiet_text: Color,
     pub grid: Color,
     pub mark: Color,
+    /// On an axis of parallel coordinates.
+    pub brush: Color,
 }
 
 const LIGHT: Palette = Palette {
@@ -22,6 +24,7 @@ const LIGHT: Palette = Palette {
     quiet_text: Color([96, 104, 116, 255]),
     grid: Color([31, 35, 42, 20]),
     mark: Color([47, 94, 199, 255]),
+    brush: Color([214, 31, 122, 255]),
 };
 
 const DARK: Palette = Palette {
@@ -31,6 +34,7 @@ const DARK: Palette = Palette {
     quiet_text: Color([150, 159, 174, 255]),
     grid: Color([230, 233, 239, 22]),
     mark: Color([125, 190, 255, 255]),
+    brush: Color([255, 121, 198, 255]),
 };
 
 /// How a label is written.

@@ -1,6 +1,7 @@
 //! From a density's rows in a pixel to its colour.
 
 use coverplot_protocol::color::{Color, Scheme};
+use coverplot_protocol::encoding::COLOR;
 use coverplot_protocol::grid::{STEP_BITS, TileKey};
 use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::spec::{Layer, Shading};
@@ -58,7 +59,7 @@ impl Shades {
             }
         });
         (1..Shades::STOPS).for_each(|index| stops[index] = f32::max(stops[index], stops[index - 1] * 1.001));
-        let ramp = match layer.color {
+        let ramp = match layer.color.or(layer.channels[COLOR].as_ref().map(|_| Color::NULL)) {
             Some(ink) => vec![ink.with_alpha(ink.0[3] / 4), ink],
             None => layer.shading.1.palette(Shades::STOPS, Scheme::DEFAULTS[1]),
         };
@@ -68,16 +69,27 @@ impl Shades {
         }
     }
 
+    /// For so many lines through a panel. One alone can be seen, however many there are.
+    pub(crate) fn of_lines(rows: u64, ink: Color) -> Shades {
+        let (most, least) = ((rows as f32 / 60.0).max(4.0), (1.9 * (rows as f32).powf(-0.22)).clamp(0.1, 0.8));
+        let part = |index: usize| index as f32 / (Shades::STOPS - 1) as f32;
+        let alpha = |index: usize| (255.0 * (least + (1.0 - least) * part(index).powi(2))) as u8;
+        Shades {
+            stops: std::array::from_fn(|index| most.powf(part(index))),
+            colors: std::array::from_fn(|index| ink.with_alpha(alpha(index))),
+        }
+    }
+
     /// From 0 to 1.
     pub fn part(&self, density: f32) -> f32 {
         let between = self.stops.windows(2).map(|pair| ((density - pair[0]) / (pair[1] - pair[0])).clamp(0.0, 1.0));
         between.sum::<f32>() / (Shades::STOPS - 1) as f32
     }
 
-    /// The colour of a pixel, as the shader has it. `tint` is the mean colour of its categories, if it has those.
+    /// The colour of a pixel, as the shader has it. `tint` is the mean colour of its rows, if it has those.
     pub fn color(&self, density: f32, tint: Option<[f32; 3]>) -> ([f32; 3], f32) {
         let (part, edge) = (self.part(density), (2.0 * density / self.stops[0].clamp(0.001, 1.0)).min(1.0));
         let own = Color::along(&self.colors, part);
-        tint.map_or((own.channels(), edge * f32::from(own.0[3]) / 255.0), |tint| (tint, edge * (0.25 + 0.75 * part)))
+        (tint.unwrap_or(own.channels()), edge * f32::from(own.0[3]) / 255.0)
     }
 }

@@ -52,13 +52,25 @@ pub(super) struct Sections {
     relative: bool,
 }
 
+#[derive(Clone, Copy)]
+pub struct Needs {
+    /// False if the client's tints of the tile's earlier version are not those of the source.
+    pub knows_tints: bool,
+    /// False if the client has no use for rows, and a cell has only one marker.
+    pub has_order: bool,
+}
+
 const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// In place of a source's number, for a fresh marker.
 const FRESH: u32 = u32::MAX;
 
 impl RecordDelta {
-    /// `knows_tints` is false if the client's tints of this tile's earlier version are not those in `sources`.
-    pub fn of_markers(key: TileKey, tile: &Markers, sources: &[(TileKey, &Markers)], knows_tints: bool) -> RecordDelta {
+    pub fn of_markers(
+        key: TileKey,
+        tile: &Markers,
+        sources: &[(TileKey, &Markers)],
+        Needs { knows_tints, has_order }: Needs,
+    ) -> RecordDelta {
         let primitives: Vec<Primitive> = tile.packed.primitives().collect();
         let sources: Vec<_> =
             sources.iter().filter_map(|&(other, tile)| Some((other, tile, Overlap::new(other, key)?))).collect();
@@ -108,7 +120,7 @@ impl RecordDelta {
             gaps: stream::write_numbers(gaps),
             bits: bits.finish(),
             newest,
-            rows: stream::write_planes(fresh.iter().map(|&index| newest - tile.rows[index])),
+            rows: stream::write_planes(fresh.iter().filter(|_| has_order).map(|&index| newest - tile.rows[index])),
             codes: tile.codes.each_ref().map(|codes| {
                 (!codes.is_empty()).then(|| stream::write_planes(fresh.iter().map(|&index| codes[index])))
             }),

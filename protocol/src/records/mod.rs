@@ -9,7 +9,7 @@ mod replica;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::markers::Markers;
+pub use self::markers::{Markers, Needs};
 pub use self::pieces::TracedPieces;
 pub use self::replica::RecordReplica;
 use crate::grid::TileKey;

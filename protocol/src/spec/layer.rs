@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Axis, Channel, Mapping, color};
+use super::{Axis, Channel, Mapping, Splatter, color};
 use crate::color::Color;
 use crate::encoding::{COLOR, OPACITY, Painter, SHAPE, SIZE};
 use crate::filter::Filter;
@@ -13,7 +13,7 @@ use crate::viewport::{MAX_REACH, TOLERANCES};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Layer {
-    /// Its place among the spec's `layers`.
+    /// Its place among the spec's `layers`, or among the panels of parallel coordinates.
     pub number: usize,
     pub role: Role,
     pub dataset: String,
@@ -39,6 +39,7 @@ pub struct Layer {
     pub stroke: Option<(Color, f64)>,
     /// Of a density: how counts become shades, and the scheme or range of those.
     pub shading: (Shading, Channel),
+    pub splatter: Splatter,
     /// The column of text, and the one that decides between labels that would collide.
     pub label: Option<(String, Option<String>)>,
     /// `None` shows all columns.
@@ -63,6 +64,8 @@ pub enum Mark {
     Point,
     Line,
     Density,
+    Splatter,
+    Parallel,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,9 +81,17 @@ pub struct Position {
     pub field: Option<String>,
     pub scale: Option<Scale>,
     pub timezone: Option<String>,
+    /// Only an axis of parallel coordinates can be.
+    pub is_categorical: bool,
 }
 
-pub(super) const MARKS: [(&str, Mark); 3] = [("point", Mark::Point), ("line", Mark::Line), ("density", Mark::Density)];
+pub(super) const MARKS: [(&str, Mark); 5] = [
+    ("point", Mark::Point),
+    ("line", Mark::Line),
+    ("density", Mark::Density),
+    ("splatter", Mark::Splatter),
+    ("parallel", Mark::Parallel),
+];
 const SHADINGS: [(&str, Shading); 6] = [
     ("linear", Shading::Linear),
     ("log", Shading::Log),
@@ -92,7 +103,7 @@ const SHADINGS: [(&str, Shading); 6] = [
 const SIZES: std::ops::RangeInclusive<f64> = 0.0..=2.0 * (MAX_REACH - 1.0);
 
 impl Layer {
-    pub(super) const KEYS: [&str; 18] = [
+    pub(super) const KEYS: [&str; 19] = [
         "dataset",
         "mark",
         "x",
@@ -102,6 +113,7 @@ impl Layer {
         "opacity",
         "shape",
         "stroke",
+        "splatter",
         "series",
         "order",
         "label",
@@ -119,7 +131,12 @@ impl Layer {
         let object = |key: &str, keys: &[&str]| giving(key).object(key, keys);
         let position = |key: &str, axis: &Axis| {
             let [own, inherited] = [own, spec].map(|object| Axis::object(object, key)?.text("field"));
-            Ok(Position { field: own?.or(inherited?), scale: axis.scale, timezone: axis.timezone.clone() })
+            Ok(Position {
+                field: own?.or(inherited?),
+                scale: axis.scale,
+                timezone: axis.timezone.clone(),
+                is_categorical: false,
+            })
         };
         let mark = giving("mark").choice("mark", &MARKS)?.unwrap_or(Mark::Point);
         let [ink, size, opacity] = [
@@ -135,6 +152,12 @@ impl Layer {
         let glyph = shape.read("value", &format!("SVG path data, or one of {}", names.join(", ")), |value| {
             value.as_str().filter(|text| Glyph::parse(text).is_some())
         })?;
+        let (usual_size, least_tolerance, usual_tolerance) = match mark {
+            Mark::Line => (1.5, 0.0, 1.0),
+            Mark::Parallel => (1.0, 0.0, 1.0),
+            Mark::Splatter => (3.0, Splatter::LEAST_TOLERANCE, Splatter::TOLERANCE),
+            Mark::Point | Mark::Density => (3.0, 0.0, 1.0),
+        };
         let mut layer = Layer {
             number,
             role: Role::Plain,
@@ -155,15 +178,19 @@ impl Layer {
                 Channel::shape(&shape)?,
             ],
             color: color(&ink, "value")?,
-            size: size.number("value", SIZES)?.unwrap_or(if mark == Mark::Line { 1.5 } else { 3.0 }),
+            size: size.number("value", SIZES)?.unwrap_or(usual_size),
             opacity: opacity.number("value", 0.0..=1.0)?.unwrap_or(1.0),
             glyphs: vec![glyph.unwrap_or(names[0]).to_owned()],
             stroke: color(&stroke, "value")?.zip(Some(stroke.number("width", 0.0..=MAX_REACH)?.unwrap_or(1.0))),
             shading: (Shading::Equalized, Channel::colors(&ink)?),
-            label: label.text("field")?.zip(Some(priority(&label)?)),
+            splatter: Splatter::parse(giving("splatter"))?,
+            label: label.text("field")?.zip(Some(priority(&label)?)).filter(|_| mark != Mark::Parallel),
             tooltip: tooltip(giving("tooltip"))?,
             href: href(giving("href"))?,
-            tolerance: giving("tolerance").number("tolerance", TOLERANCES)?.unwrap_or(1.0),
+            tolerance: giving("tolerance")
+                .number("tolerance", TOLERANCES)?
+                .unwrap_or(usual_tolerance)
+                .max(least_tolerance),
             title: own.text("title")?,
         };
         if let Some(channel) = &layer.channels[SHAPE] {
@@ -174,13 +201,13 @@ impl Layer {
         let categories =
             |field: String| Channel { field, mapping: Some(Mapping::Categories), ..layer.shading.1.clone() };
         layer.channels[COLOR] = match mark {
-            Mark::Point => Channel::color(&ink)?,
+            Mark::Point | Mark::Parallel => Channel::color(&ink)?,
             Mark::Line => {
                 layer.category = Channel::color(&ink)?.map(|channel| channel.field).or(series.clone());
                 layer.series = series.filter(|series| Some(series) != layer.category.as_ref());
                 layer.category.clone().filter(|_| layer.color.is_none()).map(categories)
             }
-            Mark::Density => ink.text("field")?.map(categories),
+            Mark::Density | Mark::Splatter => ink.text("field")?.map(categories),
         };
         if mark == Mark::Density {
             layer.shading.0 = ink.choice("scale", &SHADINGS)?.unwrap_or(Shading::Equalized);
@@ -216,13 +243,21 @@ impl Layer {
 
     /// Whether its points have codes or an order, and so are not plain.
     pub fn has_markers(&self) -> bool {
-        self.mark != Mark::Line && (self.channels.iter().any(Option::is_some) || self.stroke.is_some())
+        match self.mark {
+            Mark::Line => false,
+            Mark::Splatter | Mark::Parallel => true,
+            Mark::Point | Mark::Density => self.channels.iter().any(Option::is_some) || self.stroke.is_some(),
+        }
     }
 
     /// Whether a marker of several rows needs their mean colour or opacity.
     pub fn mixes(&self) -> bool {
         let varies = self.channels[COLOR].is_some() || self.channels[OPACITY].is_some();
-        self.mark != Mark::Line && varies && (self.mark == Mark::Density || self.is_translucent())
+        match self.mark {
+            Mark::Line | Mark::Splatter => false,
+            Mark::Density | Mark::Parallel => varies,
+            Mark::Point => varies && self.is_translucent(),
+        }
     }
 
     /// The largest diameter or width.

@@ -2,12 +2,15 @@
 
 mod channel;
 mod layer;
+mod parallel;
 mod request;
+mod splatter;
 
 use serde_json::{Map, Value};
 
 pub use self::channel::{Channel, Mapping};
 pub use self::layer::{Layer, Mark, Position, Role, Shading};
+pub use self::splatter::Splatter;
 use crate::color::Color;
 use crate::object::{Invalid, Object};
 use crate::scale::{Domain, Scale};
@@ -22,6 +25,8 @@ pub struct Spec {
     pub y: Axis,
     /// The first is at the bottom. A spec without `layers` is its own only layer.
     pub layers: Vec<Layer>,
+    /// Empty unless it is of parallel coordinates. Its layers are then the panels between these.
+    pub dimensions: Vec<Axis>,
     pub title: Option<String>,
     pub theme: Theme,
     pub background: Option<Color>,
@@ -53,7 +58,7 @@ impl Spec {
     }
 
     pub fn parse(document: &Value) -> Result<Spec, Invalid> {
-        let keys = [&Layer::KEYS[..], &["layers", "theme", "background", "chrome"]].concat();
+        let keys = [&Layer::KEYS[..], &["layers", "dimensions", "theme", "background", "chrome"]].concat();
         let spec = Object::root("the spec", document, &keys)?;
         let listed = spec.objects("layers", 1..=MAX_LAYERS, &Layer::KEYS)?;
         let (x, y) = (Axis::shared(&spec, &listed, "x")?, Axis::shared(&spec, &listed, "y")?);
@@ -65,11 +70,17 @@ impl Spec {
                 .map(|(number, layer)| Layer::parse(number, layer, &spec, [&x, &y]))
                 .collect::<Result<_, _>>()?,
         };
+        let (dimensions, layers) = match layers.iter().position(|layer| layer.mark == Mark::Parallel) {
+            None => (Vec::new(), layers),
+            Some(_) if listed.is_empty() => parallel::panels(&spec, layers[0].clone(), [&x, &y])?,
+            Some(index) => return Err(listed[index].error("parallel coordinates cannot be a layer".to_owned())),
+        };
         let themes = [("auto", Theme::Auto), ("light", Theme::Light), ("dark", Theme::Dark)];
         Ok(Spec {
             x,
             y,
             layers: layers.into_iter().flat_map(Layer::expanded).collect(),
+            dimensions,
             title: spec.text("title")?,
             theme: spec.choice("theme", &themes)?.unwrap_or(Theme::Auto),
             background: color(&spec, "background")?,
@@ -80,8 +91,8 @@ impl Spec {
 
 impl Axis {
     fn object<'a>(parent: &Object<'a>, key: &str) -> Result<Object<'a>, Invalid> {
-        let keys = ["field", "scale", "domain", "title", "timezone", "window"];
-        parent.object(key, if key == "x" { &keys } else { &keys[..5] })
+        let keys = ["field", "scale", "domain", "title", "timezone", "link", "window"];
+        parent.object(key, if key == "x" { &keys } else { &keys[..6] })
     }
 
     /// Each setting comes from the spec, or else from the first layer that has it.
@@ -109,6 +120,8 @@ impl Axis {
     }
 
     fn parse(axis: &Object, scale: Option<Scale>) -> Result<Axis, Invalid> {
+        // It means something only to a session.
+        axis.text("link")?;
         let window = axis.read("window", "a length of time such as \"5m\", or a positive number", |value| {
             value.as_f64().filter(|length| *length > 0.0).or_else(|| time::duration(value.as_str()?))
         })?;

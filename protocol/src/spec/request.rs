@@ -6,17 +6,19 @@ use super::layer::MARKS;
 use super::{Layer, Mark, Position};
 use crate::encoding::{COLOR, OPACITY, SHAPE, SIZE};
 use crate::message::Aspect;
-use crate::scale::Scale;
 
 impl Layer {
     /// A spec of this one layer, with only what the answer depends on: so a change of any other style asks for
     /// nothing, and a server of version 1 still understands plain points. `None` is for its marks.
     pub fn request(&self, aspect: Option<Aspect>) -> Value {
-        let [x, y] = self.axes.each_ref().map(|Position { field, scale, timezone }| {
-            json!({"field": field, "scale": scale.map(Scale::name), "timezone": timezone})
-        });
-        let mark = if self.mark == Mark::Line && aspect != Some(Aspect::Labels) { MARKS[1].0 } else { MARKS[0].0 };
-        let mut spec = json!({"dataset": self.dataset, "mark": mark, "x": x, "y": y});
+        let [x, y] = self.axes.each_ref().map(Position::to_json);
+        let is_of_points = aspect == Some(Aspect::Labels) || self.mark == Mark::Density;
+        let mark =
+            MARKS.iter().find(|mark| mark.1 == if is_of_points { Mark::Point } else { self.mark }).map(|mark| mark.0);
+        let mut spec = match self.mark == Mark::Parallel && self.axes.iter().all(|axis| axis.field.is_some()) {
+            true => json!({"dataset": self.dataset, "mark": mark, "dimensions": [x, y]}),
+            false => json!({"dataset": self.dataset, "mark": mark, "x": x, "y": y}),
+        };
         let mut set = |key: &str, value: Option<Value>| value.into_iter().for_each(|value| spec[key] = value);
         let field = |field: &Option<String>| field.as_ref().map(|field| json!({"field": field}));
         let channel = |index: usize, whole: bool| self.channels[index].as_ref().map(|channel| channel.to_json(whole));
@@ -44,6 +46,7 @@ impl Layer {
                     },
                 );
             }
+            (_, Mark::Splatter | Mark::Parallel) => set("color", channel(COLOR, true)),
             _ => {
                 set("color", channel(COLOR, self.mixes()));
                 set("size", channel(SIZE, true));

@@ -6,6 +6,8 @@ use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::Scale;
 use coverplot_table::Table;
 
+use crate::derived::{Coder, Codes, IndexError};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Axis {
     pub column: usize,
@@ -16,12 +18,28 @@ pub struct Axis {
 pub struct Plane {
     pub table: Arc<Table>,
     pub axes: [Axis; 2],
+    /// For an axis of categories: each row's place on it.
+    pub codes: [Option<Codes>; 2],
 }
 
 impl Plane {
+    pub fn new(table: Arc<Table>, axes: [Axis; 2]) -> Plane {
+        Plane { table, axes, codes: [None, None] }
+    }
+
+    /// Of a table, with categories on the axes that have a coder.
+    pub fn coded(table: Arc<Table>, axes: [Axis; 2], coders: &[Option<Arc<Coder>>; 2]) -> Result<Plane, IndexError> {
+        let [x, y] = coders.each_ref().map(|coder| coder.as_ref().map(|coder| coder.at(&table)).transpose());
+        Ok(Plane { codes: [x?, y?], table, axes })
+    }
+
     /// One coordinate of a run of rows, written to `spare` unless the table already holds it so.
     pub(crate) fn coordinates<'a>(&'a self, axis: usize, rows: Rows, spare: &'a mut [f64]) -> &'a [f64] {
         let Axis { column, scale } = self.axes[axis];
+        if let Some(codes) = &self.codes[axis] {
+            spare.iter_mut().zip(rows.range()).for_each(|(place, row)| *place = codes.of(row).into());
+            return &spare[..rows.len() as usize];
+        }
         if scale.is_identity()
             && let Some(stored) = self.table.borrow_positions(column, rows)
         {
@@ -36,7 +54,7 @@ impl Plane {
     /// The same, with memory that is only taken if it is needed.
     pub(crate) fn borrow_or_fill<'a>(&'a self, axis: usize, rows: Rows, spare: &'a mut Vec<f64>) -> &'a [f64] {
         let Axis { column, scale } = self.axes[axis];
-        if !scale.is_identity() || self.table.borrow_positions(column, rows).is_none() {
+        if !scale.is_identity() || self.codes[axis].is_some() || self.table.borrow_positions(column, rows).is_none() {
             spare.resize(rows.len() as usize, 0.0);
         }
         self.coordinates(axis, rows, spare)
@@ -56,6 +74,9 @@ impl Plane {
     /// Replaces `out` with one coordinate of the given rows, all of which must be drawn.
     pub(crate) fn gather(&self, axis: usize, rows: &[u64], out: &mut Vec<f64>) {
         out.clear();
+        if let Some(codes) = &self.codes[axis] {
+            return out.extend(rows.iter().map(|&row| f64::from(codes.of(row))));
+        }
         self.table.gather_positions(self.axes[axis].column, rows, out);
         to_scale_space(self.axes[axis].scale, out);
     }
@@ -63,7 +84,7 @@ impl Plane {
     /// For a row that is not drawn: whether a log scale is why, rather than a missing value.
     pub(crate) fn is_not_positive(&self, row: u64) -> bool {
         self.axes.iter().any(|axis| axis.scale == Scale::Log)
-            && self.axes.iter().all(|axis| {
+            && self.axes.iter().zip(&self.codes).filter(|(_, codes)| codes.is_none()).all(|(axis, _)| {
                 let mut value = [0.0];
                 self.table.fill_positions(axis.column, row, &mut value);
                 value[0].is_finite()

@@ -17,7 +17,7 @@ use rand::{RngExt, SeedableRng};
 fn plane(points: &[[f64; 2]], scales: [Scale; 2]) -> Plane {
     let batch = batch(points);
     let table = Arc::new(Table::new(batch.schema(), &[batch]).unwrap());
-    Plane { table, axes: [0, 1].map(|column| Axis { column, scale: scales[column] }) }
+    Plane::new(table, [0, 1].map(|column| Axis { column, scale: scales[column] }))
 }
 
 fn linear(points: &[[f64; 2]]) -> Cover {

@@ -5,6 +5,7 @@
 mod marks;
 mod png;
 mod raster;
+mod splatter;
 mod svg;
 mod text;
 

@@ -1,15 +1,18 @@
-//! One layer's tiles as marks, in device pixels from the top left of the plot area and in the order of drawing.
+//! One layer's tiles as marks, in device pixels from the top left of its frame and in the order of drawing.
 
 use coverplot_chart::{Coat, Medium};
+use coverplot_protocol::color::Color;
 use coverplot_protocol::encoding::{Dab, Painter};
 use coverplot_protocol::glyph::Glyph;
 use coverplot_protocol::grid::{STEP_BITS, TILE_BITS, TileKey};
 use coverplot_protocol::line::{Crossing, LINE_STEP_BITS, Piece, clip};
 use coverplot_protocol::packed::PackedTile;
-use coverplot_protocol::records::RecordTile;
-use coverplot_protocol::spec::Layer;
+use coverplot_protocol::records::{Markers, RecordTile};
+use coverplot_protocol::spec::{Layer, Mark};
 use coverplot_protocol::tiling::Tiling;
-use coverplot_protocol::viewport::Pixel;
+use coverplot_protocol::viewport::{Pixel, Viewport};
+
+use crate::splatter::Groups;
 
 #[derive(Clone, Copy)]
 pub enum Tile<'a> {
@@ -17,11 +20,21 @@ pub enum Tile<'a> {
     Records(&'a RecordTile),
 }
 
+impl<'a> Tile<'a> {
+    fn markers(self) -> Option<&'a Markers> {
+        if let Tile::Records(tile) = self { tile.markers() } else { None }
+    }
+}
+
 pub struct Marks {
     /// `None` for a circle.
     pub(crate) glyphs: Vec<Option<Glyph>>,
     pub(crate) markers: Vec<Marker>,
     pub(crate) segments: Vec<Segment>,
+    /// Of a splatterplot, beneath its markers.
+    pub(crate) groups: Option<Groups>,
+    /// If the marks' colours only carry values: the ramp for those.
+    ramp: Option<Vec<Color>>,
 }
 
 #[derive(Clone, Copy)]
@@ -59,7 +72,15 @@ impl Marks {
         tiles: impl Iterator<Item = (TileKey, Tile<'a>)>,
     ) -> Marks {
         let glyphs = layer.glyphs.iter().map(|name| Glyph::parse(name).filter(|_| name != "circle")).collect();
-        let mut marks = Marks { glyphs, markers: Vec::new(), segments: Vec::new() };
+        let ramp = painter.deferred_ramp().map(<[Color]>::to_vec);
+        let mut marks = Marks { glyphs, markers: Vec::new(), segments: Vec::new(), groups: None, ramp };
+        if layer.mark == Mark::Splatter {
+            marks.add_groups(
+                coat,
+                Groups::new(coat, painter, tiles.filter_map(|(key, tile)| Some((key, tile.markers()?)))),
+            );
+            return marks;
+        }
         let plain = Dab { color: None, diameter: None, opacity: None, glyph: 0 };
         for (key, tile) in tiles {
             match tile {
@@ -84,6 +105,37 @@ impl Marks {
         marks
     }
 
+    /// The colour that is shown for the mean of some marks' own.
+    pub(crate) fn shown(&self, coat: &Coat, mean: [f32; 3]) -> [f32; 3] {
+        let ([value, missing, _], Some(ramp)) = (mean, &self.ramp) else {
+            return coat.grey.map_or(mean, Color::channels);
+        };
+        let own = ramp[((value / (1.0 - missing).max(1e-3)).min(1.0) * 255.0 + 0.5) as usize].channels();
+        coat.grey.map_or(
+            std::array::from_fn(|part| own[part] + (Color::NULL.channels()[part] - own[part]) * missing),
+            Color::channels,
+        )
+    }
+
+    fn add_groups(&mut self, coat: &Coat, groups: Groups) {
+        for group in &groups.groups {
+            let places = groups.outliers(group).map(|[x, y]| Pixel { x, y });
+            let shown =
+                places.filter(|&place| Viewport { margin: coat.brush.radius.into(), ..coat.viewport }.shows(place));
+            let (radii, color) = ([coat.brush.radius; 2], group.color.channels());
+            self.markers.extend(shown.map(|place| Marker {
+                at: device(coat, place),
+                radii,
+                color,
+                opacity: 1.0,
+                weight: 1,
+                glyph: 0,
+                age: 0,
+            }));
+        }
+        self.groups = Some(groups);
+    }
+
     fn add_markers(&mut self, coat: &Coat, key: TileKey, tile: &PackedTile, style: impl Fn(usize, u32) -> (Dab, u32)) {
         let (placement, brush, steps) = (coat.viewport.place(key), coat.brush, f64::from(1 << STEP_BITS));
         for (index, primitive) in tile.primitives().enumerate() {
@@ -92,6 +144,12 @@ impl Marks {
                 continue;
             }
             let (dab, age) = style(index, weight);
+            if brush.mark == Mark::Parallel {
+                let ends = [(0.0, place.x), (coat.frame.width, place.y)].map(|(x, y)| device(coat, Pixel { x, y }));
+                let (color, flags) = (dab.color.unwrap_or(brush.ink).channels(), 0);
+                self.segments.push(Segment { ends, radius: brush.radius, color, flags, weight, category: 0 });
+                continue;
+            }
             let (at, radii) = match brush.medium {
                 Medium::Density if weight == 1 => (
                     device(coat, place).map(|at| (at - brush.ratio / 2.0).round() + brush.ratio / 2.0),

@@ -5,7 +5,8 @@ use coverplot_protocol::color::Color;
 use tiny_skia::{FillRule, LineJoin, Mask, Paint, Path, PathBuilder, Pixmap, PixmapPaint, Stroke, Transform};
 
 use crate::marks::Marks;
-use crate::{raster, text};
+use crate::raster::Raster;
+use crate::text;
 
 fn paint(Color([red, green, blue, alpha]): Color) -> Paint<'static> {
     let mut paint = Paint::default();
@@ -46,10 +47,10 @@ pub fn png(
     }
     for (coat, marks) in coats.iter().zip(marks) {
         let (layer, blend) =
-            (raster::raster(coat, &marks)?, PixmapPaint { opacity: coat.strength, ..Default::default() });
+            (Raster::new(coat, &marks).to_pixmap()?, PixmapPaint { opacity: coat.strength, ..Default::default() });
         pixmap.draw_pixmap(
-            device(layout.area.left) as i32,
-            device(layout.area.top) as i32,
+            device(coat.frame.left) as i32,
+            device(coat.frame.top) as i32,
             layer.as_ref(),
             &blend,
             Transform::identity(),

@@ -4,44 +4,81 @@ use coverplot_chart::{Coat, Medium};
 use coverplot_protocol::encoding::optical_depth;
 use coverplot_protocol::glyph::Glyph;
 use coverplot_protocol::line::Piece;
+use coverplot_protocol::spec::Mark;
 use tiny_skia::{ColorU8, Pixmap};
 
 use crate::marks::{Marker, Marks, Segment};
 
 /// For each pixel: colour weighted by alpha, optical depth or rows, and then that.
-struct Raster<'a> {
+pub(crate) struct Raster<'a> {
     coat: &'a Coat,
+    marks: &'a Marks,
     size: [usize; 2],
     sums: Vec<[f32; 4]>,
 }
 
-/// The plot area, with nothing behind the marks.
-pub(crate) fn raster(coat: &Coat, marks: &Marks) -> Option<Pixmap> {
-    let size = [coat.viewport.width, coat.viewport.height]
-        .map(|length| (length * f64::from(coat.brush.ratio)).round() as usize);
-    let mut raster = Raster { coat, size, sums: vec![[0.0; 4]; size[0] * size[1]] };
-    let distances: Vec<Option<Vec<f32>>> =
-        marks.glyphs.iter().map(|glyph| glyph.as_ref().map(Glyph::distances)).collect();
-    marks.markers.iter().for_each(|marker| raster.marker(marker, distances[usize::from(marker.glyph)].as_deref()));
-    marks.segments.iter().for_each(|segment| raster.segment(segment));
+impl<'a> Raster<'a> {
+    /// Of the coat's frame, with nothing behind the marks.
+    pub(crate) fn new(coat: &'a Coat, marks: &'a Marks) -> Raster<'a> {
+        let ratio = f64::from(coat.brush.ratio);
+        let size = [coat.frame.width, coat.frame.height].map(|length| (length * ratio).round() as usize);
+        let place = |index: usize| {
+            [(index % size[0]) as f64 + 0.5, (size[1] - index / size[0]) as f64 - 0.5].map(|pixels| pixels / ratio)
+        };
+        let ground = |index: usize| {
+            marks.groups.as_ref().map_or([0.0; 4], |groups| groups.color(place(index), coat.brush.ratio))
+        };
+        let mut raster = Raster { coat, marks, size, sums: (0..size[0] * size[1]).map(ground).collect() };
+        let distances: Vec<Option<Vec<f32>>> =
+            marks.glyphs.iter().map(|glyph| glyph.as_ref().map(Glyph::distances)).collect();
+        marks.markers.iter().for_each(|marker| raster.marker(marker, distances[usize::from(marker.glyph)].as_deref()));
+        let draw = if coat.brush.mark == Mark::Parallel { Raster::span } else { Raster::segment };
+        marks.segments.iter().for_each(|segment| draw(&mut raster, segment));
+        raster
+    }
 
-    let mut pixmap = Pixmap::new(size[0] as u32, size[1] as u32)?;
-    for (pixel, [red, green, blue, sum]) in
-        pixmap.pixels_mut().iter_mut().zip(raster.sums).filter(|(_, sums)| sums[3] > 0.0)
-    {
-        let mean = [red, green, blue].map(|part| part / sum);
-        let (color, alpha) = match (coat.brush.medium, &coat.shades) {
-            (Medium::Density, Some(shades)) => shades.color(sum, coat.brush.tinted.then_some(mean)),
+    /// A pixel's colour and opacity, and what has been summed there.
+    pub(crate) fn pixel(&self, [x, y]: [usize; 2]) -> ([f32; 3], f32, f32) {
+        let ([red, green, blue, sum], brush) =
+            (self.sums[y.min(self.size[1] - 1) * self.size[0] + x.min(self.size[0] - 1)], self.coat.brush);
+        let mean = self.marks.shown(self.coat, [red, green, blue].map(|part| part / sum.max(1e-30)));
+        let (color, alpha) = match (brush.medium, &self.coat.shades) {
+            _ if sum <= 0.0 => (mean, 0.0),
+            (Medium::Density, Some(shades)) => shades.color(sum, brush.tinted.then_some(mean)),
             (Medium::Paint, _) => (mean, sum),
             _ => (mean, -(-sum).exp_m1()),
         };
-        let [red, green, blue, alpha] = [color[0], color[1], color[2], alpha].map(|part| (part * 255.0 + 0.5) as u8);
-        *pixel = ColorU8::from_rgba(red, green, blue, alpha).premultiply();
+        (color, alpha, sum)
     }
-    Some(pixmap)
-}
 
-impl Raster<'_> {
+    pub(crate) fn to_pixmap(&self) -> Option<Pixmap> {
+        let mut pixmap = Pixmap::new(self.size[0] as u32, self.size[1] as u32)?;
+        for (index, pixel) in pixmap.pixels_mut().iter_mut().enumerate() {
+            let (color, alpha, _) = self.pixel([index % self.size[0], index / self.size[0]]);
+            let [red, green, blue, alpha] =
+                [color[0], color[1], color[2], alpha].map(|part| (part * 255.0 + 0.5) as u8);
+            *pixel = ColorU8::from_rgba(red, green, blue, alpha).premultiply();
+        }
+        Some(pixmap)
+    }
+
+    /// A line across a panel.
+    fn span(&mut self, &Segment { ends: [a, b], radius, color, weight, .. }: &Segment) {
+        let (brush, drawn, slope) = (self.coat.brush, radius.max(0.5), (b[1] - a[1]) / (b[0] - a[0]));
+        let upright = length([1.0, slope]);
+        for column in 0..self.size[0] {
+            let (middle, reach) = (a[1] + slope * (column as f32 + 0.5), (drawn + 0.5) * upright);
+            for line in (middle - reach + 0.5) as usize..((middle + reach + 0.5) as usize).min(self.size[1]) {
+                let coverage =
+                    (drawn + 0.5 - (line as f32 + 0.5 - middle).abs() / upright).clamp(0.0, 1.0) * radius / drawn;
+                let each =
+                    if brush.medium == Medium::Density { coverage } else { optical_depth(brush.opacity * coverage) };
+                let sums = self.sums[line * self.size[0] + column].iter_mut().zip([color[0], color[1], color[2], 1.0]);
+                sums.for_each(|(sum, part)| *sum += part * each * weight as f32);
+            }
+        }
+    }
+
     /// `shade` gives a pixel's colour and how much of it, from its centre. `columns` narrows each line of the box.
     #[inline(always)]
     fn fill(

@@ -5,12 +5,16 @@
 use std::fmt::{Error, Result, Write};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use coverplot_chart::{Align, Coat, Figure, Medium, Rect};
+use coverplot_chart::{Align, Coat, Figure, Finish, Medium, Rect};
 use coverplot_protocol::color::Color;
+use coverplot_protocol::encoding::optical_depth;
 use coverplot_protocol::glyph::Glyph;
 use coverplot_protocol::line::Piece;
+use coverplot_protocol::spec::Mark;
 
 use crate::marks::{Marker, Marks, Segment};
+use crate::raster::Raster;
+use crate::splatter::{Group, Groups};
 use crate::text::BASELINE;
 
 const NAMESPACES: &str = r#"xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink""#;
@@ -82,11 +86,17 @@ fn write_figure(
     // An inner picture cuts off what is outside it.
     writeln!(out, "</g><svg {}>", frame(&layout.area))?;
     for (coat, marks) in coats.iter().zip(marks) {
-        writeln!(out, r#"<g opacity="{}" stroke-linejoin="round">"#, short(coat.strength))?;
+        let (strength, shift) = (short(coat.strength), short(coat.frame.left - layout.area.left));
+        writeln!(out, r#"<g opacity="{strength}" transform="translate({shift})" stroke-linejoin="round">"#)?;
+        marks.groups.iter().try_for_each(|groups| write_groups(out, coat, groups))?;
         let ids = marks.glyphs.iter().map(|glyph| glyph.as_ref().map(|glyph| define(out, glyph)).transpose());
         let ids: Vec<Option<String>> = ids.collect::<std::result::Result<_, _>>()?;
         marks.markers.iter().try_for_each(|marker| write_marker(out, coat, &ids, marker))?;
-        write_segments(out, coat, &marks.segments)?;
+        if coat.brush.mark == Mark::Parallel {
+            write_panel(out, coat, &marks)
+        } else {
+            write_segments(out, coat, &marks.segments)
+        }?;
         writeln!(out, "</g>")?;
     }
     if !layout.outlines.is_empty() {
@@ -176,6 +186,54 @@ fn write_marker(
     let Some((edge, width)) = border else { return writeln!(out, "{}/>", ink("fill", color, alpha)) };
     let (inks, width) = (ink("fill", color, 1.0) + &solid("stroke", edge), short(width / scale));
     writeln!(out, r#"{inks} stroke-width="{width}" opacity="{}"/>"#, (alpha * 1e4).round() / 1e4)
+}
+
+/// The haze around each region is in bands, and overlaps are darkened by multiplying.
+fn write_groups(out: &mut String, coat: &Coat, groups: &Groups) -> Result {
+    const BANDS: [f32; 4] = [0.1, 0.3, 0.5, 0.75];
+    let data = |group: &Group, part: f32| {
+        let mut contours = groups.contours(group, part * groups.threshold);
+        contours.iter_mut().flatten().for_each(|vertex| vertex[1] = coat.frame.height - vertex[1]);
+        path_data(&contours, 1.0)
+    };
+    for group in &groups.groups {
+        let band = ink("fill", group.color.channels(), stacked(Finish::HAZE * 0.9, 1.0 / BANDS.len() as f32));
+        BANDS.into_iter().try_for_each(|part| writeln!(out, r#"<path d="{}"{band}/>"#, data(group, part)))?;
+    }
+    let regions: Vec<String> = groups.groups.iter().map(|group| data(group, 1.0)).collect();
+    writeln!(
+        out,
+        r#"<g opacity="{:.2}" style="isolation: isolate">"#,
+        1.0 - (1.0 - Finish::FILL) / (1.0 - Finish::HAZE * 0.9)
+    )?;
+    for (group, region) in groups.groups.iter().zip(&regions) {
+        writeln!(out, r#"<path d="{region}"{} style="mix-blend-mode: multiply"/>"#, solid("fill", group.color))?;
+    }
+    writeln!(out, r#"</g><g fill="none" stroke-width="{}">"#, Finish::OUTLINE_WIDTH)?;
+    for (group, region) in groups.groups.iter().zip(&regions) {
+        writeln!(out, r#"<path d="{region}"{}/>"#, ink("stroke", Finish::outline(group.color), 1.0))?;
+    }
+    writeln!(out, "</g>")
+}
+
+/// Lines that are shaded by their count each get their share of the optical depth that the picture has along them.
+fn write_panel(out: &mut String, coat: &Coat, marks: &Marks) -> Result {
+    const SAMPLES: u8 = 8;
+    let raster = (coat.brush.medium == Medium::Density).then(|| Raster::new(coat, marks));
+    writeln!(out, r#"<g stroke-width="{}">"#, short(2.0 * coat.brush.radius))?;
+    for &Segment { ends: [a, b], color, weight, .. } in &marks.segments {
+        let share = |raster: &Raster, sample: u8| {
+            let part = (f32::from(sample) + 0.5) / f32::from(SAMPLES);
+            let (_, alpha, lines) = raster.pixel([0, 1].map(|axis| (a[axis] + (b[axis] - a[axis]) * part) as usize));
+            optical_depth(alpha.min(0.97)) / lines.max(0.75) / f32::from(SAMPLES)
+        };
+        let depth = raster
+            .as_ref()
+            .map_or(optical_depth(coat.brush.opacity), |raster| (0..SAMPLES).map(|sample| share(raster, sample)).sum());
+        let stroke = ink("stroke", marks.shown(coat, color), -(-depth * weight as f32).exp_m1());
+        writeln!(out, r#"<path d="M0 {}L{} {}"{stroke}/>"#, short(a[1]), short(b[0]), short(b[1]))?;
+    }
+    writeln!(out, "</g>")
 }
 
 fn write_segments(out: &mut String, coat: &Coat, segments: &[Segment]) -> Result {

@@ -9,5 +9,6 @@ pub(crate) mod render;
 pub(crate) mod serve;
 mod stdin;
 mod sunflower;
+mod survey;
 mod telemetry;
 mod wishes;

@@ -8,6 +8,7 @@ use super::{progress, wishes};
 use crate::catalog::Catalog;
 use crate::cli::RenderArguments;
 use crate::dataset::Dataset;
+use crate::defaults;
 use crate::export::{self, Format};
 
 /// No tile is needed twice, but those of one picture are held together anyway.
@@ -21,8 +22,9 @@ pub(crate) fn run(arguments: &RenderArguments) -> anyhow::Result<()> {
     // A spec from a session names the dataset that the server had, which here can only mean the file.
     let mut document = wishes::from_flags(&arguments.plot)?;
     document["dataset"] = name.clone().into();
-    let (spec, catalog) = (Spec::parse(&document)?, Catalog::new(CACHE_BYTES, None));
-    catalog.insert(Dataset::fixed(name, progress::read(&arguments.file)?));
+    let (table, catalog) = (progress::read(&arguments.file)?, Catalog::new(CACHE_BYTES, None));
+    let spec = Spec::parse(&defaults::with_dimensions(&document, &table))?;
+    catalog.insert(Dataset::fixed(name, table));
     let size = [arguments.width, arguments.height].map(f64::from);
     let picture = progress::with_spinner("drawing".to_owned(), || export::picture(&catalog, &spec, size, format))?;
     std::fs::write(output, picture).with_context(|| format!("cannot write {}", output.display()))

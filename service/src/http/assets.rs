@@ -3,9 +3,10 @@
 use std::hash::{DefaultHasher, Hasher};
 
 use axum::Router;
+use axum::extract::RawQuery;
 use axum::http::StatusCode;
 use axum::http::header::{self, HeaderMap};
-use axum::response::{Html, IntoResponse};
+use axum::response::{Html, IntoResponse, Redirect};
 use axum::routing::get;
 
 use super::Server;
@@ -23,18 +24,21 @@ const FILES: &[(&str, &[u8])] = embed!["/client-wasm":
     "/app/app.js",
     "/app/categories.js",
     "/app/columns.js",
+"/app/dashboard.js",
     "/app/dom.js",
     "/app/editor.js",
     "/app/filters.js",
     "/app/histogram.js",
     "/app/icon.svg",
     "/app/markers.js",
+"/app/settings.js",
     "/app/sharing.js",
     "/app/sidebar.css",
     "/app/sidebar.js",
     "/app/style.js",
     "/coverplot.d.ts",
     "/coverplot.js",
+"/element/axes.js",
     "/element/connection.js",
     "/element/document.js",
     "/element/dom.js",
@@ -59,7 +63,7 @@ const FILES: &[(&str, &[u8])] = embed!["/client-wasm":
 ];
 const STORY: &[(&str, &[u8])] = embed!["": "/docs/story.html", "/docs/story.js"];
 
-pub(super) fn routes() -> Router<Server> {
+pub(super) fn routes(home: Option<&'static str>) -> Router<Server> {
     // A session's page is the app one folder down, where its relative links need a base.
     let session_page =
         include_str!("../../../client-wasm/index.html").replacen("<head>", "<head><base href=\"../\" />", 1);
@@ -76,7 +80,10 @@ pub(super) fn routes() -> Router<Server> {
         let mut hasher = DefaultHasher::new();
         hasher.write(content);
         let tag = format!("\"{:x}\"", hasher.finish());
-        let respond = move |request: HeaderMap| async move {
+        let respond = move |RawQuery(query): RawQuery, request: HeaderMap| async move {
+            if let Some(home) = home.filter(|_| path == "/index.html" && query.is_none()) {
+                return Redirect::temporary(&format!("s/{home}")).into_response();
+            }
             // Revalidated on every load, so that the files in a page are all of one release.
             let headers = [
                 (header::CONTENT_TYPE, content_type),

@@ -126,7 +126,7 @@ fn routes(server: &Server) -> Router {
             "/api/v1/openapi.json",
             get(async || ([(header::CONTENT_TYPE, "application/json")], include_str!("openapi.json"))),
         )
-        .merge(assets::routes())
+        .merge(assets::routes(server.catalog.home))
         .fallback(async |uri: Uri| Problem::new(StatusCode::NOT_FOUND, format!("there is no route {}", uri.path())))
         .method_not_allowed_fallback(wrong_method)
         .with_state(server.clone())

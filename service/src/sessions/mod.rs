@@ -4,6 +4,7 @@
 //! acknowledged, and what viewers then do to it follows within a second. Others live in memory.
 
 mod document;
+mod links;
 mod session;
 
 use std::sync::Arc;
@@ -72,7 +73,7 @@ impl Sessions {
 
     /// Blocks on the disk, as do `patch` and `delete`.
     pub(crate) fn put(&self, name: &str, document: &Value) -> Result<Value, SessionError> {
-        self.write(name, |_| document::validate(document))
+        self.write(name, |_| document::validate(&links::follow(&Value::Null, &document::validate(document)?)))
     }
 
     pub(crate) fn patch(&self, name: &str, patch: &Value) -> Result<Value, SessionError> {

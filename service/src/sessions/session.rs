@@ -103,9 +103,10 @@ impl State {
 
     /// The document after a JSON Merge Patch.
     pub(super) fn patched(&self, patch: &Value) -> Result<Value, Invalid> {
-        let mut next = self.document.clone().unwrap_or_else(document::empty);
+        let before = self.document.clone().unwrap_or_else(document::empty);
+        let mut next = before.clone();
         merge(&mut next, patch);
-        document::validate(&next)
+        document::validate(&super::links::follow(&before, &next))
     }
 }
 

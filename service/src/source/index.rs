@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use coverplot_cover::{Axis, Cover, Derived, Edition, IndexError, Joining, LiveCover, LiveLines, Plane, Recent};
+use coverplot_cover::{Axis, Derived, Edition, IndexError, Joining, LiveCover, LiveLines, Plane, Recent};
 use coverplot_protocol::filter::Filter;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::spec::Mapping;
@@ -18,6 +18,8 @@ const IDLE_REFINED: usize = 4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Plan {
     pub(crate) axes: [Axis; 2],
+    /// Which of them are of categories.
+    pub(crate) categorical: [bool; 2],
     /// For lines: the category, the series and the order.
     pub(crate) joining: Option<[Option<usize>; 3]>,
     /// For points: colour, size, opacity and shape.
@@ -65,13 +67,18 @@ impl Indexes {
         if let Some(index) = self.built.find(&key) {
             return Ok(index);
         }
-        let plane = Plane { table: table.clone(), axes: key.0.axes };
+        let (Plan { axes, categorical, .. }, coder) = (key.0, |column| self.derived.coder(column, Mapping::Categories));
         let index = match key.0.joining {
-            None => Index::Points(Arc::new(LiveCover::new(Cover::build(plane)?)), None),
+            None => {
+                let coders = [0, 1].map(|axis| categorical[axis].then(|| coder(axes[axis].column)));
+                Index::Points(Arc::new(LiveCover::build(table.clone(), axes, coders)?), None)
+            }
             Some([category, series, order]) => {
-                let coder = |column| self.derived.coder(column, Mapping::Categories);
                 let (category, series, sieve) = (category.map(coder), series.map(coder), self.derived.sieve(&key.1));
-                Index::Lines(LiveLines::build(plane, Joining { category, series, order, sieve })?)
+                Index::Lines(LiveLines::build(
+                    Plane::new(table.clone(), axes),
+                    Joining { category, series, order, sieve },
+                )?)
             }
         };
         Ok(self.built.get(key, IDLE_BUILT, || index))

@@ -7,7 +7,7 @@ mod snapshot;
 use std::sync::Arc;
 
 use coverplot_cover::{
-    Axis, Edition, IndexError, Part, Plane, Recipe, TileCache, Tiler, hash, pick, pick_line, pick_marker,
+    Axis, Edition, IndexError, Part, Plane, Recipe, TileCache, Tiler, hash, pick, pick_in_panel, pick_line, pick_marker,
 };
 use coverplot_protocol::codec::MAX_ROW;
 use coverplot_protocol::encoding::{Painter, Proportion};
@@ -95,8 +95,11 @@ impl Source {
             (Edition::Lines(lines), _) => Some(Part::Pieces(lines.cover())),
             (_, Some(Aspect::Crossings(_))) => return Err(SourceError::Refused("only lines have crossings")),
             (_, Some(Aspect::Labels)) => resolved.as_ref().and_then(|resolved| resolved.label).map(Part::Labels),
-            (_, None) => (layer.has_markers() && !is_waiting)
-                .then(|| Part::Markers { mixes: layer.mixes(), is_live: dataset.is_live() }),
+            (_, None) => (layer.has_markers() && !is_waiting).then(|| Part::Markers {
+                mixes: layer.mixes(),
+                is_live: dataset.is_live(),
+                has_order: layer.mark != Mark::Parallel,
+            }),
         };
         let vocabulary = Vocabulary::of(&edition);
         let recipe = part.map(|part| recipe(&layer, part, &vocabulary));
@@ -175,6 +178,9 @@ impl Source {
         let found = match (&edition, self.snapshot(edition.clone())) {
             (Edition::Points(cover), snapshot) => {
                 let point = match snapshot {
+                    Some(Snapshot::Records(tiler)) if self.layer.mark == Mark::Parallel => {
+                        pick_in_panel(cover, &tiler, cache, viewport, at, reach)
+                    }
                     Some(Snapshot::Records(tiler)) => pick_marker(cover, &tiler, cache, viewport, at, reach),
                     _ => pick(cover, cache, viewport, at, reach),
                 };
@@ -229,7 +235,12 @@ fn nothing_yet(layer: &Layer) -> Result<(Arc<Index>, [AxisInfo; 2]), IndexError>
         zone: Zone::UTC,
     });
     let joining = (layer.mark == Mark::Line).then_some([None; 3]);
-    let plan =
-        Plan { axes: [Axis { column: 0, scale: Scale::Linear }; 2], joining, channels: [None; 4], origins: [None; 4] };
+    let plan = Plan {
+        axes: [Axis { column: 0, scale: Scale::Linear }; 2],
+        categorical: [false; 2],
+        joining,
+        channels: [None; 4],
+        origins: [None; 4],
+    };
     Ok((Indexes::default().get(&Arc::default(), plan, &Filter::default())?, axes))
 }

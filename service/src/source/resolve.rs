@@ -5,6 +5,7 @@ use coverplot_protocol::encoding::{COLOR, SIZE};
 use coverplot_protocol::message::{Aspect, AxisInfo};
 use coverplot_protocol::scale::Scale;
 use coverplot_protocol::spec::{Channel, Layer, Mapping, Mark, Position};
+use coverplot_protocol::time::Zone;
 use coverplot_table::{Kind, Table, zone_named};
 
 use super::SourceError;
@@ -23,10 +24,17 @@ pub(crate) struct Resolved {
 pub(crate) fn resolve(table: &Table, layer: &Layer, aspect: Option<Aspect>) -> Result<Resolved, SourceError> {
     let [x, y] = &layer.axes;
     let [x_field, y_field] = defaults::fields(table, [x.field.as_deref(), y.field.as_deref()])?;
-    let ((x_axis, x), (y_axis, y)) = (axis(table, x, x_field)?, axis(table, y, y_field)?);
+    let is_categorical = |axis: &Position, field: &str| {
+        let names_things =
+            table.find(field).is_ok_and(|column| matches!(table.columns()[column].kind, Kind::Text | Kind::Boolean));
+        layer.mark == Mark::Parallel && (axis.is_categorical || (names_things && axis.scale.is_none()))
+    };
+    let categorical = [is_categorical(x, x_field), is_categorical(y, y_field)];
+    let ((x_axis, x), (y_axis, y)) =
+        (axis(table, x, x_field, categorical[0])?, axis(table, y, y_field, categorical[1])?);
     layer.shown_columns().try_for_each(|field| find(table, field).map(drop))?;
     let (mut plan, mut label) =
-        (Plan { axes: [x_axis, y_axis], joining: None, channels: [None; 4], origins: [None; 4] }, None);
+        (Plan { axes: [x_axis, y_axis], categorical, joining: None, channels: [None; 4], origins: [None; 4] }, None);
     if aspect == Some(Aspect::Labels) {
         let (text, priority) = layer.label.as_ref().ok_or(SourceError::Refused("the spec has no `label`"))?;
         let priority = priority.as_deref().map(|field| find_numbers(table, field, "`priority`")).transpose()?;
@@ -45,7 +53,14 @@ pub(crate) fn resolve(table: &Table, layer: &Layer, aspect: Option<Aspect>) -> R
     Ok(Resolved { plan, axes: [x, y], label })
 }
 
-fn axis(table: &Table, axis: &Position, field: &str) -> Result<(Axis, AxisInfo), SourceError> {
+fn axis(table: &Table, axis: &Position, field: &str, is_categorical: bool) -> Result<(Axis, AxisInfo), SourceError> {
+    if is_categorical {
+        let (column, scale) = (find(table, field)?, Scale::Linear);
+        return Ok((
+            Axis { column, scale },
+            AxisInfo { field: table.columns()[column].name.clone(), scale, zone: Zone::UTC },
+        ));
+    }
     let index = find_numbers(table, field, "an axis")?;
     let (column, scale) = (&table.columns()[index], axis.scale.unwrap_or(default_scale(table, index)));
     let zone =

@@ -33,16 +33,19 @@ impl Snapshot {
 /// What an index's codes mean. Unlike its [`Description`], it is quick to copy and to compare.
 #[derive(Clone, Default)]
 pub(crate) struct Vocabulary {
-    values: [Option<Arc<Values>>; 4],
+    /// For the four channels, then x and y.
+    values: [Option<Arc<Values>>; 6],
     /// Of the codes.
-    pub(super) lineages: [Option<u64>; 4],
+    pub(super) lineages: [Option<u64>; 6],
 }
 
 impl Vocabulary {
     pub(crate) fn of(edition: &Edition) -> Vocabulary {
-        let codes: [Option<&Codes>; 4] = match edition {
-            Edition::Points(cover) => cover.codes().each_ref().map(Option::as_ref),
-            Edition::Lines(lines) => [lines.categories(), None, None, None],
+        let codes: [Option<&Codes>; 6] = match edition {
+            Edition::Points(cover) => {
+                std::array::from_fn(|index| cover.codes().iter().chain(&cover.plane().codes).nth(index)?.as_ref())
+            }
+            Edition::Lines(lines) => [lines.categories(), None, None, None, None, None],
         };
         Vocabulary {
             values: codes.map(|codes| Some(codes?.values.clone())),
@@ -51,7 +54,8 @@ impl Vocabulary {
     }
 
     pub(crate) fn describe(&self, cover: Option<LineCover>) -> Description {
-        Description { cover, channels: self.values.each_ref().map(|values| values.as_deref().cloned()) }
+        let [channels @ .., x, y] = self.values.each_ref().map(|values| values.as_deref().cloned());
+        Description { cover, channels, axes: [x, y] }
     }
 }
 

@@ -87,8 +87,10 @@ impl Plot {
         let (part, vocabulary) = (self.part(), Vocabulary::of(edition));
         let is_new = matches!(part, Some(Part::Pieces(_) | Part::Markers { .. }))
             && self.vocabulary.as_ref() != Some(&vocabulary);
-        let described = is_new
-            .then(|| ServerMessage::Described { plot, description: vocabulary.describe(part.and_then(Part::cover)) });
+        let described = is_new.then(|| ServerMessage::Described {
+            plot,
+            description: vocabulary.describe(part.and_then(Part::cover)).into(),
+        });
         let is_filtered = self.source.as_ref().is_some_and(|source| source.is_filtered());
         self.vocabulary = Some(vocabulary);
         described.into_iter().chain(is_filtered.then(|| ServerMessage::Matched { plot, rows: edition.matches() }))

@@ -77,7 +77,7 @@ impl LiveLines {
     }
 
     fn after(&self, earlier: &Lines, table: &Arc<Table>) -> Result<Lines, IndexError> {
-        let course = self.joining.course(Plane { table: table.clone(), ..earlier.course.plane })?;
+        let course = self.joining.course(Plane::new(table.clone(), earlier.course.plane.axes))?;
         let sequence = course.sequence(table.rows().added_since(earlier.rows()));
         let (mut edit, mut changes) = (Edit::new(&course), VecDeque::new());
         let survivors = earlier.root.as_ref().filter(|_| !earlier.rows().common(table.rows()).is_empty());

@@ -7,7 +7,6 @@ use std::sync::{Arc, Weak};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
-use coverplot_table::Table;
 
 use crate::derived::{Blocks, Codes, Mask};
 use crate::history::{self, History, Horizon, Version};
@@ -95,10 +94,9 @@ impl Cover {
     }
 
     /// The cover of a later version of the table. Only the new rows are indexed.
-    pub(crate) fn advanced(&self, table: Arc<Table>) -> io::Result<Cover> {
-        let rows = table.rows();
-        let mut next =
-            Cover { life: Arc::new(()), plane: Plane { table, ..self.plane }, ..self.slice(self.rows.common(rows)) };
+    pub(crate) fn advanced(&self, plane: Plane) -> io::Result<Cover> {
+        let rows = plane.table.rows();
+        let mut next = Cover { life: Arc::new(()), plane, ..self.slice(self.rows.common(rows)) };
         next.trees.extend(build_trees(&next.plane, rows.added_since(self.rows), self.segment_rows)?);
         Ok(Cover { rows, ..next })
     }

@@ -13,10 +13,13 @@ use coverplot_table::Table;
 use super::cover::{Cover, build_tree};
 use crate::derived::{Coder, IndexError, Sieve};
 use crate::history::History;
+use crate::plane::{Axis, Plane};
 
 pub struct LiveCover {
     history: Arc<History<Cover>>,
     merging: Arc<AtomicBool>,
+    /// For its axes of categories.
+    coders: [Option<Arc<Coder>>; 2],
     refinement: Option<Refinement>,
 }
 
@@ -44,7 +47,12 @@ impl LiveCover {
             cover.history = history.clone();
             History::new(cover)
         });
-        LiveCover { history, merging: Arc::default(), refinement: None }
+        LiveCover { history, merging: Arc::default(), coders: [None, None], refinement: None }
+    }
+
+    pub fn build(table: Arc<Table>, axes: [Axis; 2], coders: [Option<Arc<Coder>>; 2]) -> Result<LiveCover, IndexError> {
+        let cover = Cover::build(Plane::coded(table, axes, &coders)?)?;
+        Ok(LiveCover { coders, ..LiveCover::new(cover) })
     }
 
     /// The rows of another cover that pass a sieve, with their codes for colour, size, opacity and shape.
@@ -74,7 +82,9 @@ impl LiveCover {
                 .history
                 .advance(table.rows(), |current| refinement.apply(&*refinement.base.advance(table)?, Some(current)));
         }
-        let next = self.history.advance(table.rows(), |current| current.advanced(table.clone()))?;
+        let next = self.history.advance(table.rows(), |current| {
+            Ok::<_, IndexError>(current.advanced(Plane::coded(table.clone(), current.plane().axes, &self.coders)?)?)
+        })?;
         if next.fragmented().is_some() && !self.merging.swap(true, Ordering::Acquire) {
             let (history, merging) = (self.history.clone(), self.merging.clone());
             std::thread::spawn(move || {

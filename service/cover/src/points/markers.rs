@@ -82,14 +82,16 @@ impl Styling<'_> {
     }
 
     fn stacks(&self, cover: &Cover, key: TileKey) -> Vec<Stack> {
-        if !self.mixes && self.painter.size.is_none() && self.painter.shape.is_none() {
+        if !self.mixes && !self.painter.has_classes() {
             let tile = cover.tile(key);
             let stack = |(primitive, &row)| Stack { primitive, row: cover.row(row), class: 0, sums: [0; 4] };
             return tile.packed.primitives().zip(&tile.rows).map(stack).collect();
         }
         let depths = std::array::from_fn(|byte| (optical_depth((byte as f32 / 255.0).powi(2)) * DEPTH_STEPS) as u32);
         let codes = std::array::from_fn(|channel| {
-            cover.codes()[channel].as_ref().filter(|_| self.mixes || [SIZE, SHAPE].contains(&channel))
+            cover.codes()[channel]
+                .as_ref()
+                .filter(|_| self.mixes || self.painter.groups.is_some() || [SIZE, SHAPE].contains(&channel))
         });
         let mut sorter = Sorter {
             painter: self.painter,
@@ -111,7 +113,7 @@ impl Styling<'_> {
             Stack {
                 primitive,
                 row: version.start + u64::from(u32::wrapping_sub(markers.rows[index], version.start as u32)),
-                class: self.painter.class(code(SIZE), code(SHAPE)) as u8,
+                class: self.painter.class(code) as u8,
                 sums: tile.sums.get(index).copied().unwrap_or_default(),
             }
         };
@@ -182,10 +184,9 @@ impl Sorter<'_> {
     #[inline(always)]
     fn stack(&mut self, stroke: Stroke, row: u64) {
         let (painter, code) = (self.painter, |channel: usize| self.codes[channel].map_or(0, |codes| codes.of(row)));
-        let has_classes = painter.size.is_some() || painter.shape.is_some();
-        let class = if has_classes { painter.class(code(SIZE), code(SHAPE)) as u8 } else { 0 };
+        let class = if painter.has_classes() { painter.class(code) as u8 } else { 0 };
         let depth = painter.opacity(code(OPACITY)).map_or(1, |opacity| self.depths[usize::from(opacity_byte(opacity))]);
-        let [red, green, blue, _] = painter.inks.as_ref().map_or([0; 4], |inks| inks.of(code(COLOR)).0);
+        let [red, green, blue, _] = painter.color(code(COLOR)).map_or([0; 4], |color| color.0);
 
         let places = &mut self.places[usize::from(class)];
         if places.is_empty() {

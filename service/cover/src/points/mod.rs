@@ -17,5 +17,5 @@ pub use self::cover::Cover;
 pub(crate) use self::labels::labels;
 pub use self::live::LiveCover;
 pub(crate) use self::markers::Styling;
-pub use self::pick::{Picked, pick, pick_marker};
+pub use self::pick::{Picked, pick, pick_in_panel, pick_marker};
 pub use self::tile::Tile;

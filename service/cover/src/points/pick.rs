@@ -100,3 +100,32 @@ pub fn pick_marker(
     }
     nearest.map(|(_, row, weight)| Picked { row, at: cover.plane().place(row), weight })
 }
+
+/// The same for a panel of parallel coordinates, where a marker is a line from its x on the left to its y on the right.
+/// `at.x` says how far across it is, as a part of the viewport's width, and distances are upright.
+pub fn pick_in_panel(
+    cover: &Cover,
+    tiler: &Tiler,
+    cache: &TileCache,
+    viewport: &Viewport,
+    at: Pixel,
+    reach: f64,
+) -> Option<Picked> {
+    let (across, mut nearest) = (at.x / viewport.width, None::<(f64, u64, u32)>);
+    for key in viewport.tiles() {
+        let (computed, placement) = (cache.records(tiler, key), viewport.place(key));
+        let tile = computed.tile.markers()?;
+        for (primitive, &row) in tile.packed.primitives().zip(&tile.rows) {
+            let ends = placement.centre([primitive.x, primitive.y]);
+            // Of those that pass through the pixel, the last.
+            let distance = (ends.x + (ends.y - ends.x) * across - at.y).abs().max(0.5);
+            if distance <= reach
+                && viewport.shows(ends)
+                && nearest.is_none_or(|best| (distance, best.1) < (best.0, cover.row(row)))
+            {
+                nearest = Some((distance, cover.row(row), primitive.weight));
+            }
+        }
+    }
+    nearest.map(|(_, row, weight)| Picked { row, at: cover.plane().place(row), weight })
+}

@@ -9,7 +9,7 @@ use coverplot_protocol::encoding::Painter;
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::line::LineCover;
 use coverplot_protocol::message::Contents;
-use coverplot_protocol::records::{RecordDelta, RecordTile, TracedPieces};
+use coverplot_protocol::records::{Needs, RecordDelta, RecordTile, TracedPieces};
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::tiling::Tiling;
 
@@ -27,10 +27,12 @@ pub enum Part {
     Pieces(LineCover),
     /// Those that a cover leaves out.
     Crossings(LineCover),
-    /// If it `mixes`, with mean colours and opacities; and if it `is_live`, with what is needed to change those.
+    /// If it `mixes`, with mean colours and opacities; and if it `is_live`, with what is needed to change those. Unless
+    /// it `has_order`, its rows are not sent.
     Markers {
         mixes: bool,
         is_live: bool,
+        has_order: bool,
     },
     /// Of a column.
     Labels(usize),
@@ -66,7 +68,7 @@ impl Recipe {
         let painter = match part {
             Part::Pieces(_) | Part::Labels(_) => Painter::default(),
             Part::Markers { mixes: false, .. } => Painter { inks: None, opacity: None, ..painter },
-            Part::Crossings(_) | Part::Markers { .. } => painter,
+            Part::Crossings(_) | Part::Markers { .. } => painter.without_deferred_ramp(),
         };
         Recipe { part, hash: hash((part, format!("{painter:?}"), lineage)), painter: Arc::new(painter) }
     }
@@ -78,7 +80,9 @@ impl Recipe {
     /// The same for recipes whose tiles differ only in their tints.
     pub fn geometry(&self) -> u64 {
         match self.part {
-            Part::Markers { .. } => hash(format!("{:?}", (&self.painter.size, &self.painter.shape))),
+            Part::Markers { has_order, .. } => {
+                hash(format!("{:?}", (&self.painter.size, &self.painter.shape, &self.painter.groups, has_order)))
+            }
             _ => self.hash,
         }
     }
@@ -185,7 +189,7 @@ impl Tiler {
             (Edition::Lines(lines), Part::Crossings(cover)) => Some(lines.crossings(cover, painter.inks.as_ref(), key)),
             (Edition::Lines(lines), part) => Some(lines.pieces(part.cover()?, key)),
             (Edition::Points(cover), Part::Labels(column)) => points::labels(cover, cache, column, key, earlier),
-            (Edition::Points(cover), Part::Markers { mixes, is_live }) => {
+            (Edition::Points(cover), Part::Markers { mixes, is_live, .. }) => {
                 points::Styling { painter, mixes, keeps_sums: is_live }.tile(cover, cache, key, earlier)
             }
             (Edition::Points(_), _) => None,
@@ -213,7 +217,13 @@ impl Tiler {
             }
             RecordTile::Markers(markers) => {
                 let sources = sources.iter().filter_map(|source| Some((source.key, source.tile.markers()?)));
-                RecordDelta::of_markers(tile.key, markers, &sources.collect::<Vec<_>>(), knows_tints)
+                let has_order = matches!(self.recipe.part, Part::Markers { has_order: true, .. });
+                RecordDelta::of_markers(
+                    tile.key,
+                    markers,
+                    &sources.collect::<Vec<_>>(),
+                    Needs { knows_tints, has_order },
+                )
             }
             RecordTile::Labels(labels) => RecordDelta::of_labels(tile.key, labels),
         }

@@ -208,8 +208,8 @@ fn crossings_count_every_hidden_line_and_mix_its_colour() {
         let spec = Spec::from_json(r##"{"dataset": "d", "color": {"field": "c", "range": ["#f00", "#400", "#000"]}}"##)
             .unwrap();
         let description = Description {
-            cover: None,
             channels: [Some(Values::Categories { listed: Vec::new(), count: 3 }), None, None, None],
+            ..Description::default()
         };
         let inks = Painter::new(&spec.layers[0], &description).inks;
         let alone = lines(&rows, joining).crossings(LineCover::General, inks.as_ref(), ORIGIN);

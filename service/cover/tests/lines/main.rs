@@ -65,7 +65,7 @@ fn index(table: &Table, joining: Joining) -> LiveLines {
         order: joining.order,
         sieve: derived.sieve(&spec.layers[0].filter),
     };
-    LiveLines::build(Plane { table: Arc::new(table.clone()), axes }, joining).unwrap()
+    LiveLines::build(Plane::new(Arc::new(table.clone()), axes), joining).unwrap()
 }
 
 fn tiler(lines: &Arc<Lines>, part: Part) -> Tiler {

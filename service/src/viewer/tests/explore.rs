@@ -62,7 +62,7 @@ fn check_tile(client: &Follower, layer: &Layer, passing: &[(u64, &Row)], key: Ti
         for (primitive, _) in reference_tile(&[row.at], key) {
             let codes = codes(row);
             stacks
-                .entry((primitive.cell(), painter.class(codes[SIZE], codes[SHAPE])))
+                .entry((primitive.cell(), painter.class(|channel| codes[channel])))
                 .or_default()
                 .push((primitive, number, codes));
         }

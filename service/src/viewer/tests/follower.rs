@@ -106,7 +106,7 @@ impl<'a> Follower<'a> {
 
     fn receive(&mut self, message: ServerMessage) {
         match message {
-            ServerMessage::Described { description, .. } => self.description = description,
+            ServerMessage::Described { description, .. } => self.description = *description,
             ServerMessage::Matched { rows, .. } => self.matched = Some(rows),
             ServerMessage::Opened { info, contents, resumed, .. } => {
                 (self.lineage, self.contents) = (Some(info.lineage), contents);

@@ -5,15 +5,15 @@
 //! picture shows, moved to the new camera; so a gesture has an answer in the next frame however
 //! long the pass takes, and a pass can be dropped at any block.
 
+mod pass;
+
 use coverplot_chart::{Coat, Medium};
 use coverplot_protocol::grid::TileKey;
 
+use self::pass::{Pass, Task};
 use crate::gpu::{Gpu, Lookup, Records, ResolvePass, Scissor, Target};
 use crate::scene::{Scene, Slot};
 use crate::tiles::{Styling, Tiles, neighbourhood};
-
-/// Styling and writing a marker takes about as long as drawing this many.
-const WRITING_COST: f64 = 0.25;
 
 /// All that a layer holds.
 #[derive(Clone, Copy)]
@@ -22,6 +22,8 @@ pub(crate) struct Holdings<'a> {
     crossings: &'a Tiles,
     /// The lowest and highest tile in view, if each needs its neighbours among them.
     corners: Option<[TileKey; 2]>,
+    /// False for a splatterplot that lacks some tile, as each bears on all.
+    is_enough: bool,
 }
 
 impl<'a> Holdings<'a> {
@@ -31,6 +33,8 @@ impl<'a> Holdings<'a> {
             marks,
             crossings,
             corners: tiles.iter().min().zip(tiles.iter().max()).map(|(low, high)| [*low, *high]),
+            is_enough: scene.records != Records::Splatter
+                || scene.viewport.tiles().into_iter().all(|key| marks.holds(key)),
         }
     }
 
@@ -40,7 +44,7 @@ impl<'a> Holdings<'a> {
 
     fn holds(&self, slot: Slot) -> bool {
         let Some([low, high]) = self.corners.filter(|[low, _]| low.level == slot.key.level) else {
-            return self.of(slot).holds(slot.key);
+            return self.is_enough && self.of(slot).holds(slot.key);
         };
         let is_in_view = |key: &TileKey| (low.x..=high.x).contains(&key.x) && (low.y..=high.y).contains(&key.y);
         neighbourhood(slot.key).map(|(_, key)| key).filter(is_in_view).all(|key| self.marks.holds(key))
@@ -49,7 +53,11 @@ impl<'a> Holdings<'a> {
     /// The best held tile to draw a slot from. A stand-in for records is drawn whole for each of its slots, so
     /// it must not have many.
     fn source(&self, slot: Slot) -> Option<TileKey> {
-        let stand_ins = slot.key.stand_ins().take(if slot.records.are_plain() { usize::MAX } else { 5 });
+        let stand_ins = slot.key.stand_ins().take(match slot.records {
+            Records::Points | Records::Shaped => usize::MAX,
+            Records::Panel | Records::Splatter => 0,
+            _ => 5,
+        });
         std::iter::once(slot.key).chain(stand_ins).find(|&key| self.holds(Slot { key, ..slot }))
     }
 }
@@ -64,7 +72,7 @@ impl Sheet {
         let mapping = scene.mapping_to(&self.scene);
         [(0, left), (0, left + width), (1, bottom), (1, bottom + height)].into_iter().all(|(axis, edge)| {
             let (offset, scale) = mapping[axis];
-            (-0.5..=f64::from(self.scene.size()[axis]) + 0.5).contains(&(offset + f64::from(edge) * scale))
+            (-0.5..=f64::from(self.scene.size[axis]) + 0.5).contains(&(offset + f64::from(edge) * scale))
         })
     }
 
@@ -72,28 +80,14 @@ impl Sheet {
         let [(x, x_scale), (y, y_scale)] = scene.mapping_to(&self.scene);
         let border = self.scene.border();
         let mapping = [x + f64::from(border), y + f64::from(border), x_scale, y_scale];
-        pass.draw(&self.target, (self.scene.brush, self.scene.records), border, mapping.map(|part| part as f32), boxes);
+        pass.draw(
+            &self.target,
+            (self.scene.brush, self.scene.records, self.scene.is_ramped),
+            border,
+            mapping.map(|part| part as f32),
+            boxes,
+        );
     }
-}
-
-/// A slot, or one category of it.
-#[derive(Clone, Copy)]
-struct Task {
-    slot: Slot,
-    category: Option<u32>,
-    /// Nothing more is drawn there afterwards.
-    is_last: bool,
-}
-
-struct Pass {
-    sheet: Sheet,
-    /// The next one is last.
-    waiting: Vec<Task>,
-    /// The task in hand, the tile it is drawn from, and how many primitives of that are done.
-    current: Option<(Task, TileKey, usize)>,
-    drawn: Vec<Slot>,
-    /// The slots that are to be drawn again when their own tiles have come.
-    rough: Vec<Slot>,
 }
 
 #[derive(Default)]
@@ -162,7 +156,10 @@ impl Picture {
             Some(pass) => pass,
             None => self.begin(gpu, scene, tiles)?,
         };
-        pass.draw(gpu, (marks, crossings), style, budget);
+        match scene.records {
+            Records::Splatter => pass.splat(gpu, marks, style, budget)?,
+            _ => pass.draw(gpu, (marks, crossings), style, budget),
+        }
         if pass.current.is_some() || !pass.waiting.is_empty() {
             self.pass = Some(pass);
             return Ok(false);
@@ -174,7 +171,7 @@ impl Picture {
 
     fn begin(&mut self, gpu: &Gpu, scene: &Scene, tiles: Holdings) -> Result<Pass, String> {
         let target =
-            gpu.target(scene.size().map(|length| length + 2 * scene.border()), scene.brush, self.spare.take())?;
+            gpu.target(scene.size.map(|length| length + 2 * scene.border()), scene.brush, self.spare.take())?;
         // Slots with nothing to show go first, then the rest from the centre outwards.
         let mut slots = scene.slots();
         let is_shown =
@@ -194,83 +191,28 @@ impl Picture {
         }
         waiting.sort_by_key(|task| task.category);
         waiting.reverse();
-        Ok(Pass { sheet: Sheet { scene: *scene, target }, waiting, current: None, drawn: Vec::new(), rough })
+        Ok(Pass {
+            sheet: Sheet { scene: *scene, target },
+            waiting,
+            current: None,
+            drawn: Vec::new(),
+            rough,
+            splat: None,
+        })
     }
 
     /// Puts the best picture so far in the lower left of the shared canvas.
-    pub(crate) fn resolve(&self, gpu: &Gpu, scene: &Scene, coat: &Coat) {
-        let [width, height] = scene.size();
-        let (resolve, pass) = (
-            gpu.resolve([width, height], coat.brush.ink, coat.shades.as_ref()),
-            self.pass.as_ref().filter(|pass| pass.sheet.scene == *scene),
-        );
-        if let Some(sheet) = self.finished.as_ref().or(pass.map(|pass| &pass.sheet)) {
+    pub(crate) fn resolve(&self, gpu: &Gpu, scene: &Scene, coat: &Coat, ramp: Option<&Lookup>) {
+        let [width, height] = scene.size;
+        let (resolve, pass) =
+            (gpu.resolve([width, height], coat, ramp), self.pass.as_ref().filter(|pass| pass.sheet.scene == *scene));
+        // What was cut to other brushes is of no use.
+        let finished = self.finished.as_ref().filter(|sheet| sheet.scene.window == scene.window || pass.is_none());
+        if let Some(sheet) = finished.or(pass.map(|pass| &pass.sheet)) {
             sheet.resolve(&resolve, scene, [[0, 0, width, height]]);
         }
-        if let Some(pass) = pass.filter(|_| self.finished.is_some()) {
+        if let Some(pass) = pass.filter(|_| finished.is_some() && scene.is_tiled()) {
             pass.sheet.resolve(&resolve, scene, pass.drawn.iter().map(|&slot| scene.scissor(slot)));
-        }
-    }
-}
-
-impl Pass {
-    fn draw(
-        &mut self,
-        gpu: &mut Gpu,
-        (marks, crossings): (&mut Tiles, &Tiles),
-        (styling, lookup): (Styling, &Lookup),
-        budget: &mut f64,
-    ) {
-        let (Sheet { scene, target }, mut begun) = (&self.sheet, None);
-        let (border, corners) = (scene.border(), Holdings::new(scene, marks, crossings).corners);
-        while *budget > 0.0 {
-            let tiles = Holdings { marks, crossings, corners };
-            let next = || {
-                let mut sourced = self.waiting.iter().enumerate().rev();
-                let (index, source) = sourced.find_map(|(index, task)| Some((index, tiles.source(task.slot)?)))?;
-                Some((self.waiting.remove(index), source, 0))
-            };
-            let Some((task @ Task { slot, .. }, source, mut done)) = self.current.take().or_else(next) else { break };
-            if done == 0 && slot.records == Records::Markers {
-                *budget -= WRITING_COST * marks.records.prepare(source, styling, gpu).unwrap_or(0) as f64;
-            }
-            if done == 0 && source != slot.key {
-                self.rough.push(slot);
-            }
-            if begun.replace(slot.records) != Some(slot.records) {
-                gpu.begin_marks(target, scene.brush, slot.records, lookup);
-            }
-            let tiles = Holdings { marks, crossings, corners };
-            let placement = scene.place(Slot { key: source, ..slot });
-            let origin = [placement.origin.x, placement.origin.y].map(|edge| edge * scene.ratio + f64::from(border));
-            let placement = [origin[0], origin[1], placement.step.x * scene.ratio, placement.step.y * scene.ratio];
-            // A slot's own marks spill over its edges, unless its neighbours have them too. A stand-in's belong to other slots there.
-            let scissor = match scene.scissor(slot) {
-                _ if source == slot.key && styling.halo.is_none() => [0, 0, target.size[0], target.size[1]],
-                [x, y, width, height] => [x + border, y + border, width, height],
-            };
-            // A patch may have changed the batches since the last block. Another pass will follow it.
-            let (batches, mut passed) = (tiles.of(slot).batches(source, slot.key), 0);
-            for batch in batches.filter(|batch| task.category.is_none_or(|category| category == batch.category)) {
-                let cost =
-                    scene.cost(slot.records, (batch.mean_length * placement[3].abs()).min(target.size[1].into()));
-                let first = batch.run.start + (done - passed).min(batch.run.len());
-                let count = (batch.run.end - first).min((*budget / cost).ceil().max(1.0) as usize);
-                if count > 0 {
-                    gpu.draw_marks(
-                        scene.brush,
-                        slot.records,
-                        (batch.block, first..first + count),
-                        placement.map(|part| part as f32),
-                        scissor,
-                    );
-                }
-                (*budget, done, passed) = (*budget - count as f64 * cost, done + count, passed + batch.run.len());
-                if done < passed {
-                    return self.current = Some((task, source, done));
-                }
-            }
-            self.drawn.extend(task.is_last.then_some(slot));
         }
     }
 }
