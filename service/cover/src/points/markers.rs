@@ -95,6 +95,7 @@ impl Styling<'_> {
         });
         let mut sorter = Sorter {
             painter: self.painter,
+            mixes: self.mixes,
             codes,
             queue: [None; QUEUE],
             turn: 0,
@@ -153,6 +154,8 @@ fn merge(mut stacks: Vec<Stack>, dropped: &[Stack], mut added: Vec<Stack>) -> Ve
 /// Puts each row on its stack.
 struct Sorter<'a> {
     painter: &'a Painter,
+    /// If not, the sums stay zero, as they are in a tile that keeps none.
+    mixes: bool,
     /// Those that are read.
     codes: [Option<&'a Codes>; 4],
     /// Rows wait here while their codes load.
@@ -185,7 +188,8 @@ impl Sorter<'_> {
     fn stack(&mut self, stroke: Stroke, row: u64) {
         let (painter, code) = (self.painter, |channel: usize| self.codes[channel].map_or(0, |codes| codes.of(row)));
         let class = if painter.has_classes() { painter.class(code) as u8 } else { 0 };
-        let depth = painter.opacity(code(OPACITY)).map_or(1, |opacity| self.depths[usize::from(opacity_byte(opacity))]);
+        let depth = |opacity| self.depths[usize::from(opacity_byte(opacity))];
+        let depth = painter.opacity(code(OPACITY)).map_or(u32::from(self.mixes), depth);
         let [red, green, blue, _] = painter.color(code(COLOR)).map_or([0; 4], |color| color.0);
 
         let places = &mut self.places[usize::from(class)];
