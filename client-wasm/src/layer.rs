@@ -5,7 +5,7 @@
 
 use coverplot_chart::{Coat, LayerInfo, Shades};
 use coverplot_protocol::delta::DeltaError;
-use coverplot_protocol::encoding::{Dab, Painter};
+use coverplot_protocol::encoding::{COLOR, Dab, Painter};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::{Aspect, Contents, PlotId, ServerMessage};
 use coverplot_protocol::records::Label;
@@ -108,7 +108,13 @@ impl Layer {
     /// It must resemble that style.
     pub(crate) fn want(&mut self, style: spec::Layer, gpu: Option<&mut Gpu>) {
         let [request, own] = [&style, &self.style].map(|style| Request::new(style, None));
-        let is_same = own == Request::new(&spec::Layer { axes: self.style.axes.clone(), ..style.clone() }, None);
+        let mut alike = spec::Layer { axes: self.style.axes.clone(), ..style.clone() };
+        if let (Some(theirs), Some(own), true) =
+            (&mut alike.channels[COLOR], &self.style.channels[COLOR], self.painter.defers_ramp)
+        {
+            (theirs.scheme, theirs.range) = (own.scheme.clone(), own.range.clone());
+        }
+        let is_same = own == Request::new(&alike, None);
         if is_same && self.marks.is_for(&own) {
             self.marks.asked = Some(request.clone());
         }

@@ -5,6 +5,7 @@
 import { parse } from "node:path";
 import { json } from "node:stream/consumers";
 import { startStage } from "../../tests/browser/harness.js";
+import { Memory } from "./memory.mjs";
 
 /** @typedef {{ x: [number, number], y: [number, number] }} View */
 
@@ -20,23 +21,12 @@ const stage = await startStage({}, { files: [file] });
 try {
   const size = { width: 1920, height: 1080 };
   const page = await stage.plot({ dataset: parse(file).name, chrome: false }, { ...size, viewport: size });
-  const peak = { wasm: 0, gpu: 0, canvases: 0, script: 0 };
+  const memory = new Memory();
   for (const { x, y } of [...tour, ...sweep]) {
     await page.evaluate(`plot.update(${JSON.stringify({ x: { domain: x }, y: { domain: y } })}); plot.settled()`);
-    // A canvas is counted twice, for its front and back buffers.
-    /** @type {typeof peak} */
-    const now = await page.evaluate(`({
-      wasm: seen.memories[0].buffer.byteLength,
-      gpu: [...seen.sizes.values()].reduce((sum, size) => sum + size, 0),
-      canvases: [seen.contexts[0].canvas, plot.shadowRoot.querySelector("canvas")]
-        .reduce((sum, canvas) => sum + 2 * 4 * canvas.width * canvas.height, 0),
-    })`);
-    const devtools = await page.context().newCDPSession(page);
-    now.script = (await devtools.send("Runtime.getHeapUsage")).totalSize;
-    for (const part of /** @type {(keyof typeof peak)[]} */ (Object.keys(peak)))
-      peak[part] = Math.max(peak[part], now[part]);
+    await memory.sample(page);
   }
-  console.log(JSON.stringify(peak));
+  console.log(JSON.stringify(memory.peak));
 } finally {
   await stage.stop();
 }

@@ -48,9 +48,10 @@ class ServerTour(Tour):
     server: Server
 
 
-def rows_file(rows: int, line: str | None = None, described: bool = False) -> Path:
-    path = TARGET / "bench" / f"standard-{line or 'clusters'}-{rows}.arrow"
+def rows_file(rows: int, line: str | None = None, described: bool = False, dimensions: int | None = None) -> Path:
+    path = TARGET / "bench" / f"standard-{line or dimensions or 'clusters'}-{rows}.arrow"
     flags = ["--line", line] if line else ["--described"] if described else []
+    flags += ["--dimensions", str(dimensions)] if dimensions else []
     subprocess.run([LOADTEST, "generate", path, "--rows", str(rows), *flags], check=True)
     # Otherwise the system would write it out during the measurements.
     os.sync()

@@ -21,4 +21,4 @@ pub use crate::process::{Api, Process};
 pub use crate::reference::reference_tile;
 pub use crate::tour::{Report, Step, StepKind, run_filters, run_tour, run_zooms};
 pub use crate::viewer::{Delivery, Plot, Viewer};
-pub use crate::workload::{Workload, batch, described, stream, write_file};
+pub use crate::workload::{Workload, batch, described, grouped, stream, write_file};

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use coverplot_loadtest::{
-    Api, Bench, Polyline, Report, Workload, batch, compare_heuristics, described, run_filters, run_tour, run_zooms,
-    segments_kept, survive_kills, write_file,
+    Api, Bench, Polyline, Report, Workload, batch, compare_heuristics, described, grouped, run_filters, run_tour,
+    run_zooms, segments_kept, survive_kills, write_file,
 };
 use serde_json::Value;
 
@@ -26,6 +26,9 @@ enum Command {
         /// With a number and a category for each row
         #[arg(long, conflicts_with = "line")]
         described: bool,
+        /// The same clusters in so many columns, `d0` and on, and in five groups
+        #[arg(long, conflicts_with_all = ["line", "described"])]
+        dimensions: Option<usize>,
     },
     /// Run the standard tour of a dataset's first plot
     Tour {
@@ -113,6 +116,9 @@ impl OwnServer {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
     match Command::parse() {
+        Command::Generate { file, rows, seed, dimensions: Some(count), .. } => {
+            write_file(&file, &grouped(rows, count, seed)?)?
+        }
         Command::Generate { file, rows, seed, described: true, .. } => {
             write_file(&file, &described(&Workload::new(seed).points(rows), seed)?)?
         }

@@ -64,6 +64,27 @@ pub fn described(points: &[[f64; 2]], seed: u64) -> anyhow::Result<RecordBatch> 
     Ok(RecordBatch::try_from_iter([("x", x), ("y", y), ("value", Arc::new(values)), ("kind", Arc::new(kinds))])?)
 }
 
+/// Such clusters in any number of columns, `d0` and on. Every fifth cluster has the same `group`.
+pub fn grouped(rows: usize, dimensions: usize, seed: u64) -> anyhow::Result<RecordBatch> {
+    let mut random = Random::seed_from_u64(seed);
+    let widths: [f64; 60] = std::array::from_fn(|_| 0.002 * 50f64.powf(random.random()));
+    let centres: Vec<[f64; 60]> =
+        (0..dimensions).map(|_| std::array::from_fn(|_| random.random_range(-1.0..1.0))).collect();
+    let (clusters, mut columns): (Vec<usize>, Vec<(String, ArrayRef)>) =
+        ((0..rows).map(|_| random.random_range(0..60)).collect(), Vec::new());
+    for (index, centres) in centres.iter().enumerate() {
+        let values = clusters
+            .iter()
+            .map(|&cluster| centres[cluster] + widths[cluster] * random.sample::<f64, _>(StandardNormal));
+        columns.push((format!("d{index}"), Arc::new(Float64Array::from_iter_values(values))));
+    }
+    let (codes, names) = (clusters.iter().map(|cluster| (cluster % 5) as i8), (0..5).map(|group| format!("g{group}")));
+    let groups =
+        DictionaryArray::try_new(Int8Array::from_iter_values(codes), Arc::new(StringArray::from_iter_values(names)))?;
+    columns.push(("group".to_owned(), Arc::new(groups)));
+    Ok(RecordBatch::try_from_iter(columns)?)
+}
+
 /// The same as an Arrow stream, ready to append.
 pub fn stream(points: &[[f64; 2]]) -> anyhow::Result<Vec<u8>> {
     let batch = batch(points);

@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use crate::color::{Color, Scheme};
 use crate::dyadic::{floor_log2, times_power};
+use crate::filter::Predicate;
 use crate::filter::position;
 use crate::line::LineCover;
 use crate::message::AxisInfo;
@@ -252,6 +253,17 @@ impl Painter {
         let (mut inks, mut groups) = (channel(COLOR).map(|(channel, values)| Inks::new(channel, values)), None);
         if let (Some(Inks::Categories(choice, colors)), Mark::Splatter) = (&mut inks, layer.mark) {
             colors.truncate(Splatter::MOST_GROUPS - 1);
+            // Categories of one colour are one group. So where there are too many, those that a filter names get a colour each.
+            if let Some((channel, values @ Values::Categories { count, .. })) = channel(COLOR)
+                && channel.domain.is_none()
+                && *count as usize > colors.len()
+            {
+                let domain = layer.filter.predicates().find_map(|predicate| match predicate {
+                    Predicate::OneOf { field, values } if *field == channel.field => Some(values.clone()),
+                    _ => None,
+                });
+                *choice = Choice::new(&Channel { domain, ..channel.clone() }, values, colors.len());
+            }
             choice.count = colors.len() as u32;
             groups = Some(choice.clone());
         }

@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import { after, afterEach, test } from "node:test";
-import { PNG } from "pngjs";
-import { startStage } from "./harness.js";
+import { assertExports } from "./exports.js";
+import { startStage, withoutFloatBlend } from "./harness.js";
 import { assertAlike, NULL_COLOR, paintMarkers, rgb } from "./markers.js";
 import { clusters, places, screenshot, seeded, show, view } from "./picture.js";
 import { pixel } from "./strokes.js";
@@ -140,13 +140,6 @@ test("random encodings and filters match brute force while rows come and go", as
     await assertMarkers(page, crowd, CLOSE, isKept);
   }
 });
-
-const withoutFloatBlend = () => {
-  const { getExtension } = WebGL2RenderingContext.prototype;
-  WebGL2RenderingContext.prototype.getExtension = function (name) {
-    return name === "EXT_float_blend" ? null : getExtension.call(this, name);
-  };
-};
 
 for (const [name, options] of [
   ["float32", {}],
@@ -325,16 +318,6 @@ test("a density has the rows of each pixel, in each shading, and mixes its categ
 });
 
 test("exports match the browser", async () => {
-  const page = await stage.plot({ dataset: "crowd", ...BARE });
-  const exported = async (format) => {
-    const text = await page.evaluate(async (format) => {
-      const reader = new FileReader();
-      reader.readAsDataURL(await plot.export(format));
-      return new Promise((done) => reader.addEventListener("load", () => done(reader.result)));
-    }, format);
-    return Buffer.from(text.split(",")[1], "base64");
-  };
-  const viewer = await stage.open();
   for (const [style, svgError] of [
     [{ opacity: { value: 0.05 } }, 0.1],
     [
@@ -356,23 +339,7 @@ test("exports match the browser", async () => {
     [{ dataset: "scatter", mark: "line", color: KINDS, filter: [{ expr: "value < 20" }] }, 0.1],
     [{ dataset: "scatter", layers: [{ mark: "line", opacity: { value: 0.2 } }, { size: { value: 8 } }] }, 0.1],
   ]) {
-    const [spec, what] = [{ dataset: "crowd", ...BARE, ...style }, JSON.stringify(style)];
-    await page.evaluate((spec) => (plot.spec = spec), spec);
-    const [png, svg] = [PNG.sync.read(await exported("png")), await exported("svg")];
-    const onScreen = await screenshot(page);
-    assertAlike(png, onScreen, { mean: 1e-9, worst: 0 }, what);
-    const response = await fetch(`${stage.server.url}/api/v1/render`, {
-      method: "POST",
-      body: JSON.stringify({ spec, width: 480, height: 320 }),
-    });
-    assertAlike(
-      PNG.sync.read(Buffer.from(await response.arrayBuffer())),
-      onScreen,
-      { mean: 0.02, worst: 24, reach: 1 },
-      `in the server's PNG of ${what}`,
-    );
-    await viewer.setContent(`<body style="margin: 0"><div id="plot" style="width: 480px; height: 320px">${svg}</div>`);
-    assertAlike(await screenshot(viewer), onScreen, { mean: svgError, worst: 110, reach: 2 }, `in the SVG of ${what}`);
+    await assertExports(stage, { dataset: "crowd", ...BARE, ...style }, svgError);
   }
 });
 

@@ -41,6 +41,14 @@ export function launchBrowser() {
   });
 }
 
+/** Runs in the page before its scripts, and makes its GPU like that of iOS. */
+export function withoutFloatBlend() {
+  const { getExtension } = WebGL2RenderingContext.prototype;
+  WebGL2RenderingContext.prototype.getExtension = function (name) {
+    return name === "EXT_float_blend" ? null : getExtension.call(this, name);
+  };
+}
+
 /** Runs in the page before its scripts, and counts what really reaches WebGL and the network. */
 function spy() {
   const seen = {
@@ -49,6 +57,9 @@ function spy() {
     uploaded: 0,
     drawn: [],
     quads: 0,
+    segments: 0,
+    sent: 0,
+    peak: 0,
     shaders: [],
     sizes: new Map(),
     memories: [],
@@ -71,17 +82,28 @@ function spy() {
       seen.uploaded += args.find(ArrayBuffer.isView)?.byteLength ?? 0;
     });
   }
+  const allocated = (object, size) => {
+    seen.sizes.set(object, size);
+    seen.peak = Math.max(
+      seen.peak,
+      [...seen.sizes.values()].reduce((sum, size) => sum + size),
+    );
+  };
+  const texel = (format) => ({ [gl.RGBA32F]: 16, [gl.RGBA32UI]: 16, [gl.RGBA16F]: 8, [gl.RG32UI]: 8 })[format] ?? 4;
   after(gl, "bufferData", function (_, _target, size) {
-    seen.sizes.set(this.getParameter(this.ARRAY_BUFFER_BINDING), size.byteLength ?? size);
+    allocated(this.getParameter(gl.ARRAY_BUFFER_BINDING), size.byteLength ?? size);
   });
   after(gl, "texStorage2D", function (_, _target, _levels, format, width, height) {
-    seen.sizes.set(
-      this.getParameter(this.TEXTURE_BINDING_2D),
-      width * height * ({ [this.R32F]: 4, [this.RGBA8]: 4, [this.RGBA16F]: 8 }[format] ?? 16),
-    );
+    allocated(this.getParameter(gl.TEXTURE_BINDING_2D), width * height * texel(format));
+  });
+  after(gl, "texStorage3D", function (_, _target, _levels, format, width, height, depth) {
+    allocated(this.getParameter(gl.TEXTURE_BINDING_2D_ARRAY), width * height * depth * texel(format));
   });
   for (const name of ["deleteBuffer", "deleteTexture"]) after(gl, name, (_, object) => seen.sizes.delete(object));
   after(gl, "drawArrays", (_, mode, _first, count) => mode === gl.POINTS && seen.drawn.push(count));
+  after(gl, "drawArrays", (_, mode, _first, count) => {
+    if (mode === gl.TRIANGLES && count % 6 === 0) seen.segments += count / 6;
+  });
   after(gl, "drawArraysInstanced", (_, _mode, _first, _count, instances) => {
     seen.quads += instances;
   });
@@ -98,6 +120,11 @@ function spy() {
     constructor(...args) {
       super(...args);
       seen.sockets.push(this);
+    }
+    send(frame) {
+      // A ping is one byte.
+      if (frame.byteLength > 1) seen.sent++;
+      super.send(frame);
     }
   };
 }
@@ -140,10 +167,10 @@ export async function startStage(datasets, { files = /** @type {string[]} */ ([]
     },
 
     /** A page of the site that has loaded the element, or any other URL. */
-    async open({ url = origin, body = "", before, ...options } = {}) {
+    async open({ url = origin, body = "", before, viewport = { width: 800, height: 600 }, ...options } = {}) {
       const script = `<script type="module" src="${stage.server.url}/coverplot.js"></script>`;
       stage.html = `<!doctype html><link rel="icon" href="data:,">${script}<body style="margin: 0">${body}`;
-      const page = await stage.browser.newPage({ viewport: { width: 800, height: 600 }, ...options });
+      const page = await stage.browser.newPage({ viewport, ...options });
       page.on("pageerror", (error) => stage.problems.push(error.message));
       page.on(
         "console",

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { after, afterEach, test } from "node:test";
-import { startStage } from "./harness.js";
+import { startStage, withoutFloatBlend } from "./harness.js";
 import { PLAIN, screenshot, seeded, show, view } from "./picture.js";
 import { assertLines, coverage, pixel, strokes } from "./strokes.js";
 
@@ -103,13 +103,7 @@ test("a curve of tiny segments is even at any width and ratio, with no beads at 
 });
 
 test("n lines of opacity a cover 1 - (1 - a)^n, with or without float32 blending", async () => {
-  const withoutBlending = () => {
-    const { getExtension } = WebGL2RenderingContext.prototype;
-    WebGL2RenderingContext.prototype.getExtension = function (name) {
-      return name === "EXT_float_blend" ? null : getExtension.call(this, name);
-    };
-  };
-  for (const before of [undefined, withoutBlending]) {
+  for (const before of [undefined, withoutFloatBlend]) {
     const style = { size: { value: 8 }, opacity: { value: 0.01 }, ...BY_SERIES };
     const spec = {
       ...LINE,

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { readdir, readFile } from "node:fs/promises";
 import { after, afterEach, test } from "node:test";
-import { startStage } from "./harness.js";
+import { startStage, withoutFloatBlend } from "./harness.js";
 import { assertPicture, clusters, PLAIN, places, screenshot, seeded, show, view } from "./picture.js";
 
 const { uniform } = seeded(99);
@@ -67,13 +67,6 @@ for (const ratio of [1, 1.25, 2]) {
     await assertPicture(page, data.sparse, APART);
   });
 }
-
-const withoutFloatBlend = () => {
-  const { getExtension } = WebGL2RenderingContext.prototype;
-  WebGL2RenderingContext.prototype.getExtension = function (name) {
-    return name === "EXT_float_blend" ? null : getExtension.call(this, name);
-  };
-};
 
 for (const [name, before] of [
   ["float32", undefined],
@@ -170,8 +163,12 @@ test("a pick gives the row under a mark, and nothing where there is none", async
 
 test("every shader compiles", async () => {
   const folder = new URL("../../shaders/", import.meta.url);
-  const files = await Promise.all((await readdir(folder)).map((name) => readFile(new URL(name, folder), "utf8")));
-  const compiled = await (await stage.plot({ dataset: "sparse" })).evaluate(() => seen.shaders);
+  const files = await Promise.all(
+    (await readdir(folder, { recursive: true }))
+      .filter((name) => name.includes("."))
+      .map((name) => readFile(new URL(name, folder), "utf8")),
+  );
+  const compiled = await (await stage.plot({ dataset: "sparse", mark: "splatter" })).evaluate(() => seen.shaders);
   for (const file of files)
     assert.ok(
       compiled.some(({ ok, source }) => ok && source.includes(file)),
