@@ -32,8 +32,9 @@ def draw(rows: int, dimensions: int, spec: dict[str, Any], *peer: str) -> dict[s
             f"{report['memory'] / 1e6:.0f} MB",
         ]
     )
+    seconds = f"{'unfinished after ' if 'isStopped' in report else ''}{report['seconds']:.1f} s"
     print(
-        f"| {'plotly.js' if peer else spec['mark']} | {rows:,} | {report['seconds']:.1f} s |",
+        f"| {'plotly.js' if peer else spec['mark']} | {rows:,} | {seconds} |",
         *(f"{cell} |" for cell in cells),
         flush=True,
     )
@@ -44,6 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--splatter-rows", type=int, default=50_000_000)
     parser.add_argument("--parallel-rows", type=int, default=10_000_000, help="plotly.js draws a tenth of them")
+    parser.add_argument("--patience", type=float, default=5, help="plotly.js is stopped after so many times our time")
     options = parser.parse_args()
     print("| | rows | to a complete picture | primitives | bytes | client's peak |\n|---|---|---|---|---|---|")
     targets: list[Target] = []
@@ -57,9 +59,9 @@ def main() -> None:
             targets.append(
                 (f"{spec['mark']}: {name}, as a multiple of a tenth of the rows'", whole[key] / tenth[key], "≤", 2)
             )
-    peer = draw(rows // 10, dimensions, spec, str(PLOTLY))
+    peer = draw(rows // 10, dimensions, spec, str(PLOTLY), str(options.patience * tenth["seconds"]))
     targets.append(
-        ("parallel: a complete picture, times sooner than plotly.js", peer["seconds"] / tenth["seconds"], "≥", 3)
+        ("parallel: a complete picture, times sooner at least than plotly.js", peer["seconds"] / tenth["seconds"], "≥", 3)
     )
     sys.exit(0 if print_targets(targets) else 1)
 

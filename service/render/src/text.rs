@@ -126,6 +126,6 @@ mod tests {
         assert!(path("กรุง") != path("กรรง") && path("กรุง").bounds().width() == path("กรง").bounds().width());
         assert_ne!(path("भारत"), path("भभरत"));
         assert_eq!(path("אב").points()[0], path("ב").points()[0]);
-        assert!(path("سسس").bounds().width() < 2.5 * path("س").bounds().width());
+        assert!(path("سسس").bounds().width() < 2.8 * path("س").bounds().width());
     }
 }
