@@ -138,6 +138,8 @@ export interface CoverPlotEvents {
   select: CustomEvent<{ selection: Predicate[]; count: number }>;
   status: CustomEvent<Status>;
   error: CustomEvent<{ message: string }>;
+  /** It is time to set the `token` attribute to a new one. */
+  tokenexpiry: CustomEvent<{ expires: Date }>;
 }
 
 export declare class CoverPlot extends HTMLElement {

@@ -6,6 +6,8 @@ import { Dashboard } from "./dashboard.js";
 import { find, get } from "./dom.js";
 import { currentSession, offerSessions } from "./sharing.js";
 import { Sidebar } from "./sidebar.js";
+import { token } from "./token.js";
+import { takeFiles } from "./upload.js";
 
 /** How often the lists and the figures are brought up to date, in milliseconds. Plots need no polling. */
 const REFRESH = 1500;
@@ -20,7 +22,9 @@ function notify(text) {
 }
 
 function addPlot() {
-  const plot = main.appendChild(document.createElement("cover-plot"));
+  const [plot, own] = [document.createElement("cover-plot"), token()];
+  if (own) plot.setAttribute("token", own);
+  main.append(plot);
   sidebar.watch(plot);
   return plot;
 }
@@ -29,7 +33,7 @@ async function showDataset() {
   if (main.querySelector("cover-plot")) return;
   const wanted = new URLSearchParams(location.search).get("dataset");
   const dataset = sidebar.datasets.find(({ name }) => name === wanted) ?? sidebar.datasets[0];
-  notify(dataset ? "" : "There are no datasets yet. Serve a file, or append rows: coverplot push URL DATASET FILE");
+  notify(dataset ? "" : "There are no datasets yet. Drop a file here, or append rows: coverplot push URL DATASET FILE");
   if (!dataset) return;
   addPlot();
   if (!showAddress()) await sidebar.open(dataset.name);
@@ -62,10 +66,14 @@ async function refresh() {
 async function keepFresh() {
   // A plot says for itself when the server is away.
   await refresh().catch(
-    (error) => main.querySelector("cover-plot") || notify(`The server did not answer: ${error.message}`),
+    (error) => main.querySelector("cover-plot") || notify(`Nothing can be shown: ${error.message}`),
   );
   setTimeout(keepFresh, REFRESH);
 }
 
+takeFiles(async (name) => {
+  await refresh();
+  await (currentSession() ? dashboard.addPlotOf(name) : sidebar.open(name));
+});
 addEventListener("hashchange", showAddress);
 keepFresh();

@@ -34,8 +34,7 @@ export class Dashboard {
     onClick(find("#add", HTMLButtonElement), async () => {
       const dataset = sidebar.plot?.spec?.dataset ?? sidebar.datasets[0]?.name;
       if (!dataset) throw new Error("There are no datasets yet.");
-      await this.#add(await get("datasets", dataset, "spec"));
-      sidebar.suit();
+      await this.addPlotOf(dataset);
     });
     onClick(find("#remove", HTMLButtonElement), async () => {
       this.#removed = sidebar.plot?.toJSON() ?? null;
@@ -70,6 +69,12 @@ export class Dashboard {
       ? `The session “${name}” has no plots yet.`
       : `There is no session “${name}”. It may have been deleted, or have expired.`;
     this.#page.notify(ids.length > 0 ? "" : absent);
+  }
+
+  /** @param {string} dataset */
+  async addPlotOf(dataset) {
+    await this.#add(await get("datasets", dataset, "spec"));
+    this.#sidebar.suit();
   }
 
   /** @param {Spec | null} spec */

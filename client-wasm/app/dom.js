@@ -1,7 +1,12 @@
 // The app's ways into its page and its server.
 
+import { authorization } from "../element/token.js";
+import { askForToken, token } from "./token.js";
+
 /** The server's root, whatever page this is and whatever path it is served under. */
 export const ROOT = new URL("..", import.meta.url);
+
+export const server = () => ({ url: ROOT, token: token() });
 
 /** @typedef {HTMLElementTagNameMap["cover-plot"]} Plot */
 
@@ -35,12 +40,30 @@ export function patch(change, ...path) {
 }
 
 /**
+ * Resolves with the answer, or with the problem.
+ * @param {string} dataset
+ * @param {URLSearchParams} options
+ * @param {File} body
+ */
+export async function upload(dataset, options, body) {
+  const url = new URL(`api/v1/datasets/${encodeURIComponent(dataset)}/rows?${options}`, ROOT);
+  const response = await fetch(url, { method: "POST", headers: authorization(token()), body }).catch(() => {
+    throw new Error("the server did not take it; if it is very large, use `coverplot push`");
+  });
+  return response.json();
+}
+
+/**
  * @param {string[]} path
  * @param {RequestInit} options
  */
 async function request(path, options) {
-  const response = await fetch(new URL(`api/v1/${path.map(encodeURIComponent).join("/")}`, ROOT), options);
+  const response = await fetch(new URL(`api/v1/${path.map(encodeURIComponent).join("/")}`, ROOT), {
+    ...options,
+    headers: { ...options.headers, ...authorization(token()) },
+  });
   const body = await response.json();
+  if (response.status === 401) askForToken(body.detail);
   if (!response.ok) throw new Error(body.detail);
   return body;
 }

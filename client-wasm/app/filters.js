@@ -3,7 +3,7 @@
 import { complain, make } from "../element/dom.js";
 import { post } from "../element/requests.js";
 import { categoryCard } from "./categories.js";
-import { find, offer, onChoice, ROOT } from "./dom.js";
+import { find, offer, onChoice, server } from "./dom.js";
 import { histogramCard } from "./histogram.js";
 
 /** @import { Predicate } from "../coverplot.js" */
@@ -99,7 +99,7 @@ export function filtersPanel(sidebar) {
       async set(own) {
         try {
           // A mistake is shown where it was typed, and the plot stays as it is.
-          if (own && "expr" in own) await post(ROOT, "query", { dataset, filter: [own], limit: 0 });
+          if (own && "expr" in own) await post(server(), "query", { dataset, filter: [own], limit: 0 });
           complain(fault, "");
           apply([...others(name), ...(own ? [own] : [])]);
         } catch (error) {
@@ -108,7 +108,7 @@ export function filtersPanel(sidebar) {
       },
       count: async (extra) =>
         (
-          await post(ROOT, "histogram", {
+          await post(server(), "histogram", {
             dataset,
             field: column?.name,
             filter: [...others(name), ...extra],

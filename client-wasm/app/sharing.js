@@ -1,6 +1,7 @@
 // The share button, the list of sessions, and how this visitor takes part in one.
 
 import { find, offer, ROOT } from "./dom.js";
+import { token } from "./token.js";
 
 /** @import { Plot } from "./dom.js" */
 
@@ -56,7 +57,7 @@ async function share() {
     () => false,
   );
   const isLocal = ["localhost", "127.0.0.1", "[::1]"].includes(location.hostname);
-  const reach = isLocal ? "Any window on this machine" : "Anyone";
+  const reach = token() ? "Anyone with a token for it" : isLocal ? "Any window on this machine" : "Anyone";
   find("#toast span", HTMLElement).textContent =
     `${copied ? "Link copied. " : ""}${reach} that opens it sees what you see.`;
   if (copied) setTimeout(() => toast.hidePopover(), 6000);

@@ -1,6 +1,7 @@
 // A socket to one server that opens again whenever it drops.
 
 import { Seat } from "./seat.js";
+import { authorization, claimsOf, fitForHeader } from "./token.js";
 
 /** @import { Client } from "../generated/client.js" */
 /** @import { LinkEvent } from "./events.js" */
@@ -36,14 +37,15 @@ export class Connection {
   #closed = false;
 
   /**
-   * @param {URL} server
+   * @param {import("./requests.js").Server} server
    * @param {number} id
    * @param {Client} client
    * @param {{ onFrame: () => void, onChange: () => void }} listener
    */
   constructor(server, id, client, listener) {
     this.id = id;
-    this.#url = new URL("ws", server);
+    this.#url = new URL("ws", server.url);
+    this.token = server.token;
     this.#client = client;
     this.#listener = listener;
     this.#connect();
@@ -65,11 +67,25 @@ export class Connection {
       id: this.id,
       client: this.#client,
       flush: () => this.flush(),
+      mayEdit: claimsOf(this.token).scope !== "read",
       onEmpty: () => this.#seats.delete(session),
     };
     const seat = this.#seats.get(session) ?? new Seat(link, ++this.#lastSeat, session, this.state === "open");
     this.#seats.set(session, seat);
     return seat;
+  }
+
+  /**
+   * Connects again with a token of the same rights. Plots go on from the tiles that they hold.
+   * @param {string | null} token
+   */
+  renew(token) {
+    if (token === this.token) return;
+    this.token = token;
+    this.#leave();
+    this.failure = undefined;
+    this.#connect();
+    this.#listener.onChange();
   }
 
   close() {
@@ -78,7 +94,8 @@ export class Connection {
   }
 
   #connect() {
-    const socket = new WebSocket(this.#url.href.replace(/^http/, "ws"));
+    const protocols = this.token ? ["coverplot", `bearer.${fitForHeader(this.token)}`] : [];
+    const socket = new WebSocket(this.#url.href.replace(/^http/, "ws"), protocols);
     this.#socket = socket;
     socket.binaryType = "arraybuffer";
     socket.onopen = () => {
@@ -120,9 +137,7 @@ export class Connection {
   /** @param {string} [cause] */
   #dropped(cause) {
     const wasOpen = this.state === "open";
-    this.#hangUp();
-    if (wasOpen) this.state = "reconnecting";
-    for (const seat of this.#seats.values()) seat.setConnected(false);
+    this.#leave();
     this.#attempts += 1;
     const unreachable = `cannot reach the server at ${this.#url.origin}`;
     this.failure = cause ?? this.failure ?? (this.#attempts >= PATIENT_ATTEMPTS ? unreachable : undefined);
@@ -135,12 +150,19 @@ export class Connection {
 
   /** A browser hides why a WebSocket was refused, but not why a plain request was. */
   async #askWhy() {
-    const refusal = await fetch(this.#url)
-      .then((response) => (response.status === 403 ? response.json() : undefined))
+    const { token } = this;
+    const refusal = await fetch(this.#url, { headers: authorization(token) })
+      .then((response) => ([401, 403].includes(response.status) ? response.json() : undefined))
       .catch(() => undefined);
-    if (!refusal || this.#closed || this.state === "open") return;
+    if (!refusal || this.#closed || this.state === "open" || token !== this.token) return;
     this.failure = refusal.detail;
     this.#listener.onChange();
+  }
+
+  #leave() {
+    this.#hangUp();
+    if (this.state === "open") this.state = "reconnecting";
+    for (const seat of this.#seats.values()) seat.setConnected(false);
   }
 
   #hangUp() {

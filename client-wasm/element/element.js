@@ -12,6 +12,7 @@ import { toggled, withBrush, withFilters, withSelection } from "./predicates.js"
 import { save } from "./requests.js";
 import { Runtime } from "./runtime.js";
 import { Surface } from "./surface.js";
+import { beforeExpiry, rightsOf } from "./token.js";
 import { Toolbar, total } from "./toolbar.js";
 import { linkOf } from "./tooltip.js";
 import { Transition } from "./transition.js";
@@ -24,7 +25,7 @@ import { Transition } from "./transition.js";
 const NO_STATS = { bytesReceived: 0, primitivesHeld: 0, primitivesDrawn: 0, rows: 0, rowsDrawn: 0, rowsOmitted: 0 };
 
 export class CoverPlot extends HTMLElement {
-  static observedAttributes = ["server", "session", "plot", "follow", "user", "tiles"];
+  static observedAttributes = ["server", "token", "session", "plot", "follow", "user", "tiles"];
 
   #toolbar = new Toolbar({
     fit: () => this.#call((client, id) => client.key(id, "Home")),
@@ -79,6 +80,9 @@ export class CoverPlot extends HTMLElement {
   #startFailure;
   /** @type {{ follower: Follower, leave: AbortController } | undefined} */
   #membership;
+
+  /** @type {AbortController | undefined} */
+  #tokenWatch;
 
   get spec() {
     const view = this.#plotStatus?.error ? undefined : this.#view;
@@ -185,7 +189,10 @@ export class CoverPlot extends HTMLElement {
     if (name === "tiles") this.#showTiles();
     else if (name === "follow") this.#membership?.follower.follow();
     else if (name === "user") this.#membership?.follower.seat.rename(after ?? "");
-    else if (name !== "server") this.#join();
+    else if (name === "token" && rightsOf(before) === rightsOf(after)) {
+      this.#live.connection.renew(after);
+      this.#watchToken();
+    } else if (name !== "server" && name !== "token") this.#join();
     else {
       this.#detach();
       this.#attach();
@@ -304,6 +311,7 @@ export class CoverPlot extends HTMLElement {
       });
       const surface = new Surface(this.#overlay.canvas, () => this.#measure(), signal);
       this.#live = { runtime, id, connection, surface };
+      this.#watchToken();
       /** @type {(place: [number, number] | undefined) => void} */
       const onPoint = (place) => this.#membership?.follower.seat.point(id, this.#membership.follower.plot, place);
       listen(
@@ -337,11 +345,23 @@ export class CoverPlot extends HTMLElement {
     this.#picker.hover(undefined);
     this.#picker.abandon("the plot was removed from the page");
     this.#join();
+    this.#watchToken();
     live?.runtime.remove(live.id);
   }
 
-  /** The server's root, which may be under a path. */
+  #watchToken() {
+    this.#tokenWatch?.abort();
+    this.#tokenWatch = new AbortController();
+    const token = this.#live ? this.getAttribute("token") : null;
+    beforeExpiry(token, (expires) => this.#emit("tokenexpiry", { expires }), this.#tokenWatch.signal);
+  }
+
   #server() {
+    return { url: this.#root(), token: this.getAttribute("token") };
+  }
+
+  /** The server's, which may be under a path. */
+  #root() {
     const given = this.getAttribute("server");
     if (!given) return new URL("..", import.meta.url);
     const url = given.replace(/^ws/, "http").replace(/\/?$/, "/");

@@ -4,6 +4,7 @@ import { make } from "./dom.js";
 import { post, save } from "./requests.js";
 
 /** @import { Spec } from "../coverplot.js" */
+/** @import { Server } from "./requests.js" */
 /** @import { Selection } from "./events.js" */
 
 const ROW_FORMATS = { csv: "text/csv", arrow: "application/vnd.apache.arrow.stream" };
@@ -11,7 +12,7 @@ const ROW_FORMATS = { csv: "text/csv", arrow: "application/vnd.apache.arrow.stre
 /**
  * A PNG is what is on screen. An SVG is drawn by the server.
  * @param {string} format
- * @param {{ server: URL, canvas: HTMLCanvasElement, annotate: (copy: HTMLCanvasElement) => void, spec: Spec | null, dark: boolean }} plot
+ * @param {{ server: Server, canvas: HTMLCanvasElement, annotate: (copy: HTMLCanvasElement) => void, spec: Spec | null, dark: boolean }} plot
  * @returns {Promise<Blob>}
  */
 export async function picture(format, { server, canvas, annotate, spec, dark }) {
@@ -30,7 +31,7 @@ export async function picture(format, { server, canvas, annotate, spec, dark }) 
 
 /**
  * A file for each layer that has rows of its own selected.
- * @param {URL} server
+ * @param {Server} server
  * @param {Selection | null} selected
  * @param {keyof typeof ROW_FORMATS} format
  */

@@ -1,17 +1,20 @@
 // The HTTP API, and files for the reader to keep.
 
 import { make } from "./dom.js";
+import { authorization } from "./token.js";
+
+/** @typedef {{ url: URL, token: string | null }} Server */
 
 /**
  * Rejects with the server's own account of a failure.
- * @param {URL} server
+ * @param {Server} server
  * @param {string} route
  * @param {object} body
  * @param {string} accept
  */
 export async function post(server, route, body, accept = "*/*") {
-  const headers = { accept, "content-type": "application/json" };
-  const response = await fetch(new URL(`api/v1/${route}`, server), {
+  const headers = { accept, "content-type": "application/json", ...authorization(server.token) };
+  const response = await fetch(new URL(`api/v1/${route}`, server.url), {
     method: "POST",
     headers,
     body: JSON.stringify(body),

@@ -1,8 +1,9 @@
-// What all plots on a page share: the wasm client, its GL canvas, a socket to each server, and the
+// What all plots on a page share: the wasm client, its GL canvas, a socket to each server for each set of rights, and the
 // frame loop.
 
 import init, { Client } from "../generated/client.js";
 import { Connection } from "./connection.js";
+import { claimsOf, rightsOf } from "./token.js";
 
 /** @import { PlotEvent } from "./events.js" */
 
@@ -58,14 +59,15 @@ export class Runtime {
   }
 
   /**
-   * @param {URL} server
+   * @param {import("./requests.js").Server} server
    * @param {HTMLCanvasElement} canvas
    * @param {Listener} listener
    * @returns {{ id: number, connection: Connection }}
    */
   add(server, canvas, listener) {
+    const key = `${server.url} ${rightsOf(server.token)}`;
     const connection =
-      this.#connections.get(server.href) ??
+      this.#connections.get(key) ??
       new Connection(server, ++this.#lastId, this.client, {
         onFrame: () => this.#schedule(),
         onChange: () => {
@@ -73,7 +75,8 @@ export class Runtime {
           this.sync();
         },
       });
-    this.#connections.set(server.href, connection);
+    this.#connections.set(key, connection);
+    if ((claimsOf(server.token).exp ?? 0) > (claimsOf(connection.token).exp ?? 0)) connection.renew(server.token);
     const id = ++this.#lastId;
     this.client.addPlot(id, connection.id, canvas);
     this.#plots.set(id, { listener, connection });

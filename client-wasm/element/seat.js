@@ -2,6 +2,8 @@
 //
 // Plots show the document with the unconfirmed edits on top. So a plot never jumps back to a state
 // that its own edits have overtaken, and once they are all confirmed every page shows the same.
+//
+// A page that may not edit keeps its changes to itself, until the session next changes that plot.
 
 import { merge, replaces } from "./document.js";
 
@@ -33,6 +35,11 @@ export class Seat {
   /** @type {Map<string, Spec>} */
   #plots = new Map();
   /**
+   * What a page that may not edit has made of plots.
+   * @type {Map<string, Spec>}
+   */
+  #private = new Map();
+  /**
    * Only the first is ever with the server, so a drag sends as fast as the network answers.
    * @type {Edit[]}
    */
@@ -43,7 +50,7 @@ export class Seat {
   #listeners = new Set();
 
   /**
-   * @param {{ id: number, client: Client, flush: () => void, onEmpty: () => void }} link
+   * @param {{ id: number, client: Client, mayEdit: boolean, flush: () => void, onEmpty: () => void }} link
    * @param {number} id
    * @param {string} session
    * @param {boolean} connected
@@ -95,7 +102,10 @@ export class Seat {
    */
   spec(plot) {
     const edits = this.#edits.filter((edit) => edit.plot === plot);
-    const spec = edits.reduce((spec, edit) => merge(spec, edit.patch), /** @type {unknown} */ (this.#plots.get(plot)));
+    const spec = edits.reduce(
+      (spec, edit) => merge(spec, edit.patch),
+      /** @type {unknown} */ (this.#private.get(plot) ?? this.#plots.get(plot)),
+    );
     return /** @type {Spec | null} */ (spec instanceof Object && ("dataset" in spec || "layers" in spec) ? spec : null);
   }
 
@@ -104,7 +114,8 @@ export class Seat {
     const names = new Set([...this.#plots.keys(), ...this.#edits.map((edit) => edit.plot)]);
     // The server has checked all but this page's own edits.
     const isSound = (/** @type {string} */ name) =>
-      this.isConfirmed(name) || this.#link.client.isValid(JSON.stringify(this.spec(name)));
+      (this.isConfirmed(name) && !this.#private.has(name)) ||
+      this.#link.client.isValid(JSON.stringify(this.spec(name)));
     return [...names].flatMap((name) => (name !== plot && isSound(name) && this.spec(name)) || []);
   }
 
@@ -115,6 +126,10 @@ export class Seat {
 
   /** @param {Edit} edit */
   edit(edit) {
+    if (!this.#link.mayEdit) {
+      this.#private.set(edit.plot, /** @type {Spec} */ (merge(this.spec(edit.plot), edit.patch)));
+      return this.#changed();
+    }
     if (edit.gesture)
       this.#edits = this.#edits.filter((other) => !(other.gesture && other.plot === edit.plot) || other.serial);
     // A brush or a slider makes an edit in every frame.
@@ -144,7 +159,10 @@ export class Seat {
       return;
     }
     if (event.type === "session") {
+      const before = this.#plots;
       this.#plots = new Map(Object.entries(JSON.parse(event.document).plots));
+      for (const plot of this.#private.keys())
+        if (JSON.stringify(before.get(plot)) !== JSON.stringify(this.#plots.get(plot))) this.#private.delete(plot);
       this.isCurrent = true;
       if (sent?.serial && sent.serial <= event.seen) this.#edits.shift();
     } else if (event.type === "deferred" && sent) {

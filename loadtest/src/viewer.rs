@@ -13,6 +13,7 @@ use futures::{SinkExt, StreamExt};
 use serde_json::Value;
 use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::Message;
+use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async_with_config};
 
@@ -96,9 +97,17 @@ impl Plot {
 impl Viewer {
     /// `server` is as the server prints it, such as `http://127.0.0.1:7878`.
     pub async fn connect(server: &str, capacity: Capacity) -> anyhow::Result<Viewer> {
+        Viewer::connect_with(server, capacity, None).await
+    }
+
+    pub async fn connect_with(server: &str, capacity: Capacity, token: Option<&str>) -> anyhow::Result<Viewer> {
         let url = format!("{}/ws", server.trim_end_matches('/').replacen("http", "ws", 1));
         let config = WebSocketConfig::default().read_buffer_size(16 << 10).max_message_size(Some(MAX_SERVER_FRAME));
-        let (socket, _) = connect_async_with_config(&url, Some(config), true)
+        let mut request = (&url).into_client_request()?;
+        if let Some(token) = token {
+            request.headers_mut().insert("Authorization", format!("Bearer {token}").parse()?);
+        }
+        let (socket, _) = connect_async_with_config(request, Some(config), true)
             .await
             .with_context(|| format!("cannot connect to {url}"))?;
         let mut viewer = Viewer { socket, window: capacity.window, unacknowledged: 0, serials: 0, bytes: 0 };

@@ -9,7 +9,9 @@ use coverplot_table::Table;
 use dashmap::DashMap;
 use serde_json::{Value, json};
 
+use crate::access::{Denied, Grant, Scope};
 use crate::dataset::Dataset;
+use crate::limits::Limits;
 use crate::metrics::Metrics;
 use crate::sessions::Sessions;
 use crate::{defaults, name, upkeep};
@@ -18,6 +20,10 @@ use crate::{defaults, name, upkeep};
 pub(crate) enum CatalogError {
     #[error("{0}")]
     Unknown(String),
+    #[error(transparent)]
+    Denied(#[from] Denied),
+    #[error("the server has its limit of {0} datasets (--max-datasets); delete one")]
+    TooMany(usize),
     #[error("{0}")]
     BadName(String),
     #[error(
@@ -45,6 +51,7 @@ pub(crate) struct Catalog {
     pub(crate) sessions: Sessions,
     pub(crate) cache: TileCache,
     pub(crate) metrics: Metrics,
+    pub(crate) limits: Limits,
 }
 
 impl Catalog {
@@ -60,6 +67,7 @@ impl Catalog {
             home: None,
             cache: TileCache::new(cache_bytes),
             metrics: Metrics::default(),
+            limits: Limits::default(),
         };
         for (name, journal) in datasets {
             match journal {
@@ -86,15 +94,17 @@ impl Catalog {
         self.datasets.contains_key(name) || self.damaged.contains_key(name)
     }
 
-    pub(crate) fn dataset(&self, name: &str) -> Result<Arc<Dataset>, CatalogError> {
+    pub(crate) fn dataset(&self, name: &str, grant: &Grant) -> Result<Arc<Dataset>, CatalogError> {
+        grant.dataset(Scope::Read, name)?;
         self.check_undamaged(name)?;
         self.find(name).ok_or_else(|| {
-            CatalogError::Unknown(suggest::unknown(
-                "dataset",
-                name,
-                self.datasets().iter().map(|dataset| dataset.name.as_str()),
-            ))
+            let others: Vec<_> = self.datasets_for(grant).collect();
+            CatalogError::Unknown(suggest::unknown("dataset", name, others.iter().map(|dataset| dataset.name.as_str())))
         })
+    }
+
+    pub(crate) fn datasets_for(&self, grant: &Grant) -> impl Iterator<Item = Arc<Dataset>> {
+        self.datasets().into_iter().filter(|dataset| grant.sees_dataset(&dataset.name))
     }
 
     /// A dataset's rows so far, if it exists.
@@ -103,23 +113,30 @@ impl Catalog {
     }
 
     /// The dataset to append to or configure. A new one comes to exist when that succeeds.
-    pub(crate) fn writable(&self, name: &str) -> Result<Arc<Dataset>, CatalogError> {
+    pub(crate) fn writable(&self, name: &str, grant: &Grant) -> Result<Arc<Dataset>, CatalogError> {
+        grant.dataset(Scope::Write, name)?;
         name::check("dataset", name).map_err(CatalogError::BadName)?;
         self.check_undamaged(name)?;
+        let is_full = || !self.datasets.contains_key(name) && self.datasets.len() >= self.limits.max_datasets;
+        if is_full() {
+            self.drop_unborn();
+            (!is_full()).then_some(()).ok_or(CatalogError::TooMany(self.limits.max_datasets))?;
+        }
         let new = || Arc::new(Dataset::live(name.to_owned(), Journal::new(self.store.clone(), name), false));
         let dataset = Arc::clone(&self.datasets.entry(name.to_owned()).or_insert_with(new));
         if dataset.is_live() { Ok(dataset) } else { Err(CatalogError::FromFile(name.to_owned())) }
     }
 
     /// Blocks on the disk. A dataset from a file is only no longer served.
-    pub(crate) fn delete(&self, name: &str) -> Result<(), CatalogError> {
+    pub(crate) fn delete(&self, name: &str, grant: &Grant) -> Result<(), CatalogError> {
+        grant.dataset(Scope::Admin, name)?;
         let unstore = || self.store.as_ref().map_or(Ok(()), |store| store.delete_dataset(name));
         if self.damaged.contains_key(name) {
             unstore()?;
             self.damaged.remove(name);
             return Ok(());
         }
-        let dataset = self.dataset(name)?;
+        let dataset = self.dataset(name, grant)?;
         dataset.delete(unstore)?;
         self.datasets.remove_if(name, |_, listed| Arc::ptr_eq(listed, &dataset));
         Ok(())

@@ -5,10 +5,14 @@ use std::path::PathBuf;
 
 use clap::builder::{FalseyValueParser, RangedI64ValueParser};
 use clap::{Args, Parser, Subcommand};
+use coverplot_table::Options;
+use glob::Pattern;
 use tracing::level_filters::LevelFilter;
 
+use crate::access::Scope;
 use crate::export::{DEFAULT_SIZE, SIDES};
 use crate::http::AllowedOrigin;
+use crate::limits::Limits;
 
 /// Exact plots of 100 million rows, streamed to a browser.
 #[derive(Parser)]
@@ -33,6 +37,11 @@ pub(crate) enum Command {
     Inspect(InspectArguments),
     /// Draw a plot of a file as PNG or SVG, with no browser
     Render(RenderArguments),
+    /// Print a token that is signed with the server's secret
+    Token(TokenArguments),
+    /// For the server's own use
+    #[command(hide = true)]
+    Decode(DecodeArguments),
 }
 
 #[derive(Args)]
@@ -46,7 +55,7 @@ pub(crate) struct DemoArguments {
 
 #[derive(Args)]
 pub(crate) struct ServeArguments {
-    /// CSV, JSON, Parquet or Arrow, each a dataset named after its stem; - follows standard input
+    /// Files, folders or quoted globs, each a dataset named after its stem; - follows standard input
     #[arg(value_name = "FILE")]
     pub(crate) files: Vec<PathBuf>,
     /// Where appended rows and sessions are stored; created at the first write
@@ -55,6 +64,8 @@ pub(crate) struct ServeArguments {
     /// Store nothing
     #[arg(long, env = "COVERPLOT_EPHEMERAL", value_parser = FalseyValueParser::new())]
     pub(crate) ephemeral: bool,
+    #[command(flatten)]
+    pub(crate) reading: ReadArguments,
     #[command(flatten)]
     pub(crate) plot: PlotArguments,
     #[command(flatten)]
@@ -66,9 +77,14 @@ pub(crate) struct PushArguments {
     /// The server, such as http://127.0.0.1:7878
     pub(crate) url: String,
     pub(crate) dataset: String,
-    /// CSV, JSON, Parquet or Arrow
+    /// A file, a folder or a quoted glob; - is standard input
     #[arg(default_value = "-")]
     pub(crate) file: PathBuf,
+    /// For a server that has a secret
+    #[arg(long, env = "COVERPLOT_TOKEN", hide_env_values = true)]
+    pub(crate) token: Option<String>,
+    #[command(flatten)]
+    pub(crate) reading: ReadArguments,
 }
 
 #[derive(Args)]
@@ -77,11 +93,95 @@ pub(crate) struct InspectArguments {
     /// Print JSON, as the dataset routes do
     #[arg(long)]
     pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) reading: ReadArguments,
+}
+
+#[derive(Args)]
+pub(crate) struct TokenArguments {
+    #[arg(long)]
+    pub(crate) scope: Scope,
+    /// The datasets that it covers, such as 'sales-*'; repeatable. With neither this nor --session, it covers all of both
+    #[arg(long, value_name = "GLOB")]
+    pub(crate) dataset: Vec<Pattern>,
+    /// The sessions that it covers; repeatable
+    #[arg(long, value_name = "GLOB")]
+    pub(crate) session: Vec<Pattern>,
+    /// How long it lasts, such as 90s, 12h or 30d
+    #[arg(long, default_value = "12h", value_parser = |text: &str| coverplot_protocol::time::duration(text).ok_or("give a length of time such as 12h"))]
+    pub(crate) ttl: f64,
+    /// A file with the secret, instead of COVERPLOT_SECRET
+    #[arg(long, env = "COVERPLOT_SECRET_FILE", value_name = "FILE")]
+    pub(crate) secret_file: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(crate) struct DecodeArguments {
+    pub(crate) format: String,
+    pub(crate) memory: usize,
+    pub(crate) columns: usize,
+    pub(crate) nesting: usize,
+    pub(crate) unpacked: usize,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading, where the file itself does not settle it")]
+pub(crate) struct ReadArguments {
+    /// The order of dates like 01/02/2030: day-first or month-first
+    #[arg(long, env = "COVERPLOT_DATES", value_name = "ORDER")]
+    dates: Option<String>,
+    /// The decimal mark: point or comma
+    #[arg(long, env = "COVERPLOT_DECIMAL", value_name = "MARK")]
+    decimal: Option<String>,
+    /// Such as windows-1252 or shift_jis
+    #[arg(long, env = "COVERPLOT_ENCODING", value_name = "NAME")]
+    encoding: Option<String>,
+    /// comma, semicolon, tab, pipe, space, aligned, or any one character
+    #[arg(long, env = "COVERPLOT_DELIMITER", value_name = "NAME")]
+    delimiter: Option<String>,
+    /// The lines above the table
+    #[arg(long, env = "COVERPLOT_SKIP", value_name = "LINES")]
+    skip: Option<String>,
+    /// Whether the first row has the columns' names: yes or no
+    #[arg(long, env = "COVERPLOT_HEADER", value_name = "YES|NO")]
+    header: Option<String>,
+    /// A cell that means no value; repeatable
+    #[arg(long, env = "COVERPLOT_NULL", value_name = "TEXT", allow_hyphen_values = true)]
+    null: Vec<String>,
+    /// A column's type: float, integer, time, text or boolean; repeatable
+    #[arg(long, env = "COVERPLOT_TYPE", value_name = "COLUMN=TYPE")]
+    r#type: Vec<String>,
+    /// Refuse a column that can be read in two ways, instead of keeping it as text
+    #[arg(long, env = "COVERPLOT_STRICT", value_parser = FalseyValueParser::new())]
+    strict: bool,
+}
+
+impl ReadArguments {
+    /// As query parameters.
+    pub(crate) fn pairs(&self) -> Vec<(&'static str, String)> {
+        let strict = self.strict.then(|| "yes".to_owned());
+        let given = [
+            ("dates", self.dates.as_slice()),
+            ("decimal", self.decimal.as_slice()),
+            ("encoding", self.encoding.as_slice()),
+            ("delimiter", self.delimiter.as_slice()),
+            ("skip", self.skip.as_slice()),
+            ("header", self.header.as_slice()),
+            ("null", &self.null),
+            ("type", &self.r#type),
+            ("strict", strict.as_slice()),
+        ];
+        given.into_iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value.clone()))).collect()
+    }
+
+    pub(crate) fn options(&self) -> anyhow::Result<Options> {
+        Options::from_pairs(&self.pairs()).map_err(anyhow::Error::msg)
+    }
 }
 
 #[derive(Args)]
 pub(crate) struct RenderArguments {
-    /// CSV, JSON, Parquet or Arrow
+    /// A file, a folder or a quoted glob
     pub(crate) file: PathBuf,
     /// The picture to write, ending in .png or .svg
     #[arg(short, long, value_name = "OUT")]
@@ -92,6 +192,8 @@ pub(crate) struct RenderArguments {
     /// In pixels
     #[arg(long, default_value_t = DEFAULT_SIZE[1], value_parser = side())]
     pub(crate) height: u32,
+    #[command(flatten)]
+    pub(crate) reading: ReadArguments,
     #[command(flatten)]
     pub(crate) plot: PlotArguments,
 }
@@ -125,7 +227,10 @@ pub(crate) struct ServerArguments {
     /// Let pages from this origin use the server, or from any with *; repeatable
     #[arg(long, env = "COVERPLOT_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',')]
     pub(crate) allow_origin: Vec<AllowedOrigin>,
-    /// Listen beyond loopback, where anyone who can reach the port can read and write the data
+    /// A file with the secret that signs tokens, instead of COVERPLOT_SECRET. With either, all data needs a token
+    #[arg(long, env = "COVERPLOT_SECRET_FILE", value_name = "FILE")]
+    pub(crate) secret_file: Option<PathBuf>,
+    /// Listen beyond loopback with no secret, where anyone who can reach the port can read and write the data
     #[arg(long, env = "COVERPLOT_ALLOW_ANONYMOUS", value_parser = FalseyValueParser::new())]
     pub(crate) allow_anonymous: bool,
     /// The memory for computed tiles, such as 64MB or 2GB
@@ -137,6 +242,8 @@ pub(crate) struct ServerArguments {
     /// Open the app in a browser
     #[arg(long, env = "COVERPLOT_OPEN", value_parser = FalseyValueParser::new())]
     pub(crate) open: bool,
+    #[command(flatten)]
+    pub(crate) limits: Limits,
 }
 
 fn side() -> RangedI64ValueParser<u32> {
@@ -148,10 +255,10 @@ fn address(text: &str) -> Result<SocketAddr, String> {
     first.ok_or_else(|| "give a host and a port, such as 127.0.0.1:7878".to_owned())
 }
 
-/// A number with an optional decimal prefix: k, M or G.
+/// A number with an optional prefix: k, M or G, or Ki, Mi or Gi.
 fn quantity(text: &str) -> Option<u64> {
     let text = text.trim().replace('_', "").to_lowercase();
-    let prefixed = [('k', 1e3), ('m', 1e6), ('g', 1e9)]
+    let prefixed = [("k", 1e3), ("m", 1e6), ("g", 1e9), ("ki", 1024.0), ("mi", 1048576.0), ("gi", 1073741824.0)]
         .into_iter()
         .find_map(|(letter, unit)| Some((text.strip_suffix(letter)?, unit)));
     let (number, unit) = prefixed.unwrap_or((&text, 1.0));
@@ -166,7 +273,7 @@ fn row_count(text: &str) -> Result<u64, String> {
         .ok_or_else(|| format!("give a count up to {most}, such as 250000 or 100M"))
 }
 
-fn byte_size(text: &str) -> Result<usize, String> {
+pub(crate) fn byte_size(text: &str) -> Result<usize, String> {
     let size = quantity(text.trim_end_matches(['b', 'B'])).and_then(|bytes| usize::try_from(bytes).ok());
     size.ok_or_else(|| "give a size such as 64MB or 2GB".to_owned())
 }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use coverplot_chart::{AxisView, Figure, LayerInfo, Shades, Surface};
-use coverplot_cover::{Computed, Part};
+use coverplot_cover::{Computed, IndexError, Part};
 use coverplot_protocol::encoding::{Description, Painter};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::{Aspect, Contents, PlotInfo};
@@ -14,12 +14,17 @@ use coverplot_protocol::spec::{Layer, Mark, Spec};
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Viewport;
 use coverplot_render::{Marks, Tile};
+use coverplot_table::memory;
 use rayon::prelude::*;
 
-use crate::catalog::Catalog;
+use crate::access::Grant;
+use crate::catalog::{Catalog, CatalogError};
 use crate::source::{Snapshot, Source, SourceError, Vocabulary};
 
-/// In pixels. A picture takes 24 bytes for each while it is drawn.
+/// What a picture takes while it is drawn.
+const PIXEL_BYTES: f64 = 24.0;
+const MARK_BYTES: f64 = 80.0;
+/// In pixels.
 pub(crate) const SIDES: RangeInclusive<f64> = 16.0..=8192.0;
 const LARGEST_AREA: f64 = 16e6;
 pub(crate) const DEFAULT_SIZE: [u32; 2] = [960, 600];
@@ -64,9 +69,9 @@ impl Held {
     }
 }
 
-fn open(catalog: &Catalog, layer: &Layer, aspect: Option<Aspect>) -> Result<Opened, SourceError> {
+fn open(holder: (&Catalog, &Grant), layer: &Layer, aspect: Option<Aspect>) -> Result<Opened, SourceError> {
     let request = Spec::parse(&layer.request(aspect))?.layers.swap_remove(0);
-    let (source, snapshot) = Source::open(catalog, request, aspect)?
+    let (source, snapshot) = Source::open(holder, request, aspect)?
         .ok_or(SourceError::Refused("the lines changed their kind; ask again"))?;
     let description = Vocabulary::of(&snapshot.edition()).describe(snapshot.part().and_then(Part::cover));
     let (contents, painter) = (snapshot.edition().contents(), Painter::new(layer, &description));
@@ -110,17 +115,25 @@ fn figure(spec: &Spec, layers: &[Opened], shades: &[Option<Shades>], surface: Su
 
 /// Blocks until it is drawn. The sides must be within [`SIDES`].
 pub(crate) fn picture(
-    catalog: &Catalog,
+    holder @ (catalog, grant): (&Catalog, &Grant),
     spec: &Spec,
     [width, height]: [f64; 2],
     format: Format,
 ) -> Result<Vec<u8>, SourceError> {
     const NOTHING: SourceError = SourceError::Refused("there is no room to draw in");
+    grant.layers(spec).map_err(CatalogError::from)?;
+    catalog.limits.check_spec(spec)?;
+    catalog.limits.check_pixels(width, height)?;
     if width * height > LARGEST_AREA {
         return Err(Invalid(format!("{width} by {height} is over the limit of {LARGEST_AREA} pixels")).into());
     }
     let surface = Surface { width: width.round(), height: height.round(), ratio: 1.0 };
-    let layers: Vec<Opened> = spec.layers.iter().map(|layer| open(catalog, layer, None)).collect::<Result<_, _>>()?;
+    let layers: Vec<Opened> = spec.layers.iter().map(|layer| open(holder, layer, None)).collect::<Result<_, _>>()?;
+    let cells = |layer: &Layer| 4.0 * width * height / layer.tolerance.powi(2);
+    let marks: f64 =
+        spec.layers.iter().zip(&layers).map(|(layer, opened)| cells(layer).min(opened.matched as f64)).sum();
+    let _room =
+        memory::reserve((PIXEL_BYTES * width * height + MARK_BYTES * marks) as usize).map_err(IndexError::from)?;
     let coats = figure(spec, &layers, &[], surface).ok_or(NOTHING)?.coats;
     let (mut marks, mut shades, mut labels) = (Vec::new(), Vec::new(), Vec::new());
     for ((layer, opened), coat) in spec.layers.iter().zip(&layers).zip(&coats) {
@@ -128,12 +141,12 @@ pub(crate) fn picture(
         if let Some(cover) = opened.description.cover.filter(|_| layer.is_translucent()) {
             held.extend(tiles(
                 catalog,
-                &open(catalog, layer, Some(Aspect::Crossings(cover)))?.snapshot,
+                &open(holder, layer, Some(Aspect::Crossings(cover)))?.snapshot,
                 &coat.viewport,
             )?);
         }
         if layer.label.is_some() {
-            let own = tiles(catalog, &open(catalog, layer, Some(Aspect::Labels))?.snapshot, &coat.label_viewport())?;
+            let own = tiles(catalog, &open(holder, layer, Some(Aspect::Labels))?.snapshot, &coat.label_viewport())?;
             labels.extend(own.into_iter().map(|(key, tile)| (coat, key, tile)));
         }
         let points = held.iter().filter_map(|(key, tile)| Some((*key, tile.points()?)));

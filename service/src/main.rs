@@ -1,5 +1,6 @@
 //! The `coverplot` command.
 
+mod access;
 mod bell;
 mod catalog;
 mod cli;
@@ -9,6 +10,7 @@ mod defaults;
 mod export;
 mod http;
 mod ingest;
+mod limits;
 mod metrics;
 mod name;
 mod sessions;
@@ -31,6 +33,8 @@ fn main() -> ExitCode {
         Command::Demo(arguments) => commands::demo::run(&arguments),
         Command::Serve(arguments) => commands::serve::run(&arguments),
         Command::Push(arguments) => commands::push::run(&arguments),
+        Command::Token(arguments) => commands::token::run(&arguments),
+        Command::Decode(arguments) => return ingest::isolate::run(&arguments),
         Command::Render(arguments) => commands::render::run(&arguments),
         Command::Inspect(arguments) => commands::inspect::run(&arguments),
     };

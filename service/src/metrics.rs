@@ -3,6 +3,9 @@
 use std::fmt::Write;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use coverplot_table::memory;
+
+use crate::access::Grant;
 use crate::catalog::Catalog;
 use crate::ingest::Budget;
 
@@ -30,12 +33,12 @@ pub(crate) struct Metrics {
     pub(crate) commits: Counter,
 }
 
-pub(crate) fn render(catalog: &Catalog, budget: &Budget) -> String {
+pub(crate) fn render(catalog: &Catalog, budget: &Budget, grant: &Grant) -> String {
     let (metrics, cache) = (&catalog.metrics, catalog.cache.stats());
     let viewers = metrics.viewers_connected.get().saturating_sub(metrics.viewers_gone.get());
     let plain = [
         ("viewers", "Open viewer connections.", viewers),
-        ("sessions", "Sessions, saved or not.", catalog.sessions.list().len() as u64),
+        ("sessions", "Sessions, saved or not.", catalog.sessions.list(grant).len() as u64),
         ("damaged_datasets", "Stored datasets that could not be read.", catalog.damaged_count() as u64),
         ("sent_bytes_total", "Bytes sent to viewers.", metrics.bytes_sent.get()),
         ("appended_rows_total", "Rows acknowledged.", metrics.rows_appended.get()),
@@ -60,17 +63,11 @@ pub(crate) fn render(catalog: &Catalog, budget: &Budget) -> String {
     let label = |name: &str| {
         format!("{{dataset=\"{}\"}}", name.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
     };
-    let rows = catalog.datasets().into_iter().map(|dataset| (label(&dataset.name), dataset.table().rows().len()));
+    let rows = catalog.datasets_for(grant).map(|dataset| (label(&dataset.name), dataset.table().rows().len()));
     family("coverplot_dataset_rows", "Rows held.", rows.collect());
-    if let Some(bytes) = resident_bytes() {
-        family("process_resident_memory_bytes", "Resident memory.", vec![(String::new(), bytes)]);
+    if let Some(memory::Resident { own, mapped }) = memory::resident() {
+        family("process_resident_memory_bytes", "Resident memory.", vec![(String::new(), (own + mapped) as u64)]);
+        family("coverplot_memory_bytes", "Memory that counts against the limit.", vec![(String::new(), own as u64)]);
     }
     text
-}
-
-/// Known on Linux only.
-fn resident_bytes() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?.split_whitespace().next()?;
-    Some(kibibytes.parse::<u64>().ok()? << 10)
 }

@@ -20,23 +20,12 @@ pub(crate) async fn run(catalog: Arc<Catalog>) {
     for count in 1u64.. {
         ticks.tick().await;
         if count.is_multiple_of(10) {
-            tokio::task::spawn_blocking(release_free_memory);
+            tokio::task::spawn_blocking(coverplot_table::memory::release_free);
         }
         let catalog = catalog.clone();
         if let Err(error) = tokio::task::spawn_blocking(move || tick(&catalog, epoch_millis())).await {
             tracing::error!("upkeep failed: {error}");
         }
-    }
-}
-
-/// glibc keeps freed memory that lies between blocks in use, so without this the rows that
-/// retention drops, and any burst, would count against the server for good.
-#[allow(unsafe_code)]
-fn release_free_memory() {
-    // SAFETY: `malloc_trim` takes no pointers and may be called from any thread.
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    unsafe {
-        libc::malloc_trim(0);
     }
 }
 

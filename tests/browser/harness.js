@@ -1,6 +1,6 @@
 // The real server and real Chromium, for tests and for the client benchmark.
 
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
@@ -131,9 +131,9 @@ function spy() {
 
 /**
  * A browser, a server, and a blank site on another origin that the server allows. `datasets` maps a
- * name to its columns, and `files` are served as they are.
+ * name to its columns, and `files` are served as they are. With a `secret`, the server needs tokens.
  */
-export async function startStage(datasets, { files = /** @type {string[]} */ ([]) } = {}) {
+export async function startStage(datasets, { files = /** @type {string[]} */ ([]), secret = "" } = {}) {
   const folder = await mkdtemp(join(tmpdir(), "coverplot-"));
   const paths = [...files];
   for (const [name, columns] of Object.entries(datasets)) {
@@ -145,8 +145,10 @@ export async function startStage(datasets, { files = /** @type {string[]} */ ([]
   const site = createServer((_, response) => response.setHeader("content-type", "text/html").end(stage.html));
   await once(site.listen(0, "127.0.0.1"), "listening");
   const origin = `http://127.0.0.1:${site.address().port}`;
+  const guard = secret ? ["--secret-file", join(folder, "secret")] : [];
+  await writeFile(join(folder, "secret"), secret);
   const serve = (listen) =>
-    startServer(["serve", ...paths, "--allow-origin", origin, "--data-dir", join(folder, "data")], listen);
+    startServer(["serve", ...paths, ...guard, "--allow-origin", origin, "--data-dir", join(folder, "data")], listen);
 
   const stage = {
     origin,
@@ -154,9 +156,12 @@ export async function startStage(datasets, { files = /** @type {string[]} */ ([]
     browser: await launchBrowser(),
     problems: [],
 
+    token: (flags) => execFileSync(BINARY, ["token", ...guard, ...flags.split(" ")], { encoding: "utf8" }).trim(),
+
     /** Calls the API, and gives its JSON. */
     async call(method, path, body) {
       const request = { method, headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+      if (secret) request.headers.authorization = `Bearer ${stage.token("--scope admin")}`;
       const response = await fetch(`${stage.server.url}/api/v1/${path}`, request);
       if (!response.ok) throw new Error(await response.text());
       return response.status === 204 ? undefined : response.json();
@@ -174,7 +179,9 @@ export async function startStage(datasets, { files = /** @type {string[]} */ ([]
       page.on("pageerror", (error) => stage.problems.push(error.message));
       page.on(
         "console",
-        (message) => /GL_INVALID|INVALID_|panicked/.test(message.text()) && stage.problems.push(message.text()),
+        (message) =>
+          /GL_INVALID|INVALID_|panicked|Content Security Policy/.test(message.text()) &&
+          stage.problems.push(message.text()),
       );
       await page.addInitScript(spy);
       if (before) await page.addInitScript(before);

@@ -66,7 +66,7 @@ fn five_formats_append_plain_or_gzipped_and_read_back_in_three() {
     assert_eq!(server.rows("copy"), json!([{"y": 1.5}, {"y": 1.5}]));
     assert!(
         server
-            .call("POST", "query", json!({"dataset": "d", "columns": ["Y"]}))
+            .call("POST", "query", json!({"dataset": "d", "columns": ["yy"]}))
             .problem(400)
             .contains("did you mean `y`?")
     );
@@ -126,7 +126,7 @@ fn overload_gets_429_with_a_time_to_retry() {
     assert!(refused.problem(429).contains("try again") && refused.header("retry-after") == Some("1"));
     drop(hog);
     assert!(buffer_comes_to(0..1));
-    assert_eq!(attempt().json()["rows"], 249_999);
+    assert_eq!(attempt().json()["rows"], 250_000);
 }
 
 #[test]

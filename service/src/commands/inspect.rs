@@ -9,10 +9,11 @@ use super::serve::dataset_name;
 use crate::cli::InspectArguments;
 
 pub(crate) fn run(arguments: &InspectArguments) -> anyhow::Result<()> {
-    let table = progress::read(&arguments.file)?;
+    let (table, notes) = progress::read_with_notes(&arguments.file, &arguments.reading.options()?)?;
     let summary = table.summary(&dataset_name(&arguments.file));
     let mut out = std::io::stdout().lock();
     if arguments.json {
+        notes.iter().for_each(|note| eprintln!("note: {note}"));
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&summary)?)?);
     }
     let text = |value: &Value| match value {
@@ -45,10 +46,11 @@ pub(crate) fn run(arguments: &InspectArguments) -> anyhow::Result<()> {
         let cells: Vec<String> = line.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
         writeln!(out, "{}", cells.join("  ").trim_end())?;
     }
-    for column in table.columns() {
-        if let Some(note) = &column.note {
-            writeln!(out, "\n`{}` is {note}", column.name)?;
-        }
+    let own =
+        table.columns().iter().filter_map(|column| Some(format!("`{}` is {}", column.name, column.note.as_ref()?)));
+    let own: Vec<String> = own.filter(|own| !notes.iter().any(|note| note.ends_with(own))).collect();
+    for (index, note) in notes.iter().chain(&own).enumerate() {
+        writeln!(out, "{}note: {note}", if index == 0 { "\n" } else { "" })?;
     }
     Ok(())
 }

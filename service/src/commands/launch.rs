@@ -8,8 +8,10 @@ use std::time::Instant;
 
 use anyhow::Context;
 use coverplot_protocol::spec::Spec;
+use coverplot_table::memory;
 
 use super::progress;
+use crate::access::{Grant, Secret};
 use crate::catalog::Catalog;
 use crate::cli::ServerArguments;
 use crate::dataset::Dataset;
@@ -17,27 +19,44 @@ use crate::ingest::Budget;
 use crate::source::Source;
 use crate::{http, upkeep};
 
-/// Done before loading, so that a busy port is reported at once.
-pub(super) fn bind(arguments: &ServerArguments) -> anyhow::Result<TcpListener> {
+/// What a server has before it loads anything, so that a busy port or a missing secret is reported at once.
+pub(super) struct Listener {
+    socket: TcpListener,
+    secret: Option<Secret>,
+    /// In bytes. The cache and the ingest buffer each get at most a quarter of the memory.
+    memory: usize,
+    pub(super) cache: usize,
+}
+
+pub(super) fn bind(arguments: &ServerArguments) -> anyhow::Result<Listener> {
+    let secret = Secret::find(arguments.secret_file.as_deref())?;
     anyhow::ensure!(
-        arguments.listen.ip().is_loopback() || arguments.allow_anonymous,
-        "anyone who can reach {} could read and write the data; add --allow-anonymous if that is intended",
+        arguments.listen.ip().is_loopback() || arguments.allow_anonymous || secret.is_some(),
+        "anyone who can reach {} could read and write the data; set COVERPLOT_SECRET so that tokens are needed, or add --allow-anonymous",
         arguments.listen
     );
-    TcpListener::bind(arguments.listen).map_err(|error| {
+    if secret.as_ref().is_some_and(Secret::is_short) {
+        tracing::warn!("the secret is short enough to be guessed from a token; make one with `openssl rand -hex 32`");
+    }
+    let socket = TcpListener::bind(arguments.listen).map_err(|error| {
         anyhow::anyhow!("cannot listen on {}: {error}; choose another address with --listen", arguments.listen)
-    })
+    })?;
+    let memory = arguments.limits.memory.or(memory::installed().map(|all| all / 5 * 4)).unwrap_or(usize::MAX);
+    Ok(Listener { socket, secret, memory, cache: arguments.cache.min(memory / 4) })
 }
 
 /// Indexes each dataset's first plot, then serves until interrupted. `feed` starts whatever is to
 /// append rows from within.
 pub(super) fn launch(
-    listener: TcpListener,
-    catalog: Catalog,
+    Listener { socket: listener, secret, memory, .. }: Listener,
+    mut catalog: Catalog,
     arguments: &ServerArguments,
     feed: impl FnOnce(Arc<Catalog>, Budget),
 ) -> anyhow::Result<()> {
-    let (catalog, budget) = (Arc::new(catalog), Budget::new(arguments.ingest_buffer));
+    (catalog.limits, catalog.sessions.limits) = (arguments.limits, arguments.limits);
+    memory::set_limit(memory);
+    let (catalog, budget) =
+        (Arc::new(catalog), Budget::new(arguments.ingest_buffer.min(memory / 4), arguments.limits.max_body));
     catalog.datasets().iter().for_each(|dataset| prepare(&catalog, dataset));
     let runtime = tokio::runtime::Runtime::new()?;
     let served = runtime.block_on(async {
@@ -54,7 +73,8 @@ pub(super) fn launch(
             }
             open_browser(format!("http://{address}"));
         }
-        http::run(listener, catalog.clone(), budget, arguments.allow_origin.clone(), interrupted).await
+        http::run(listener, catalog.clone(), budget, (arguments.allow_origin.clone(), secret), interrupted).await;
+        Ok::<_, std::io::Error>(())
     });
     catalog.sessions.save_changed();
     // An index that is still being built has no viewer left to wait for it.
@@ -66,7 +86,7 @@ pub(super) fn launch(
 fn prepare(catalog: &Catalog, dataset: &Dataset) {
     let layers = Spec::parse(&catalog.first_plot(dataset)).map_or(Vec::new(), |spec| spec.layers);
     for layer in layers {
-        let (started, open) = (Instant::now(), || Source::open(catalog, layer, None));
+        let (started, open) = (Instant::now(), || Source::open((catalog, &Grant::all()), layer, None));
         match progress::with_spinner(format!("indexing {}", dataset.name), open) {
             Ok(opened) => opened.iter().for_each(|(source, snapshot)| {
                 let (index_ms, index_bytes) = (started.elapsed().as_millis(), source.index.size());

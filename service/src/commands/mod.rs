@@ -11,4 +11,5 @@ mod stdin;
 mod sunflower;
 mod survey;
 mod telemetry;
+pub(crate) mod token;
 mod wishes;

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use coverplot_table::{ReadError, Table};
+use coverplot_table::{Options, Parts, ReadError, Table};
 use indicatif::{ProgressBar, ProgressStyle};
 
 fn show(bar: ProgressBar, template: &str, message: String) -> ProgressBar {
@@ -13,15 +13,22 @@ fn show(bar: ProgressBar, template: &str, message: String) -> ProgressBar {
     bar
 }
 
-pub(super) fn read(path: &Path) -> Result<Table, ReadError> {
-    let bar = ProgressBar::new(path.metadata().map_or(0, |metadata| metadata.len()));
+/// What was assumed goes to standard error.
+pub(super) fn read(path: &Path, options: &Options) -> Result<Table, ReadError> {
+    let (table, notes) = read_with_notes(path, options)?;
+    notes.iter().for_each(|note| eprintln!("note: {}: {note}", path.display()));
+    Ok(table)
+}
+
+pub(super) fn read_with_notes(path: &Path, options: &Options) -> Result<(Table, Vec<String>), ReadError> {
+    let parts = Parts::of(if path == Path::new("-") { Path::new("/dev/stdin") } else { path })?;
     let template = "{spinner} {msg} {wide_bar:.blue} {decimal_bytes} of {decimal_total_bytes}";
-    let bar = show(bar, template, format!("reading {}", path.display()));
-    let started = Instant::now();
-    let table = coverplot_table::read(path, &|bytes| bar.inc(bytes));
+    let (bar, started) =
+        (show(ProgressBar::new(parts.bytes()), template, format!("reading {}", path.display())), Instant::now());
+    let read = parts.read(options, &|bytes| bar.inc(bytes));
     bar.finish_and_clear();
-    tracing::debug!(took = ?started.elapsed(), "read {}", path.display());
-    table
+    tracing::debug!(read_ms = started.elapsed().as_millis(), "read {}", path.display());
+    read.map(|(table, notes)| (table, notes.said))
 }
 
 pub(super) fn with_spinner<T>(message: String, work: impl FnOnce() -> T) -> T {

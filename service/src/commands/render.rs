@@ -5,6 +5,7 @@ use coverplot_protocol::spec::Spec;
 
 use super::serve::dataset_name;
 use super::{progress, wishes};
+use crate::access::Grant;
 use crate::catalog::Catalog;
 use crate::cli::RenderArguments;
 use crate::dataset::Dataset;
@@ -22,10 +23,13 @@ pub(crate) fn run(arguments: &RenderArguments) -> anyhow::Result<()> {
     // A spec from a session names the dataset that the server had, which here can only mean the file.
     let mut document = wishes::from_flags(&arguments.plot)?;
     document["dataset"] = name.clone().into();
-    let (table, catalog) = (progress::read(&arguments.file)?, Catalog::new(CACHE_BYTES, None));
+    let (table, catalog) =
+        (progress::read(&arguments.file, &arguments.reading.options()?)?, Catalog::new(CACHE_BYTES, None));
     let spec = Spec::parse(&defaults::with_dimensions(&document, &table))?;
     catalog.insert(Dataset::fixed(name, table));
     let size = [arguments.width, arguments.height].map(f64::from);
-    let picture = progress::with_spinner("drawing".to_owned(), || export::picture(&catalog, &spec, size, format))?;
+    let picture = progress::with_spinner("drawing".to_owned(), || {
+        export::picture((&catalog, &Grant::all()), &spec, size, format)
+    })?;
     std::fs::write(output, picture).with_context(|| format!("cannot write {}", output.display()))
 }

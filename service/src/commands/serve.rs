@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
 use coverplot_store::{Journal, RealDisk, Store};
+use coverplot_table::Parts;
 use serde_json::json;
 
 use super::{launch, progress, stdin, wishes};
@@ -16,10 +17,10 @@ use crate::defaults;
 pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
     check_names(&arguments.files)?;
     let wishes = wishes::from_flags(&arguments.plot)?;
-    let listener = launch::bind(&arguments.server)?;
+    let (options, listener) = (arguments.reading.options()?, launch::bind(&arguments.server)?);
     let folder = &arguments.data_dir;
     let open = || progress::with_spinner(format!("reading {}", folder.display()), || Store::open(folder, RealDisk));
-    let mut catalog = Catalog::new(arguments.server.cache, (!arguments.ephemeral).then(open).transpose()?);
+    let mut catalog = Catalog::new(listener.cache, (!arguments.ephemeral).then(open).transpose()?);
 
     // The flags apply to the datasets that have their columns. If files are given, one must.
     let (mut refusals, mut piped) = (Vec::new(), None);
@@ -34,7 +35,7 @@ pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
             piped = Some(catalog.insert(Dataset::live(name.clone(), Journal::new(None, &name), true)));
             continue;
         }
-        let table = progress::read(path)?;
+        let table = progress::read(path, &options)?;
         refusals.extend(
             defaults::first_plot(&name, &table, &wishes).err().map(|refusal| format!("{}: {refusal}", path.display())),
         );
@@ -46,7 +47,7 @@ pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
     catalog.wishes = wishes;
     launch::launch(listener, catalog, &arguments.server, |catalog, budget| {
         if let Some(dataset) = piped {
-            stdin::follow(catalog, dataset, budget);
+            stdin::follow(catalog, dataset, budget, arguments.reading.pairs());
         }
     })
 }
@@ -55,7 +56,7 @@ pub(super) fn dataset_name(path: &Path) -> String {
     if path == Path::new("-") {
         return "stdin".to_owned();
     }
-    path.file_stem().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+    Parts::name(path)
 }
 
 fn check_names(files: &[PathBuf]) -> anyhow::Result<()> {

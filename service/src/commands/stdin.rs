@@ -2,23 +2,34 @@
 
 use std::sync::Arc;
 
+use coverplot_table::{Options, ParseError};
 use tokio::runtime::Handle;
 
 use crate::catalog::Catalog;
 use crate::dataset::Dataset;
 use crate::ingest::{self, Answer, Body, Budget, Pipe};
 
-pub(super) fn follow(catalog: Arc<Catalog>, dataset: Arc<Dataset>, budget: Budget) {
+pub(super) fn follow(
+    catalog: Arc<Catalog>,
+    dataset: Arc<Dataset>,
+    budget: Budget,
+    options: Vec<(&'static str, String)>,
+) {
     let runtime = Handle::current();
-    let append = move |body: &Body| -> Answer {
-        let entry = ingest::prepare(&catalog, &dataset.name, body.format, body.bytes.clone(), None)?;
+    let mut is_first = true;
+    let mut append = move |body: &Body| -> Answer {
+        let options = Options::from_pairs(&body.options).map_err(ParseError::Syntax)?;
+        let (entry, notes) =
+            ingest::prepare(&catalog, &dataset.name, (body.format, body.bytes.clone()), options, None)?;
+        notes.iter().filter(|_| is_first).for_each(|note| tracing::warn!("standard input: {note}"));
+        is_first = false;
         runtime.block_on(async {
             let room = budget.room(0).await?;
             ingest::enqueue(&catalog, &dataset, entry, Arc::new(room)).await
         })
     };
     std::thread::spawn(move || {
-        let mut pipe = Pipe::new(std::io::stdin(), false);
+        let mut pipe = Pipe::new(std::io::stdin(), false, options);
         loop {
             let body = match pipe.next() {
                 Ok(Some(body)) => body,

@@ -1,8 +1,7 @@
 //! The routes that take rows: Coverplot's own, and InfluxDB's.
 
-use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use axum::Json;
 use axum::body::Body;
@@ -11,19 +10,17 @@ use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use coverplot_store::Entry;
-use coverplot_table::{Format, Precision, parse_line_protocol};
+use coverplot_store::{Entry, Receipt};
+use coverplot_table::{Format, Options, Precision, is_packed, parse_line_protocol, unpack};
 use futures::StreamExt;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 
 use super::Server;
-use super::extract::{self, Name};
+use super::extract::{self, Granted, Name, PATIENCE};
 use super::problem::Problem;
+use crate::access::{Denied, Scope};
 use crate::ingest::{self, IngestError, Room};
-
-/// How long a body may stall while it holds room that others could use.
-const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Each format's own media type is first.
 const MEDIA_TYPES: [(&str, Format); 10] = [
@@ -43,37 +40,72 @@ pub(crate) fn media_type(format: Format) -> &'static str {
     MEDIA_TYPES.iter().find(|known| known.1 == format).map_or("", |known| known.0)
 }
 
+pub(super) type Parameters = Result<Query<Vec<(String, String)>>, QueryRejection>;
+
+fn parameters(query: Parameters) -> Result<Vec<(String, String)>, Problem> {
+    query.map(|query| query.0).map_err(|rejection| Problem::new(rejection.status(), rejection.body_text()))
+}
+
+/// The options of reading that a URL gives. Any other parameter is passed over.
+pub(super) fn options(query: Parameters, headers: &HeaderMap) -> Result<Options, Problem> {
+    let content_type = extract::text(headers, "content-type").unwrap_or_default().to_lowercase();
+    // Many clients say UTF-8 whatever they send.
+    let charset = content_type
+        .split(';')
+        .find_map(|part| part.trim().strip_prefix("charset="))
+        .map(|name| name.trim_matches('"'));
+    let charset = charset
+        .filter(|name| !["utf-8", "utf8", "us-ascii", "binary"].contains(name))
+        .map(|name| ("encoding".to_owned(), name.to_owned()));
+    let given = parameters(query)?.into_iter().filter(|(name, _)| Options::NAMES.contains(&name.as_str()));
+    Options::from_pairs(&charset.into_iter().chain(given).collect::<Vec<_>>())
+        .map_err(|cause| Problem::new(StatusCode::BAD_REQUEST, cause))
+}
+
+pub(super) fn answer(receipt: &Receipt, notes: Vec<String>) -> Value {
+    let mut answer = json!({"appended": receipt.appended, "rows": receipt.rows});
+    if !notes.is_empty() {
+        answer["notes"] = notes.into();
+    }
+    answer
+}
+
 pub(super) async fn rows(
     State(server): State<Server>,
+    Granted(grant): Granted,
     Name(name): Name,
+    query: Parameters,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Problem> {
     let append = async {
-        let (bytes, room) = receive(&server, &headers, body).await?;
-        let (format, key) = (format(&headers)?, extract::text(&headers, "idempotency-key"));
-        let (catalog, dataset) = (server.catalog.clone(), server.catalog.writable(&name)?);
+        let (bytes, room) = receive(&server, &headers, body, grant.dataset(Scope::Write, &name)).await?;
+        let (options, key) = (options(query, &headers)?, extract::text(&headers, "idempotency-key"));
+        let format = (!options.is_file).then(|| format(&headers)).transpose()?;
+        let (catalog, dataset) = (server.catalog.clone(), server.catalog.writable(&name, &grant)?);
         let enqueue = move || {
-            let entry = ingest::prepare(&catalog, &name, format, bytes, key)?;
-            Ok::<_, IngestError>(ingest::enqueue_blocking(&catalog, &dataset, entry, Arc::new(room)))
+            let (entry, notes) = ingest::prepare(&catalog, &name, (format, bytes), options, key)?;
+            Ok::<_, IngestError>((ingest::enqueue_blocking(&catalog, &dataset, entry, Arc::new(room)), notes))
         };
-        Ok(spawn_blocking(enqueue).await??.await?)
+        let (receipt, notes) = spawn_blocking(enqueue).await??;
+        Ok((receipt.await?, notes))
     };
-    let receipt = append.await.inspect_err(|_: &Problem| server.catalog.metrics.batches_refused.add(1))?;
+    let (receipt, notes) = append.await.inspect_err(|_: &Problem| server.catalog.metrics.batches_refused.add(1))?;
     let replayed = receipt.replayed.then_some([("idempotent-replayed", "true")]);
-    Ok((replayed, Json(json!({"appended": receipt.appended, "rows": receipt.rows}))).into_response())
+    Ok((replayed, Json(answer(&receipt, notes))).into_response())
 }
 
 pub(super) async fn line_protocol(
     State(server): State<Server>,
-    query: Result<Query<HashMap<String, String>>, QueryRejection>,
+    Granted(grant): Granted,
+    query: Parameters,
     headers: HeaderMap,
     body: Body,
 ) -> Result<StatusCode, Problem> {
     let append = async {
-        let (bytes, room) = receive(&server, &headers, body).await?;
-        let query = query.map_err(|rejection| Problem::new(rejection.status(), rejection.body_text()))?;
-        let precision = query.get("precision").map_or("ns", String::as_str);
+        let (bytes, room) = receive(&server, &headers, body, grant.needs(Scope::Write)).await?;
+        let query = parameters(query)?;
+        let precision = query.iter().rfind(|given| given.0 == "precision").map_or("ns", |given| &given.1);
         let precision = Precision::named(precision).ok_or_else(|| {
             Problem::new(StatusCode::BAD_REQUEST, format!("the precision is `{precision}`; it must be ns, us, ms or s"))
         })?;
@@ -83,8 +115,10 @@ pub(super) async fn line_protocol(
             let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as i64);
             // Every measurement is tried before any is taken, so that a refusal leaves none behind.
             let mut checked = Vec::new();
-            for (name, batch) in parse_line_protocol(&bytes, precision, now, |name| catalog.table(name))? {
-                let dataset = catalog.writable(&name)?;
+            let known = |name: &str| catalog.table(name).filter(|_| grant.sees_dataset(name));
+            for (name, batch) in parse_line_protocol(&bytes, precision, now, catalog.limits.of_rows(), known)? {
+                let dataset = catalog.writable(&name, &grant)?;
+                ingest::check_room(&catalog, &dataset.table(), &batch)?;
                 dataset.write(|journal| (journal.check(&batch), false))??;
                 checked.push((dataset, Entry { batch, key: key.clone() }));
             }
@@ -114,12 +148,22 @@ fn format(headers: &HeaderMap) -> Result<Format, Problem> {
 }
 
 /// The body, unpacked, with its room in the budget.
-async fn receive(server: &Server, headers: &HeaderMap, body: Body) -> Result<(Bytes, Room), Problem> {
+async fn receive(
+    server: &Server,
+    headers: &HeaderMap,
+    body: Body,
+    allowed: Result<(), Denied>,
+) -> Result<(Bytes, Room), Problem> {
     let mut stream = body.into_data_stream();
-    let mut taken = server.budget.try_room().map(|room| (Vec::new(), room));
+    let mut taken = allowed.map_err(Problem::from).and_then(|()| Ok((Vec::new(), server.budget.try_room()?)));
+    let claimed = extract::text(headers, "content-length").and_then(|length| length.parse().ok()).unwrap_or(0);
+    let patience = 2 * server.budget.largest_body.max(64 << 20);
+    if claimed > patience || (claimed > server.budget.largest_body && headers.contains_key("expect")) {
+        return taken.and(Err(IngestError::TooLarge(server.budget.largest_body).into()));
+    }
     let mut length = 0;
     // A refused body is still read, within reason: a sender that is cut off never sees the answer.
-    while length <= 2 * server.budget.largest_body.max(64 << 20) {
+    while length <= patience {
         let stalled = |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "the body stopped arriving");
         let Some(part) = tokio::time::timeout(PATIENCE, stream.next()).await.map_err(stalled)? else { break };
         let part =
@@ -127,19 +171,26 @@ async fn receive(server: &Server, headers: &HeaderMap, body: Body) -> Result<(By
         length += part.len();
         taken = taken.and_then(|(mut parts, mut room)| {
             parts.push(part);
-            room.grow_to(length).map(|()| (parts, room))
+            Ok(room.grow_to(length).map(|()| (parts, room))?)
         });
     }
     let (mut parts, mut room) = taken?;
     let bytes = if parts.len() == 1 { parts.remove(0) } else { parts.concat().into() };
     match extract::text(headers, "content-encoding").unwrap_or_default().to_lowercase().as_str() {
+        "" | "identity" | "gzip" | "x-gzip" | "zstd" if is_packed(&bytes) => {
+            let mut limits = server.catalog.limits.of_rows();
+            limits.unpacked = limits.unpacked.min(server.budget.bytes());
+            let plain = spawn_blocking(move || unpack(&bytes, limits)).await?.map_err(IngestError::from)?;
+            room.stretch_to(plain.len())?;
+            Ok((plain.into(), room))
+        }
         "" | "identity" => Ok((bytes, room)),
-        "gzip" | "x-gzip" => {
-            Ok(spawn_blocking(move || ingest::gunzip(&bytes, &mut room).map(|plain| (plain, room))).await??)
+        named @ ("gzip" | "x-gzip" | "zstd") => {
+            Err(Problem::new(StatusCode::BAD_REQUEST, format!("the body is not valid {named}")))
         }
         other => Err(Problem::new(
             StatusCode::UNSUPPORTED_MEDIA_TYPE,
-            format!("the Content-Encoding is `{other}`; only gzip is taken"),
+            format!("the Content-Encoding is `{other}`; only gzip and zstd are taken"),
         )),
     }
 }

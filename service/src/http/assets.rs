@@ -24,21 +24,23 @@ const FILES: &[(&str, &[u8])] = embed!["/client-wasm":
     "/app/app.js",
     "/app/categories.js",
     "/app/columns.js",
-"/app/dashboard.js",
+    "/app/dashboard.js",
     "/app/dom.js",
     "/app/editor.js",
     "/app/filters.js",
     "/app/histogram.js",
     "/app/icon.svg",
     "/app/markers.js",
-"/app/settings.js",
+    "/app/settings.js",
     "/app/sharing.js",
     "/app/sidebar.css",
     "/app/sidebar.js",
     "/app/style.js",
+    "/app/token.js",
+    "/app/upload.js",
     "/coverplot.d.ts",
     "/coverplot.js",
-"/element/axes.js",
+    "/element/axes.js",
     "/element/connection.js",
     "/element/document.js",
     "/element/dom.js",
@@ -55,19 +57,27 @@ const FILES: &[(&str, &[u8])] = embed!["/client-wasm":
     "/element/seat.js",
     "/element/style.js",
     "/element/surface.js",
+    "/element/token.js",
     "/element/toolbar.js",
     "/element/tooltip.js",
     "/element/transition.js",
     "/generated/client.js",
     "/generated/client_bg.wasm",
 ];
-const STORY: &[(&str, &[u8])] = embed!["": "/docs/story.html", "/docs/story.js"];
+const STORY: &[(&str, &[u8])] = embed!["": "/docs/story.html", "/docs/story.js", "/docs/story.css"];
+
+/// Only the server's own scripts run, and they reach only the server.
+const POLICY: &str = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; img-src 'self' data: blob:; \
+    object-src 'none'; base-uri 'self'; form-action 'none'";
 
 pub(super) fn routes(home: Option<&'static str>) -> Router<Server> {
     // A session's page is the app one folder down, where its relative links need a base.
     let session_page =
         include_str!("../../../client-wasm/index.html").replacen("<head>", "<head><base href=\"../\" />", 1);
-    let pages = Router::new().route("/s/{name}", get(([(header::CACHE_CONTROL, "no-cache")], Html(session_page))));
+    let pages = Router::new().route(
+        "/s/{name}",
+        get(([(header::CACHE_CONTROL, "no-cache"), (header::CONTENT_SECURITY_POLICY, POLICY)], Html(session_page))),
+    );
     FILES.iter().chain(STORY).fold(pages, |router, &(path, content)| {
         let content_type = match path.rsplit('.').next() {
             Some("html") => "text/html; charset=utf-8",
@@ -89,6 +99,8 @@ pub(super) fn routes(home: Option<&'static str>) -> Router<Server> {
                 (header::CONTENT_TYPE, content_type),
                 (header::CACHE_CONTROL, "no-cache"),
                 (header::ETAG, &tag),
+                (header::CONTENT_SECURITY_POLICY, POLICY),
+                (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
                 (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
             ];
             match request.get(header::IF_NONE_MATCH) {

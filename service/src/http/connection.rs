@@ -18,6 +18,7 @@ use tokio_tungstenite::tungstenite::{Error, Message};
 use tokio_util::sync::CancellationToken;
 
 use super::upgrade;
+use crate::access::Grant;
 use crate::catalog::Catalog;
 use crate::viewer::{Job, Outcome, Viewer};
 
@@ -28,17 +29,22 @@ const PATIENCE: Duration = Duration::from_secs(75);
 /// How many waiting frames are read before work starts, so that only the newest view is served.
 const BURST: usize = 64;
 
-pub(super) async fn serve<S>(socket: WebSocketStream<S>, catalog: Arc<Catalog>, stopping: CancellationToken)
-where
+pub(super) async fn serve<S>(
+    socket: WebSocketStream<S>,
+    catalog: Arc<Catalog>,
+    grant: Arc<Grant>,
+    stopping: CancellationToken,
+) where
     S: AsyncRead + AsyncWrite + Unpin,
 {
     // Enough queued that the pool stays busy while results travel back.
-    let viewer = Viewer::new(catalog.clone(), 4 * rayon::current_num_threads());
+    let viewer = Viewer::new(catalog.clone(), 4 * rayon::current_num_threads()).limited_to(grant.clone());
     catalog.metrics.viewers_connected.add(1);
     let mut connection = Connection { socket, viewer, catalog, jobs: FuturesUnordered::new(), heard: Instant::now() };
     tracing::debug!("connected");
     let ending = tokio::select! {
         ending = connection.exchange() => ending,
+        frame = upgrade::expiry(&grant) => Ok(frame),
         () = stopping.cancelled() => Ok(upgrade::goodbye()),
     };
     let Connection { socket, catalog, viewer, .. } = connection;
@@ -108,7 +114,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
             Ok(Message::Text(_)) => self.viewer.fail("malformed frame: messages are binary, not text".to_owned()),
             Ok(_) => {}
             Err(Error::Capacity(_)) => {
-                self.viewer.fail(format!("malformed frame: it is over the limit of {MAX_CLIENT_FRAME} bytes"))
+                let limit = self.catalog.limits.max_message.min(MAX_CLIENT_FRAME);
+                self.viewer.fail(format!("malformed frame: it is over the limit of {limit} bytes (--max-message)"))
             }
             Err(error) => return Err(error),
         }
@@ -157,7 +164,12 @@ mod tests {
     async fn greeted_client() -> (WebSocketStream<tokio::io::DuplexStream>, tokio::task::JoinHandle<()>) {
         let (near, far) = tokio::io::duplex(4096);
         let socket = WebSocketStream::from_raw_socket(far, Role::Server, None).await;
-        let server = tokio::spawn(serve(socket, Arc::new(Catalog::new(0, None)), CancellationToken::new()));
+        let server = tokio::spawn(serve(
+            socket,
+            Arc::new(Catalog::new(0, None)),
+            Arc::new(Grant::all()),
+            CancellationToken::new(),
+        ));
         let mut client = WebSocketStream::from_raw_socket(near, Role::Client, None).await;
         let hello = ClientMessage::Hello { version: VERSION, capacity: Default::default() };
         client.send(Message::binary(hello.encode())).await.unwrap();

@@ -10,8 +10,9 @@ use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 
 use super::Server;
-use super::extract::{Document, Name};
+use super::extract::{Document, Granted, Name};
 use super::problem::Problem;
+use crate::access::Scope;
 use crate::catalog::CatalogError;
 use crate::dataset::Dataset;
 use crate::{ingest, upkeep};
@@ -25,26 +26,39 @@ fn summary(dataset: &Arc<Dataset>) -> Value {
     summary
 }
 
-pub(super) async fn list(State(server): State<Server>) -> Result<Json<Value>, Problem> {
-    Ok(Json(spawn_blocking(move || server.catalog.datasets().iter().map(summary).collect()).await?))
+pub(super) async fn list(State(server): State<Server>, Granted(grant): Granted) -> Result<Json<Value>, Problem> {
+    Ok(Json(
+        spawn_blocking(move || server.catalog.datasets_for(&grant).map(|dataset| summary(&dataset)).collect()).await?,
+    ))
 }
 
-pub(super) async fn describe(State(server): State<Server>, Name(name): Name) -> Result<Json<Value>, Problem> {
-    let dataset = server.catalog.dataset(&name)?;
+pub(super) async fn describe(
+    State(server): State<Server>,
+    Granted(grant): Granted,
+    Name(name): Name,
+) -> Result<Json<Value>, Problem> {
+    let dataset = server.catalog.dataset(&name, &grant)?;
     Ok(Json(spawn_blocking(move || summary(&dataset)).await?))
 }
 
-pub(super) async fn first_plot(State(server): State<Server>, Name(name): Name) -> Result<Json<Value>, Problem> {
-    Ok(Json(server.catalog.first_plot(&*server.catalog.dataset(&name)?)))
+pub(super) async fn first_plot(
+    State(server): State<Server>,
+    Granted(grant): Granted,
+    Name(name): Name,
+) -> Result<Json<Value>, Problem> {
+    let spec = server.catalog.first_plot(&*server.catalog.dataset(&name, &grant)?);
+    Ok(Json(if grant.spec(&spec).is_ok() { spec } else { json!({"dataset": name}) }))
 }
 
 pub(super) async fn configure(
     State(server): State<Server>,
+    Granted(grant): Granted,
     Name(name): Name,
     Document(settings): Document,
 ) -> Result<Json<Value>, Problem> {
+    grant.dataset(Scope::Admin, &name)?;
     let retention = Retention::parse(&settings)?;
-    let dataset = server.catalog.writable(&name)?;
+    let dataset = server.catalog.writable(&name, &grant)?;
     let configure = move || {
         retention.check(&dataset.table())?;
         dataset
@@ -60,7 +74,11 @@ pub(super) async fn configure(
     Ok(Json(spawn_blocking(configure).await??))
 }
 
-pub(super) async fn delete(State(server): State<Server>, Name(name): Name) -> Result<StatusCode, Problem> {
-    spawn_blocking(move || server.catalog.delete(&name)).await??;
+pub(super) async fn delete(
+    State(server): State<Server>,
+    Granted(grant): Granted,
+    Name(name): Name,
+) -> Result<StatusCode, Problem> {
+    spawn_blocking(move || server.catalog.delete(&name, &grant)).await??;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -1,13 +1,36 @@
 //! The parts of a request, with refusals as problems.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
+use coverplot_table::memory;
 use serde_json::Value;
 
 use super::Server;
 use super::problem::Problem;
-use crate::sessions;
+use crate::access::Grant;
+
+/// How long a body may stall while it holds room that others could use.
+pub(super) const PATIENCE: Duration = Duration::from_secs(30);
+
+/// What the guard has found the sender to be allowed. A route that is not behind the guard cannot have it.
+pub(super) struct Granted(pub(super) Arc<Grant>);
+
+impl FromRequestParts<Server> for Granted {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Server) -> Result<Granted, Problem> {
+        parts
+            .extensions
+            .get()
+            .cloned()
+            .map(Granted)
+            .ok_or_else(|| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "the route is unguarded"))
+    }
+}
 
 /// The name in the path.
 pub(super) struct Name(pub(super) String);
@@ -27,15 +50,23 @@ pub(super) struct Document(pub(super) Value);
 impl FromRequest<Server> for Document {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, _: &Server) -> Result<Document, Problem> {
-        const LIMIT: usize = 4 * sessions::MAX_BYTES;
+    async fn from_request(request: Request, server: &Server) -> Result<Document, Problem> {
+        let limit = server.catalog.limits.max_message;
         let too_large = |_| {
             Problem::new(
                 StatusCode::PAYLOAD_TOO_LARGE,
-                format!("the body is cut short, or over the limit of {LIMIT} bytes"),
+                format!("the body is cut short, or over the limit of {limit} bytes (--max-message)"),
             )
         };
-        let bytes = axum::body::to_bytes(request.into_body(), LIMIT).await.map_err(too_large)?;
+        let stalled = |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "the body stopped arriving");
+        // As a tree, JSON takes up to forty times its length.
+        let claimed = text(request.headers(), "content-length").and_then(|length| length.parse().ok()).unwrap_or(limit);
+        let _room = memory::reserve_if_large(40 * claimed.min(limit))?;
+        let bytes = tokio::time::timeout(PATIENCE, axum::body::to_bytes(request.into_body(), limit))
+            .await
+            .map_err(stalled)?
+            .map_err(too_large)?;
+        server.catalog.limits.check_nesting(&bytes)?;
         let parsed = serde_json::from_slice(if bytes.trim_ascii().is_empty() { b"{}" } else { &bytes });
         parsed
             .map(Document)

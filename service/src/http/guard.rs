@@ -1,11 +1,13 @@
-//! Keeps other people's web pages away from the data.
+//! Keeps other people's web pages, and anyone without a token, away from the data.
 //!
 //! A browser lets any page open a WebSocket to any server, so `Origin` is checked here. A page can
 //! also point its own host name at this machine and become same-origin, so `Host` must be a name
-//! that cannot be taken over: an address, `localhost`, or that of an allowed origin.
+//! that cannot be taken over: an address, `localhost`, or that of an allowed origin. Where tokens are
+//! needed any name will do, as such a page has none.
 
 use std::net::IpAddr;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::http::header::{self, HeaderMap, HeaderValue};
@@ -16,6 +18,7 @@ use axum::response::{IntoResponse, Response};
 
 use super::problem::Problem;
 use super::{Server, extract};
+use crate::access::{Grant, TokenError};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum AllowedOrigin {
@@ -47,9 +50,9 @@ impl FromStr for AllowedOrigin {
     }
 }
 
-pub(super) async fn check(State(server): State<Server>, request: Request, next: Next) -> Response {
+pub(super) async fn check(State(server): State<Server>, mut request: Request, next: Next) -> Response {
     let origin = request.headers().get(header::ORIGIN).cloned();
-    let mut response = match refusal(&server.origins, request.headers()) {
+    let mut response = match refusal(&server, request.headers()) {
         Some(detail) => {
             tracing::warn!("refused a request: {detail}");
             Problem::new(StatusCode::FORBIDDEN, detail).into_response()
@@ -64,7 +67,13 @@ pub(super) async fn check(State(server): State<Server>, request: Request, next: 
             ];
             (StatusCode::NO_CONTENT, allowed).into_response()
         }
-        None => next.run(request).await,
+        None => match grant(&server, request.headers()) {
+            Ok(grant) => {
+                request.extensions_mut().insert(Arc::new(grant));
+                next.run(request).await
+            }
+            Err(error) => Problem::new(StatusCode::UNAUTHORIZED, error).into_response(),
+        },
     };
     // A refused page may read its refusal too, which is how the element can show the remedy.
     if let Some(origin) = origin {
@@ -75,10 +84,24 @@ pub(super) async fn check(State(server): State<Server>, request: Request, next: 
     response
 }
 
-fn refusal(allowed: &[AllowedOrigin], headers: &HeaderMap) -> Option<String> {
+/// A token is never in a URL, which proxies log. A browser cannot give a WebSocket a header, so there it is a subprotocol.
+fn grant(server: &Server, headers: &HeaderMap) -> Result<Grant, TokenError> {
+    let Some(secret) = &server.secret else { return Ok(Grant::all()) };
+    let [authorization, protocols] =
+        ["authorization", "sec-websocket-protocol"].map(|name| extract::text(headers, name).unwrap_or_default());
+    // InfluxDB's clients say `Token`.
+    let given = authorization
+        .split_once(' ')
+        .filter(|(scheme, _)| ["bearer", "token"].contains(&&*scheme.to_lowercase()))
+        .map(|given| given.1);
+    let offered = || protocols.split(',').find_map(|protocol| protocol.trim().strip_prefix("bearer."));
+    secret.verify(given.or_else(offered).ok_or(TokenError::Missing)?.trim())
+}
+
+fn refusal(server: &Server, headers: &HeaderMap) -> Option<String> {
     let text = |name| extract::text(headers, name).map(|text| text.to_lowercase());
     let allows = |test: &dyn Fn(&str) -> bool| {
-        allowed.iter().any(|origin| match origin {
+        server.origins.iter().any(|origin| match origin {
             AllowedOrigin::Any => true,
             AllowedOrigin::Exactly(origin) => test(origin),
         })
@@ -89,7 +112,10 @@ fn refusal(allowed: &[AllowedOrigin], headers: &HeaderMap) -> Option<String> {
     let name = host.host();
     let is_fixed =
         name == "localhost" || name.ends_with(".localhost") || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
-    if !is_fixed && !allows(&|origin| origin.parse::<Uri>().is_ok_and(|uri| uri.host() == Some(name))) {
+    if !is_fixed
+        && server.secret.is_none()
+        && !allows(&|origin| origin.parse::<Uri>().is_ok_and(|uri| uri.host() == Some(name)))
+    {
         return Some(format!("the host `{name}` is not allowed; start the server with --allow-origin http://{host}"));
     }
     let origin = text("origin")?;

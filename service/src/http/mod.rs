@@ -6,6 +6,7 @@ mod connection;
 mod datasets;
 mod extract;
 mod guard;
+mod listen;
 mod problem;
 mod producer;
 mod query;
@@ -13,14 +14,13 @@ mod render;
 mod sessions;
 mod upgrade;
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::State;
 use axum::http::{Method, StatusCode, Uri, header};
+use axum::response::IntoResponse;
 use axum::routing::{get, post};
-use axum::serve::ListenerExt;
 use axum::{Router, middleware};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
@@ -28,11 +28,12 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub(crate) use self::append::media_type;
+use self::extract::Granted;
 pub(crate) use self::guard::AllowedOrigin;
 use self::problem::Problem;
+use crate::access::{Scope, Secret};
 use crate::catalog::Catalog;
 use crate::ingest::Budget;
-use crate::metrics;
 
 /// How long open requests and sockets get to finish once the server is told to stop.
 const DRAIN: Duration = Duration::from_secs(3);
@@ -45,6 +46,8 @@ struct Server {
     catalog: Arc<Catalog>,
     budget: Budget,
     origins: Arc<[AllowedOrigin]>,
+    /// With one, every route that touches data needs a token.
+    secret: Option<Arc<Secret>>,
     stopping: CancellationToken,
     sockets: TaskTracker,
     /// One for each picture that is being drawn.
@@ -56,37 +59,32 @@ pub(crate) async fn run(
     listener: TcpListener,
     catalog: Arc<Catalog>,
     budget: Budget,
-    origins: Vec<AllowedOrigin>,
+    (origins, secret): (Vec<AllowedOrigin>, Option<Secret>),
     shutdown: impl Future<Output = ()>,
-) -> io::Result<()> {
+) {
     let server = Server {
         catalog,
         budget,
         origins: origins.into(),
+        secret: secret.map(Arc::new),
         stopping: CancellationToken::new(),
         sockets: TaskTracker::new(),
         easels: Arc::new(Semaphore::new(PICTURES_AT_ONCE)),
     };
-    // Without this, the last small frame of a view waits for an acknowledgement.
-    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
     let drained = async {
-        axum::serve(listener, routes(&server))
-            .with_graceful_shutdown(server.stopping.clone().cancelled_owned())
-            .await?;
+        listen::accept(listener, &server, routes(&server)).await;
         server.sockets.close();
         server.sockets.wait().await;
-        Ok(())
     };
     let out_of_time = async {
         shutdown.await;
         tracing::info!("shutting down");
         server.stopping.cancel();
         tokio::time::sleep(DRAIN).await;
-        Ok(())
     };
     tokio::select! {
-        result = drained => result,
-        result = out_of_time => result,
+        () = drained => {}
+        () = out_of_time => {}
     }
 }
 
@@ -105,15 +103,7 @@ fn routes(server: &Server) -> Router {
             get(sessions::get).put(sessions::put).patch(sessions::patch).delete(sessions::delete),
         )
         .route("/api/v2/write", post(append::line_protocol))
-        .route(
-            "/metrics",
-            get(async |State(server): State<Server>| {
-                (
-                    [(header::CONTENT_TYPE, "text/plain; version=0.0.4")],
-                    metrics::render(&server.catalog, &server.budget),
-                )
-            }),
-        )
+        .route("/metrics", get(metrics))
         .route("/ws", get(upgrade::viewer))
         .route("/ws/ingest/{name}", get(upgrade::ingest))
         // Before the guard, which must also answer a browser's OPTIONS.
@@ -130,6 +120,14 @@ fn routes(server: &Server) -> Router {
         .fallback(async |uri: Uri| Problem::new(StatusCode::NOT_FOUND, format!("there is no route {}", uri.path())))
         .method_not_allowed_fallback(wrong_method)
         .with_state(server.clone())
+}
+
+async fn metrics(State(server): State<Server>, Granted(grant): Granted) -> Result<impl IntoResponse, Problem> {
+    grant.needs(Scope::Admin)?;
+    Ok((
+        [(header::CONTENT_TYPE, "text/plain; version=0.0.4")],
+        crate::metrics::render(&server.catalog, &server.budget, &grant),
+    ))
 }
 
 async fn wrong_method(method: Method, uri: Uri) -> Problem {

@@ -6,8 +6,10 @@ use coverplot_cover::IndexError;
 use coverplot_protocol::object::Invalid;
 use coverplot_store::{AppendError, StoreError};
 use coverplot_table::ParseError;
-use serde_json::json;
+use coverplot_table::memory::Exhausted;
+use serde_json::{Value, json};
 
+use crate::access::Denied;
 use crate::catalog::CatalogError;
 use crate::ingest::IngestError;
 use crate::sessions::SessionError;
@@ -17,11 +19,24 @@ use crate::source::SourceError;
 pub(super) struct Problem {
     pub(super) status: StatusCode,
     pub(super) detail: String,
+    /// An option of reading that would settle it, and its values.
+    choices: Option<(&'static str, [&'static str; 2])>,
 }
 
 impl Problem {
     pub(super) fn new(status: StatusCode, detail: impl ToString) -> Problem {
-        Problem { status, detail: detail.to_string() }
+        Problem { status, detail: detail.to_string(), choices: None }
+    }
+
+    /// InfluxDB's clients show `message`.
+    pub(super) fn body(&self) -> Value {
+        let Problem { status, detail, choices } = self;
+        let mut body =
+            json!({"title": status.canonical_reason(), "status": status.as_u16(), "detail": detail, "message": detail});
+        if let Some((option, choices)) = choices {
+            (body["option"], body["choices"]) = (json!(option), json!(choices));
+        }
+        body
     }
 }
 
@@ -29,9 +44,27 @@ fn storage_status(error: &StoreError) -> StatusCode {
     if error.is_out_of_space() { StatusCode::INSUFFICIENT_STORAGE } else { StatusCode::SERVICE_UNAVAILABLE }
 }
 
+fn memory_status(error: &Exhausted) -> StatusCode {
+    if error.is_hopeless() { StatusCode::PAYLOAD_TOO_LARGE } else { StatusCode::SERVICE_UNAVAILABLE }
+}
+
+impl From<Exhausted> for Problem {
+    fn from(error: Exhausted) -> Problem {
+        Problem::new(memory_status(&error), error)
+    }
+}
+
+impl From<Denied> for Problem {
+    fn from(error: Denied) -> Problem {
+        Problem::new(StatusCode::FORBIDDEN, error)
+    }
+}
+
 fn catalog_status(error: &CatalogError) -> StatusCode {
     match error {
         CatalogError::Unknown(_) => StatusCode::NOT_FOUND,
+        CatalogError::Denied(_) => StatusCode::FORBIDDEN,
+        CatalogError::TooMany(_) => StatusCode::UNPROCESSABLE_ENTITY,
         CatalogError::BadName(_) => StatusCode::BAD_REQUEST,
         CatalogError::FromFile(_) | CatalogError::Deleted(_) => StatusCode::CONFLICT,
         CatalogError::Damaged(..) => StatusCode::INTERNAL_SERVER_ERROR,
@@ -51,15 +84,23 @@ impl From<IngestError> for Problem {
             IngestError::Catalog(error) => catalog_status(error),
             IngestError::Append(AppendError::Storage(error)) => storage_status(error),
             IngestError::Append(_) | IngestError::Parse(ParseError::Table(_)) => StatusCode::UNPROCESSABLE_ENTITY,
-            IngestError::Parse(ParseError::Measurement(..)) => StatusCode::UNPROCESSABLE_ENTITY,
-            IngestError::Parse(_) | IngestError::BadKey | IngestError::BadEnvelope | IngestError::Gzip(_) => {
-                StatusCode::BAD_REQUEST
+            IngestError::Parse(ParseError::Measurement(..) | ParseError::Cell(..) | ParseError::Ambiguous(_)) => {
+                StatusCode::UNPROCESSABLE_ENTITY
             }
+            IngestError::Parse(ParseError::TooLarge(_)) => StatusCode::PAYLOAD_TOO_LARGE,
+            IngestError::Parse(ParseError::Memory(error)) => memory_status(error),
+            IngestError::Parse(_) | IngestError::BadKey | IngestError::BadEnvelope => StatusCode::BAD_REQUEST,
             IngestError::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
             IngestError::Overloaded => StatusCode::TOO_MANY_REQUESTS,
             IngestError::Failed => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        Problem::new(status, error)
+        match &error {
+            IngestError::Parse(ParseError::Ambiguous(doubt)) => {
+                let detail = format!("{error} (in a URL, ?{}={})", doubt.option, doubt.choices[0]);
+                Problem { choices: Some((doubt.option, doubt.choices)), ..Problem::new(status, detail) }
+            }
+            _ => Problem::new(status, error),
+        }
     }
 }
 
@@ -67,6 +108,9 @@ impl From<SessionError> for Problem {
     fn from(error: SessionError) -> Problem {
         let status = match &error {
             SessionError::Unknown(_) => StatusCode::NOT_FOUND,
+            SessionError::Denied(_) => StatusCode::FORBIDDEN,
+            SessionError::TooMany(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            SessionError::Memory(error) => memory_status(error),
             SessionError::Invalid(_) => StatusCode::BAD_REQUEST,
             SessionError::Storage(error) => storage_status(error),
         };
@@ -78,6 +122,7 @@ impl From<SourceError> for Problem {
     fn from(error: SourceError) -> Problem {
         let status = match &error {
             SourceError::Catalog(error) => catalog_status(error),
+            SourceError::Index(IndexError::Exhausted(error)) => memory_status(error),
             SourceError::Index(IndexError::Memory(_)) => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::BAD_REQUEST,
         };
@@ -98,13 +143,13 @@ impl From<tokio::task::JoinError> for Problem {
 }
 
 impl IntoResponse for Problem {
-    /// InfluxDB's clients show `message`.
     fn into_response(self) -> Response {
-        let Problem { status, detail } = self;
-        let body =
-            json!({"title": status.canonical_reason(), "status": status.as_u16(), "detail": detail, "message": detail});
+        let status = self.status;
         let mut response =
-            (status, [(header::CONTENT_TYPE, "application/problem+json")], body.to_string()).into_response();
+            (status, [(header::CONTENT_TYPE, "application/problem+json")], self.body().to_string()).into_response();
+        if status == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
         if matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
             response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from(1));
         }

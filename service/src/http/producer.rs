@@ -4,26 +4,38 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use coverplot_table::Format;
+use coverplot_table::Options;
 use futures::future::Either;
 use futures::stream::FuturesOrdered;
 use futures::{SinkExt, StreamExt};
-use serde_json::{Map, Value, json};
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
 use tokio_tungstenite::tungstenite::protocol::CloseFrame;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::{Error, Message};
 
-use super::Server;
 use super::problem::Problem;
 use super::upgrade::{self, Socket};
-use crate::ingest::{self, Answer, IngestError};
+use super::{Server, append};
+use crate::access::Grant;
+use crate::ingest::{self, IngestError};
 
 /// The batches that a producer may have unanswered before it is no longer read from.
 const PIPELINE: usize = 64;
 /// How long a producer may leave its answers unread.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-pub(super) async fn serve(mut socket: Socket, server: Server, name: String) {
+pub(super) struct Producer {
+    pub(super) server: Server,
+    pub(super) grant: Arc<Grant>,
+    pub(super) name: String,
+    pub(super) options: Options,
+}
+
+type Reply = Result<Value, IngestError>;
+
+pub(super) async fn serve(mut socket: Socket, producer: Producer) {
+    let (server, mut expiry) = (&producer.server, std::pin::pin!(upgrade::expiry(&producer.grant)));
     let mut answers = FuturesOrdered::new();
     let mut ending = None;
     // Text is read as the columns require, so what follows a change to them waits until it is made.
@@ -34,15 +46,16 @@ pub(super) async fn serve(mut socket: Socket, server: Server, name: String) {
             biased;
             Some(answer) = answers.next() => {
                 must_drain &= !answers.is_empty();
-                let sent = tokio::time::timeout(PATIENCE, socket.send(Message::text(reply(&server, answer).to_string()))).await;
+                let sent = tokio::time::timeout(PATIENCE, socket.send(Message::text(reply(server, answer).to_string()))).await;
                 if !matches!(sent, Ok(Ok(()))) {
                     return;
                 }
             }
             () = server.stopping.cancelled(), if ending.is_none() => ending = Some(upgrade::goodbye()),
+            frame = &mut expiry, if ending.is_none() => ending = Some(frame),
             incoming = socket.next(), if ending.is_none() && !must_drain && answers.len() < PIPELINE => {
                 let taken = match incoming {
-                    Some(Ok(message @ (Message::Text(_) | Message::Binary(_)))) => take(&server, &name, message.into_data()).await,
+                    Some(Ok(message @ (Message::Text(_) | Message::Binary(_)))) => take(&producer, message.into_data()).await,
                     Some(Ok(_)) => continue,
                     Some(Err(Error::Capacity(_))) => {
                         ending = Some(CloseFrame { code: CloseCode::Size, reason: "the message is too large".into() });
@@ -64,38 +77,55 @@ pub(super) async fn serve(mut socket: Socket, server: Server, name: String) {
 /// Returns once the batch has its place in the dataset's order, with whether it brings a column or
 /// a column's first value.
 async fn take(
-    server: &Server,
-    name: &str,
+    Producer { server, grant, name, options }: &Producer,
     body: Bytes,
-) -> Result<(impl Future<Output = Answer> + use<>, bool), IngestError> {
+) -> Result<(impl Future<Output = Reply> + use<>, bool), IngestError> {
     let room = server.budget.room(body.len()).await?;
-    let (catalog, own_name) = (server.catalog.clone(), name.to_owned());
+    let (catalog, own_name, options) = (server.catalog.clone(), name.clone(), options.clone());
     let parse = move || {
         let (key, rows) = open_envelope(body)?;
-        let entry = ingest::prepare(&catalog, &own_name, Format::sniff(&rows), rows, key)?;
+        let (entry, notes) = ingest::prepare(&catalog, &own_name, (None, rows), options, key)?;
         let shapes = catalog.table(&own_name).is_none_or(|table| table.is_shaped_by(&entry.batch));
-        Ok::<_, IngestError>((entry, shapes))
+        Ok::<_, IngestError>((entry, notes, shapes))
     };
-    let (entry, shapes) = tokio::task::spawn_blocking(parse).await.map_err(|_| IngestError::Failed)??;
-    Ok((ingest::enqueue(&server.catalog, &server.catalog.writable(name)?, entry, Arc::new(room)), shapes))
+    let (entry, notes, shapes) = tokio::task::spawn_blocking(parse).await.map_err(|_| IngestError::Failed)??;
+    let receipt = ingest::enqueue(&server.catalog, &server.catalog.writable(name, grant)?, entry, Arc::new(room));
+    Ok((async { Ok(append::answer(&receipt.await?, notes)) }, shapes))
 }
 
 /// `{"key": "...", "rows": [...]}` is a batch with an idempotency key. Anything else is rows.
 fn open_envelope(body: Bytes) -> Result<(Option<String>, Bytes), IngestError> {
-    let object =
-        body.trim_ascii_start().starts_with(b"{").then(|| serde_json::from_slice::<Map<_, _>>(&body).ok()).flatten();
-    match object.as_ref().map(|object| (object.get("key"), object.get("rows"), object.len())) {
-        Some((Some(Value::String(key)), Some(rows @ Value::Array(_)), 2)) => {
-            Ok((Some(key.clone()), rows.to_string().into()))
-        }
-        Some((Some(_), Some(Value::Array(_)), _)) => Err(IngestError::BadEnvelope),
-        _ => Ok((None, body)),
+    #[derive(serde::Deserialize)]
+    struct Members<'a> {
+        #[serde(rename = "key")]
+        _key: serde::de::IgnoredAny,
+        #[serde(borrow)]
+        rows: &'a RawValue,
     }
+    #[derive(serde::Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Envelope {
+        key: String,
+        #[serde(rename = "rows")]
+        _rows: serde::de::IgnoredAny,
+    }
+    let members =
+        body.trim_ascii_start().starts_with(b"{").then(|| serde_json::from_slice::<Members>(&body).ok()).flatten();
+    let Some(Members { rows, .. }) = members.filter(|members| members.rows.get().starts_with('[')) else {
+        return Ok((None, body));
+    };
+    let Envelope { key, .. } = serde_json::from_slice(&body).map_err(|_| IngestError::BadEnvelope)?;
+    // A key is remembered with a checksum of its rows in their shortest form, so that spacing does not make them others.
+    let _room =
+        coverplot_table::memory::reserve_if_large(40 * body.len()).map_err(coverplot_table::ParseError::from)?;
+    let shortest =
+        serde_json::from_str::<Value>(rows.get()).map_or_else(|_| rows.get().to_owned(), |rows| rows.to_string());
+    Ok((Some(key), shortest.into()))
 }
 
-fn reply(server: &Server, answer: Answer) -> Value {
+fn reply(server: &Server, answer: Reply) -> Value {
     match answer {
-        Ok(receipt) => json!({"appended": receipt.appended, "rows": receipt.rows}),
+        Ok(answer) => answer,
         Err(error) => {
             server.catalog.metrics.batches_refused.add(1);
             let problem = Problem::from(error);

@@ -19,8 +19,9 @@ use tokio::task::spawn_blocking;
 
 use super::Server;
 use super::append::media_type;
-use super::extract::{self, Document};
+use super::extract::{self, Document, Granted};
 use super::problem::Problem;
+use crate::access::Grant;
 use crate::dataset::Dataset;
 use crate::source::SourceError;
 
@@ -32,9 +33,10 @@ struct Matches {
 }
 
 impl Matches {
-    async fn of(server: &Server, request: &Object<'_>) -> Result<Matches, Problem> {
+    async fn of(server: &Server, grant: &Grant, request: &Object<'_>) -> Result<Matches, Problem> {
         let name = request.text("dataset")?.ok_or_else(|| Invalid("a query needs a `dataset`".to_owned()))?;
-        let (filter, dataset) = (Filter::parse(request, "filter")?, server.catalog.dataset(&name)?);
+        let (filter, dataset) = (Filter::parse(request, "filter")?, server.catalog.dataset(&name, grant)?);
+        server.catalog.limits.check_filter(&filter)?;
         let sift = move || {
             let table = dataset.table();
             let mask = dataset.indexes.derived.sieve(&filter).map(|sieve| sieve.at(&table)).transpose()?;
@@ -50,6 +52,7 @@ impl Matches {
 
 pub(super) async fn query(
     State(server): State<Server>,
+    Granted(grant): Granted,
     headers: HeaderMap,
     Document(document): Document,
 ) -> Result<Response, Problem> {
@@ -60,9 +63,12 @@ pub(super) async fn query(
     let (offset, limit) = (query.count("offset")?.unwrap_or(0), query.count("limit")?.unwrap_or(u64::MAX));
     let escape =
         query.choice("escape", &[("none", Escape::None), ("formulas", Escape::Formulas), ("all", Escape::All)])?;
-    let matches = Matches::of(&server, &query).await?;
+    let matches = Matches::of(&server, &grant, &query).await?;
     let (count, Matches { table, mask, .. }) = (matches.count(), matches);
     let columns = match names {
+        Some(names) if names.len() > table.columns().len() + 16 => {
+            return Err(Invalid("`columns` has more names than the dataset has columns".to_owned()).into());
+        }
         Some(names) => names.into_iter().map(|name| table.find(name).map_err(Invalid)).collect::<Result<_, _>>()?,
         None => Vec::from_iter(0..table.columns().len()),
     };
@@ -92,12 +98,13 @@ pub(super) async fn query(
 
 pub(super) async fn histogram(
     State(server): State<Server>,
+    Granted(grant): Granted,
     Document(document): Document,
 ) -> Result<Json<Value>, Problem> {
     let request = Object::root("a query", &document, &["dataset", "filter", "field", "limit"])?;
     let field = request.text("field")?.ok_or_else(|| Invalid("a histogram needs a `field`".to_owned()))?;
     let limit = request.number("limit", 2.0..=1000.0)?.unwrap_or(50.0) as usize;
-    let matches = Matches::of(&server, &request).await?;
+    let matches = Matches::of(&server, &grant, &request).await?;
     let column = matches.table.find(&field).map_err(Invalid)?;
     let count = move || {
         let (Matches { dataset, table, mask }, own) = (&matches, &matches.table.columns()[column]);

@@ -7,11 +7,15 @@ use coverplot_protocol::object::{Invalid, Object};
 use coverplot_protocol::spec::Spec;
 
 use super::Server;
-use super::extract::Document;
+use super::extract::{Document, Granted};
 use super::problem::Problem;
 use crate::export::{self, DEFAULT_SIZE, Format, SIDES};
 
-pub(super) async fn render(State(server): State<Server>, Document(document): Document) -> Result<Response, Problem> {
+pub(super) async fn render(
+    State(server): State<Server>,
+    Granted(grant): Granted,
+    Document(document): Document,
+) -> Result<Response, Problem> {
     let request = Object::root("the request", &document, &["spec", "width", "height", "format"])?;
     let spec =
         request.read("spec", "an object", Some)?.ok_or_else(|| Invalid("the request needs a `spec`".to_owned()))?;
@@ -27,7 +31,7 @@ pub(super) async fn render(State(server): State<Server>, Document(document): Doc
         .map_err(|error| Problem::new(StatusCode::SERVICE_UNAVAILABLE, error))?;
     let draw = move || {
         let _turn = turn;
-        export::picture(&server.catalog, &spec, size, format)
+        export::picture((&server.catalog, &grant), &spec, size, format)
     };
     let picture = tokio::task::spawn_blocking(draw).await??;
     Ok(([(header::CONTENT_TYPE, if format == Format::Png { "image/png" } else { "image/svg+xml" })], picture)

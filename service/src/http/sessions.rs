@@ -3,39 +3,48 @@
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use serde_json::{Value, json};
+use serde_json::Value;
 use tokio::task::spawn_blocking;
 
 use super::Server;
-use super::extract::{Document, Name};
+use super::extract::{Document, Granted, Name};
 use super::problem::Problem;
 
-pub(super) async fn list(State(server): State<Server>) -> Json<Value> {
-    let entry = |(name, document): (String, Value)| json!({"name": name, "title": document["title"], "version": document["version"]});
-    Json(server.catalog.sessions.list().into_iter().map(entry).collect())
+pub(super) async fn list(State(server): State<Server>, Granted(grant): Granted) -> Json<Value> {
+    Json(server.catalog.sessions.list(&grant).into())
 }
 
-pub(super) async fn get(State(server): State<Server>, Name(name): Name) -> Result<Json<Value>, Problem> {
-    Ok(Json(server.catalog.sessions.get(&name)?))
+pub(super) async fn get(
+    State(server): State<Server>,
+    Granted(grant): Granted,
+    Name(name): Name,
+) -> Result<Json<Value>, Problem> {
+    Ok(Json(server.catalog.sessions.get(&name, &grant)?))
 }
 
 pub(super) async fn put(
     State(server): State<Server>,
+    Granted(grant): Granted,
     Name(name): Name,
     Document(document): Document,
 ) -> Result<Json<Value>, Problem> {
-    Ok(Json(spawn_blocking(move || server.catalog.sessions.put(&name, &document)).await??))
+    Ok(Json(spawn_blocking(move || server.catalog.sessions.put(&name, &document, &grant)).await??))
 }
 
 pub(super) async fn patch(
     State(server): State<Server>,
+    Granted(grant): Granted,
     Name(name): Name,
     Document(patch): Document,
 ) -> Result<Json<Value>, Problem> {
-    Ok(Json(spawn_blocking(move || server.catalog.sessions.patch(&name, &patch)).await??))
+    Ok(Json(spawn_blocking(move || server.catalog.sessions.patch(&name, &patch, &grant)).await??))
 }
 
-pub(super) async fn delete(State(server): State<Server>, Name(name): Name) -> Result<StatusCode, Problem> {
-    spawn_blocking(move || server.catalog.sessions.delete(&name)).await??;
+pub(super) async fn delete(
+    State(server): State<Server>,
+    Granted(grant): Granted,
+    Name(name): Name,
+) -> Result<StatusCode, Problem> {
+    spawn_blocking(move || server.catalog.sessions.delete(&name, &grant)).await??;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -7,7 +7,6 @@ use axum::extract::{Request, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use coverplot_protocol::codec::{MAX_CLIENT_FRAME, MAX_SERVER_FRAME};
-use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio_tungstenite::WebSocketStream;
@@ -16,30 +15,46 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
 use tracing::Instrument;
 
-use super::extract::Name;
+use super::append::{self, Parameters};
+use super::extract::{self, Granted, Name};
+use super::listen::Counted;
 use super::problem::Problem;
+use super::producer::Producer;
 use super::{Server, connection, producer};
+use crate::access::{Grant, TokenError};
+use crate::upkeep;
 
-pub(super) type Socket = WebSocketStream<TokioIo<Upgraded>>;
+pub(super) type Socket = WebSocketStream<Counted>;
 
-pub(super) async fn viewer(State(server): State<Server>, request: Request) -> Result<Response, Problem> {
+/// What a browser offers beside its token, for the server to choose.
+const SUBPROTOCOL: &str = "coverplot";
+
+pub(super) async fn viewer(
+    State(server): State<Server>,
+    Granted(grant): Granted,
+    request: Request,
+) -> Result<Response, Problem> {
     static NEXT_ID: AtomicU64 = AtomicU64::new(1);
     let span = tracing::info_span!("viewer", id = NEXT_ID.fetch_add(1, Ordering::Relaxed));
     let (catalog, stopping) = (server.catalog.clone(), server.stopping.clone());
-    accept(&server, request, 4 << 10, MAX_CLIENT_FRAME, |socket| {
-        connection::serve(socket, catalog, stopping).instrument(span)
+    let largest = server.catalog.limits.max_message.min(MAX_CLIENT_FRAME);
+    accept(&server, request, 4 << 10, largest, |socket| {
+        connection::serve(socket, catalog, grant, stopping).instrument(span)
     })
 }
 
 pub(super) async fn ingest(
     State(server): State<Server>,
+    Granted(grant): Granted,
     Name(name): Name,
+    query: Parameters,
     request: Request,
 ) -> Result<Response, Problem> {
-    server.catalog.writable(&name)?;
+    server.catalog.writable(&name, &grant)?;
+    let options = append::options(query, request.headers())?;
     let (span, own) = (tracing::info_span!("producer", dataset = name), server.clone());
     accept(&server, request, 128 << 10, server.budget.largest_body, |socket| {
-        producer::serve(socket, own, name).instrument(span)
+        producer::serve(socket, Producer { server: own, grant, name, options }).instrument(span)
     })
 }
 
@@ -65,17 +80,33 @@ fn accept<F: Future<Output = ()> + Send + 'static>(
         .max_write_buffer_size(2 * MAX_SERVER_FRAME)
         .max_message_size(Some(largest_message))
         .max_frame_size(Some(largest_message));
+    let offered = extract::text(request.headers(), "sec-websocket-protocol").unwrap_or_default();
+    let chosen = offered
+        .split(',')
+        .any(|name| name.trim() == SUBPROTOCOL)
+        .then_some([(header::SEC_WEBSOCKET_PROTOCOL, SUBPROTOCOL)]);
+    let upgrade = hyper::upgrade::on(request);
     server.sockets.spawn(async move {
-        match hyper::upgrade::on(request).await {
-            Ok(upgraded) => {
-                serve(WebSocketStream::from_raw_socket(TokioIo::new(upgraded), Role::Server, Some(limits)).await).await
-            }
-            Err(error) => tracing::debug!("the upgrade failed: {error}"),
-        }
+        // Taken apart, so that HTTP's buffers are freed.
+        let Some(parts) = upgrade.await.ok().and_then(|upgraded| upgraded.downcast::<TokioIo<Counted>>().ok()) else {
+            return tracing::debug!("the upgrade failed");
+        };
+        let (stream, early) = (parts.io.into_inner(), Vec::from(&parts.read_buf[..]));
+        drop(parts.read_buf);
+        serve(WebSocketStream::from_partially_read(stream, early, Role::Server, Some(limits)).await).await
     });
     let headers =
         [(header::CONNECTION, "upgrade"), (header::UPGRADE, "websocket"), (header::SEC_WEBSOCKET_ACCEPT, &accept)];
-    Ok((StatusCode::SWITCHING_PROTOCOLS, headers).into_response())
+    Ok((StatusCode::SWITCHING_PROTOCOLS, chosen, headers).into_response())
+}
+
+/// Completes, with the reason, when the token expires. The wall clock is read again each minute, as it may jump.
+pub(super) async fn expiry(grant: &Grant) -> CloseFrame {
+    let Some(expires) = grant.expires else { return std::future::pending().await };
+    while let left @ 1.0.. = expires as f64 * 1e3 - upkeep::epoch_millis() {
+        tokio::time::sleep(Duration::from_millis(left.min(60e3) as u64)).await;
+    }
+    CloseFrame { code: CloseCode::Policy, reason: TokenError::Expired.to_string().into() }
 }
 
 pub(super) fn goodbye() -> CloseFrame {

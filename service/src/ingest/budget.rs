@@ -8,7 +8,6 @@ use super::IngestError;
 
 /// Bodies are counted in these, so the number of waiting ones is bounded too.
 const UNIT: usize = 16 << 10;
-const LARGEST_BODY: usize = 256 << 20;
 
 #[derive(Clone)]
 pub(crate) struct Budget {
@@ -28,9 +27,13 @@ fn units(bytes: usize) -> u32 {
 }
 
 impl Budget {
-    pub(crate) fn new(bytes: usize) -> Budget {
+    pub(crate) fn new(bytes: usize, largest_body: usize) -> Budget {
         let total = bytes.div_ceil(UNIT).max(1);
-        Budget { units: Arc::new(Semaphore::new(total)), total, largest_body: bytes.min(LARGEST_BODY) }
+        Budget { units: Arc::new(Semaphore::new(total)), total, largest_body: bytes.min(largest_body) }
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.total * UNIT
     }
 
     pub(crate) fn bytes_in_use(&self) -> usize {
@@ -58,6 +61,14 @@ impl Budget {
 impl Room {
     pub(crate) fn grow_to(&mut self, bytes: usize) -> Result<(), IngestError> {
         self.budget.check(bytes)?;
+        self.stretch_to(bytes)
+    }
+
+    /// For a body once it is unpacked, which may be larger than any that is sent.
+    pub(crate) fn stretch_to(&mut self, bytes: usize) -> Result<(), IngestError> {
+        (units(bytes) as usize <= self.budget.total)
+            .then_some(())
+            .ok_or(IngestError::TooLarge(self.budget.total * UNIT))?;
         let more = units(bytes).saturating_sub(self.held.num_permits() as u32);
         self.held.merge(self.budget.units.clone().try_acquire_many_owned(more).map_err(|_| IngestError::Overloaded)?);
         Ok(())

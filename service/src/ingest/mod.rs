@@ -4,21 +4,22 @@
 //! during one sync is committed together by the next.
 
 mod budget;
+pub(crate) mod isolate;
 mod pipe;
 
-use std::io::Read;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use arrow_array::RecordBatch;
 use bytes::Bytes;
 use coverplot_store::{AppendError, Entry, Key, Receipt};
-use coverplot_table::{Format, ParseError};
+use coverplot_table::{Format, Options, ParseError, Table, is_opaque, is_packed, memory, unpack};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 pub(crate) use self::budget::{Budget, Room};
-pub(crate) use self::pipe::{Body, Pipe};
+pub(crate) use self::pipe::{BODY_BYTES, Body, Pipe, arrow_bodies};
 use crate::catalog::{Catalog, CatalogError};
 use crate::dataset::Dataset;
 use crate::upkeep;
@@ -40,9 +41,7 @@ pub(crate) enum IngestError {
     BadKey,
     #[error("a message with a `key` and a list of `rows` must have nothing else, and its key must be a string")]
     BadEnvelope,
-    #[error("the body is not valid gzip: {0}")]
-    Gzip(std::io::Error),
-    #[error("the body is over the limit of {0} bytes; send the rows in smaller batches")]
+    #[error("the body is over the limit of {0} bytes (--max-body, --ingest-buffer); send the rows in smaller batches")]
     TooLarge(usize),
     #[error("the server has too many rows waiting to be stored; try again shortly")]
     Overloaded,
@@ -73,33 +72,48 @@ impl Queue {
     }
 }
 
-/// Reads a body as its dataset's columns require. This takes as long as the body is large.
+/// Reads a body as its dataset's columns require, with what that assumed. This takes as long as the body is large.
 pub(crate) fn prepare(
     catalog: &Catalog,
     name: &str,
-    format: Format,
-    body: Bytes,
+    (format, mut body): (Option<Format>, Bytes),
+    options: Options,
     key: Option<String>,
-) -> Result<Entry, IngestError> {
-    let key = key.map(|text| self::key(text, &body)).transpose()?;
-    let batch = coverplot_table::parse(format, body, catalog.table(name).unwrap_or_default().columns())?;
-    Ok(Entry { batch, key })
+) -> Result<(Entry, Vec<String>), IngestError> {
+    let (table, limits) = (catalog.table(name).unwrap_or_default(), catalog.limits.of_rows());
+    if is_packed(&body) {
+        body = unpack(&body, limits)?.into();
+    }
+    let (key, mut options) =
+        (key.map(|text| self::key(text, &body)).transpose()?, options.for_columns(table.columns()));
+    options.limits = limits;
+    let mut format = format.unwrap_or_else(|| Format::sniff(&body));
+    if format == Format::Csv && !options.is_file && !body.is_empty() && !body.iter().any(|byte| b"\r\n".contains(byte))
+    {
+        return Err(
+            ParseError::Unsupported("the CSV has no line ends; with curl, use --data-binary instead of -d").into()
+        );
+    } else if is_opaque(format, &body) {
+        (body, format) = (isolate::decode(format, &body, limits)?, Format::Arrow);
+    }
+    let (batch, notes) = coverplot_table::parse(Some(format), body, &options)?;
+    check_room(catalog, &table, &batch)?;
+    Ok((Entry { batch, key }, notes.said))
+}
+
+/// Whether the dataset may have the batch's columns, and the server its rows and the copy that goes to the disk.
+pub(crate) fn check_room(catalog: &Catalog, table: &Table, batch: &RecordBatch) -> Result<(), ParseError> {
+    let known: foldhash::HashSet<&String> = table.columns().iter().map(|column| &column.name).collect();
+    let added = batch.schema_ref().fields().iter().filter(|field| !known.contains(field.name())).count();
+    catalog.limits.of_rows().check_columns(if added > 0 { known.len() + added } else { 0 })?;
+    let size: usize = batch.columns().iter().map(|array| array.to_data().get_slice_memory_size().unwrap_or(0)).sum();
+    // Rows stop short of the limit, so that what has been taken can still be plotted.
+    Ok(drop(memory::reserve(size + memory::limit() / 16)?))
 }
 
 pub(crate) fn key(text: String, body: &[u8]) -> Result<Key, IngestError> {
     let is_valid = (1..=MAX_KEY_BYTES).contains(&text.len());
     is_valid.then(|| Key { text, digest: crc32fast::hash(body) }).ok_or(IngestError::BadKey)
-}
-
-pub(crate) fn gunzip(packed: &[u8], room: &mut Room) -> Result<Bytes, IngestError> {
-    const STEP: usize = 1 << 20;
-    let (mut decoder, mut plain) = (flate2::bufread::MultiGzDecoder::new(packed), Vec::new());
-    loop {
-        match (&mut decoder).take(STEP as u64).read_to_end(&mut plain).map_err(IngestError::Gzip)? {
-            0 => return Ok(plain.into()),
-            _ => room.grow_to(plain.len())?,
-        }
-    }
 }
 
 /// Takes its place in the dataset's order at once. The future gives the answer, once the rows are

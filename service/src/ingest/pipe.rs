@@ -2,32 +2,95 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
-use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::time::Duration;
 
 use arrow_array::RecordBatch;
 use arrow_ipc::reader::StreamDecoder;
 use arrow_ipc::writer::StreamWriter;
 use bytes::Bytes;
-use coverplot_table::Format;
+use coverplot_table::{Format, Options, marked_encoding, preamble, unpacking};
 
 /// A body is cut at about this size, well under what a server takes.
-const BODY_BYTES: usize = 32 << 20;
+pub(crate) const BODY_BYTES: usize = 32 << 20;
+/// How long the first read waits for more, so that a file that is piped is judged by more than its first lines.
+const LINGER: Duration = Duration::from_millis(50);
+
+type Pairs = Vec<(&'static str, String)>;
 
 pub(crate) struct Body {
-    pub(crate) format: Format,
+    /// `None` if its bytes are to tell.
+    pub(crate) format: Option<Format>,
     pub(crate) bytes: Bytes,
+    /// For reading it.
+    pub(crate) options: Pairs,
 }
 
 impl Body {
+    pub(crate) fn of_batch(batch: &RecordBatch) -> anyhow::Result<Body> {
+        let mut writer = StreamWriter::try_new(Vec::new(), batch.schema_ref())?;
+        writer.write(batch)?;
+        Ok(Body { format: Some(Format::Arrow), bytes: writer.into_inner()?.into(), options: Vec::new() })
+    }
+
     /// The same rows one to a body, if they are text.
     pub(crate) fn one_by_one(&self) -> Vec<Body> {
-        if !matches!(self.format, Format::Csv | Format::Json) {
-            return Vec::new();
-        }
+        let Some(format @ (Format::Csv | Format::Json)) = self.format else { return Vec::new() };
         let mut scanner = Scanner::default();
-        let mut records = self.bytes.split_inclusive(|&byte| scanner.ends_record(self.format, byte));
-        let header = if self.format == Format::Csv { records.next().unwrap_or_default() } else { &[] };
-        records.map(|record| Body { format: self.format, bytes: [header, record].concat().into() }).collect()
+        let mut records = self.bytes.split_inclusive(|&byte| scanner.ends_record(format, byte));
+        let has_header = format == Format::Csv && !self.options.contains(&("header", "false".to_owned()));
+        let header = if has_header { records.next().unwrap_or_default() } else { &[] };
+        records
+            .map(|record| Body {
+                format: self.format,
+                bytes: [header, record].concat().into(),
+                options: self.options.clone(),
+            })
+            .collect()
+    }
+}
+
+/// A batch in slices that each make a body.
+pub(crate) fn arrow_bodies(batch: &RecordBatch) -> anyhow::Result<Vec<RecordBatch>> {
+    let bytes: usize =
+        batch.columns().iter().map(|array| array.to_data().get_slice_memory_size()).sum::<Result<_, _>>()?;
+    let rows = batch.num_rows().div_ceil(bytes.div_ceil(BODY_BYTES).max(1)).max(1);
+    Ok((0..batch.num_rows())
+        .step_by(rows)
+        .map(|start| batch.slice(start, rows.min(batch.num_rows() - start)))
+        .collect())
+}
+
+/// Whether there have only been comments so far, which any text may begin with.
+fn is_preface(start: &[u8]) -> bool {
+    start
+        .trim_ascii()
+        .split(|&byte| byte == b'\n')
+        .all(|line| [&b"#"[..], b"//", b"```"].iter().any(|mark| line.starts_with(mark)))
+}
+
+/// Passes on a source's bytes, unpacked, and in UTF-8 if they are UTF-16. It ends with an empty read.
+fn relay(source: impl Read + Send, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
+    let (mut source, mut buffer) = (unpacking(io::BufReader::new(source))?, vec![0; 256 << 10]);
+    let mut decoder = None;
+    loop {
+        let count = source.read(&mut buffer)?;
+        let is_text = || matches!(Format::sniff(&buffer[..count]), Format::Csv | Format::Json);
+        let bytes = match decoder.get_or_insert_with(|| {
+            Some(marked_encoding(&buffer[..count]).filter(|_| is_text())?)
+                .filter(|marked| marked.name() != "UTF-8")
+                .map(|marked| marked.new_decoder())
+        }) {
+            None => buffer[..count].to_vec(),
+            Some(decoder) => {
+                let mut text = String::with_capacity(2 * count + 16);
+                _ = decoder.decode_to_string(&buffer[..count], &mut text, count == 0);
+                text.into_bytes()
+            }
+        };
+        if ((count == 0 || !bytes.is_empty()) && sender.send(Ok(bytes)).is_err()) || count == 0 {
+            return Ok(());
+        }
     }
 }
 
@@ -43,7 +106,8 @@ pub(crate) struct Pipe {
     scanned: usize,
     whole: usize,
     scanner: Scanner,
-    /// A CSV's first line, which every body starts with.
+    options: Pairs,
+    /// A CSV's header, which every body starts with.
     header: Option<Vec<u8>>,
     /// `None` for the formats that can only be read whole.
     stream: Option<StreamDecoder>,
@@ -77,18 +141,9 @@ impl Scanner {
 }
 
 impl Pipe {
-    pub(crate) fn new(mut source: impl Read + Send + 'static, patient: bool) -> Pipe {
+    pub(crate) fn new(source: impl Read + Send + 'static, patient: bool, options: Pairs) -> Pipe {
         let (sender, reads) = sync_channel(64);
-        std::thread::spawn(move || {
-            let mut buffer = vec![0; 256 << 10];
-            loop {
-                let read = source.read(&mut buffer).map(|count| buffer[..count].to_vec());
-                let is_last = read.as_ref().map_or(true, Vec::is_empty);
-                if sender.send(read).is_err() || is_last {
-                    break;
-                }
-            }
-        });
+        std::thread::spawn(move || relay(source, &sender).map_err(|error| sender.send(Err(error)).is_ok()));
         Pipe {
             reads,
             patient,
@@ -98,6 +153,7 @@ impl Pipe {
             scanned: 0,
             whole: 0,
             scanner: Scanner::default(),
+            options,
             header: None,
             stream: None,
             batches: VecDeque::new(),
@@ -108,9 +164,7 @@ impl Pipe {
     pub(crate) fn next(&mut self) -> anyhow::Result<Option<Body>> {
         loop {
             if let Some(batch) = self.batches.pop_front() {
-                let mut writer = StreamWriter::try_new(Vec::new(), batch.schema_ref())?;
-                writer.write(&batch)?;
-                return Ok(Some(Body { format: Format::Arrow, bytes: writer.into_inner()?.into() }));
+                return Body::of_batch(&batch).map(Some);
             }
             if self.ended {
                 return Ok(None);
@@ -129,6 +183,7 @@ impl Pipe {
     fn read(&mut self) -> io::Result<()> {
         let enough = self.pending.len() + BODY_BYTES;
         let mut next = self.reads.recv().ok();
+        let first = std::time::Instant::now();
         self.ended = next.is_none();
         while let Some(bytes) = next.transpose()? {
             self.ended = bytes.is_empty();
@@ -136,6 +191,9 @@ impl Pipe {
             next = match self.patient {
                 _ if self.ended || self.pending.len() >= enough => None,
                 true => self.reads.recv().ok(),
+                false if self.format.is_none() && self.pending.len() < 1 << 16 && first.elapsed() < LINGER => {
+                    self.reads.recv_timeout(LINGER).ok()
+                }
                 false => self.reads.try_recv().ok(),
             };
         }
@@ -144,7 +202,10 @@ impl Pipe {
 
     fn format(&mut self) -> Option<Format> {
         let start = self.pending.trim_ascii_start();
-        if self.format.is_none() && !start.is_empty() && (self.ended || start.len() >= 8 || start.contains(&b'\n')) {
+        if self.format.is_none()
+            && !start.is_empty()
+            && (self.ended || ((start.len() >= 8 || start.contains(&b'\n')) && !is_preface(start)))
+        {
             self.format = Some(Format::sniff(start));
             self.stream = start.starts_with(&[0xff; 4]).then(StreamDecoder::new);
         }
@@ -155,19 +216,21 @@ impl Pipe {
         for (index, &byte) in self.pending.iter().enumerate().skip(self.scanned) {
             if self.scanner.ends_record(format, byte) {
                 self.whole = index + 1;
-                if format == Format::Csv && self.header.is_none() && !self.pending[..index].trim_ascii().is_empty() {
-                    self.header = Some(self.pending[..=index].trim_ascii_start().to_vec());
-                    self.pending.drain(..=index);
-                    (self.scanned, self.whole) = (0, 0);
-                    return self.cut(format);
-                }
             }
+        }
+        self.scanned = self.pending.len();
+        if format == Format::Csv && self.header.is_none() && !self.ended {
+            let found = preamble(&self.pending[..self.whole], &Options::from_pairs(&self.options).ok()?)?;
+            found.notes.said.iter().for_each(|note| tracing::warn!("{note}"));
+            self.options.extend(found.options);
+            self.header = Some(self.pending.drain(..found.header.end).skip(found.header.start).collect());
+            self.whole -= found.header.end;
         }
         let length = if self.ended { self.pending.len() } else { std::mem::take(&mut self.whole) };
         let records: Vec<u8> = self.pending.drain(..length).collect();
         self.scanned = self.pending.len();
         let bytes = [self.header.as_deref().unwrap_or_default(), &records].concat().into();
-        (!records.trim_ascii().is_empty()).then_some(Body { format, bytes })
+        (!records.trim_ascii().is_empty()).then(|| Body { format: Some(format), bytes, options: self.options.clone() })
     }
 
     fn decode(&mut self, format: Format) -> anyhow::Result<()> {
@@ -181,15 +244,12 @@ impl Pipe {
                 stream.finish()?;
             }
         } else if self.ended {
-            batches.push(coverplot_table::parse(format, std::mem::take(&mut self.pending).into(), &[])?);
+            batches.push(
+                coverplot_table::parse(Some(format), std::mem::take(&mut self.pending).into(), &Options::default())?.0,
+            );
         }
         for batch in batches {
-            let bytes: usize =
-                batch.columns().iter().map(|array| array.to_data().get_slice_memory_size()).sum::<Result<_, _>>()?;
-            let rows = batch.num_rows().div_ceil(bytes.div_ceil(BODY_BYTES).max(1)).max(1);
-            self.batches.extend(
-                (0..batch.num_rows()).step_by(rows).map(|start| batch.slice(start, rows.min(batch.num_rows() - start))),
-            );
+            self.batches.extend(arrow_bodies(&batch)?);
         }
         Ok(())
     }
@@ -204,7 +264,7 @@ mod tests {
     /// The bodies that come out after each write, and after the end.
     fn flow(writes: &[(&str, Option<&str>)], last: Option<&str>) {
         let (reader, mut writer) = io::pipe().unwrap();
-        let mut pipe = Pipe::new(reader, false);
+        let mut pipe = Pipe::new(reader, false, Vec::new());
         let mut next = || pipe.next().unwrap().map(|body| String::from_utf8(body.bytes.into()).unwrap());
         for (written, expected) in writes {
             writer.write_all(written.as_bytes()).unwrap();

@@ -13,14 +13,17 @@ use std::time::{Duration, Instant};
 use coverplot_protocol::object::Invalid;
 use coverplot_protocol::suggest;
 use coverplot_store::{Store, StoreError};
+use coverplot_table::memory;
 use dashmap::DashMap;
 use parking_lot::Mutex;
-use serde_json::Value;
+use serde_json::{Value, json};
 use tokio::sync::Notify;
 
-pub(crate) use self::document::MAX_BYTES;
-pub(crate) use self::session::{EditError, Member};
-use self::session::{Session, State};
+use self::document::Change;
+pub(crate) use self::session::Member;
+use self::session::Session;
+use crate::access::{Denied, Grant, Scope};
+use crate::limits::Limits;
 use crate::name;
 
 /// Long enough for a shared link to be opened the next morning.
@@ -31,6 +34,12 @@ pub(crate) enum SessionError {
     #[error("{0}")]
     Unknown(String),
     #[error(transparent)]
+    Denied(#[from] Denied),
+    #[error("the server has its limit of {0} sessions (--max-sessions); delete one")]
+    TooMany(usize),
+    #[error(transparent)]
+    Memory(#[from] memory::Exhausted),
+    #[error(transparent)]
     Invalid(#[from] Invalid),
     #[error(transparent)]
     Storage(#[from] StoreError),
@@ -38,6 +47,7 @@ pub(crate) enum SessionError {
 
 pub(crate) struct Sessions {
     all: DashMap<String, Arc<Session>>,
+    pub(crate) limits: Limits,
     store: Option<Arc<Store>>,
     /// Held while the disk is written, so that what is stored last is newest. Gestures do not wait for it.
     saving: Mutex<()>,
@@ -46,45 +56,78 @@ pub(crate) struct Sessions {
 impl Sessions {
     pub(crate) fn new(store: Option<Arc<Store>>, stored: Vec<(String, Value)>) -> Sessions {
         let all = stored.into_iter().map(|(name, document)| (name, Arc::new(Session::new(Some(document))))).collect();
-        Sessions { all, store, saving: Mutex::new(()) }
+        Sessions { all, limits: Limits::default(), store, saving: Mutex::new(()) }
     }
 
-    pub(crate) fn join(&self, name: &str, user: &str, listener: &Arc<Notify>) -> Result<Member, Invalid> {
-        Ok(self.find_or_make(name)?.join(user, listener))
+    pub(crate) fn join(
+        &self,
+        name: &str,
+        user: &str,
+        listener: &Arc<Notify>,
+        grant: &Arc<Grant>,
+    ) -> Result<Member, SessionError> {
+        grant.session(Scope::Read, name)?;
+        Ok(self.find_or_make(name)?.join(user, listener, grant.clone()))
     }
 
-    /// Names and documents, in order of name.
-    pub(crate) fn list(&self) -> Vec<(String, Value)> {
-        let mut list: Vec<_> = self
-            .entries()
-            .into_iter()
-            .filter_map(|(name, session)| Some((name, session.state().versioned()?)))
-            .collect();
-        list.sort_by(|a, b| a.0.cmp(&b.0));
-        list
+    /// Applies a member's patch to a plot; unless it is a gesture, made at some time, while someone else's is going on.
+    pub(crate) fn edit(
+        &self,
+        member: &Member,
+        plot: &str,
+        patch: &str,
+        gesture: Option<Instant>,
+    ) -> Result<bool, SessionError> {
+        member.grant.needs(Scope::Write)?;
+        self.limits.check_nesting(patch.as_bytes())?;
+        let patch: Value =
+            serde_json::from_str(patch).map_err(|error| Invalid(format!("the patch is not JSON: {error}")))?;
+        let patch = json!({"plots": {plot: patch}});
+        self.check_room(&member.session)?;
+        member
+            .edit(plot, gesture, |before| document::changed(before, Change::Patch(&patch), &member.grant, &self.limits))
     }
 
-    pub(crate) fn get(&self, name: &str) -> Result<Value, SessionError> {
+    /// Names, titles and versions, in order of name.
+    pub(crate) fn list(&self, grant: &Grant) -> Vec<Value> {
+        let entry = |(name, session): (String, Arc<Session>)| {
+            let state = session.state();
+            Some(json!({"name": name, "title": state.document.as_ref()?["title"], "version": state.version}))
+        };
+        let mut entries = self.entries();
+        entries.sort_by(|a, b| a.0.cmp(&b.0));
+        entries.into_iter().filter(|entry| grant.sees_session(&entry.0)).filter_map(entry).collect()
+    }
+
+    pub(crate) fn get(&self, name: &str, grant: &Grant) -> Result<Value, SessionError> {
+        grant.session(Scope::Read, name)?;
         let session = self.all.get(name).map(|entry| entry.clone());
-        session.and_then(|session| session.state().versioned()).ok_or_else(|| {
-            SessionError::Unknown(suggest::unknown("session", name, self.list().iter().map(|(name, _)| name.as_str())))
+        session.and_then(|session| Some(document::visible(&session.state().versioned()?, grant))).ok_or_else(|| {
+            SessionError::Unknown(suggest::unknown(
+                "session",
+                name,
+                self.list(grant).iter().filter_map(|entry| entry["name"].as_str()),
+            ))
         })
     }
 
     /// Blocks on the disk, as do `patch` and `delete`.
-    pub(crate) fn put(&self, name: &str, document: &Value) -> Result<Value, SessionError> {
-        self.write(name, |_| document::validate(&links::follow(&Value::Null, &document::validate(document)?)))
+    pub(crate) fn put(&self, name: &str, document: &Value, grant: &Grant) -> Result<Value, SessionError> {
+        grant.session(Scope::Write, name)?;
+        self.write(name, Change::Whole(document), grant)
     }
 
-    pub(crate) fn patch(&self, name: &str, patch: &Value) -> Result<Value, SessionError> {
-        self.get(name)?;
-        self.write(name, |state| state.patched(patch))
+    pub(crate) fn patch(&self, name: &str, patch: &Value, grant: &Grant) -> Result<Value, SessionError> {
+        grant.session(Scope::Write, name)?;
+        self.get(name, grant)?;
+        self.write(name, Change::Patch(patch), grant)
     }
 
     /// Its members stay, and see it empty.
-    pub(crate) fn delete(&self, name: &str) -> Result<(), SessionError> {
+    pub(crate) fn delete(&self, name: &str, grant: &Grant) -> Result<(), SessionError> {
+        grant.session(Scope::Admin, name)?;
         let _saving = self.saving.lock();
-        self.get(name)?;
+        self.get(name, grant)?;
         let session = self.find_or_make(name)?;
         if session.state().saved.is_some() {
             self.save(name, None)?;
@@ -125,9 +168,11 @@ impl Sessions {
     }
 
     /// Nobody sees a change before it is on disk.
-    fn write(&self, name: &str, change: impl Fn(&State) -> Result<Value, Invalid>) -> Result<Value, SessionError> {
+    fn write(&self, name: &str, change: Change, grant: &Grant) -> Result<Value, SessionError> {
+        let change = |state: &session::State| document::changed(state.document.as_ref(), change, grant, &self.limits);
         let _saving = self.saving.lock();
         let session = self.find_or_make(name)?;
+        self.check_room(&session)?;
         let state = session.state();
         let (stored, stored_version) = (change(&state)?, state.version + 1);
         drop(state);
@@ -139,7 +184,15 @@ impl Sessions {
         state.set(Some(document.clone()), version);
         state.saved = Some(stored_version);
         session.bell.ring();
-        Ok(document::with_version(&document, version))
+        Ok(document::with_version(&document::visible(&document, grant), version))
+    }
+
+    /// Whether a session may be written, and come to exist if it does not.
+    fn check_room(&self, session: &Session) -> Result<(), SessionError> {
+        drop(memory::reserve(1 << 20)?);
+        let (most, is_new) = (self.limits.max_sessions, session.state().document.is_none());
+        let count = || self.entries().iter().filter(|entry| entry.1.state().document.is_some()).count();
+        if is_new && self.all.len() > most && count() >= most { Err(SessionError::TooMany(most)) } else { Ok(()) }
     }
 
     fn save(&self, name: &str, document: Option<&Value>) -> Result<(), StoreError> {
@@ -158,24 +211,23 @@ impl Sessions {
 
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
-
     use super::session::GRIP;
     use super::*;
 
     #[test]
     fn only_unsaved_sessions_with_no_members_expire() {
         let (sessions, listener) = (Sessions::new(None, Vec::new()), Arc::new(Notify::new()));
-        sessions.put("saved", &json!({})).unwrap();
+        let all = &Arc::new(Grant::all());
+        sessions.put("saved", &json!({}), all).unwrap();
         let [_stays, leaves] = ["attended", "left"].map(|name| {
-            let member = sessions.join(name, "", &listener).unwrap();
-            assert!(member.edit("main", json!({"dataset": "d"}), false, Instant::now()).is_ok());
+            let member = sessions.join(name, "", &listener, all).unwrap();
+            assert!(sessions.edit(&member, "main", r#"{"dataset": "d"}"#, None).unwrap());
             member
         });
         drop(leaves);
         let names_after = |time: Duration| {
             sessions.expire(Instant::now() + time);
-            sessions.list().into_iter().map(|(name, _)| name).collect::<Vec<_>>()
+            sessions.list(all).into_iter().map(|entry| entry["name"].clone()).collect::<Vec<_>>()
         };
         assert_eq!(names_after(IDLE / 2), ["attended", "left", "saved"]);
         assert_eq!(names_after(IDLE), ["attended", "saved"]);
@@ -184,11 +236,12 @@ mod tests {
     #[test]
     fn a_gesture_keeps_its_plot_from_other_gestures_until_it_pauses() {
         let (sessions, listener) = (Sessions::new(None, Vec::new()), Arc::new(Notify::new()));
-        sessions.put("s", &json!({"plots": {"a": {"dataset": "d"}, "b": {"dataset": "d"}}})).unwrap();
-        let [first, second] = [(); 2].map(|()| sessions.join("s", "", &listener).unwrap());
+        let all = &Arc::new(Grant::all());
+        sessions.put("s", &json!({"plots": {"a": {"dataset": "d"}, "b": {"dataset": "d"}}}), all).unwrap();
+        let [first, second] = [(); 2].map(|()| sessions.join("s", "", &listener, all).unwrap());
         let start = Instant::now();
-        let moves = |member: &Member, plot, gesture, after| {
-            member.edit(plot, json!({"x": {"domain": [0, 1]}}), gesture, start + after).is_ok()
+        let moves = |member: &Member, plot, gesture: bool, after| {
+            sessions.edit(member, plot, r#"{"x": {"domain": [0, 1]}}"#, gesture.then_some(start + after)).unwrap()
         };
         assert!(moves(&first, "a", true, Duration::ZERO) && moves(&first, "a", true, GRIP / 2));
         assert!(!moves(&second, "a", true, GRIP));

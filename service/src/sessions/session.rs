@@ -5,13 +5,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use coverplot_protocol::message::{Cursor, Spot};
-use coverplot_protocol::object::Invalid;
-use coverplot_protocol::spec::merge;
 use parking_lot::{Mutex, MutexGuard};
-use serde_json::{Value, json};
+use serde_json::Value;
 use tokio::sync::Notify;
 
-use super::document;
+use super::{SessionError, document};
+use crate::access::Grant;
 use crate::bell::Bell;
 
 /// How long after its last step a gesture keeps a plot to itself. Without this, those who watch two
@@ -45,14 +44,9 @@ pub(super) struct State {
 
 /// One connection's place in a session. Dropping it leaves.
 pub(crate) struct Member {
-    session: Arc<Session>,
+    pub(super) session: Arc<Session>,
+    pub(super) grant: Arc<Grant>,
     number: u32,
-}
-
-pub(crate) enum EditError {
-    /// Someone else is moving the plot.
-    Gripped,
-    Invalid(Invalid),
 }
 
 impl Session {
@@ -78,13 +72,13 @@ impl Session {
         self.state.lock()
     }
 
-    pub(super) fn join(self: Arc<Session>, user: &str, listener: &Arc<Notify>) -> Member {
+    pub(super) fn join(self: Arc<Session>, user: &str, listener: &Arc<Notify>, grant: Arc<Grant>) -> Member {
         self.bell.add(listener);
         let mut state = self.state();
         state.joined += 1;
         let number = state.joined;
         drop(state);
-        let member = Member { session: self, number };
+        let member = Member { session: self, grant, number };
         member.rename(user);
         member
     }
@@ -100,14 +94,6 @@ impl State {
     pub(super) fn versioned(&self) -> Option<Value> {
         self.document.as_ref().map(|document| document::with_version(document, self.version))
     }
-
-    /// The document after a JSON Merge Patch.
-    pub(super) fn patched(&self, patch: &Value) -> Result<Value, Invalid> {
-        let before = self.document.clone().unwrap_or_else(document::empty);
-        let mut next = before.clone();
-        merge(&mut next, patch);
-        document::validate(&super::links::follow(&before, &next))
-    }
 }
 
 impl Member {
@@ -122,38 +108,64 @@ impl Member {
         self.change_cursor(|members| members.entry(self.number).or_default().1 = at);
     }
 
-    pub(crate) fn edit(&self, plot: &str, patch: Value, gesture: bool, now: Instant) -> Result<(), EditError> {
+    /// `change` gives the next document. Returns false, for a gesture, if someone else is moving the plot.
+    pub(super) fn edit(
+        &self,
+        plot: &str,
+        gesture: Option<Instant>,
+        change: impl FnOnce(Option<&Value>) -> Result<Value, SessionError>,
+    ) -> Result<bool, SessionError> {
         let mut state = self.session.state();
-        state.grips.retain(|_, (_, since)| now.saturating_duration_since(*since) < GRIP);
-        if gesture && state.grips.get(plot).is_some_and(|(holder, _)| *holder != self.number) {
-            return Err(EditError::Gripped);
+        if let Some(now) = gesture {
+            state.grips.retain(|_, (_, since)| now.saturating_duration_since(*since) < GRIP);
+            if state.grips.get(plot).is_some_and(|(holder, _)| *holder != self.number) {
+                return Ok(false);
+            }
         }
-        let next = state.patched(&json!({"plots": {plot: patch}})).map_err(EditError::Invalid)?;
-        if gesture {
-            state.grips.insert(plot.to_owned(), (self.number, now));
-        }
+        let next = change(state.document.as_ref())?;
+        state.grips.extend(gesture.map(|now| (plot.to_owned(), (self.number, now))));
         if state.document.as_ref() != Some(&next) {
             let version = state.version + 1;
             state.set(Some(next), version);
             drop(state);
             self.session.bell.ring();
         }
-        Ok(())
+        Ok(true)
     }
 
-    /// The document and its version.
-    pub(crate) fn document(&self) -> (u64, Arc<str>) {
+    pub(crate) fn version(&self) -> u64 {
+        self.session.state().version
+    }
+
+    /// As much of it as the member may see, with its version.
+    pub(crate) fn document(&self) -> (u64, String) {
         let state = self.session.state();
-        (state.version, state.text.clone())
+        let own = state
+            .document
+            .as_ref()
+            .filter(|_| !self.grant.sees_every_dataset())
+            .map(|whole| document::visible(whole, &self.grant));
+        (
+            state.version,
+            own.map_or_else(|| state.text.to_string(), |own| document::with_version(&own, state.version).to_string()),
+        )
     }
 
     /// The others' cursors, if any cursor has changed since the count `known`, which is updated.
     pub(crate) fn cursors(&self, known: &mut u64) -> Option<Vec<Cursor>> {
         let state = self.session.state();
-        let others = state.members.iter().filter(|(number, _)| **number != self.number);
+        if std::mem::replace(known, state.pointed) == state.pointed {
+            return None;
+        }
+        let is_seen =
+            |at: &Spot| state.document.as_ref().is_none_or(|whole| self.grant.spec(&whole["plots"][&at.plot]).is_ok());
+        let others = state
+            .members
+            .iter()
+            .filter(|(number, (_, at))| **number != self.number && at.as_ref().is_some_and(is_seen));
         let cursors =
             others.filter_map(|(&member, (user, at))| Some(Cursor { member, at: at.clone()?, user: user.clone() }));
-        (std::mem::replace(known, state.pointed) != state.pointed).then(|| cursors.take(MOST_CURSORS).collect())
+        Some(cursors.take(MOST_CURSORS).collect())
     }
 
     fn change_cursor(&self, change: impl FnOnce(&mut BTreeMap<u32, (String, Option<Spot>)>)) {

@@ -19,6 +19,7 @@ use coverplot_protocol::scale::Scale;
 use coverplot_protocol::spec::{Layer, Mark};
 use coverplot_protocol::time::Zone;
 use coverplot_protocol::viewport::{Pixel, Viewport};
+use coverplot_table::memory;
 use parking_lot::Mutex;
 use serde_json::{Map, Value, json};
 
@@ -27,8 +28,12 @@ use self::index::{Index, Plan};
 use self::resolve::Resolved;
 pub(crate) use self::resolve::resolve;
 pub(crate) use self::snapshot::{Snapshot, Vocabulary};
+use crate::access::Grant;
 use crate::catalog::{Catalog, CatalogError};
 use crate::dataset::Dataset;
+
+/// The memory that must be left for a plot to be opened: what the server keeps for it, and for a few tiles on their way.
+const OPENING: usize = 1 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum SourceError {
@@ -65,11 +70,13 @@ pub(crate) struct Source {
 impl Source {
     /// Blocks while the index is built, if it is not resident. `None` if the lines no longer suit the aspect.
     pub(crate) fn open(
-        catalog: &Catalog,
+        (catalog, grant): (&Catalog, &Grant),
         mut layer: Layer,
         aspect: Option<Aspect>,
     ) -> Result<Option<(Source, Snapshot)>, SourceError> {
-        let dataset = catalog.dataset(&layer.dataset)?;
+        let dataset = catalog.dataset(&layer.dataset, grant)?;
+        catalog.limits.check_filter(&layer.filter)?;
+        drop(memory::reserve(OPENING).map_err(IndexError::from)?);
         let table = dataset.table();
         if layer.axes.iter().all(|axis| axis.field.is_none()) {
             let first_plot = catalog.first_plot(&dataset);

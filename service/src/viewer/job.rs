@@ -11,6 +11,7 @@ use coverplot_protocol::rows::Rows;
 use coverplot_protocol::spec::{Mark, Spec};
 use coverplot_protocol::viewport::{Pixel, Viewport};
 
+use crate::access::Grant;
 use crate::catalog::Catalog;
 use crate::source::{Snapshot, Source, SourceError};
 
@@ -52,6 +53,7 @@ pub(crate) struct OpenRequest {
     pub(super) aspect: Option<Aspect>,
     /// Of the protocol.
     pub(super) version: u32,
+    pub(super) grant: Arc<Grant>,
 }
 
 #[derive(Clone, Copy)]
@@ -131,12 +133,13 @@ impl Job {
 }
 
 fn open(catalog: &Catalog, request: OpenRequest) -> Result<Option<Box<(Source, Snapshot)>>, SourceError> {
+    catalog.limits.check_nesting(request.spec.as_bytes())?;
     let [layer] = <[_; 1]>::try_from(Spec::from_json(&request.spec)?.layers)
         .map_err(|_| SourceError::Refused("each layer, and each selection, must be opened as a plot of its own"))?;
     if request.version < 2 && (layer.mark == Mark::Line || layer.has_markers() || !layer.filter.is_empty()) {
         return Err(SourceError::Refused("this plot needs a newer client; reload the page"));
     }
-    Ok(Source::open(catalog, layer, request.aspect)?.map(Box::new))
+    Ok(Source::open((catalog, &request.grant), layer, request.aspect)?.map(Box::new))
 }
 
 fn update(cache: &TileCache, source: &Source, snapshot: Snapshot, tiles: Vec<Behind>) -> Outcome {

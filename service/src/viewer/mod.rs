@@ -6,6 +6,7 @@
 
 mod held;
 mod job;
+mod pace;
 mod plot;
 mod seats;
 #[cfg(test)]
@@ -16,13 +17,15 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use coverplot_protocol::message::{Aspect, Capacity, ClientMessage, Holding, PlotId, ServerMessage, Subject, VERSION};
-use coverplot_protocol::viewport::MAX_REACH;
+use coverplot_protocol::viewport::{MAX_REACH, Viewport};
 use tokio::sync::Notify;
 
 pub(crate) use self::job::{Job, Outcome};
 use self::job::{OpenRequest, PickRequest};
+use self::pace::Pace;
 use self::plot::Plot;
 use self::seats::Seats;
+use crate::access::Grant;
 use crate::catalog::Catalog;
 
 /// More than a page can usefully show.
@@ -34,6 +37,8 @@ pub(crate) struct Viewer {
     catalog: Arc<Catalog>,
     /// Notified when a dataset or a session of this viewer has changed, and it should be polled.
     pub(crate) alarm: Arc<Notify>,
+    grant: Arc<Grant>,
+    pace: Pace,
     seats: Seats,
     /// `None` until the handshake.
     capacity: Option<Capacity>,
@@ -57,6 +62,8 @@ impl Viewer {
     /// At most `workers` jobs are out at once.
     pub(crate) fn new(catalog: Arc<Catalog>, workers: usize) -> Viewer {
         Viewer {
+            grant: Arc::new(Grant::all()),
+            pace: Pace::new(catalog.limits.max_message_rate),
             catalog,
             alarm: Arc::default(),
             seats: Seats::default(),
@@ -71,6 +78,10 @@ impl Viewer {
             outbox: VecDeque::new(),
             failure: None,
         }
+    }
+
+    pub(crate) fn limited_to(self, grant: Arc<Grant>) -> Viewer {
+        Viewer { grant, ..self }
     }
 
     pub(crate) fn has_greeted(&self) -> bool {
@@ -168,6 +179,10 @@ impl Viewer {
 
     /// An error ends the connection.
     fn handle_message(&mut self, message: ClientMessage, now: Instant) -> Result<(), String> {
+        // Credit answers the server's own messages, however many those are.
+        if !matches!(message, ClientMessage::Credit { bytes: 1.. }) {
+            self.pace.count(now)?;
+        }
         match message {
             ClientMessage::Hello { .. } if self.has_greeted() => return Err("Hello was sent twice".to_owned()),
             ClientMessage::Hello { version: 0, .. } => {
@@ -187,7 +202,7 @@ impl Viewer {
                 self.open(plot, spec, Some(aspect), holding)?
             }
             ClientMessage::View { plot: id, serial, viewport } => {
-                match (viewport.validate(), self.plots.get_mut(&id)) {
+                match (self.check(&viewport), self.plots.get_mut(&id)) {
                     (Err(error), _) => self.refuse(Subject::View(id, serial), &error),
                     (_, None) => self.refuse(Subject::View(id, serial), &"the plot is not open"),
                     (_, Some(plot)) => {
@@ -209,14 +224,16 @@ impl Viewer {
             }
             ClientMessage::Ping => self.send(&ServerMessage::Pong),
             ClientMessage::Join { seat, session, user } => {
-                let refusal = self.seats.join(&self.catalog.sessions, seat, &session, &user, &self.alarm);
+                let refusal = self
+                    .seats
+                    .join(seat, &user, || self.catalog.sessions.join(&session, &user, &self.alarm, &self.grant));
                 refusal.iter().for_each(|refusal| self.send(refusal));
             }
             ClientMessage::Edit { seat, serial, plot, patch, gesture } => {
-                self.seats
-                    .edit(seat, serial, &plot, &patch, gesture, now)
-                    .iter()
-                    .for_each(|refusal| self.send(refusal));
+                let refusal = self.seats.edit(seat, serial, |member| {
+                    self.catalog.sessions.edit(member, &plot, &patch, gesture.then_some(now))
+                });
+                refusal.iter().for_each(|refusal| self.send(refusal));
             }
             ClientMessage::Point { seat, at } => self.seats.point(seat, at),
             ClientMessage::Leave { seat } => self.seats.leave(seat),
@@ -236,14 +253,17 @@ impl Viewer {
         } else if self.plots.len() >= MAX_PLOTS {
             self.refuse(Subject::Plot(plot), &format!("a connection can have at most {MAX_PLOTS} plots"));
         } else {
-            self.plots.insert(plot, Plot::new(OpenRequest { spec, aspect, version: self.version }, holding));
+            self.plots.insert(
+                plot,
+                Plot::new(OpenRequest { spec, aspect, version: self.version, grant: self.grant.clone() }, holding),
+            );
         }
         Ok(())
     }
 
     fn queue_pick(&mut self, id: PlotId, request: PickRequest) -> Result<(), String> {
         let PickRequest { viewport, at, reach, .. } = request;
-        viewport.validate().map_err(|error| error.to_string())?;
+        self.check(&viewport)?;
         if !((0.0..=viewport.width).contains(&at.x) && (0.0..=viewport.height).contains(&at.y)) {
             return Err(format!("({}, {}) is outside the viewport", at.x, at.y));
         }
@@ -251,6 +271,11 @@ impl Viewer {
             return Err(format!("the reach is {reach}; it must be from 0 to {MAX_REACH}"));
         }
         self.plots.get_mut(&id).ok_or("the plot is not open")?.queue_pick(request)
+    }
+
+    fn check(&self, viewport: &Viewport) -> Result<(), String> {
+        viewport.validate().map_err(|error| error.to_string())?;
+        self.catalog.limits.check_pixels(viewport.width, viewport.height).map_err(|error| error.to_string())
     }
 
     fn has_credit(&self) -> bool {

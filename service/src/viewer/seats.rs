@@ -1,13 +1,10 @@
 //! The sessions that one viewer follows.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::time::Instant;
 
 use coverplot_protocol::message::{Cursor, SeatId, ServerMessage, Spot, Subject};
-use tokio::sync::Notify;
 
-use crate::sessions::{EditError, Member, Sessions};
+use crate::sessions::{Member, SessionError};
 
 const MAX_SEATS: usize = 64;
 
@@ -28,11 +25,9 @@ impl Seats {
     /// Returns a refusal, if there is one; as does `edit`.
     pub(super) fn join(
         &mut self,
-        sessions: &Sessions,
         seat: SeatId,
-        name: &str,
         user: &str,
-        listener: &Arc<Notify>,
+        join: impl FnOnce() -> Result<Member, SessionError>,
     ) -> Option<ServerMessage> {
         let refusal = |message| Some(ServerMessage::Error { subject: Subject::Seat(seat), message });
         if let Some(seat) = self.0.get(&seat) {
@@ -41,7 +36,7 @@ impl Seats {
         } else if self.0.len() >= MAX_SEATS {
             return refusal(format!("a connection can follow at most {MAX_SEATS} sessions"));
         }
-        match sessions.join(name, user, listener) {
+        match join() {
             Ok(member) => {
                 self.0.insert(seat, Seat { member, seen: 0, told: None, pointed: 0, cursors: Vec::new() }).and(None)
             }
@@ -49,23 +44,19 @@ impl Seats {
         }
     }
 
+    /// `edit` says whether it was applied.
     pub(super) fn edit(
         &mut self,
         id: SeatId,
         serial: u32,
-        plot: &str,
-        patch: &str,
-        gesture: bool,
-        now: Instant,
+        edit: impl FnOnce(&Member) -> Result<bool, SessionError>,
     ) -> Option<ServerMessage> {
         let refusal = |message| Some(ServerMessage::Error { subject: Subject::Edit(id, serial), message });
         let Some(seat) = self.0.get_mut(&id) else { return refusal("the session has not been joined".to_owned()) };
         seat.seen = serial;
-        match serde_json::from_str(patch).map(|patch| seat.member.edit(plot, patch, gesture, now)) {
-            Ok(Ok(())) => None,
-            Ok(Err(EditError::Gripped)) => Some(ServerMessage::Deferred { seat: id, serial }),
-            Ok(Err(EditError::Invalid(cause))) => refusal(cause.to_string()),
-            Err(error) => refusal(format!("the patch is not JSON: {error}")),
+        match edit(&seat.member) {
+            Ok(is_applied) => (!is_applied).then_some(ServerMessage::Deferred { seat: id, serial }),
+            Err(cause) => refusal(cause.to_string()),
         }
     }
 
@@ -81,9 +72,10 @@ impl Seats {
     pub(super) fn news(&mut self) -> Vec<ServerMessage> {
         let mut news = Vec::new();
         for (&id, seat) in &mut self.0 {
-            let (version, document) = seat.member.document();
-            if seat.told.replace((version, seat.seen)) != seat.told {
-                news.push(ServerMessage::Session { seat: id, seen: seat.seen, document: document.to_string() });
+            if seat.told != Some((seat.member.version(), seat.seen)) {
+                let (version, document) = seat.member.document();
+                seat.told = Some((version, seat.seen));
+                news.push(ServerMessage::Session { seat: id, seen: seat.seen, document });
             }
             if let Some(cursors) = seat.member.cursors(&mut seat.pointed).filter(|cursors| *cursors != seat.cursors) {
                 seat.cursors = cursors.clone();

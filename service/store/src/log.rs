@@ -213,7 +213,7 @@ impl Log {
         if !path.exists() {
             return Err(StoreError::damaged(&path, "it is missing"));
         }
-        let bytes = coverplot_table::load(&path, &|_| {}).at(&path)?;
+        let bytes = Buffer::from(coverplot_table::load(&path).at(&path)?);
         let (mut frames, mut good) = (Vec::new(), 0);
         while let Some(frame) = Frame::read(salt, &bytes, good) {
             let entries = frame

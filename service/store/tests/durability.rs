@@ -166,7 +166,8 @@ fn a_group_shares_one_write_and_one_sync_and_each_entry_gets_its_own_answer() {
     let mut journal = create(folder.path(), disk.clone());
     commit(&mut journal, entry(0, 1)).unwrap();
     let before = disk.0.lock().unwrap().operations;
-    let misfit = Entry { batch: parse(Format::Csv, "n\ntext\n".into(), &[]).unwrap(), key: None };
+    let misfit =
+        Entry { batch: parse(Some(Format::Csv), "n\ntext\n".into(), &Default::default()).unwrap().0, key: None };
     let answers = journal.commit(vec![entry(1, 2), misfit, entry(1, 2), entry(0, 5), entry(3, 1)], 0.0);
     let receipt = |appended, rows, replayed| Some(Receipt { appended, rows, replayed });
     let receipts: Vec<_> = answers.iter().map(|answer| answer.as_ref().ok().copied()).collect();
@@ -255,8 +256,11 @@ fn retention_frees_the_disk_and_dropped_rows_never_come_back_but_their_keys_and_
     let folder = tempfile::tempdir().unwrap();
     let mut journal = create(folder.path(), RealDisk);
     journal.configure(retention(json!({"rows": 10_000})), 0.0).unwrap();
-    commit(&mut journal, Entry { batch: parse(Format::Csv, "n,early\n0,a\n".into(), &[]).unwrap(), key: None })
-        .unwrap();
+    commit(
+        &mut journal,
+        Entry { batch: parse(Some(Format::Csv), "n,early\n0,a\n".into(), &Default::default()).unwrap().0, key: None },
+    )
+    .unwrap();
     for first in (1..300_000).step_by(3_000) {
         commit(&mut journal, entry(first, 3_000)).unwrap();
         let bytes: u64 = segments(folder.path()).iter().map(|path| path.metadata().unwrap().len()).sum();
@@ -282,7 +286,13 @@ fn rows_leave_by_age_in_the_order_they_came_even_while_none_arrive() {
     commit(
         &mut journal,
         Entry {
-            batch: parse(Format::Csv, "n,t\n0,1001e9\n1,\n2,1003e9\n3,1000e9\n4,1004e9\n".into(), &[]).unwrap(),
+            batch: parse(
+                Some(Format::Csv),
+                "n,t\n0,1001e9\n1,\n2,1003e9\n3,1000e9\n4,1004e9\n".into(),
+                &Default::default(),
+            )
+            .unwrap()
+            .0,
             key: None,
         },
     )

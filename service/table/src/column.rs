@@ -20,6 +20,8 @@ pub enum Kind {
 }
 
 impl Kind {
+    pub const ALL: [Kind; 5] = [Kind::Float, Kind::Integer, Kind::Time, Kind::Text, Kind::Boolean];
+
     pub fn name(self) -> &'static str {
         match self {
             Kind::Float => "float",
@@ -61,6 +63,17 @@ impl Kind {
             _ => Kind::Text,
         }
     }
+}
+
+/// Where a name is; or else the only one that differs from it just in case, or in spaces at its ends.
+pub(crate) fn find_loosely<'a>(names: impl Iterator<Item = &'a str> + Clone, name: &str) -> Option<usize> {
+    fn folded(name: &str) -> impl Iterator<Item = char> {
+        name.trim().chars().flat_map(char::to_lowercase)
+    }
+    names.clone().position(|other| other == name).or_else(|| {
+        let mut alike = names.enumerate().filter(|(_, other)| folded(other).eq(folded(name)));
+        alike.next().filter(|_| alike.next().is_none()).map(|found| found.0)
+    })
 }
 
 #[derive(Clone, Debug, PartialEq)]

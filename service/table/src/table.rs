@@ -11,7 +11,7 @@ use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use crate::chunk::{Chunk, Chunks, flatten};
-use crate::column::{Column, Kind};
+use crate::column::{Column, Kind, find_loosely};
 use crate::{numbers, value};
 
 #[derive(Debug, thiserror::Error)]
@@ -139,10 +139,10 @@ impl Table {
         &self.columns
     }
 
-    /// A column's index, or a message that offers the nearest name.
+    /// A column's index, in any letter case that names only it; or a message that offers the nearest name.
     pub fn find(&self, name: &str) -> Result<usize, String> {
         let names = || self.columns.iter().map(|column| column.name.as_str());
-        names().position(|other| other == name).ok_or_else(|| suggest::unknown("column", name, names()))
+        find_loosely(names(), name).ok_or_else(|| suggest::unknown("column", name, names()))
     }
 
     pub fn rows(&self) -> Rows {

@@ -140,7 +140,9 @@ impl Iterator for Writer {
 
     fn next(&mut self) -> Option<Self::Item> {
         let rows = self.rows.as_mut()?;
-        let end = rows.peek().map_or(0, |first| first + BLOCK_ROWS);
+        // JSON repeats every name in every row.
+        let width: usize = self.columns.iter().map(|&column| 16 + self.table.columns()[column].name.len()).sum();
+        let end = rows.peek().map_or(0, |first| first + ((8 << 20) / width.max(1) as u64).clamp(1, BLOCK_ROWS));
         let block: Vec<u64> = std::iter::from_fn(|| rows.next_if(|&row| row < end)).collect();
         self.rows.take_if(|rows| rows.peek().is_none());
         Some(self.block(&block))
@@ -152,7 +154,11 @@ fn csv_line(values: impl Iterator<Item = (Value, Escape)>) -> String {
         Value::Null => String::new(),
         Value::String(text) => {
             let text = if escape.applies_to(&text) { format!("'{text}") } else { text };
-            if text.contains([',', '"', '\n', '\r']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+            if text.contains([',', '"', '\n', '\r']) || text.trim() != text {
+                format!("\"{}\"", text.replace('"', "\"\""))
+            } else {
+                text
+            }
         }
         other => other.to_string(),
     };

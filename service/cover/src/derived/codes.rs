@@ -9,7 +9,7 @@ use coverplot_protocol::message::AxisInfo;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::spec::Mapping;
-use coverplot_table::{Categories, Table};
+use coverplot_table::{Categories, Table, memory};
 use parking_lot::Mutex;
 use serde_json::Value;
 
@@ -110,6 +110,9 @@ impl Coder {
     /// Blocks while new rows are coded.
     pub fn at(&self, table: &Table) -> Result<Codes, IndexError> {
         let mut state = self.state.lock();
+        let added = table.rows().added_since(state.blocks.rows()).len() as usize;
+        let known = if self.mapping == Mapping::Categories { added.min(Categories::MOST) } else { 0 };
+        let _room = memory::reserve_if_large(4 * added + 64 * known)?;
         let (blocks, values) = match self.mapping {
             Mapping::Categories => self.categories(&mut state, table)?,
             Mapping::Numbers(scale) => self.numbers(&mut state, table, scale),

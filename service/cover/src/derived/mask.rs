@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use coverplot_protocol::filter::Predicate;
 use coverplot_protocol::rows::Rows;
-use coverplot_table::{Kind, Table};
+use coverplot_table::{Kind, Table, memory};
 use parking_lot::Mutex;
 
 use super::IndexError;
@@ -88,6 +88,7 @@ impl Judge {
             },
         };
         let judged = state.insert(judged);
+        let _room = memory::reserve_if_large(table.rows().added_since(judged.blocks.rows()).len() as usize / 8)?;
         let blocks = judged.blocks.of(table.rows(), |rows| {
             let mut verdicts = [false; BLOCK];
             judged.test.run(table, rows, &mut verdicts[offset(rows.start)..][..rows.len() as usize]);

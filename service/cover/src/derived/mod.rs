@@ -27,6 +27,8 @@ pub enum IndexError {
     #[error("there is no memory to index the columns: {0}")]
     Memory(#[from] std::io::Error),
     #[error(transparent)]
+    Exhausted(#[from] coverplot_table::memory::Exhausted),
+    #[error(transparent)]
     Values(#[from] TooManyValues),
     #[error("{0}")]
     Filter(String),

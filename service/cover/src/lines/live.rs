@@ -49,6 +49,9 @@ impl LiveLines {
     pub fn build(plane: Plane, joining: Joining) -> Result<LiveLines, IndexError> {
         let (id, rows, course) = (history::new_id(), plane.table.rows(), joining.course(plane)?);
         let _span = tracing::debug_span!("build", rows = rows.len()).entered();
+        // Rows that must be put in order are listed, sorted and copied; others are indexed where they lie.
+        let is_sorted = course.order.is_some() || course.mask.is_some() || course.codes.iter().any(Option::is_some);
+        let _room = coverplot_table::memory::reserve_if_large(rows.len() as usize * if is_sorted { 48 } else { 4 })?;
         let root = Node::build(&course.sequence(rows), &course);
         let history = Arc::new_cyclic(|history| {
             let (history, life, changes) = (history.clone(), Arc::new(()), VecDeque::new());

@@ -7,6 +7,7 @@ use std::sync::{Arc, Weak};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
+use coverplot_table::memory;
 
 use crate::derived::{Blocks, Codes, Mask};
 use crate::history::{self, History, Horizon, Version};
@@ -17,8 +18,8 @@ use crate::points::tally::Tally;
 use crate::points::tile::Tile;
 use crate::points::tree::{Builder, Tree};
 
-/// A larger segment has more nodes that fall within one cell, but takes up to 66 bytes a row of
-/// working memory while it is built.
+/// A larger segment has more nodes that fall within one cell, but takes this much working memory for each row while it is built.
+pub(super) const WORKING_BYTES: u64 = 66;
 const SEGMENT_ROWS: u64 = 1 << 22;
 const SEGMENTS_TO_A_CANVAS: u64 = Stroke::ROWS / SEGMENT_ROWS;
 /// Small trees are merged this many at a time, so a row is indexed about three times in all.
@@ -206,11 +207,13 @@ pub(crate) fn build_tree(plane: &Plane, rows: Rows) -> io::Result<Arc<Tree>> {
 fn build_trees(plane: &Plane, rows: Rows, segment_rows: u64) -> io::Result<Vec<Arc<Tree>>> {
     let _span = tracing::debug_span!("build", rows = rows.len()).entered();
     let count = rows.len().div_ceil(segment_rows);
+    // Each lane has working memory of its own, so a lane for every core could outweigh the index.
+    let lanes = lanes::available().min((count / 6).max(2));
+    let working = WORKING_BYTES * rows.len().min(lanes * segment_rows);
+    let _room = memory::reserve_if_large((working + 9 * rows.len()) as usize).map_err(io::Error::other)?;
     if count <= 1 {
         return (0..count).map(|_| build_tree(plane, rows)).collect();
     }
-    // Each lane has working memory of its own, so a lane for every core could outweigh the index.
-    let lanes = lanes::available().min((count / 6).max(2));
     let count = count.next_multiple_of(lanes).min(rows.len());
     let edge = |segment: u64| rows.start + rows.len() * segment / count;
     let lane = |lane: u64| -> io::Result<Vec<Tree>> {

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
 
-use super::cover::{Cover, build_tree};
+use super::cover::{Cover, WORKING_BYTES, build_tree};
 use crate::derived::{Coder, IndexError, Sieve};
 use crate::history::History;
 use crate::plane::{Axis, Plane};
@@ -106,7 +106,9 @@ impl LiveCover {
 fn merge(history: &History<Cover>) -> Option<()> {
     loop {
         let cover = history.current();
-        let merged = build_tree(cover.plane(), cover.fragmented()?).ok()?;
+        let rows = cover.fragmented()?;
+        let _room = coverplot_table::memory::reserve_if_large(((WORKING_BYTES + 9) * rows.len()) as usize).ok()?;
+        let merged = build_tree(cover.plane(), rows).ok()?;
         history.amend(|current| current.with_tree(merged));
     }
 }

@@ -144,9 +144,9 @@ fn a_bad_request_is_refused_by_name_and_the_plot_goes_on() {
         (open(2, "{"), Subject::Plot(PlotId(2)), "not JSON"),
         (open(3, r#"{"dataset": "dd"}"#), Subject::Plot(PlotId(3)), "unknown dataset `dd`; did you mean `d`?"),
         (
-            open(4, r#"{"dataset": "d", "y": {"field": "Y"}}"#),
+            open(4, r#"{"dataset": "d", "y": {"field": "yy"}}"#),
             Subject::Plot(PlotId(4)),
-            "unknown column `Y`; did you mean `y`?",
+            "unknown column `yy`; did you mean `y`?",
         ),
         (
             open(5, r#"{"dataset": "d", "x": {"timezone": "Paris"}}"#),

@@ -21,7 +21,7 @@ impl Follower<'_> {
         self.finish(viewport, random);
         let aspect = self.aspect.or(self.description.cover.map(Aspect::Crossings));
         let Some((_, Snapshot::Records(mut tiler))) =
-            Source::open(&self.world.catalog, self.layer.clone(), aspect).unwrap()
+            Source::open((&self.world.catalog, &crate::access::Grant::all()), self.layer.clone(), aspect).unwrap()
         else {
             panic!("the lines do not suit {aspect:?}")
         };

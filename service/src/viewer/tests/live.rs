@@ -126,7 +126,7 @@ fn a_reconnect_resumes_unless_the_dataset_is_another() {
     client.see(view);
     assert!(client.tiles.is_empty() && client.bytes < 300);
 
-    world.catalog.delete("d").unwrap();
+    world.catalog.delete("d", &crate::access::Grant::all()).unwrap();
     client.run(usize::MAX);
     assert_eq!(client.others.last(), Some(&ServerMessage::Reopen { plot: PLOT }));
     world.points.take();

@@ -44,7 +44,7 @@ impl World {
     }
 
     fn retain(&self, rows: usize) {
-        let dataset = self.catalog.writable("d").unwrap();
+        let dataset = self.catalog.writable("d", &crate::access::Grant::all()).unwrap();
         let retention = Retention::parse(&json!({"retain": {"rows": rows}})).unwrap();
         dataset.write(|journal| (journal.configure(retention, 0.0), true)).unwrap().unwrap();
         dataset.publish();
@@ -56,7 +56,7 @@ impl World {
     }
 
     fn append_batch(&self, batch: RecordBatch) {
-        let dataset = self.catalog.writable("d").unwrap();
+        let dataset = self.catalog.writable("d", &crate::access::Grant::all()).unwrap();
         let answers = dataset.write(|journal| (journal.commit(vec![Entry { batch, key: None }], 0.0), true));
         assert!(answers.unwrap()[0].is_ok());
         dataset.publish();

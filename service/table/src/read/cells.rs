@@ -1,25 +1,42 @@
 //! Rows of named, typed values, as JSON and line protocol give them, gathered into columns.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow_array::*;
-use arrow_schema::{Field, Schema};
+use arrow_schema::Field;
+use foldhash::HashMap;
 use serde_json::Value;
 
-use super::{ParseError, typing};
-use crate::column::{Column, Kind};
+use super::typing::{self, Grid, Sheet, Typist, is_null};
+use super::{Notes, Options, ParseError, assemble, line_at};
+use crate::column::{Kind, NOTE_KEY};
+use crate::memory;
 use crate::table::TableError;
 
-/// Rows may each have columns of their own, so a small body could ask for a huge batch.
-const MAX_CELLS: usize = 1 << 28;
+#[derive(Clone)]
+pub(super) enum Cell<'a> {
+    Boolean(bool),
+    Signed(i64),
+    Unsigned(u64),
+    Float(f64),
+    Text(Cow<'a, str>),
+}
 
-#[derive(Default)]
-pub(super) struct Cells {
-    rows: usize,
-    /// Each column's name and its values that are not null, by row.
-    columns: Vec<(String, Vec<(usize, Value)>)>,
-    by_name: HashMap<String, usize>,
+impl Cell<'_> {
+    fn text(&self) -> Cow<'_, str> {
+        if let Cell::Text(text) = self { Cow::Borrowed(text) } else { self.json().to_string().into() }
+    }
+
+    fn json(&self) -> Value {
+        match *self {
+            Cell::Boolean(value) => value.into(),
+            Cell::Signed(value) => value.into(),
+            Cell::Unsigned(value) => value.into(),
+            Cell::Float(value) => value.into(),
+            Cell::Text(ref text) => text.as_ref().into(),
+        }
+    }
 }
 
 /// How strings become other kinds.
@@ -30,117 +47,213 @@ pub(super) enum Strings {
     Literal,
 }
 
-impl Cells {
+/// The values that are not null, by row.
+type Values<'a> = Vec<(usize, Cell<'a>)>;
+
+#[derive(Default)]
+pub(super) struct Cells<'a> {
+    /// The byte of the input at which each row begins.
+    starts: Vec<usize>,
+    names: Vec<String>,
+    columns: Vec<Values<'a>>,
+    by_name: HashMap<String, usize>,
+    /// Most rows have their columns in one order.
+    next: usize,
+}
+
+impl<'a> Cells<'a> {
+    pub(super) fn begin_row(&mut self, at: usize) {
+        self.starts.push(at);
+        self.next = 0;
+    }
+
     /// Sets a value in the current row. Returns false if it has one already.
-    pub(super) fn set(&mut self, name: &str, value: Value) -> bool {
-        let index = self.by_name.get(name).copied().unwrap_or_else(|| {
-            self.by_name.insert(name.to_owned(), self.columns.len());
-            self.columns.push((name.to_owned(), Vec::new()));
-            self.columns.len() - 1
+    pub(super) fn set(&mut self, name: &str, value: Option<Cell<'a>>) -> bool {
+        let expected = self.names.get(self.next).is_some_and(|expected| expected == name).then_some(self.next);
+        let index = expected.or_else(|| self.by_name.get(name).copied()).unwrap_or_else(|| {
+            self.by_name.insert(name.to_owned(), self.names.len());
+            self.names.push(name.to_owned());
+            self.columns.push(Vec::new());
+            self.names.len() - 1
         });
-        let values = &mut self.columns[index].1;
-        let is_first = values.last().is_none_or(|last| last.0 != self.rows);
-        if is_first && !value.is_null() {
-            values.push((self.rows, value));
-        }
+        self.next = index + 1;
+        let (row, values) = (self.starts.len() - 1, &mut self.columns[index]);
+        let is_first = values.last().is_none_or(|last| last.0 != row);
+        values.extend(value.filter(|_| is_first).map(|value| (row, value)));
         is_first
     }
 
-    pub(super) fn end_row(&mut self) {
-        self.rows += 1;
+    pub(super) fn rows(&self) -> usize {
+        self.starts.len()
     }
 
-    pub(super) fn rows(&self) -> usize {
-        self.rows
+    pub(super) fn width(&self) -> usize {
+        self.names.len()
     }
 
     /// `leading` are columns that are typed already.
     pub(super) fn finish(
-        self,
-        leading: Vec<(String, ArrayRef)>,
-        known: &[Column],
-        strings: Strings,
+        mut self,
+        text: &str,
+        mut leading: Vec<(Field, ArrayRef)>,
+        (options, strings): (&Options, Strings),
+        notes: &mut Notes,
     ) -> Result<RecordBatch, ParseError> {
-        if self.rows.saturating_mul(self.columns.len()) > MAX_CELLS {
-            return Err(ParseError::Unsupported(
-                "its rows times its columns are too many for one batch; send fewer rows at once",
-            ));
+        // Rows may each have columns of their own, so a small body could ask for a huge batch.
+        let size = self.rows().saturating_mul(self.width()).saturating_mul(8);
+        options.limits.check_unpacked(size)?;
+        let _room = memory::reserve_if_large(size + 40 * self.rows())?;
+        if strings == Strings::Flexible && (options.is_file || options.known.len() == self.width()) {
+            let mut names = self.names.clone();
+            options.respell(&mut names, &mut Notes::default());
+            // In a batch, `T` beside a known `t` is more likely a new column, unless the whole set is the same.
+            if options.is_file || names.iter().all(|name| options.known.iter().any(|known| known.0 == *name)) {
+                options.respell(&mut self.names, notes);
+            }
         }
-        let mut arrays = leading;
-        for (name, values) in self.columns {
-            let array = type_column(&name, &values, self.rows, Column::kind_among(known, &name), strings)?;
-            arrays.push((name, array));
+        for (name, values) in self.names.iter().zip(self.columns) {
+            leading.push(Column { name, values, starts: &self.starts, text, options, strings }.typed(notes)?);
         }
-        let fields: Vec<Field> =
-            arrays.iter().map(|(name, array)| Field::new(name, array.data_type().clone(), true)).collect();
-        let options = RecordBatchOptions::new().with_row_count(Some(self.rows));
-        let arrays = arrays.into_iter().map(|(_, array)| array).collect();
-        Ok(RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), arrays, &options)?)
+        assemble(leading, self.starts.len())
     }
 }
 
-/// A new column has the kind of its first value.
-fn type_column(
-    name: &str,
-    values: &[(usize, Value)],
-    rows: usize,
-    known: Option<Kind>,
+struct Column<'a> {
+    name: &'a String,
+    values: Values<'a>,
+    starts: &'a [usize],
+    text: &'a str,
+    options: &'a Options,
     strings: Strings,
-) -> Result<ArrayRef, TableError> {
-    let Some((_, first)) = values.first() else { return Ok(Arc::new(NullArray::new(rows))) };
-    let flexible = strings == Strings::Flexible;
-    let is_time = |value: &Value| flexible && value.as_str().and_then(typing::time).is_some();
-    let kind = known.unwrap_or_else(|| match first {
-        Value::Bool(_) => Kind::Boolean,
-        Value::Number(_) => Kind::Integer,
-        _ if values.iter().all(|(_, value)| is_time(value)) => Kind::Time,
-        _ => Kind::Text,
-    });
-    let digits = |value: &Value| {
-        value
-            .as_str()
-            .filter(|_| flexible)
-            .and_then(|text| text.parse::<i128>().ok())
-            .filter(|long| long.unsigned_abs() > 1 << 53)
-    };
-    let integer = |value: &Value| value.as_number().and_then(|number| number.as_i128()).or_else(|| digits(value));
-    let float = |value: &Value| value.as_f64().or_else(|| Some(digits(value)? as f64));
-    let text = |value: &Value| match value {
-        Value::String(text) => Some(text.clone()),
-        Value::Array(_) | Value::Object(_) => Some(value.to_string()),
-        _ => None,
-    };
-    let time = |value: &Value| {
-        text(value)
-            .or_else(|| Some(value.as_number()?.to_string()))
-            .filter(|text| typing::time_or_millis(text).is_some())
-    };
-
-    let typed = match kind {
-        Kind::Boolean => dense::<BooleanArray, _>(values, rows, Value::as_bool),
-        Kind::Integer => dense::<Int64Array, _>(values, rows, |value| i64::try_from(integer(value)?).ok())
-            .or_else(|_| dense::<UInt64Array, _>(values, rows, |value| u64::try_from(integer(value)?).ok()))
-            .or_else(|_| dense::<Float64Array, _>(values, rows, float)),
-        Kind::Float => dense::<Float64Array, _>(values, rows, float),
-        Kind::Text => dense::<StringArray, _>(values, rows, text),
-        Kind::Time => dense::<StringArray, _>(values, rows, time).and_then(|texts| {
-            let times = typing::times(&[cast::AsArray::as_string(&texts)], typing::time_or_millis);
-            times.and_then(|mut arrays| arrays.pop()).ok_or(&values[0])
-        }),
-    };
-    let kind = if known.is_none() && kind == Kind::Integer { Kind::Float } else { kind };
-    typed.map_err(|(row, value)| TableError::mismatch(*row, name, value, kind))
 }
 
-/// The array, or the first value that does not convert.
-fn dense<A: Array + FromIterator<Option<T>> + 'static, T: Clone>(
-    values: &[(usize, Value)],
-    rows: usize,
-    convert: impl Fn(&Value) -> Option<T>,
-) -> Result<ArrayRef, &(usize, Value)> {
-    let mut cells = vec![None; rows];
-    for entry in values {
-        cells[entry.0] = Some(convert(&entry.1).ok_or(entry)?);
+impl Sheet for Column<'_> {
+    fn grid(&self, _: usize) -> Grid<'_> {
+        let mut cells = vec![Cow::Borrowed(""); self.starts.len()];
+        self.values.iter().for_each(|(row, value)| cells[*row] = value.text());
+        Grid { width: 1, cells }
     }
-    Ok(Arc::new(A::from_iter(cells)))
+
+    fn place(&self, _: usize, row: usize) -> (usize, usize) {
+        (row, line_at(self.text, self.starts[row]))
+    }
+}
+
+impl<'a> Column<'a> {
+    /// A new column has the kind of its first value.
+    fn typed(mut self, notes: &mut Notes) -> Result<(Field, ArrayRef), ParseError> {
+        let (known, is_flexible) = (self.options.kind(self.name), self.strings == Strings::Flexible);
+        let is_word = |value: &Cell| matches!(value, Cell::Text(text) if is_null(text.trim()) || self.options.nulls.iter().any(|null| null == text));
+        let first = self.values.iter().find(|value| !is_flexible || !is_word(&value.1)).or(self.values.first());
+        let kind = match (known, first.map(|first| &first.1)) {
+            (_, None) => return Ok(self.field(Arc::new(NullArray::new(self.starts.len())))),
+            (Some(kind), _) => kind,
+            (_, Some(Cell::Boolean(_))) => Kind::Boolean,
+            (_, Some(Cell::Text(_))) => Kind::Text,
+            _ => Kind::Integer,
+        };
+        if kind != Kind::Text
+            && is_flexible
+            && let Some((row, word)) = self.values.iter().find(|value| is_word(&value.1))
+        {
+            notes.tell(format!("{} on line {} of `{}` is read as null", word.json(), self.place(0, *row).1, self.name));
+            self.values = std::mem::take(&mut self.values).into_iter().filter(|value| !is_word(&value.1)).collect();
+        }
+        let is_all_text = self.values.iter().all(|value| matches!(value.1, Cell::Text(_)));
+        let is_asked = self.options.asked_kind(self.name).is_some();
+        let mut note = None;
+        if is_flexible && ((known.is_none() && is_all_text) || kind == Kind::Time || (is_asked && kind != Kind::Text)) {
+            let typist = Typist::of_strings(std::slice::from_ref(self.name), self.options);
+            let (field, mut arrays) = typist.settle(&self, vec![typist.read(&self.grid(0))], notes)?.remove(0);
+            match arrays
+                .pop()
+                .filter(|array| Kind::of(array.data_type()) != Kind::Text && array.null_count() < array.len())
+            {
+                Some(array) => return Ok(self.field(array)),
+                None => note = field.metadata().get(NOTE_KEY).cloned(),
+            }
+        }
+        let array = match self.as_kind(kind, is_asked) {
+            Ok(array) => array,
+            Err((row, value)) if known.is_none() && self.options.is_file => {
+                let cause = format!(
+                    "text, because {:.40} on line {} is not of the kind of the values above it",
+                    value.json().to_string(),
+                    self.place(0, *row).1
+                );
+                notes.tell(format!("`{}` is {}", self.name, note.insert(cause)));
+                self.texts()
+            }
+            Err((row, value)) => {
+                let kind = if known.is_none() && kind == Kind::Integer { Kind::Float } else { kind };
+                let remedy = if known.is_none() && is_flexible { "; --type COLUMN=text keeps both" } else { "" };
+                return Err(ParseError::Cell(
+                    TableError::mismatch(*row, self.name, &value.json(), kind),
+                    self.place(0, *row).1,
+                    remedy,
+                ));
+            }
+        };
+        let (field, array) = self.field(array);
+        Ok((
+            field.with_metadata(std::collections::HashMap::from_iter(note.map(|note| (NOTE_KEY.to_owned(), note)))),
+            array,
+        ))
+    }
+
+    fn field(&self, array: ArrayRef) -> (Field, ArrayRef) {
+        (Field::new(self.name, array.data_type().clone(), true), array)
+    }
+
+    /// The array, or the first value that does not convert.
+    fn as_kind(&self, kind: Kind, is_asked: bool) -> Result<ArrayRef, &(usize, Cell<'a>)> {
+        let integer = |value: &Cell| match value {
+            Cell::Signed(value) => Some(i128::from(*value)),
+            Cell::Unsigned(value) => Some(i128::from(*value)),
+            Cell::Text(text) if self.strings == Strings::Flexible => {
+                text.parse::<i128>().ok().filter(|long| long.unsigned_abs() > 1 << 53)
+            }
+            _ => None,
+        };
+        let floats = || {
+            self.dense::<Float64Array, _>(|value| {
+                if let Cell::Float(value) = value { Some(*value) } else { Some(integer(value)? as f64) }
+            })
+        };
+        match kind {
+            Kind::Boolean => self
+                .dense::<BooleanArray, _>(|value| if let Cell::Boolean(value) = value { Some(*value) } else { None }),
+            Kind::Integer => (self.dense::<Int64Array, _>(|value| i64::try_from(integer(value)?).ok()))
+                .or_else(|_| self.dense::<UInt64Array, _>(|value| u64::try_from(integer(value)?).ok()))
+                .or_else(|_| floats()),
+            Kind::Float => floats(),
+            Kind::Text => self
+                .values
+                .iter()
+                .find(|value| !is_asked && !matches!(value.1, Cell::Text(_)))
+                .map_or_else(|| Ok(self.texts()), Err),
+            Kind::Time => {
+                let typist = Typist::of_strings(std::slice::from_ref(self.name), self.options);
+                let times = typist.read(&self.grid(0)).pop().flatten().map(|piece| piece.1);
+                times.ok_or_else(|| &self.values[0])
+            }
+        }
+    }
+
+    fn texts(&self) -> ArrayRef {
+        let mut cells = vec![None; self.starts.len()];
+        self.values.iter().for_each(|(row, value)| cells[*row] = Some(value.text()));
+        typing::texts(cells.iter().map(Option::as_deref))
+    }
+
+    fn dense<A: Array + FromIterator<Option<T>> + 'static, T: Clone>(
+        &self,
+        convert: impl Fn(&Cell) -> Option<T>,
+    ) -> Result<ArrayRef, &(usize, Cell<'a>)> {
+        let mut cells = vec![None; self.starts.len()];
+        for entry in &self.values {
+            cells[entry.0] = Some(convert(&entry.1).ok_or(entry)?);
+        }
+        Ok(Arc::new(A::from_iter(cells)))
+    }
 }

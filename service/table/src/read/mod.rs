@@ -1,70 +1,43 @@
-//! Files to tables, and request bodies to batches. A file's first bytes decide its format,
-//! whatever it is called.
+//! The one way from bytes to rows, for files and for request bodies. `docs/files.md` says what is taken and assumed.
 
 mod arrow;
 mod cells;
+mod charset;
 mod csv;
+mod error;
 mod json;
 mod line_protocol;
+mod options;
+mod packing;
 mod parquet;
+mod parts;
 mod typing;
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use arrow_array::RecordBatch;
-use arrow_schema::{ArrowError, SchemaRef};
+use arrow_array::{RecordBatch, RecordBatchOptions};
+use arrow_schema::Schema;
 use bytes::Bytes;
 
-pub use self::arrow::load;
+pub use self::arrow::is_opaque;
+pub use self::charset::marked_encoding;
+pub use self::csv::{Preamble, preamble};
+pub use self::error::{Doubt, ParseError, ReadError};
 pub use self::line_protocol::{Precision, parse_line_protocol};
-use crate::column::Column;
-use crate::table::{Table, TableError};
+pub use self::options::{Limits, Notes, Options};
+pub use self::packing::{is_packed, unpack, unpacking};
+pub use self::parts::{Parts, load};
+use crate::memory;
+use crate::table::Table;
 
-/// Told, from any thread, of each further number of the file's bytes that have been read.
+/// Told, from any thread, of each further number of the input's bytes that have been read.
 pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
 
-#[derive(Debug, thiserror::Error)]
-#[error("cannot read {}: {cause}", path.display())]
-pub struct ReadError {
-    path: PathBuf,
-    cause: ParseError,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum ParseError {
-    #[error("there is no such file; check the path")]
-    Missing,
-    #[error("it is a folder; name the files in it")]
-    Folder,
-    #[error("it is empty")]
-    Empty,
-    #[error("{0}")]
-    Unsupported(&'static str),
-    #[error("{0}")]
-    Syntax(String),
-    #[error("measurement `{0}`, {1}")]
-    Measurement(String, Box<ParseError>),
-    #[error("the Arrow file is cut short or damaged")]
-    DamagedArrow,
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    #[error(transparent)]
-    Arrow(#[from] ArrowError),
-    #[error(transparent)]
-    Parquet(#[from] ::parquet::errors::ParquetError),
-    #[error(transparent)]
-    Table(#[from] TableError),
-}
-
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
-/// How much is looked at to tell the format and to find a header row.
+/// How much is looked at to tell the format, the encoding and the header.
 const HEAD: usize = 1 << 20;
 
-const MAX_BATCH_ROWS: usize = 1 << 27;
-
-type Batches = (SchemaRef, Vec<RecordBatch>);
+/// Never empty. They have the same names, but may differ in types that a table widens.
+type Batches = Vec<RecordBatch>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -79,78 +52,103 @@ pub enum Format {
 impl Format {
     /// The format that some first bytes suggest.
     pub fn sniff(head: &[u8]) -> Format {
-        match head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start() {
-            [b'P', b'A', b'R', b'1', ..] => Format::Parquet,
+        match head {
+            [b'P', b'A', b'R', b'1', 0..0x20, ..] => Format::Parquet,
             [0xff, 0xff, 0xff, 0xff, ..] => Format::Arrow,
-            start if start.starts_with(arrow::FILE_MAGIC) => Format::Arrow,
-            [b'{', ..] => Format::Json,
-            [b'[', rest @ ..] if matches!(rest.trim_ascii_start(), [] | [b'{' | b']', ..]) => Format::Json,
-            _ => Format::Csv,
+            _ if head.starts_with(arrow::FILE_MAGIC) => Format::Arrow,
+            _ => {
+                let encoding = marked_encoding(head).unwrap_or(encoding_rs::UTF_8);
+                let text = encoding.decode_with_bom_removal(&head[..head.len().min(4096)]).0;
+                if json::begins(&text) { Format::Json } else { Format::Csv }
+            }
         }
     }
 }
 
-/// Reads rows that are to be appended. Text is read as the `known` columns require, so that `007`
-/// stays text in a column of text.
-pub fn parse(format: Format, body: Bytes, known: &[Column]) -> Result<RecordBatch, ParseError> {
-    let (schema, mut batches) = match format {
-        Format::Csv if !body.iter().any(|byte| b"\r\n".contains(byte)) => {
-            return Err(ParseError::Unsupported(
-                "the CSV has no line ends; with curl, use --data-binary instead of -d",
-            ));
-        }
-        Format::Csv => csv::read(&body[..body.len().min(HEAD)], &body[..], known)?,
-        Format::Json => json::read(&body, known)?,
-        Format::Arrow if body.starts_with(arrow::FILE_MAGIC) => arrow::read_file(body.into())?,
-        Format::Arrow => arrow::read_stream(&body[..])?,
-        Format::Parquet => parquet::read(|| Ok(body.clone()), &|_| {})?,
+/// Reads rows that are to be appended. Without a format, the bytes decide.
+pub fn parse(format: Option<Format>, body: Bytes, options: &Options) -> Result<(RecordBatch, Notes), ParseError> {
+    let mut notes = Notes::default();
+    let mut batches = decode(format, body, options, &|_| {}, &mut notes)?;
+    let size = batches.iter().map(arrow::unpacked_size).fold(0, usize::saturating_add);
+    options.limits.check_unpacked(size)?;
+    if batches.len() == 1 {
+        return Ok((batches.remove(0), notes));
+    }
+    let _room = memory::reserve_if_large(size)?;
+    if batches.iter().any(|batch| batch.schema_ref() != batches[0].schema_ref()) {
+        let table = Table::new(batches[0].schema(), &batches)?;
+        batches = table.batches(&Vec::from_iter(0..table.columns().len()), table.rows()).collect::<Result<_, _>>()?;
+    }
+    let schema = batches.first().map_or_else(|| Arc::new(Schema::empty()), RecordBatch::schema);
+    Ok((arrow_select::concat::concat_batches(&schema, &batches)?, notes))
+}
+
+fn decode(
+    format: Option<Format>,
+    mut bytes: Bytes,
+    options: &Options,
+    progress: Progress,
+    notes: &mut Notes,
+) -> Result<Batches, ParseError> {
+    let length = bytes.len() as u64;
+    if is_packed(&bytes) {
+        bytes = unpack(&bytes, options.limits)?.into();
+    }
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        return Err(ParseError::Unsupported("it is a zip archive or a spreadsheet; unpack it, or save it as CSV"));
+    }
+    let (format, share) = (format.unwrap_or_else(|| Format::sniff(&bytes)), length as f64 / bytes.len().max(1) as f64);
+    let progress = &|count: u64| progress((count as f64 * share) as u64);
+    let batches = match format {
+        Format::Csv => csv::read(&charset::decode(&bytes, options, notes)?, options, progress, notes)?,
+        Format::Json => vec![json::read(&charset::decode(&bytes, options, notes)?, options, notes)?],
+        Format::Arrow => guarded(|| arrow::read(bytes.clone(), options.limits))?,
+        Format::Parquet => guarded(|| parquet::read(bytes.clone(), options.limits, progress))?,
     };
-    // Rows of nulls take no bytes, so a short body can claim any number of them.
-    if batches.iter().fold(0usize, |rows, batch| rows.saturating_add(batch.num_rows())) > MAX_BATCH_ROWS {
-        return Err(ParseError::Unsupported("it has more rows than one batch may; send fewer at once"));
+    if matches!(format, Format::Json | Format::Arrow) {
+        progress(bytes.len() as u64);
     }
-    Ok(if batches.len() == 1 { batches.remove(0) } else { arrow_select::concat::concat_batches(&schema, &batches)? })
-}
-
-/// Reads CSV, JSON, Parquet or Arrow.
-pub fn read(path: &Path, progress: Progress) -> Result<Table, ReadError> {
-    read_by_content(path, progress).map_err(|cause| ReadError { path: path.to_owned(), cause })
-}
-
-fn read_by_content(path: &Path, progress: Progress) -> Result<Table, ParseError> {
-    if path.is_dir() {
-        return Err(ParseError::Folder);
-    }
-    let file = File::open(path).map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound => ParseError::Missing,
-        _ => error.into(),
-    })?;
-    let mut head = Vec::new();
-    (&file).take(HEAD as u64).read_to_end(&mut head)?;
-    let whole = Counted { inner: head.as_slice().chain(file), progress };
-    let (schema, batches) = match head.as_slice() {
-        [] => return Err(ParseError::Empty),
-        [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [b'P', b'K', 3, 4, ..] => {
-            return Err(ParseError::Unsupported("it is compressed or a spreadsheet; unpack it, or save it as CSV"));
+    let mut names: Vec<String> = batches[0].schema_ref().fields().iter().map(|field| field.name().clone()).collect();
+    options.limits.check_columns(names.len())?;
+    for (name, _) in &options.types {
+        let names = || names.iter().map(String::as_str);
+        if crate::column::find_loosely(names(), name).is_none() && options.known.is_empty() {
+            return Err(ParseError::Syntax(format!(
+                "in --type: {}",
+                coverplot_protocol::suggest::unknown("column", name, names())
+            )));
         }
-        _ => match Format::sniff(&head) {
-            Format::Parquet => parquet::read(|| File::open(path), progress)?,
-            Format::Arrow if head.starts_with(arrow::FILE_MAGIC) => arrow::read_file(load(path, progress)?)?,
-            Format::Arrow => arrow::read_stream(whole)?,
-            Format::Csv => csv::read(&head, whole, &[])?,
-            Format::Json => json::read(&load(path, progress)?, &[])?,
-        },
-    };
-    Ok(Table::new(schema, &batches)?)
-}
-
-struct Counted<'a, R> {
-    inner: R,
-    progress: Progress<'a>,
-}
-
-impl<R: Read> Read for Counted<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.inner.read(buffer).inspect(|&count| (self.progress)(count as u64))
     }
+    if matches!(format, Format::Csv | Format::Json) || !options.is_file {
+        return Ok(batches);
+    }
+    options.respell(&mut names, notes);
+    batches.iter().map(|batch| renamed(batch, &names)).collect()
+}
+
+/// The decoders of Arrow and Parquet panic at some damage.
+fn guarded(read: impl FnOnce() -> Result<Batches, ParseError>) -> Result<Batches, ParseError> {
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
+    outcome.unwrap_or(Err(ParseError::Unsupported("the data is damaged")))
+}
+
+fn renamed(batch: &RecordBatch, names: &[String]) -> Result<RecordBatch, ParseError> {
+    let fields = batch.schema_ref().fields().iter().zip(names).map(|(field, name)| (**field).clone().with_name(name));
+    assemble(fields.zip(batch.columns().iter().cloned()), batch.num_rows())
+}
+
+fn assemble(
+    columns: impl IntoIterator<Item = (arrow_schema::Field, arrow_array::ArrayRef)>,
+    rows: usize,
+) -> Result<RecordBatch, ParseError> {
+    let (fields, arrays): (Vec<_>, Vec<_>) = columns.into_iter().unzip();
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), arrays, &options)?)
+}
+
+/// The line, from 1, that has a byte of some text.
+fn line_at(text: &str, at: usize) -> usize {
+    let bytes = text.as_bytes();
+    let ends = memchr::memchr2_iter(b'\n', b'\r', &bytes[..at.min(bytes.len())]);
+    1 + ends.filter(|&end| bytes[end] == b'\n' || bytes.get(end + 1) != Some(&b'\n')).count()
 }

@@ -3,8 +3,9 @@
 use super::*;
 
 fn append(table: &mut Table, format: Format, body: &str) -> Result<(), String> {
-    let batch = parse(format, body.to_owned().into(), table.columns()).map_err(|error| error.to_string())?;
-    table.append(&batch).map_err(|error| error.to_string())
+    let batch = parse(Some(format), body.to_owned().into(), &Options::default().for_columns(table.columns()))
+        .map_err(|error| error.to_string())?;
+    table.append(&batch.0).map_err(|error| error.to_string())
 }
 
 #[test]
@@ -100,8 +101,11 @@ fn what_is_written_reads_back_the_same_in_each_format() {
 
 #[test]
 fn line_protocol_is_read_with_its_escapes_and_types() {
-    let parse =
-        |text: &str| parse_line_protocol(text.as_bytes(), Precision::named("s").unwrap(), 5_000_000_000, |_| None);
+    let parse = |text: &str| {
+        parse_line_protocol(text.as_bytes(), Precision::named("s").unwrap(), 5_000_000_000, Default::default(), |_| {
+            None
+        })
+    };
     let text = "# a comment\n\
         my\\ cpu,host=a\\,b\\=c,path=C:\\dir f=1,i=-2i,u=18446744073709551615u,b=T,s=\"say \\\"hi\\\"\\\\\n2024-01-01\" 1\r\n\n\
         my\\ cpu f=-1.5e3\n\
@@ -146,7 +150,9 @@ fn a_batch_cannot_claim_more_rows_than_it_may_have() {
             RecordBatch::try_new_with_options(Arc::new(arrow_schema::Schema::empty()), Vec::new(), &options).unwrap();
         let mut stream = StreamWriter::try_new(Vec::new(), &batch.schema()).unwrap();
         stream.write(&batch).unwrap();
-        assert!(parse(Format::Arrow, stream.into_inner().unwrap().into(), &[]).is_err());
+        let mut options = Options::default();
+        options.limits.unpacked = 1 << 30;
+        assert!(parse(Some(Format::Arrow), stream.into_inner().unwrap().into(), &options).is_err());
         assert_eq!(table.append(&batch).is_ok(), rows == 1 << 31);
     }
 }

@@ -127,7 +127,7 @@ fn a_late_cell_decides_its_columns_type_and_is_named() {
     let table = read(format!("a,b\n{}2.5,oops\n", "1,1\n".repeat(300_000))).unwrap();
     assert_eq!(positions(&table, "a")[299_999..], [1.0, 2.5]);
     let note = table.columns()[1].note.as_deref().unwrap();
-    assert!(note.starts_with("text, because `oops` in data row 300001"), "{note}");
+    assert!(note.starts_with("text, because `oops` on line 300002, column 2"), "{note}");
 }
 
 #[test]
@@ -137,10 +137,10 @@ fn an_unreadable_file_is_refused_with_the_cause() {
         (b"", "it is empty"),
         (b"a,b\n1,2\n3\n", "line 3"),
         (b"a,a\n1,2\n", "two columns are named `a`"),
-        (b"\xff\xfea\0,\0", "save it as UTF-8"),
+        (b"\x01\x02\x03\x04\x05", "not text"),
         (b"[{\"a\": 1}, 2]", "row 2 is not valid JSON"),
-        (b"\x1f\x8b\x08", "unpack it"),
-        (b"PAR1 and no more", "Parquet"),
+        (b"\x1f\x8b\x08", "cut short"),
+        (b"PAR1\x15 and no more", "Parquet"),
         (&arrow[..arrow.len() / 2], "cut short or damaged"),
     ];
     for (bytes, cause) in cases {
@@ -154,7 +154,10 @@ fn progress_adds_up_to_the_files_length() {
     for bytes in [b"a\n1\n2\n".repeat(30_000), arrow_file(&every_type(), None)] {
         let (file, total) = (tempfile::NamedTempFile::new().unwrap(), AtomicU64::new(0));
         std::fs::write(file.path(), &bytes).unwrap();
-        coverplot_table::read(file.path(), &|count| _ = total.fetch_add(count, Ordering::Relaxed)).unwrap();
+        Parts::of(file.path())
+            .unwrap()
+            .read(&Options::default(), &|count| _ = total.fetch_add(count, Ordering::Relaxed))
+            .unwrap();
         assert_eq!(total.into_inner(), bytes.len() as u64);
     }
 }

@@ -3,6 +3,7 @@
 
 mod appends;
 mod files;
+mod saved;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -11,7 +12,7 @@ use arrow_array::types::Int32Type;
 use arrow_array::*;
 use arrow_ipc::CompressionType;
 use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
-use coverplot_table::{Format, Precision, Selection, Table, Writer, parse, parse_line_protocol};
+use coverplot_table::{Format, Options, Parts, Precision, Selection, Table, Writer, parse, parse_line_protocol};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
@@ -20,7 +21,15 @@ use serde_json::{Value, json};
 fn read(bytes: impl AsRef<[u8]>) -> Result<Table, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(file.path(), bytes).unwrap();
-    coverplot_table::read(file.path(), &|_| {}).map_err(|error| error.to_string())
+    read_path(file.path(), &[]).map(|read| read.0)
+}
+
+/// The table and the notes.
+fn read_path(path: &std::path::Path, options: &[(&str, &str)]) -> Result<(Table, String), String> {
+    let options =
+        Options::from_pairs(&options.iter().map(|(name, value)| (name, value.to_string())).collect::<Vec<_>>())?;
+    let read = Parts::of(path).and_then(|parts| parts.read(&options, &|_| {}));
+    read.map(|(table, notes)| (table, notes.said.join("\n"))).map_err(|error| error.to_string())
 }
 
 /// Each column's type, then its values.

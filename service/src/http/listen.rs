@@ -1,0 +1,116 @@
+//! Accepts connections, up to a limit, and speaks HTTP on each.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use axum::Router;
+use axum::http::StatusCode;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use super::Server;
+use super::problem::Problem;
+
+/// For a request's head, and for the next request. Longer than proxies keep an idle connection, so that they end it first.
+const PATIENCE: Duration = Duration::from_secs(75);
+/// Beyond this many refusals at once, a connection is closed without a word.
+const MOST_REFUSALS: usize = 64;
+
+/// A connection with its place among the allowed ones, which it keeps as a WebSocket.
+pub(super) struct Counted {
+    stream: TcpStream,
+    _place: OwnedSemaphorePermit,
+}
+
+/// Until the server is stopping.
+pub(super) async fn accept(listener: TcpListener, server: &Server, routes: Router) {
+    let most = server.catalog.limits.max_connections.min(open_file_limit().saturating_sub(256).max(64));
+    let (places, refusals) = (Arc::new(Semaphore::new(most)), Arc::new(Semaphore::new(MOST_REFUSALS)));
+    while let Some(accepted) = server.stopping.run_until_cancelled(listener.accept()).await {
+        let Ok((stream, _)) = accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
+        else {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        let Ok(place) = places.clone().try_acquire_owned() else {
+            drop(
+                refusals
+                    .clone()
+                    .try_acquire_owned()
+                    .map(|place| tokio::spawn(refuse(Counted { stream, _place: place }, most))),
+            );
+            continue;
+        };
+        // Without this, the last small frame of a view waits for an acknowledgement.
+        drop(stream.set_nodelay(true));
+        let (service, stopping) = (TowerToHyperService::new(routes.clone()), server.stopping.clone());
+        server.sockets.spawn(async move {
+            let mut builder = http1::Builder::new();
+            builder.timer(TokioTimer::new()).header_read_timeout(PATIENCE);
+            let connection = builder.serve_connection(TokioIo::new(Counted { stream, _place: place }), service);
+            let mut connection = std::pin::pin!(connection.with_upgrades());
+            if stopping.run_until_cancelled(connection.as_mut()).await.is_none() {
+                connection.as_mut().graceful_shutdown();
+                drop(connection.await);
+            }
+        });
+    }
+}
+
+async fn refuse(mut connection: Counted, most: usize) {
+    let cause = format!("the server has its limit of {most} connections (--max-connections); try again shortly");
+    let body = Problem::new(StatusCode::SERVICE_UNAVAILABLE, cause).body().to_string();
+    let head = "HTTP/1.1 503 Service Unavailable\r\ncontent-type: application/problem+json\r\nretry-after: 1\r\nconnection: close";
+    // Closing with the request unread would reset the connection, and could take the answer with it.
+    let answer = async {
+        connection.write_all(format!("{head}\r\ncontent-length: {}\r\n\r\n{body}", body.len()).as_bytes()).await?;
+        connection.shutdown().await?;
+        tokio::io::copy(&mut connection, &mut tokio::io::sink()).await
+    };
+    drop(tokio::time::timeout(Duration::from_secs(1), answer).await);
+}
+
+/// Raised as far as it may be: the usual 1,024 would be the real limit on viewers.
+#[allow(unsafe_code)]
+fn open_file_limit() -> usize {
+    #[cfg(target_os = "linux")]
+    {
+        let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+        // SAFETY: both pointers are to a live value.
+        let is_raised = unsafe {
+            libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0
+                && libc::setrlimit(libc::RLIMIT_NOFILE, &libc::rlimit { rlim_cur: limit.rlim_max, ..limit }) == 0
+        };
+        if is_raised {
+            return limit.rlim_max as usize;
+        }
+    }
+    usize::MAX
+}
+
+impl AsyncRead for Counted {
+    fn poll_read(mut self: Pin<&mut Self>, context: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
+
+impl AsyncWrite for Counted {
+    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(context, bytes)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}

@@ -1,0 +1,190 @@
+//! What a reader can be told, and what it tells in return.
+
+use coverplot_protocol::suggest;
+use encoding_rs::Encoding;
+
+use super::ParseError;
+use crate::column::{Column, Kind, find_loosely};
+use crate::table::Table;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Decimal {
+    Point,
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Delimiter {
+    Byte(u8),
+    /// Two spaces or more, so that a cell may have single ones.
+    Gaps,
+    Spaces,
+}
+
+pub(super) const DECIMALS: [(&str, Decimal); 2] = [("point", Decimal::Point), ("comma", Decimal::Comma)];
+pub(super) const DATE_ORDERS: [(&str, DateOrder); 2] =
+    [("day-first", DateOrder::DayFirst), ("month-first", DateOrder::MonthFirst)];
+/// In order of preference, where several suit a file equally.
+pub(super) const DELIMITERS: [(&str, Delimiter); 6] = [
+    ("tab", Delimiter::Byte(b'\t')),
+    ("semicolon", Delimiter::Byte(b';')),
+    ("pipe", Delimiter::Byte(b'|')),
+    ("comma", Delimiter::Byte(b',')),
+    ("aligned", Delimiter::Gaps),
+    ("space", Delimiter::Spaces),
+];
+
+/// What is not given is worked out from the input.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub(super) encoding: Option<&'static Encoding>,
+    pub(super) delimiter: Option<Delimiter>,
+    pub(super) skip: Option<usize>,
+    pub(super) header: Option<bool>,
+    pub(super) decimal: Option<Decimal>,
+    pub(super) dates: Option<DateOrder>,
+    pub(super) nulls: Vec<String>,
+    pub(super) types: Vec<(String, Kind)>,
+    /// A column that can be read in two ways is refused, and not kept as text.
+    pub(super) is_strict: bool,
+    /// The input is all that there is, so a column of JSON with values of several kinds is text and no mistake.
+    pub is_file: bool,
+    /// Those of the dataset that the rows are for. Text is read as they require, so that `007` stays text in a column of text.
+    pub known: Vec<(String, Option<Kind>)>,
+    pub limits: Limits,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub columns: usize,
+    /// Of arrays and objects.
+    pub nesting: usize,
+    /// In bytes, of an input once it is decompressed, and of its columns.
+    pub unpacked: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Limits {
+        Limits { columns: Table::MAX_COLUMNS, nesting: 128, unpacked: usize::MAX }
+    }
+}
+
+impl Limits {
+    pub fn check_columns(&self, count: usize) -> Result<(), ParseError> {
+        let refusal = || format!("there are more columns than the limit of {} (--max-columns)", self.columns);
+        if count > self.columns { Err(ParseError::TooLarge(refusal())) } else { Ok(()) }
+    }
+
+    pub fn check_nesting(&self, depth: usize) -> Result<(), ParseError> {
+        let refusal = || format!("values are nested more deeply than the limit of {} (--max-nesting)", self.nesting);
+        if depth > self.nesting { Err(ParseError::TooLarge(refusal())) } else { Ok(()) }
+    }
+
+    pub fn check_unpacked(&self, bytes: usize) -> Result<(), ParseError> {
+        let refusal = || {
+            let limit = self.unpacked;
+            format!("unpacked, they are over the limit of {limit} bytes (--max-unpacked); send smaller batches")
+        };
+        if bytes > self.unpacked { Err(ParseError::TooLarge(refusal())) } else { Ok(()) }
+    }
+}
+
+impl Options {
+    pub const NAMES: [&str; 10] =
+        ["encoding", "delimiter", "skip", "header", "decimal", "dates", "null", "type", "strict", "file"];
+
+    /// For rows that are to be appended to these columns.
+    pub fn for_columns(mut self, columns: &[Column]) -> Options {
+        self.known =
+            columns.iter().map(|column| (column.name.clone(), column.is_typed().then_some(column.kind))).collect();
+        self
+    }
+
+    /// From some of [`Options::NAMES`] with their values, as flags or query parameters give them.
+    pub fn from_pairs(pairs: &[(impl AsRef<str>, String)]) -> Result<Options, String> {
+        let mut options = Options::default();
+        pairs.iter().try_for_each(|(name, value)| options.set(name.as_ref(), value)).map(|()| options)
+    }
+
+    fn set(&mut self, name: &str, value: &str) -> Result<(), String> {
+        fn choose<T: Copy>(name: &str, value: &str, choices: &[(&'static str, T)]) -> Result<T, String> {
+            let found = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(value)).map(|choice| choice.1);
+            found.ok_or_else(|| suggest::unknown(name, value, choices.iter().map(|choice| choice.0)))
+        }
+        let flag = || choose("value", value, &[("yes", true), ("no", false), ("true", true), ("false", false)]);
+        match (name, value.as_bytes()) {
+            ("encoding", label) => {
+                let unknown = || format!("unknown encoding `{value:.40}`; give a name such as utf-8 or windows-1252");
+                self.encoding = Some(Encoding::for_label_no_replacement(label).ok_or_else(unknown)?)
+            }
+            ("delimiter", b" ") => self.delimiter = Some(Delimiter::Spaces),
+            ("delimiter", b"\\t") => self.delimiter = Some(Delimiter::Byte(b'\t')),
+            ("delimiter", &[byte]) if !b"\"\r\n".contains(&byte) => self.delimiter = Some(Delimiter::Byte(byte)),
+            ("delimiter", _) => self.delimiter = Some(choose(name, value, &DELIMITERS)?),
+            ("skip", _) => self.skip = Some(value.parse().map_err(|_| "`skip` must be a number of lines")?),
+            ("header", _) => self.header = Some(flag()?),
+            ("decimal", _) => self.decimal = Some(choose("decimal mark", value, &DECIMALS)?),
+            ("dates", _) => self.dates = Some(choose("order of dates", value, &DATE_ORDERS)?),
+            ("null", _) => self.nulls.push(value.trim().to_owned()),
+            ("type", _) => {
+                let (column, kind) = value.rsplit_once('=').ok_or("`type` must be COLUMN=TYPE, such as zip=text")?;
+                self.types.push((column.to_owned(), choose(name, kind, &Kind::ALL.map(|kind| (kind.name(), kind)))?))
+            }
+            ("strict", _) => self.is_strict = flag()?,
+            ("file", _) => self.is_file = flag()?,
+            _ => return Err(suggest::unknown("option", name, Options::NAMES)),
+        }
+        Ok(())
+    }
+
+    /// The kind that has been asked for.
+    pub(super) fn asked_kind(&self, name: &str) -> Option<Kind> {
+        find_loosely(self.types.iter().map(|asked| asked.0.as_str()), name).map(|index| self.types[index].1)
+    }
+
+    /// The kind that a column's values must have.
+    pub(super) fn kind(&self, name: &str) -> Option<Kind> {
+        self.asked_kind(name).or_else(|| self.known.iter().find(|known| known.0 == name)?.1)
+    }
+
+    /// Gives each name the spelling of the known column that it differs from only in case, unless that is among them too.
+    pub(super) fn respell(&self, names: &mut [String], notes: &mut Notes) {
+        for index in 0..names.len() {
+            let known = find_loosely(self.known.iter().map(|known| known.0.as_str()), &names[index]);
+            if let Some((known, _)) = known.map(|known| &self.known[known])
+                && *known != names[index]
+                && !names.contains(known)
+            {
+                notes.tell(format!("`{}` is read as the column `{known}`", names[index]));
+                names[index] = known.clone();
+            }
+        }
+    }
+}
+
+/// What was assumed in reading.
+#[derive(Debug, Default)]
+pub struct Notes {
+    pub said: Vec<String>,
+    /// What the input has shown for sure, and whether some column was left as text for want of that.
+    pub(super) decimal: Option<Decimal>,
+    pub(super) dates: Option<DateOrder>,
+    pub(super) has_doubt: bool,
+}
+
+impl Notes {
+    pub(super) fn tell(&mut self, note: String) {
+        const MOST: usize = 100;
+        match self.said.len() {
+            ..MOST if !self.said.contains(&note) => self.said.push(note),
+            MOST => self.said.push("further notes are left out".to_owned()),
+            _ => {}
+        }
+    }
+}

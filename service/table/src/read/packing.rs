@@ -1,0 +1,40 @@
+//! gzip and zstd, known by their first bytes.
+
+use std::io::{self, BufRead, Read};
+
+use super::{Limits, ParseError};
+use crate::memory;
+
+const GZIP: &[u8] = &[0x1f, 0x8b];
+const ZSTD: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
+
+pub fn is_packed(head: &[u8]) -> bool {
+    head.starts_with(GZIP) || head.starts_with(ZSTD)
+}
+
+/// The stream's contents, whether or not it is compressed.
+pub fn unpacking<'a>(mut stream: impl BufRead + Send + 'a) -> io::Result<Box<dyn Read + Send + 'a>> {
+    Ok(match stream.fill_buf()? {
+        head if head.starts_with(GZIP) => Box::new(flate2::bufread::MultiGzDecoder::new(stream)),
+        head if head.starts_with(ZSTD) => Box::new(zstd::Decoder::with_buffer(stream)?),
+        _ => Box::new(stream),
+    })
+}
+
+pub fn unpack(packed: &[u8], limits: Limits) -> Result<Vec<u8>, ParseError> {
+    const STEP: usize = 4 << 20;
+    let damaged = |error| ParseError::Syntax(format!("its gzip or zstd is cut short or damaged: {error}"));
+    // A stream that is within the limit by its ratio alone is read once. Any other is measured before it is kept.
+    if packed.len().saturating_mul(1 << 16) > limits.unpacked && limits.unpacked < usize::MAX {
+        let mut bounded = unpacking(packed)?.take(limits.unpacked as u64 + 1);
+        limits.check_unpacked(io::copy(&mut bounded, &mut io::sink()).map_err(damaged)? as usize)?;
+    }
+    let (mut stream, mut plain) = (unpacking(packed)?, Vec::new());
+    loop {
+        let _room = memory::reserve(STEP)?;
+        if (&mut stream).take(STEP as u64).read_to_end(&mut plain).map_err(damaged)? == 0 {
+            return Ok(plain);
+        }
+        limits.check_unpacked(plain.len())?;
+    }
+}

@@ -1,0 +1,220 @@
+//! Dates and times as they are written. Without an offset they are UTC.
+
+use jiff::Timestamp;
+use jiff::civil::{Date, Time};
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::Offset;
+
+use crate::read::options::DateOrder;
+
+pub(super) type Moment = (Timestamp, Offset);
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
+/// ISO 8601.
+#[inline]
+pub(super) fn iso(text: &str) -> Option<Moment> {
+    if text.as_bytes().get(4) != Some(&b'-') {
+        return None;
+    }
+    commonest(text.as_bytes()).or_else(|| {
+        let pieces = Pieces::parse(text).ok()?;
+        moment(pieces.date(), pieces.time().unwrap_or_default(), pieces.to_numeric_offset().unwrap_or(Offset::UTC))
+    })
+}
+
+/// In a column that already holds times, a number is epoch milliseconds.
+pub(super) fn millis(text: &str) -> Option<Moment> {
+    Some((
+        coverplot_protocol::time::instant(text.parse().ok().filter(|millis: &f64| millis.abs() < 1e15)?)?,
+        Offset::UTC,
+    ))
+}
+
+fn moment(date: Date, time: Time, offset: Offset) -> Option<Moment> {
+    Some((offset.to_timestamp(date.to_datetime(time)).ok()?, offset))
+}
+
+#[inline]
+fn digits(bytes: &[u8]) -> Option<i32> {
+    let is_number = (1..=9).contains(&bytes.len()) && bytes.iter().all(u8::is_ascii_digit);
+    is_number.then(|| bytes.iter().fold(0, |number, digit| number * 10 + i32::from(digit - b'0')))
+}
+
+#[inline]
+fn nanoseconds(fraction: &[u8]) -> Option<i32> {
+    Some(digits(fraction)? * 10i32.pow(9 - fraction.len() as u32))
+}
+
+/// `2030-01-31T10:00:00.5Z` and the like, at a third of the general parser's cost.
+#[inline]
+fn commonest(text: &[u8]) -> Option<Moment> {
+    let (head @ [_, _, _, _, _, _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', _, _], rest) =
+        text.split_first_chunk()?
+    else {
+        return None;
+    };
+    let nanos = match rest.strip_suffix(b"Z").unwrap_or(rest) {
+        [] => 0,
+        rest => nanoseconds(rest.strip_prefix(b".")?)?,
+    };
+    let two = |at: usize| Some(digits(&head[at..at + 2])? as i8);
+    let date = Date::new(digits(&head[..4])? as i16, two(5)?, two(8)?).ok()?;
+    moment(date, Time::new(two(11)?, two(14)?, two(17)?, nanos).ok()?, Offset::UTC)
+}
+
+/// Any other usual spelling. `order` is for a day and a month that are both numbers before the year; but between dots the
+/// day is first unless the order `is_given`.
+pub(super) fn spelled(text: &str, order: DateOrder, is_given: bool) -> Option<Moment> {
+    let mut cursor = Cursor(text.as_bytes());
+    (6..48).contains(&text.len()).then_some(())?;
+    if cursor.named(&WEEKDAYS).is_some() {
+        cursor.any(b",. ");
+    }
+    let (year, month, day, mut time) = if let Some(month) = cursor.named(&MONTHS) {
+        let day = cursor.after(b". -/")?.day()?;
+        // C's own format has the time before the year.
+        let time = cursor.after(b", -/")?.attempt(|cursor| cursor.time().filter(|_| !cursor.any(b" ").is_empty()));
+        (year(cursor.number())?, month, day, time)
+    } else {
+        let (first, _, separator) =
+            (cursor.number(), cursor.named_exactly(&["st", "nd", "rd", "th"]), cursor.any(b". -/"));
+        match cursor.named(&MONTHS) {
+            Some(month) => match (first.len(), cursor.any(b",. -/"), cursor.number()) {
+                (4, _, day) => (digits(first)?, month, digits(day)?, None),
+                (_, _, last) => (year(last)?, month, digits(first)?, None),
+            },
+            None => {
+                let (middle, again, last) = (cursor.number(), cursor.any(b".-/"), cursor.number());
+                // `1.2.10` is a version.
+                let is_version = separator == b"." && first.len() + middle.len() < 4 && last.len() < 4;
+                (separator == again && separator.len() == 1 && !is_version && middle.len() <= 2).then_some(())?;
+                match (first.len(), order) {
+                    (4, _) => (digits(first)?, digits(middle)?, digits(last)?, None),
+                    (_, DateOrder::MonthFirst) if is_given || separator != b"." => {
+                        (year(last)?, digits(first)?, digits(middle)?, None)
+                    }
+                    _ => (year(last)?, digits(middle)?, digits(first)?, None),
+                }
+            }
+        }
+    };
+    if time.is_none() && !cursor.0.is_empty() {
+        time = Some(cursor.after(b",T :")?.time()?);
+    }
+    let date = Date::new(year as i16, month.try_into().ok()?, day.try_into().ok()?).ok()?;
+    moment(date, time.unwrap_or_default(), cursor.offset().filter(|_| cursor.0.is_empty())?)
+}
+
+/// Two digits are from 1969 to 2068, as in POSIX.
+fn year(text: &[u8]) -> Option<i32> {
+    match (text.len(), digits(text)?) {
+        (4, year) => Some(year),
+        (2, year) => Some(year + if year < 69 { 2000 } else { 1900 }),
+        _ => None,
+    }
+}
+
+/// What is still to be read.
+#[derive(Clone, Copy)]
+struct Cursor<'a>(&'a [u8]);
+
+impl<'a> Cursor<'a> {
+    fn run(&mut self, test: impl Fn(&u8) -> bool) -> &'a [u8] {
+        let run;
+        (run, self.0) = self.0.split_at(self.0.iter().take_while(|byte| test(byte)).count());
+        run
+    }
+
+    fn any(&mut self, bytes: &[u8]) -> &'a [u8] {
+        self.run(|byte| bytes.contains(byte))
+    }
+
+    fn after(&mut self, separators: &[u8]) -> Option<&mut Cursor<'a>> {
+        (!self.any(separators).is_empty()).then_some(self)
+    }
+
+    fn number(&mut self) -> &'a [u8] {
+        self.run(u8::is_ascii_digit)
+    }
+
+    fn day(&mut self) -> Option<i32> {
+        let day = digits(self.number());
+        self.named_exactly(&["st", "nd", "rd", "th"]);
+        day
+    }
+
+    /// Moves on only if it succeeds.
+    fn attempt<T>(&mut self, read: impl FnOnce(&mut Cursor<'a>) -> Option<T>) -> Option<T> {
+        let mut copy = *self;
+        read(&mut copy).inspect(|_| *self = copy)
+    }
+
+    /// The number, from 1, of a name that is written with three letters or more.
+    fn named(&mut self, names: &[&str]) -> Option<i32> {
+        self.attempt(|cursor| {
+            let word = Some(cursor.run(u8::is_ascii_alphabetic)).filter(|word| word.len() >= 3)?;
+            let is_it =
+                |name: &&str| name.as_bytes().get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+            Some(names.iter().position(is_it)? as i32 + 1)
+        })
+    }
+
+    fn named_exactly(&mut self, names: &[&str]) -> Option<usize> {
+        self.attempt(|cursor| {
+            cursor.any(b" \xe2\x80\xaf");
+            let word = cursor.run(u8::is_ascii_alphabetic);
+            names.iter().position(|name| name.as_bytes().eq_ignore_ascii_case(word))
+        })
+    }
+
+    fn time(&mut self) -> Option<Time> {
+        let (hour, minute) = (digits(self.number())?, digits(self.after(b":")?.number())?);
+        let second = self.attempt(|cursor| digits(cursor.after(b":")?.number())).unwrap_or(0);
+        let nanos = self.attempt(|cursor| nanoseconds(cursor.after(b".,")?.number())).unwrap_or(0);
+        let hour = match self.named_exactly(&["am", "pm"]) {
+            Some(half) => Some(hour).filter(|hour| (1..=12).contains(hour))? % 12 + 12 * half as i32,
+            None => hour,
+        };
+        Time::new(hour.try_into().ok()?, minute.try_into().ok()?, second.try_into().ok()?, nanos).ok()
+    }
+
+    fn offset(&mut self) -> Option<Offset> {
+        self.named_exactly(&["z", "utc", "gmt"]);
+        self.any(b" ");
+        let sign = match self.any(b"+-") {
+            [] => return Some(Offset::UTC),
+            [sign] => {
+                if *sign == b'-' {
+                    -1
+                } else {
+                    1
+                }
+            }
+            _ => return None,
+        };
+        let (hours, minutes) = match self.number() {
+            both @ [_, _, _, _] => (digits(&both[..2])?, digits(&both[2..])?),
+            hours @ ([_] | [_, _]) => {
+                (digits(hours)?, self.attempt(|cursor| digits(cursor.after(b":")?.number())).unwrap_or(0))
+            }
+            _ => return None,
+        };
+        self.named_exactly(&["utc"]);
+        (minutes < 60).then(|| Offset::from_seconds(sign * (hours * 3600 + minutes * 60)).ok())?
+    }
+}
