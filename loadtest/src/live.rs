@@ -28,11 +28,11 @@ pub struct Bench {
     pub folder: PathBuf,
 }
 
-fn line(name: &str, measured: String, target: &str, met: Option<bool>) {
+pub(crate) fn line(name: &str, measured: String, target: &str, met: Option<bool>) {
     println!("| {name} | {measured} | {target} | {} |", met.map_or("", |met| if met { "met" } else { "missed" }));
 }
 
-fn percentile(mut values: Vec<f64>, percent: usize) -> f64 {
+pub(crate) fn percentile(mut values: Vec<f64>, percent: usize) -> f64 {
     values.sort_by(f64::total_cmp);
     values[(values.len() * percent).div_ceil(100).max(1) - 1]
 }
@@ -128,7 +128,7 @@ async fn latencies(
 }
 
 impl Bench {
-    fn serve(&self, arguments: &[&Path]) -> anyhow::Result<Process> {
+    pub(crate) fn serve(&self, arguments: &[&Path]) -> anyhow::Result<Process> {
         Process::start(
             Command::new(&self.binary).arg("serve").arg("--data-dir").arg(self.folder.join("data")).args(arguments),
         )

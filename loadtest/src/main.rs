@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use coverplot_loadtest::{
-    Api, Bench, Polyline, Report, Workload, batch, compare_heuristics, described, grouped, run_filters, run_tour,
+    Api, Bench, Load, Polyline, Report, Workload, batch, compare_heuristics, described, grouped, run_filters, run_tour,
     run_zooms, segments_kept, survive_kills, write_file,
 };
 use serde_json::Value;
@@ -13,6 +13,17 @@ use serde_json::Value;
 #[derive(Parser)]
 #[command(name = "loadtest")]
 enum Command {
+    /// Put viewers and writers on running servers. It fails if a replica is wrong or a connection is dropped
+    Load {
+        #[command(flatten)]
+        load: Load,
+        /// Also write the report as JSON
+        #[arg(long, value_name = "FILE")]
+        json: Option<PathBuf>,
+        /// Also plot the latencies
+        #[arg(long, value_name = "FILE.svg")]
+        plot: Option<PathBuf>,
+    },
     /// Write the standard rows as an Arrow file
     Generate {
         file: PathBuf,
@@ -78,6 +89,15 @@ enum Command {
         #[arg(long, default_value_t = 100_000_000)]
         rows: usize,
     },
+    /// Serve stored rows in a quarter of their size
+    Outgrow {
+        #[command(flatten)]
+        server: OwnServer,
+        #[arg(long, default_value_t = 500_000_000)]
+        rows: u64,
+    },
+    /// Measure the memory of idle viewers
+    Idle(OwnServer),
     /// Watch the server's memory under retention
     Soak {
         #[command(flatten)]
@@ -116,6 +136,16 @@ impl OwnServer {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
     match Command::parse() {
+        Command::Load { load, json, plot } => {
+            let report = load.run().await?;
+            print!("{report}");
+            for (path, text) in [(json, serde_json::to_string(&report)?), (plot, report.plot()?)] {
+                path.map(|path| std::fs::write(path, text)).transpose()?;
+            }
+            anyhow::ensure!(report.is_sound(), "the servers did not hold the load");
+        }
+        Command::Outgrow { server, rows } => server.run(async |bench| bench.outgrow(rows).await).await?,
+        Command::Idle(server) => server.run(async |bench| bench.idle(900).await).await?,
         Command::Generate { file, rows, seed, dimensions: Some(count), .. } => {
             write_file(&file, &grouped(rows, count, seed)?)?
         }

@@ -5,7 +5,9 @@ use std::process::{Child, Command, Stdio};
 
 use anyhow::{Context, ensure};
 use serde_json::Value;
-use ureq::Agent;
+use ureq::{Agent, RequestBuilder};
+
+const ARROW: &str = "application/vnd.apache.arrow.stream";
 
 /// Killed when dropped.
 pub struct Process {
@@ -18,6 +20,7 @@ pub struct Process {
 pub struct Api {
     pub url: String,
     agent: Agent,
+    token: Option<String>,
 }
 
 impl Process {
@@ -44,37 +47,62 @@ impl Drop for Process {
 impl Api {
     pub fn new(url: &str) -> Api {
         let agent = Agent::config_builder().http_status_as_error(false).build().into();
-        Api { url: url.trim_end_matches('/').to_owned(), agent }
+        Api { url: url.trim_end_matches('/').to_owned(), agent, token: None }
     }
 
-    /// The path is under `/api/v1`.
+    pub fn with_token(self, token: Option<String>) -> Api {
+        Api { token, ..self }
+    }
+
+    fn signed<B>(&self, request: RequestBuilder<B>) -> RequestBuilder<B> {
+        self.token.iter().fold(request, |request, token| request.header("Authorization", format!("Bearer {token}")))
+    }
+
+    /// The path is under `/api/v1`, as for `put`.
     pub fn get(&self, path: &str) -> anyhow::Result<Value> {
-        json(self.agent.get(format!("{}/api/v1/{path}", self.url)).call()?)
+        json(self.signed(self.agent.get(format!("{}/api/v1/{path}", self.url))).call()?)
+    }
+
+    pub fn put(&self, path: &str, body: &Value) -> anyhow::Result<Value> {
+        json(self.signed(self.agent.put(format!("{}/api/v1/{path}", self.url))).send(body.to_string())?)
     }
 
     /// Appends an Arrow stream, and returns the dataset's row count.
     pub fn append(&self, dataset: &str, stream: &[u8], key: Option<&str>) -> anyhow::Result<u64> {
-        let request = self.agent.post(format!("{}/api/v1/datasets/{dataset}/rows", self.url));
+        let request = self.signed(self.agent.post(format!("{}/api/v1/datasets/{dataset}/rows", self.url)));
         let request = key.into_iter().fold(request, |request, key| request.header("Idempotency-Key", key));
-        json(request.content_type("application/vnd.apache.arrow.stream").send(stream)?)?["rows"]
-            .as_u64()
-            .context("no row count")
+        json(request.content_type(ARROW).send(stream)?)?["rows"].as_u64().context("no row count")
     }
 
     pub fn configure(&self, dataset: &str, settings: &Value) -> anyhow::Result<Value> {
-        json(self.agent.put(format!("{}/api/v1/datasets/{dataset}", self.url)).send(settings.to_string())?)
+        self.put(&format!("datasets/{dataset}"), settings)
     }
 
     pub fn query(&self, query: &Value) -> anyhow::Result<Value> {
-        json(self.agent.post(format!("{}/api/v1/query", self.url)).send(query.to_string())?)
+        json(self.signed(self.agent.post(format!("{}/api/v1/query", self.url))).send(query.to_string())?)
+    }
+
+    pub(crate) fn query_arrow(&self, query: &Value) -> anyhow::Result<impl std::io::Read + use<>> {
+        let response = self
+            .signed(self.agent.post(format!("{}/api/v1/query", self.url)))
+            .header("Accept", ARROW)
+            .send(query.to_string())?;
+        ensure!(response.status().is_success(), "the query was answered with {}", response.status());
+        Ok(response.into_body().into_reader())
+    }
+
+    pub(crate) fn metrics(&self) -> anyhow::Result<String> {
+        Ok(self.signed(self.agent.get(format!("{}/metrics", self.url))).call()?.body_mut().read_to_string()?)
     }
 
     /// One sample of `/metrics`.
     pub fn metric(&self, name: &str) -> anyhow::Result<u64> {
-        let text = self.agent.get(format!("{}/metrics", self.url)).call()?.body_mut().read_to_string()?;
-        let sample = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok());
-        sample.with_context(|| format!("the server has no metric {name}"))
+        sample_of(&self.metrics()?, name).with_context(|| format!("the server has no metric {name}"))
     }
+}
+
+pub(crate) fn sample_of(metrics: &str, name: &str) -> Option<u64> {
+    metrics.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
 }
 
 fn json(mut response: ureq::http::Response<ureq::Body>) -> anyhow::Result<Value> {

@@ -41,7 +41,7 @@ pub struct Report {
     pub steps: Vec<Step>,
 }
 
-fn views(fit: Viewport, target: [f64; 2]) -> Vec<(StepKind, Viewport)> {
+pub(crate) fn views(fit: Viewport, target: [f64; 2]) -> Vec<(StepKind, Viewport)> {
     let view = |zooms: i32, pans: i32| {
         let around = |fit: Span, centre: f64, shift: f64| {
             let half = fit.half() / 1.5f64.powi(zooms);

@@ -36,6 +36,8 @@ pub struct Plot {
     pub description: Option<Description>,
     /// The rows that pass its filter, if it has one.
     pub matched: Option<u64>,
+    /// More of an update is to come.
+    pub(crate) is_midway: bool,
 }
 
 /// What one view cost.
@@ -57,8 +59,18 @@ impl Plot {
         Viewport { x, y, width, height, tolerance: 1.0, margin: 2.5 }
     }
 
+    /// A copy that has the tiles, which this one no longer has.
+    pub(crate) fn take_tiles(&mut self) -> Plot {
+        let (replica, records) = (std::mem::take(&mut self.replica), std::mem::take(&mut self.records));
+        Plot { info: self.info.clone(), description: self.description.clone(), replica, records, ..*self }
+    }
+
     /// Gives back any message that is not a change to this plot's replica.
-    fn apply(&mut self, message: ServerMessage, delivery: &mut Delivery) -> anyhow::Result<Option<ServerMessage>> {
+    pub(crate) fn apply(
+        &mut self,
+        message: ServerMessage,
+        delivery: &mut Delivery,
+    ) -> anyhow::Result<Option<ServerMessage>> {
         match message {
             ServerMessage::Tile { plot, rows, delta } if plot == self.id => {
                 delivery.primitives += self.replica.apply(&delta, rows)?.len() as u64;
@@ -138,7 +150,7 @@ impl Viewer {
                 ServerMessage::Opened { info, contents, resumed, .. } => {
                     let (replica, records) =
                         earlier.filter(|_| resumed).map(|plot| (plot.replica, plot.records)).unwrap_or_default();
-                    return Ok(Plot { id, info, contents, replica, records, description, matched });
+                    return Ok(Plot { id, info, contents, replica, records, description, matched, is_midway: false });
                 }
                 other => bail!("expected Opened, not {other:?}"),
             }
@@ -147,13 +159,19 @@ impl Viewer {
 
     /// Returns when every tile of the view is in the replica.
     pub async fn view(&mut self, plot: &mut Plot, viewport: Viewport) -> anyhow::Result<Delivery> {
-        let (serial, before) = (self.next_serial(), self.bytes);
-        self.send(ClientMessage::View { plot: plot.id, serial, viewport }).await?;
+        let before = self.bytes;
+        self.ask(plot, viewport).await?;
         let mut delivery = Delivery::default();
         match self.answer(plot, &mut delivery).await? {
             ServerMessage::Complete { .. } => Ok(Delivery { bytes: self.bytes - before, ..delivery }),
             other => bail!("expected part of a view, not {other:?}"),
         }
+    }
+
+    /// Sends a view, and returns its serial.
+    pub(crate) async fn ask(&mut self, plot: &Plot, viewport: Viewport) -> anyhow::Result<u32> {
+        let serial = self.next_serial();
+        self.send(ClientMessage::View { plot: plot.id, serial, viewport }).await.map(|()| serial)
     }
 
     pub async fn pick(
@@ -210,13 +228,32 @@ impl Viewer {
 
     /// The next message, acknowledged but not applied.
     pub async fn receive(&mut self) -> anyhow::Result<ServerMessage> {
-        let frame = loop {
+        let frame = self.frame().await?;
+        self.acknowledge(frame).await
+    }
+
+    /// `None` if none has come by then.
+    pub(crate) async fn receive_until(
+        &mut self,
+        deadline: std::time::Instant,
+    ) -> anyhow::Result<Option<ServerMessage>> {
+        match tokio::time::timeout_at(deadline.into(), self.frame()).await {
+            Ok(frame) => self.acknowledge(frame?).await.map(Some),
+            Err(_) => Ok(None),
+        }
+    }
+
+    async fn frame(&mut self) -> anyhow::Result<bytes::Bytes> {
+        loop {
             match self.socket.next().await.context("the server hung up")?? {
-                Message::Binary(frame) => break frame,
+                Message::Binary(frame) => return Ok(frame),
                 Message::Close(Some(close)) => bail!("the server closed the connection: {}", close.reason),
                 _ => {}
             }
-        };
+        }
+    }
+
+    async fn acknowledge(&mut self, frame: bytes::Bytes) -> anyhow::Result<ServerMessage> {
         let header = match frame.len() {
             ..126 => 2,
             126..65_536 => 4,

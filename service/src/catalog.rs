@@ -10,6 +10,7 @@ use dashmap::DashMap;
 use serde_json::{Value, json};
 
 use crate::access::{Denied, Grant, Scope};
+use crate::cluster::Cluster;
 use crate::dataset::Dataset;
 use crate::limits::Limits;
 use crate::metrics::Metrics;
@@ -44,6 +45,8 @@ pub(crate) struct Catalog {
     damaged: DashMap<String, Arc<StoreError>>,
     /// `None` if nothing is stored.
     store: Option<Arc<Store>>,
+    /// With one, changes go there instead.
+    pub(crate) cluster: Option<Arc<Cluster>>,
     /// Part of a spec, for the first plot of each dataset that it suits.
     pub(crate) wishes: Value,
     /// The session that the app opens with, if not a dataset.
@@ -63,6 +66,7 @@ impl Catalog {
             damaged: DashMap::new(),
             sessions: Sessions::new(store.clone(), sessions),
             store,
+            cluster: None,
             wishes: json!({}),
             home: None,
             cache: TileCache::new(cache_bytes),
@@ -122,24 +126,60 @@ impl Catalog {
             self.drop_unborn();
             (!is_full()).then_some(()).ok_or(CatalogError::TooMany(self.limits.max_datasets))?;
         }
-        let new = || Arc::new(Dataset::live(name.to_owned(), Journal::new(self.store.clone(), name), false));
-        let dataset = Arc::clone(&self.datasets.entry(name.to_owned()).or_insert_with(new));
-        if dataset.is_live() { Ok(dataset) } else { Err(CatalogError::FromFile(name.to_owned())) }
+        Some(self.find_or_make(name))
+            .filter(|dataset| dataset.is_live())
+            .ok_or_else(|| CatalogError::FromFile(name.to_owned()))
+    }
+
+    pub(crate) fn find_or_make(&self, name: &str) -> Arc<Dataset> {
+        let journal = || {
+            self.cluster
+                .as_ref()
+                .map_or_else(|| Journal::new(self.store.clone(), name), |cluster| Journal::in_log(cluster.log(name)))
+        };
+        Arc::clone(
+            &self
+                .datasets
+                .entry(name.to_owned())
+                .or_insert_with(|| Arc::new(Dataset::live(name.to_owned(), journal(), false))),
+        )
+    }
+
+    /// Makes a change to a dataset, again and again while `attempt` says that another server has overtaken it.
+    pub(crate) fn insist<T>(&self, name: &str, mut attempt: impl FnMut() -> (T, bool)) -> T {
+        match &self.cluster {
+            Some(cluster) => cluster.insist(name, attempt),
+            None => attempt().0,
+        }
+    }
+
+    pub(crate) fn remove(
+        &self,
+        dataset: &Arc<Dataset>,
+        unstore: impl FnOnce() -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        dataset.delete(unstore)?;
+        self.datasets.remove_if(&dataset.name, |_, listed| Arc::ptr_eq(listed, dataset));
+        Ok(())
     }
 
     /// Blocks on the disk. A dataset from a file is only no longer served.
     pub(crate) fn delete(&self, name: &str, grant: &Grant) -> Result<(), CatalogError> {
         grant.dataset(Scope::Admin, name)?;
-        let unstore = || self.store.as_ref().map_or(Ok(()), |store| store.delete_dataset(name));
+        let unstore = || match &self.cluster {
+            Some(cluster) => cluster.delete_dataset(name),
+            None => self.store.as_ref().map_or(Ok(()), |store| store.delete_dataset(name)),
+        };
         if self.damaged.contains_key(name) {
             unstore()?;
             self.damaged.remove(name);
             return Ok(());
         }
-        let dataset = self.dataset(name, grant)?;
-        dataset.delete(unstore)?;
-        self.datasets.remove_if(name, |_, listed| Arc::ptr_eq(listed, &dataset));
-        Ok(())
+        self.insist(name, || {
+            let outcome = self.dataset(name, grant).and_then(|dataset| Ok(self.remove(&dataset, unstore)?));
+            let is_overtaken = matches!(outcome, Err(CatalogError::Storage(StoreError::Overtaken)));
+            (outcome, is_overtaken)
+        })
     }
 
     /// In order of name.

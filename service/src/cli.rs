@@ -65,11 +65,23 @@ pub(crate) struct ServeArguments {
     #[arg(long, env = "COVERPLOT_EPHEMERAL", value_parser = FalseyValueParser::new())]
     pub(crate) ephemeral: bool,
     #[command(flatten)]
+    pub(crate) cluster: NatsArguments,
+    #[command(flatten)]
     pub(crate) reading: ReadArguments,
     #[command(flatten)]
     pub(crate) plot: PlotArguments,
     #[command(flatten)]
     pub(crate) server: ServerArguments,
+}
+
+#[derive(Args, Default)]
+pub(crate) struct NatsArguments {
+    /// Share rows and sessions with other servers through NATS JetStream, instead of storing them here; comma-separated
+    #[arg(long, env = "COVERPLOT_NATS", hide_env_values = true, value_name = "URL", value_delimiter = ',')]
+    pub(crate) nats: Vec<String>,
+    /// The copies that NATS keeps, if this server is the first; by default 3 in a cluster and otherwise 1
+    #[arg(long, env = "COVERPLOT_NATS_REPLICAS", value_name = "N")]
+    pub(crate) nats_replicas: Option<usize>,
 }
 
 #[derive(Args)]

@@ -10,16 +10,15 @@ use serde_json::Value;
 
 use crate::bell::Bell;
 use crate::catalog::CatalogError;
-use crate::ingest::Queue;
+use crate::ingest::{Cadence, Queue};
 use crate::source::Indexes;
 
 pub(crate) struct Dataset {
     pub(crate) name: String,
-    /// Tells these rows from those of any other dataset that has had the name.
-    pub(crate) id: u64,
     /// Rung when a version is published, and at deletion.
     pub(crate) bell: Bell,
     pub(crate) queue: Queue,
+    pub(crate) cadence: Cadence,
     /// `None` for a file. The journal itself goes at deletion. It is locked while the disk is written.
     journal: Option<Mutex<Option<Journal>>>,
     state: Mutex<State>,
@@ -27,6 +26,7 @@ pub(crate) struct Dataset {
 }
 
 struct State {
+    id: u64,
     exists: bool,
     /// Everything that has been acknowledged.
     latest: Arc<Table>,
@@ -38,26 +38,32 @@ struct State {
 impl Dataset {
     pub(crate) fn fixed(name: String, table: Table) -> Dataset {
         let table = Arc::new(table);
+        let id = RandomState::new().hash_one(&name);
         Dataset {
-            id: RandomState::new().hash_one(&name),
             name,
             bell: Bell::default(),
             queue: Queue::default(),
+            cadence: Cadence::default(),
             journal: None,
-            state: Mutex::new(State { exists: true, latest: table.clone(), published: table, retain: Value::Null }),
-            indexes: Indexes::new(false),
+            state: Mutex::new(State { id, exists: true, latest: table.clone(), published: table, retain: Value::Null }),
+            indexes: Indexes::new(false, None),
         }
     }
 
     pub(crate) fn live(name: String, journal: Journal, exists: bool) -> Dataset {
         let (table, retain) = (journal.table().clone(), journal.retention().describe().clone());
+        let (id, folder) = (journal.id(), journal.index_folder());
         Dataset {
-            id: journal.id(),
             journal: Some(Mutex::new(Some(journal))),
-            state: Mutex::new(State { exists, latest: table.clone(), published: table, retain }),
-            indexes: Indexes::new(true),
+            state: Mutex::new(State { id, exists, latest: table.clone(), published: table, retain }),
+            indexes: Indexes::new(true, folder),
             ..Dataset::fixed(name, Table::default())
         }
+    }
+
+    /// Tells these rows from those of any other dataset that has had the name.
+    pub(crate) fn id(&self) -> u64 {
+        self.state.lock().id
     }
 
     pub(crate) fn is_live(&self) -> bool {
@@ -89,7 +95,7 @@ impl Dataset {
         let journal = journal.as_mut().ok_or_else(|| CatalogError::Deleted(self.name.clone()))?;
         let (result, succeeded) = change(journal);
         let mut state = self.state.lock();
-        state.exists |= succeeded;
+        (state.id, state.exists) = (journal.id(), state.exists || succeeded);
         (state.latest, state.retain) = (journal.table().clone(), journal.retention().describe().clone());
         Ok(result)
     }
@@ -112,10 +118,11 @@ impl Dataset {
     /// `unstore` removes what is on disk, while no append can come between.
     pub(crate) fn delete(&self, unstore: impl FnOnce() -> Result<(), StoreError>) -> Result<(), StoreError> {
         let mut journal = self.journal.as_ref().map(Mutex::lock);
-        if let Some(journal) = journal.as_deref_mut().filter(|_| self.exists()) {
-            // First, because a deletion that reports a failure may still take effect at the next start.
-            *journal = None;
-            unstore()?;
+        if let Some(journal) = journal.as_deref_mut() {
+            // A deletion on disk that reports a failure may still take effect at the next start.
+            let (taken, outcome) = (journal.take(), unstore());
+            *journal = taken.filter(|_| matches!(outcome, Err(StoreError::Overtaken | StoreError::Remote(_))));
+            outcome?;
         }
         self.state.lock().exists = false;
         self.bell.ring();
@@ -125,7 +132,9 @@ impl Dataset {
     /// Applies retention by age, and lets go of idle indexes and of dropped rows that indexes refer to.
     pub(crate) fn keep_up(&self, now: f64) {
         drop(self.write(|journal| (journal.expire(now), false)));
-        self.publish();
+        if !self.cadence.is_waiting() {
+            self.publish();
+        }
         let table = self.state.lock().published.clone();
         tracing::warn_span!("upkeep", dataset = self.name).in_scope(|| self.indexes.keep_up(&table));
     }

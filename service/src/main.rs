@@ -4,6 +4,7 @@ mod access;
 mod bell;
 mod catalog;
 mod cli;
+mod cluster;
 mod commands;
 mod dataset;
 mod defaults;

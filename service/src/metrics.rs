@@ -65,6 +65,13 @@ pub(crate) fn render(catalog: &Catalog, budget: &Budget, grant: &Grant) -> Strin
     };
     let rows = catalog.datasets_for(grant).map(|dataset| (label(&dataset.name), dataset.table().rows().len()));
     family("coverplot_dataset_rows", "Rows held.", rows.collect());
+    if let Some(cluster) = &catalog.cluster {
+        family(
+            "coverplot_nats_connected",
+            "Whether NATS is reached.",
+            vec![(String::new(), cluster.is_connected().into())],
+        );
+    }
     if let Some(memory::Resident { own, mapped }) = memory::resident() {
         family("process_resident_memory_bytes", "Resident memory.", vec![(String::new(), (own + mapped) as u64)]);
         family("coverplot_memory_bytes", "Memory that counts against the limit.", vec![(String::new(), own as u64)]);

@@ -33,6 +33,9 @@ pub(crate) fn tick(catalog: &Catalog, now: f64) {
     catalog.datasets().iter().for_each(|dataset| dataset.keep_up(now));
     catalog.drop_unborn();
     catalog.cache.sweep();
-    catalog.sessions.save_changed();
+    match &catalog.cluster {
+        Some(cluster) => cluster.alarm.notify_one(),
+        None => catalog.sessions.save_changed(),
+    }
     catalog.sessions.expire(Instant::now());
 }

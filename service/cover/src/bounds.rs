@@ -2,7 +2,8 @@
 
 use coverplot_protocol::scale::Span;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 pub(crate) struct Bounds {
     pub(crate) low: [f64; 2],
     pub(crate) high: [f64; 2],

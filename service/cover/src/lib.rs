@@ -20,5 +20,5 @@ pub use crate::cache::{CacheStats, TileCache};
 pub use crate::derived::{Coder, Codes, Derived, IndexError, Mask, Recent, Sieve, bin_counts, value_counts};
 pub use crate::lines::{Joining, Lines, LiveLines, PickedLine, pick_line};
 pub use crate::plane::{Axis, Plane};
-pub use crate::points::{Cover, Encoded, LiveCover, Patched, Picked, Tile, pick, pick_in_panel, pick_marker};
+pub use crate::points::{Archive, Cover, Encoded, LiveCover, Patched, Picked, Tile, pick, pick_in_panel, pick_marker};
 pub use crate::records::{Computed, Edition, EncodedRecords, Part, Recipe, Tiler, hash};

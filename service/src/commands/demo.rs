@@ -25,7 +25,7 @@ pub(crate) fn run(arguments: &DemoArguments) -> anyhow::Result<()> {
     catalog.wishes =
         json!({"dataset": live.name, "mark": "line", "x": {"window": "1m"}, "series": {"field": "sensor"}});
     let live = catalog.insert(live);
-    launch::launch(listener, catalog, &arguments.server, |catalog, budget| {
+    launch::launch(listener, catalog, (&arguments.server, &Default::default()), |catalog, budget| {
         drop(tokio::spawn(feed.run(catalog, live, budget)))
     })
 }

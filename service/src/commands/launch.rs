@@ -13,7 +13,8 @@ use coverplot_table::memory;
 use super::progress;
 use crate::access::{Grant, Secret};
 use crate::catalog::Catalog;
-use crate::cli::ServerArguments;
+use crate::cli::{NatsArguments, ServerArguments};
+use crate::cluster::Cluster;
 use crate::dataset::Dataset;
 use crate::ingest::Budget;
 use crate::source::Source;
@@ -24,7 +25,7 @@ pub(super) struct Listener {
     socket: TcpListener,
     secret: Option<Secret>,
     /// In bytes. The cache and the ingest buffer each get at most a quarter of the memory.
-    memory: usize,
+    pub(super) memory: usize,
     pub(super) cache: usize,
 }
 
@@ -50,15 +51,20 @@ pub(super) fn bind(arguments: &ServerArguments) -> anyhow::Result<Listener> {
 pub(super) fn launch(
     Listener { socket: listener, secret, memory, .. }: Listener,
     mut catalog: Catalog,
-    arguments: &ServerArguments,
+    (arguments, nats): (&ServerArguments, &NatsArguments),
     feed: impl FnOnce(Arc<Catalog>, Budget),
 ) -> anyhow::Result<()> {
     (catalog.limits, catalog.sessions.limits) = (arguments.limits, arguments.limits);
     memory::set_limit(memory);
+    let runtime = tokio::runtime::Runtime::new()?;
+    catalog.cluster = (!nats.nats.is_empty()).then(|| runtime.block_on(Cluster::connect(nats))).transpose()?;
+    catalog.sessions.cluster = catalog.cluster.clone();
     let (catalog, budget) =
         (Arc::new(catalog), Budget::new(arguments.ingest_buffer.min(memory / 4), arguments.limits.max_body));
+    if let Some(cluster) = &catalog.cluster {
+        progress::with_spinner("catching up with NATS".to_owned(), || runtime.block_on(cluster.follow(&catalog)))?;
+    }
     catalog.datasets().iter().for_each(|dataset| prepare(&catalog, dataset));
-    let runtime = tokio::runtime::Runtime::new()?;
     let served = runtime.block_on(async {
         listener.set_nonblocking(true)?;
         let listener = tokio::net::TcpListener::from_std(listener)?;
@@ -76,7 +82,9 @@ pub(super) fn launch(
         http::run(listener, catalog.clone(), budget, (arguments.allow_origin.clone(), secret), interrupted).await;
         Ok::<_, std::io::Error>(())
     });
-    catalog.sessions.save_changed();
+    if catalog.cluster.as_ref().is_none_or(|cluster| cluster.is_connected()) {
+        catalog.sessions.save_changed();
+    }
     // An index that is still being built has no viewer left to wait for it.
     runtime.shutdown_background();
     served.context("the server stopped")

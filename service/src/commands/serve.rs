@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
 use coverplot_store::{Journal, RealDisk, Store};
-use coverplot_table::Parts;
+use coverplot_table::{Parts, memory};
 use serde_json::json;
 
 use super::{launch, progress, stdin, wishes};
@@ -20,7 +20,13 @@ pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
     let (options, listener) = (arguments.reading.options()?, launch::bind(&arguments.server)?);
     let folder = &arguments.data_dir;
     let open = || progress::with_spinner(format!("reading {}", folder.display()), || Store::open(folder, RealDisk));
-    let mut catalog = Catalog::new(listener.cache, (!arguments.ephemeral).then(open).transpose()?);
+    // The limit holds for the pages of stored rows as they are checked, but not for the files that the operator names.
+    memory::set_limit(listener.memory);
+    let stored = (!arguments.ephemeral && arguments.cluster.nats.is_empty()).then(open).transpose()?;
+    let mut catalog = Catalog::new(listener.cache, stored);
+    if !arguments.files.is_empty() {
+        memory::set_limit(usize::MAX);
+    }
 
     // The flags apply to the datasets that have their columns. If files are given, one must.
     let (mut refusals, mut piped) = (Vec::new(), None);
@@ -45,7 +51,7 @@ pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
         bail!(refusals.join("\n"));
     }
     catalog.wishes = wishes;
-    launch::launch(listener, catalog, &arguments.server, |catalog, budget| {
+    launch::launch(listener, catalog, (&arguments.server, &arguments.cluster), |catalog, budget| {
         if let Some(dataset) = piped {
             stdin::follow(catalog, dataset, budget, arguments.reading.pairs());
         }

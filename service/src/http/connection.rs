@@ -1,5 +1,6 @@
 //! Joins a [`Viewer`] to a socket, a clock and the thread pool.
 
+use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,12 +9,12 @@ use coverplot_protocol::codec::MAX_CLIENT_FRAME;
 use coverplot_protocol::message::PlotId;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, SinkExt, StreamExt};
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, timeout};
 use tokio_tungstenite::WebSocketStream;
-use tokio_tungstenite::tungstenite::protocol::frame::CloseFrame;
-use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
+use tokio_tungstenite::tungstenite::protocol::frame::coding::{CloseCode, Data, OpCode};
+use tokio_tungstenite::tungstenite::protocol::frame::{CloseFrame, FrameHeader};
 use tokio_tungstenite::tungstenite::{Error, Message};
 use tokio_util::sync::CancellationToken;
 
@@ -29,6 +30,9 @@ const PATIENCE: Duration = Duration::from_secs(75);
 /// How many waiting frames are read before work starts, so that only the newest view is served.
 const BURST: usize = 64;
 
+/// Small messages are gathered into writes of about this size.
+const WRITE_BYTES: usize = 64 << 10;
+
 pub(super) async fn serve<S>(
     socket: WebSocketStream<S>,
     catalog: Arc<Catalog>,
@@ -40,18 +44,29 @@ pub(super) async fn serve<S>(
     // Enough queued that the pool stays busy while results travel back.
     let viewer = Viewer::new(catalog.clone(), 4 * rayon::current_num_threads()).limited_to(grant.clone());
     catalog.metrics.viewers_connected.add(1);
-    let mut connection = Connection { socket, viewer, catalog, jobs: FuturesUnordered::new(), heard: Instant::now() };
+    let mut connection = Connection {
+        socket,
+        viewer,
+        catalog,
+        jobs: FuturesUnordered::new(),
+        heard: Instant::now(),
+        unsent: Cursor::default(),
+    };
     tracing::debug!("connected");
     let ending = tokio::select! {
         ending = connection.exchange() => ending,
         frame = upgrade::expiry(&grant) => Ok(frame),
         () = stopping.cancelled() => Ok(upgrade::goodbye()),
     };
-    let Connection { socket, catalog, viewer, .. } = connection;
+    let Connection { mut socket, catalog, viewer, mut unsent, .. } = connection;
     drop(viewer);
     catalog.metrics.viewers_gone.add(1);
     match ending {
-        Ok(frame) => upgrade::close(socket, frame).await,
+        Ok(frame) => {
+            if let Ok(Ok(())) = timeout(Duration::from_secs(1), socket.get_mut().write_all_buf(&mut unsent)).await {
+                upgrade::close(socket, frame).await
+            }
+        }
         Err(error) => tracing::debug!("disconnected: {error}"),
     }
 }
@@ -62,6 +77,8 @@ struct Connection<S> {
     catalog: Arc<Catalog>,
     jobs: FuturesUnordered<oneshot::Receiver<(PlotId, Outcome)>>,
     heard: Instant,
+    /// What is left of a write, which must be finished before the socket is closed.
+    unsent: Cursor<Vec<u8>>,
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
@@ -143,14 +160,27 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         if may_block { drop(tokio::task::spawn_blocking(work)) } else { rayon::spawn(work) }
     }
 
+    /// Messages go straight to the stream. tungstenite would copy each into a buffer that it never shrinks, so a viewer
+    /// would cost as much as its largest tile for as long as it stayed.
     async fn transmit(&mut self, ping: bool) -> Result<(), Error> {
         if ping {
             self.socket.feed(Message::Ping(Default::default())).await?;
         }
-        while let Some(frame) = self.viewer.poll_frame() {
-            self.socket.feed(Message::binary(frame)).await?;
+        self.socket.flush().await?;
+        loop {
+            let mut bytes = Vec::new();
+            while let Some(message) = (bytes.len() < WRITE_BYTES).then(|| self.viewer.poll_frame()).flatten() {
+                FrameHeader { opcode: OpCode::Data(Data::Binary), ..FrameHeader::default() }
+                    .format(message.len() as u64, &mut bytes)?;
+                bytes.extend(message);
+            }
+            if bytes.is_empty() {
+                return Ok(());
+            }
+            self.unsent = Cursor::new(bytes);
+            self.socket.get_mut().write_all_buf(&mut self.unsent).await?;
+            self.unsent = Cursor::default();
         }
-        self.socket.flush().await
     }
 }
 

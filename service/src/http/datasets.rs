@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use coverplot_store::Retention;
+use coverplot_store::{Retention, StoreError};
 use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 
@@ -61,13 +61,16 @@ pub(super) async fn configure(
     let dataset = server.catalog.writable(&name, &grant)?;
     let configure = move || {
         retention.check(&dataset.table())?;
-        dataset
-            .write(|journal| {
-                let result = journal.configure(retention, upkeep::epoch_millis());
+        let attempt = || {
+            let outcome = dataset.write(|journal| {
+                let result = journal.configure(retention.clone(), upkeep::epoch_millis());
                 let succeeded = result.is_ok();
                 (result, succeeded)
-            })?
-            .map_err(CatalogError::from)?;
+            });
+            let is_overtaken = matches!(outcome, Ok(Err(StoreError::Overtaken)));
+            (outcome, is_overtaken)
+        };
+        server.catalog.insist(&name, attempt)?.map_err(CatalogError::from)?;
         ingest::publish_soon(&dataset);
         Ok::<_, Problem>(summary(&dataset))
     };

@@ -69,6 +69,16 @@ pub(super) async fn check(State(server): State<Server>, mut request: Request, ne
         }
         None => match grant(&server, request.headers()) {
             Ok(grant) => {
+                let path = request.uri().path();
+                // An append catches up for itself, and only if it has to.
+                if let Some(cluster) = server
+                    .catalog
+                    .cluster
+                    .as_ref()
+                    .filter(|_| !["/rows", "/write", "/metrics"].iter().any(|end| path.ends_with(end)))
+                {
+                    cluster.catch_up().await;
+                }
                 request.extensions_mut().insert(Arc::new(grant));
                 next.run(request).await
             }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use axum::extract::{Request, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use coverplot_protocol::codec::{MAX_CLIENT_FRAME, MAX_SERVER_FRAME};
+use coverplot_protocol::codec::MAX_CLIENT_FRAME;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio_tungstenite::WebSocketStream;
@@ -77,7 +77,7 @@ fn accept<F: Future<Output = ()> + Send + 'static>(
     let limits = WebSocketConfig::default()
         .read_buffer_size(read_buffer)
         .write_buffer_size(32 << 10)
-        .max_write_buffer_size(2 * MAX_SERVER_FRAME)
+        .max_write_buffer_size(1 << 20)
         .max_message_size(Some(largest_message))
         .max_frame_size(Some(largest_message));
     let offered = extract::text(request.headers(), "sec-websocket-protocol").unwrap_or_default();

@@ -4,29 +4,27 @@
 //! during one sync is committed together by the next.
 
 mod budget;
+mod cadence;
 pub(crate) mod isolate;
 mod pipe;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use arrow_array::RecordBatch;
 use bytes::Bytes;
-use coverplot_store::{AppendError, Entry, Key, Receipt};
+use coverplot_store::{AppendError, Entry, Key, Receipt, StoreError};
 use coverplot_table::{Format, Options, ParseError, Table, is_opaque, is_packed, memory, unpack};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 pub(crate) use self::budget::{Budget, Room};
+pub(crate) use self::cadence::{Cadence, publish_soon};
 pub(crate) use self::pipe::{BODY_BYTES, Body, Pipe, arrow_bodies};
 use crate::catalog::{Catalog, CatalogError};
 use crate::dataset::Dataset;
 use crate::upkeep;
 
-/// Viewers hear of new rows at most this often. Sooner than a screen could show it would only
-/// multiply the patches.
-const PUBLISH_INTERVAL: Duration = Duration::from_millis(25);
 const MAX_KEY_BYTES: usize = 255;
 
 #[derive(Debug, thiserror::Error)]
@@ -57,7 +55,6 @@ pub(crate) struct Queue {
     waiting: Mutex<Vec<(Entry, Sender)>>,
     committing: Mutex<()>,
     has_committer: AtomicBool,
-    publishing: AtomicBool,
 }
 
 /// Where an append's answer goes, and the room that it holds until then.
@@ -157,10 +154,15 @@ fn commit_waiting(catalog: &Catalog, dataset: &Arc<Dataset>) {
     }
     let _span = tracing::debug_span!("commit", dataset = dataset.name, batches = waiting.len()).entered();
     let (entries, senders): (Vec<_>, Vec<_>) = waiting.into_iter().unzip();
-    let answers = dataset.write(|journal| {
-        let answers = journal.commit(entries, upkeep::epoch_millis());
-        let succeeded = answers.iter().any(Result::is_ok);
-        (answers, succeeded)
+    let answers = catalog.insist(&dataset.name, || {
+        let answers = dataset.write(|journal| {
+            let answers = journal.commit(entries.clone(), upkeep::epoch_millis());
+            let succeeded = answers.iter().any(Result::is_ok);
+            (answers, succeeded)
+        });
+        let is_overtaken = |answer: &Result<_, _>| matches!(answer, Err(AppendError::Storage(error)) if matches!(**error, StoreError::Overtaken));
+        let is_overtaken = answers.iter().flatten().any(is_overtaken);
+        (answers, is_overtaken)
     });
     catalog.metrics.commits.add(1);
     let mut answers = answers.unwrap_or_default().into_iter();
@@ -180,17 +182,4 @@ fn commit_waiting(catalog: &Catalog, dataset: &Arc<Dataset>) {
         drop(sender.send(answer));
     }
     publish_soon(dataset);
-}
-
-/// Tells viewers at once, unless they have just been told; then when the interval is over.
-pub(crate) fn publish_soon(dataset: &Arc<Dataset>) {
-    if dataset.has_unpublished() && !dataset.queue.publishing.swap(true, Ordering::SeqCst) {
-        dataset.publish();
-        let dataset = dataset.clone();
-        tokio::spawn(async move {
-            tokio::time::sleep(PUBLISH_INTERVAL).await;
-            dataset.queue.publishing.store(false, Ordering::SeqCst);
-            publish_soon(&dataset);
-        });
-    }
 }

@@ -59,7 +59,7 @@ pub(super) fn visible(document: &Value, grant: &Grant) -> Value {
 }
 
 /// Checks a document, and gives it without `version`, which only the server sets.
-fn validate(document: &Value) -> Result<Value, Invalid> {
+pub(super) fn validate(document: &Value) -> Result<Value, Invalid> {
     let session = Object::root("a session", document, &["title", "plots", "version"])?;
     let none = Map::new();
     let plots = session.read("plots", "an object of specs by id", Value::as_object)?.unwrap_or(&none);

@@ -6,6 +6,7 @@
 mod document;
 mod links;
 mod session;
+mod shared;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -22,7 +23,9 @@ use tokio::sync::Notify;
 use self::document::Change;
 pub(crate) use self::session::Member;
 use self::session::Session;
+pub(crate) use self::shared::Shared;
 use crate::access::{Denied, Grant, Scope};
+use crate::cluster::Cluster;
 use crate::limits::Limits;
 use crate::name;
 
@@ -49,14 +52,16 @@ pub(crate) struct Sessions {
     all: DashMap<String, Arc<Session>>,
     pub(crate) limits: Limits,
     store: Option<Arc<Store>>,
+    pub(crate) cluster: Option<Arc<Cluster>>,
     /// Held while the disk is written, so that what is stored last is newest. Gestures do not wait for it.
     saving: Mutex<()>,
 }
 
 impl Sessions {
     pub(crate) fn new(store: Option<Arc<Store>>, stored: Vec<(String, Value)>) -> Sessions {
-        let all = stored.into_iter().map(|(name, document)| (name, Arc::new(Session::new(Some(document))))).collect();
-        Sessions { all, limits: Limits::default(), store, saving: Mutex::new(()) }
+        let all =
+            stored.into_iter().map(|(name, document)| (name, Arc::new(Session::new(Some(document), None)))).collect();
+        Sessions { all, limits: Limits::default(), store, cluster: None, saving: Mutex::new(()) }
     }
 
     pub(crate) fn join(
@@ -129,7 +134,9 @@ impl Sessions {
         let _saving = self.saving.lock();
         self.get(name, grant)?;
         let session = self.find_or_make(name)?;
-        if session.state().saved.is_some() {
+        if let Some(cluster) = &self.cluster {
+            return shared::store(cluster, (name, &session), Some(&|_| Ok(None)));
+        } else if session.state().saved.is_some() {
             self.save(name, None)?;
         }
         let mut state = session.state();
@@ -144,6 +151,22 @@ impl Sessions {
     pub(crate) fn save_changed(&self) {
         let _saving = self.saving.lock();
         for (name, session) in self.entries() {
+            if let Some(cluster) = &self.cluster {
+                // An idle session that is not saved goes from the store too. Every server that has members says so.
+                let is_idle = |state: &session::State| {
+                    state.saved.is_none()
+                        && state.document.is_some()
+                        && state.members.is_empty()
+                        && state.active.elapsed() > IDLE - IDLE / 24
+                };
+                let forget = |state: &session::State| Ok(state.document.clone().filter(|_| !is_idle(state)));
+                let is_idle = is_idle(&session.state());
+                if let Err(error) = shared::store(cluster, (&name, &session), is_idle.then_some(&forget as _)) {
+                    cluster.alarm.notify_one();
+                    return tracing::warn!(session = name, "not shared yet: {error}");
+                }
+                continue;
+            }
             let state = session.state();
             let Some(document) = state.saved.filter(|saved| *saved != state.version).and_then(|_| state.versioned())
             else {
@@ -173,6 +196,10 @@ impl Sessions {
         let _saving = self.saving.lock();
         let session = self.find_or_make(name)?;
         self.check_room(&session)?;
+        if let Some(cluster) = &self.cluster {
+            shared::store(cluster, (name, &session), Some(&|state| change(state).map(Some)))?;
+            return self.get(name, grant);
+        }
         let state = session.state();
         let (stored, stored_version) = (change(&state)?, state.version + 1);
         drop(state);
@@ -201,7 +228,11 @@ impl Sessions {
 
     fn find_or_make(&self, name: &str) -> Result<Arc<Session>, Invalid> {
         name::check("session", name).map_err(Invalid)?;
-        Ok(self.all.entry(name.to_owned()).or_insert_with(|| Arc::new(Session::new(None))).clone())
+        Ok(self
+            .all
+            .entry(name.to_owned())
+            .or_insert_with(|| Arc::new(Session::new(None, self.cluster.as_ref().map(|cluster| cluster.alarm.clone()))))
+            .clone())
     }
 
     fn entries(&self) -> Vec<(String, Arc<Session>)> {

@@ -9,6 +9,7 @@ use parking_lot::{Mutex, MutexGuard};
 use serde_json::Value;
 use tokio::sync::Notify;
 
+use super::shared::Standing;
 use super::{SessionError, document};
 use crate::access::Grant;
 use crate::bell::Bell;
@@ -17,10 +18,14 @@ use crate::bell::Bell;
 /// people drag at once would see the view jump between them.
 pub(super) const GRIP: Duration = Duration::from_millis(300);
 /// More would hide the plot.
-const MOST_CURSORS: usize = 32;
+pub(super) const MOST_CURSORS: usize = 32;
+/// Stands for a member of another server.
+pub(super) const ELSEWHERE: u32 = u32::MAX;
 
 pub(crate) struct Session {
     pub(super) bell: Bell,
+    /// Notified of members' edits, if other servers must have them.
+    sharer: Option<Arc<Notify>>,
     state: Mutex<State>,
 }
 
@@ -34,12 +39,18 @@ pub(super) struct State {
     pub(super) saved: Option<u64>,
     /// When it last changed or lost a member.
     pub(super) active: Instant,
-    members: BTreeMap<u32, (String, Option<Spot>)>,
+    /// Counts changes to the document. The version does not, as another server's change can take that of one made here.
+    changes: u64,
+    pub(super) standing: Option<Standing>,
+    pub(super) members: BTreeMap<u32, (String, Option<Spot>)>,
+    /// By server: its members' cursors, and when it last told of them.
+    pub(super) visitors: BTreeMap<u64, (Vec<Cursor>, Instant)>,
     joined: u32,
-    /// Counts changes to the cursors.
-    pointed: u64,
+    /// Count changes to any cursors, and to those of members here.
+    pub(super) pointed: u64,
+    pub(super) moves: u64,
     /// By plot: who moved it last by hand, and when.
-    grips: HashMap<String, (u32, Instant)>,
+    pub(super) grips: HashMap<String, (u32, Instant)>,
 }
 
 /// One connection's place in a session. Dropping it leaves.
@@ -50,7 +61,7 @@ pub(crate) struct Member {
 }
 
 impl Session {
-    pub(super) fn new(stored: Option<Value>) -> Session {
+    pub(super) fn new(stored: Option<Value>, sharer: Option<Arc<Notify>>) -> Session {
         let mut state = State {
             document: None,
             version: 0,
@@ -58,6 +69,10 @@ impl Session {
             saved: None,
             active: Instant::now(),
             members: BTreeMap::new(),
+            changes: 0,
+            standing: sharer.as_ref().map(|_| Standing::default()),
+            visitors: BTreeMap::new(),
+            moves: 0,
             joined: 0,
             pointed: 0,
             grips: HashMap::new(),
@@ -65,7 +80,7 @@ impl Session {
         let version = stored.as_ref().and_then(|stored| stored["version"].as_u64());
         state.set(stored, version.unwrap_or(0));
         state.saved = version;
-        Session { bell: Bell::default(), state: Mutex::new(state) }
+        Session { bell: Bell::default(), sharer, state: Mutex::new(state) }
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
@@ -87,8 +102,15 @@ impl Session {
 impl State {
     pub(super) fn set(&mut self, document: Option<Value>, version: u64) {
         (self.document, self.version, self.active) = (document, version, Instant::now());
+        self.changes += 1;
         self.text =
             self.versioned().unwrap_or_else(|| document::with_version(&document::empty(), version)).to_string().into();
+    }
+
+    pub(super) fn own_cursors(&self) -> impl Iterator<Item = Cursor> {
+        self.members
+            .iter()
+            .filter_map(|(&member, (user, at))| Some(Cursor { member, at: at.clone()?, user: user.clone() }))
     }
 
     pub(super) fn versioned(&self) -> Option<Value> {
@@ -125,19 +147,22 @@ impl Member {
         let next = change(state.document.as_ref())?;
         state.grips.extend(gesture.map(|now| (plot.to_owned(), (self.number, now))));
         if state.document.as_ref() != Some(&next) {
-            let version = state.version + 1;
+            let State { standing, document, version, .. } = &mut *state;
+            standing.iter_mut().for_each(|standing| standing.note(document.as_ref(), &next));
+            let version = *version + 1;
             state.set(Some(next), version);
             drop(state);
+            self.session.sharer.iter().for_each(|sharer| sharer.notify_one());
             self.session.bell.ring();
         }
         Ok(true)
     }
 
-    pub(crate) fn version(&self) -> u64 {
-        self.session.state().version
+    pub(crate) fn changes(&self) -> u64 {
+        self.session.state().changes
     }
 
-    /// As much of it as the member may see, with its version.
+    /// As much of it as the member may see, with the count of changes.
     pub(crate) fn document(&self) -> (u64, String) {
         let state = self.session.state();
         let own = state
@@ -146,7 +171,7 @@ impl Member {
             .filter(|_| !self.grant.sees_every_dataset())
             .map(|whole| document::visible(whole, &self.grant));
         (
-            state.version,
+            state.changes,
             own.map_or_else(|| state.text.to_string(), |own| document::with_version(&own, state.version).to_string()),
         )
     }
@@ -159,13 +184,8 @@ impl Member {
         }
         let is_seen =
             |at: &Spot| state.document.as_ref().is_none_or(|whole| self.grant.spec(&whole["plots"][&at.plot]).is_ok());
-        let others = state
-            .members
-            .iter()
-            .filter(|(number, (_, at))| **number != self.number && at.as_ref().is_some_and(is_seen));
-        let cursors =
-            others.filter_map(|(&member, (user, at))| Some(Cursor { member, at: at.clone()?, user: user.clone() }));
-        Some(cursors.take(MOST_CURSORS).collect())
+        let all = state.own_cursors().chain(state.visitors.values().flat_map(|visitors| visitors.0.iter().cloned()));
+        Some(all.filter(|cursor| cursor.member != self.number && is_seen(&cursor.at)).take(MOST_CURSORS).collect())
     }
 
     fn change_cursor(&self, change: impl FnOnce(&mut BTreeMap<u32, (String, Option<Spot>)>)) {
@@ -175,7 +195,7 @@ impl Member {
         change(&mut state.members);
         state.active = Instant::now();
         if was_pointing || is_pointing(&state) {
-            state.pointed += 1;
+            (state.pointed, state.moves) = (state.pointed + 1, state.moves + 1);
             drop(state);
             self.session.bell.ring();
         }

@@ -1,8 +1,10 @@
 //! The indexes that a dataset keeps.
 
+use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use coverplot_cover::{Axis, Derived, Edition, IndexError, Joining, LiveCover, LiveLines, Plane, Recent};
+use coverplot_cover::{Archive, Axis, Derived, Edition, IndexError, Joining, LiveCover, LiveLines, Plane, Recent};
 use coverplot_protocol::filter::Filter;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::spec::Mapping;
@@ -41,11 +43,14 @@ pub(crate) struct Indexes {
     refined: Recent<(Plan, Filter), Index>,
     /// Held during a build, so that viewers who ask for one index together share it.
     building: Mutex<()>,
+    /// Where trees are kept, if the rows are stored; and the row before which none of them ends.
+    folder: Option<PathBuf>,
+    trimmed: AtomicU64,
 }
 
 impl Indexes {
-    pub(crate) fn new(is_live: bool) -> Indexes {
-        Indexes { derived: Derived::new(is_live), ..Indexes::default() }
+    pub(crate) fn new(is_live: bool, folder: Option<PathBuf>) -> Indexes {
+        Indexes { derived: Derived::new(is_live), folder, ..Indexes::default() }
     }
 
     /// Blocks while the index is made, if it is not resident. It is of this version of the table or a later one.
@@ -71,7 +76,7 @@ impl Indexes {
         let index = match key.0.joining {
             None => {
                 let coders = [0, 1].map(|axis| categorical[axis].then(|| coder(axes[axis].column)));
-                Index::Points(Arc::new(LiveCover::build(table.clone(), axes, coders)?), None)
+                Index::Points(Arc::new(LiveCover::build(table.clone(), axes, coders, self.folder.as_deref())?), None)
             }
             Some([category, series, order]) => {
                 let (category, series, sieve) = (category.map(coder), series.map(coder), self.derived.sieve(&key.1));
@@ -111,6 +116,11 @@ impl Indexes {
             }
         }
         self.derived.trim();
+        if let Some(folder) =
+            self.folder.as_ref().filter(|_| self.trimmed.swap(table.rows().start, Relaxed) != table.rows().start)
+        {
+            Archive::trim(folder, table.rows().start);
+        }
     }
 }
 

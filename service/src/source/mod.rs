@@ -114,10 +114,10 @@ impl Source {
             (Index::Lines(lines), ..) => hash((lines.lineage, recipe.as_ref().map(Recipe::geometry))),
             (_, None, _) => 0,
             (_, Some(Resolved { plan, .. }), None) if layer.filter.is_empty() => {
-                hash((dataset.id, plan.axes[0], plan.axes[1]))
+                hash((dataset.id(), plan.axes[0], plan.axes[1]))
             }
             (_, Some(Resolved { plan, .. }), _) => hash((
-                dataset.id,
+                dataset.id(),
                 plan,
                 layer.filter.to_json().to_string(),
                 vocabulary.lineages,

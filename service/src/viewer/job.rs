@@ -145,6 +145,7 @@ fn open(catalog: &Catalog, request: OpenRequest) -> Result<Option<Box<(Source, S
 fn update(cache: &TileCache, source: &Source, snapshot: Snapshot, tiles: Vec<Behind>) -> Outcome {
     let rows = snapshot.edition().rows();
     let _span = tracing::trace_span!("update", ?rows).entered();
+    let started = std::time::Instant::now();
     let (mut changes, mut bytes) = (Vec::with_capacity(tiles.len()), 0);
     for tile in tiles.into_iter().filter(|tile| tile.rows != rows || tile.lacks_tints) {
         let change = match &snapshot {
@@ -166,5 +167,6 @@ fn update(cache: &TileCache, source: &Source, snapshot: Snapshot, tiles: Vec<Beh
             break;
         }
     }
+    source.dataset.cadence.spend(started.elapsed());
     Outcome::Updated(snapshot, changes)
 }

@@ -15,7 +15,7 @@ struct Seat {
     member: Member,
     /// The serial of the last edit that has been dealt with.
     seen: u32,
-    /// The version and the serial that the client was last told.
+    /// The count of changes and the serial that the client was last told.
     told: Option<(u64, u32)>,
     pointed: u64,
     cursors: Vec<Cursor>,
@@ -72,9 +72,9 @@ impl Seats {
     pub(super) fn news(&mut self) -> Vec<ServerMessage> {
         let mut news = Vec::new();
         for (&id, seat) in &mut self.0 {
-            if seat.told != Some((seat.member.version(), seat.seen)) {
-                let (version, document) = seat.member.document();
-                seat.told = Some((version, seat.seen));
+            if seat.told != Some((seat.member.changes(), seat.seen)) {
+                let (changes, document) = seat.member.document();
+                seat.told = Some((changes, seat.seen));
                 news.push(ServerMessage::Session { seat: id, seen: seat.seen, document });
             }
             if let Some(cursors) = seat.member.cursors(&mut seat.pointed).filter(|cursors| *cursors != seat.cursors) {

@@ -13,6 +13,10 @@ pub enum StoreError {
     Appeared(PathBuf),
     #[error("{} is damaged: {cause}. Nothing has been changed; restore it from a backup", path.display())]
     Damaged { path: PathBuf, cause: String },
+    #[error("other servers kept changing it at the same moment; try again")]
+    Overtaken,
+    #[error("{0}")]
+    Remote(std::sync::Arc<str>),
     #[error("cannot use {}: {cause}", path.display())]
     Io { path: PathBuf, cause: io::Error },
 }

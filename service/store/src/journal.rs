@@ -11,8 +11,9 @@ use crate::error::StoreError;
 use crate::frame::{self, Entry};
 use crate::index::DatasetRecord;
 use crate::keys::{Keys, Used};
-use crate::log::Log;
+use crate::log::{Change, Log, Standing};
 use crate::retention::Retention;
+use crate::segments::Segments;
 use crate::store::Store;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,16 +45,20 @@ pub struct Journal {
     timeless_until: u64,
     keys: Keys,
     /// `None` if nothing is stored.
-    log: Option<Log>,
+    log: Option<Box<dyn Log>>,
 }
 
 impl Journal {
     pub fn new(store: Option<Arc<Store>>, name: &str) -> Journal {
         let id = RandomState::new().hash_one(std::time::SystemTime::now());
-        Journal::with(id, store.map(|store| Log::new(store, name.to_owned(), id)))
+        Journal::with(id, store.map(|store| Box::new(Segments::new(store, name.to_owned(), id)) as _))
     }
 
-    fn with(id: u64, log: Option<Log>) -> Journal {
+    pub fn in_log(log: Box<dyn Log>) -> Journal {
+        Journal { log: Some(log), ..Journal::new(None, "") }
+    }
+
+    fn with(id: u64, log: Option<Box<dyn Log>>) -> Journal {
         Journal {
             id,
             table: Arc::default(),
@@ -66,7 +71,7 @@ impl Journal {
 
     pub(crate) fn recover(store: Arc<Store>, name: String, record: DatasetRecord) -> Result<Journal, StoreError> {
         let index = store.index()?.path().to_owned();
-        let (log, segments) = Log::recover(store, name, record)?;
+        let (log, segments) = Segments::recover(store, name, record)?;
         let record = log.record();
         let mut journal = Journal::with(record.id, None);
         journal.retention = Retention::parse(&record.settings).map_err(|cause| StoreError::damaged(&index, cause))?;
@@ -79,6 +84,7 @@ impl Journal {
             columns.ok_or_else(|| StoreError::damaged(&index, "a dataset's columns cannot be read"))?;
         }
         for (segment, frames) in segments {
+            let append = if log.is_mapped(segment) { Table::append_mapped } else { Table::append };
             for (first_row, entries) in frames {
                 if first_row != table.rows().end {
                     return Err(StoreError::damaged(
@@ -88,13 +94,13 @@ impl Journal {
                 }
                 entries
                     .iter()
-                    .try_for_each(|entry| table.append(&entry.batch))
+                    .try_for_each(|entry| append(&mut table, &entry.batch))
                     .map_err(|cause| StoreError::damaged(&log.path(segment), cause))?;
                 journal.remember(entries, segment);
             }
         }
         table.drop_before(record.first_row);
-        Ok(Journal { table: Arc::new(table), log: Some(log), ..journal })
+        Ok(Journal { table: Arc::new(table), log: Some(Box::new(log)), ..journal })
     }
 
     /// Random, and the same after a restart. A dataset that is deleted and made again has another.
@@ -104,6 +110,10 @@ impl Journal {
 
     pub fn table(&self) -> &Arc<Table> {
         &self.table
+    }
+
+    pub fn index_folder(&self) -> Option<std::path::PathBuf> {
+        self.log.as_ref()?.index_folder()
     }
 
     pub fn retention(&self) -> &Retention {
@@ -142,7 +152,11 @@ impl Journal {
         let outcomes: Vec<_> = entries.into_iter().map(&mut take).collect();
 
         let log = self.log.as_mut().filter(|_| !taken.is_empty());
-        let stored = log.map_or(Ok(0), |log| log.append(self.table.rows().end, &taken)).map_err(Arc::new);
+        let stored = log
+            .map_or(Ok(0), |log| {
+                log.append(Standing { id: self.id, settings: &self.retention.document, table: &self.table }, &taken)
+            })
+            .map_err(Arc::new);
         match stored {
             Ok(segment) => {
                 self.remember(taken, segment);
@@ -159,10 +173,31 @@ impl Journal {
 
     pub fn configure(&mut self, retention: Retention, now: f64) -> Result<(), StoreError> {
         if let Some(log) = &mut self.log {
-            log.configure(&retention.document, self.table.rows().start)?;
+            log.configure(Standing { id: self.id, settings: &retention.document, table: &self.table })?;
         }
         (self.retention, self.timeless_until) = (retention, 0);
         self.expire(now);
+        Ok(())
+    }
+
+    /// Takes in a change that is already in the log.
+    pub fn follow(
+        &mut self,
+        Change { id, settings, kept_from, first_row, entries }: Change,
+        now: f64,
+    ) -> Result<(), AppendError> {
+        let mut table = Table::clone(&self.table);
+        if first_row != table.rows().end {
+            table.skip_to(first_row);
+        }
+        entries.iter().try_for_each(|entry| table.append(&entry.batch))?;
+        if settings != self.retention.document {
+            (self.retention, self.timeless_until) = (Retention::parse(&settings)?, 0);
+        }
+        table.drop_before(kept_from.max(self.retention.first_kept(&table, now, &mut self.timeless_until)));
+        self.id = id;
+        self.remember(entries, 0);
+        self.replace(table);
         Ok(())
     }
 
@@ -181,9 +216,9 @@ impl Journal {
         }
     }
 
-    fn replace(&mut self, table: Table) {
-        if let Some(Err(error)) = self.log.as_mut().map(|log| log.trim(&table, &self.keys)) {
-            tracing::warn!("dropped rows stay on disk for now: {error}");
+    fn replace(&mut self, mut table: Table) {
+        if let Some(Err(error)) = self.log.as_mut().map(|log| log.tidy(&mut table, &self.keys)) {
+            tracing::warn!("rows stay where they are for now: {error}");
         }
         self.table = Arc::new(table);
     }

@@ -18,7 +18,7 @@ pub(crate) struct Used {
 }
 
 #[derive(Default)]
-pub(crate) struct Keys {
+pub struct Keys {
     by_text: HashMap<String, Used>,
     /// Oldest first.
     order: VecDeque<String>,

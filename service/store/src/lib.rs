@@ -12,11 +12,14 @@ mod journal;
 mod keys;
 mod log;
 mod retention;
+mod segments;
 mod store;
 
 pub use crate::disk::{Disk, RealDisk};
 pub use crate::error::StoreError;
 pub use crate::frame::{Entry, Key};
 pub use crate::journal::{AppendError, Journal, Receipt};
+pub use crate::keys::Keys;
+pub use crate::log::{Change, Log, Standing};
 pub use crate::retention::Retention;
 pub use crate::store::{Recovered, Store};

@@ -16,11 +16,13 @@ pub(crate) struct Chunk {
     arrays: Vec<Option<ArrayRef>>,
     /// Filled in when first asked for, so that loading does not wait for it.
     pub(crate) extremes: OnceLock<Vec<Extremes>>,
+    /// Its arrays are in a file, and joining it with others would copy them into memory.
+    pub(crate) is_mapped: bool,
 }
 
 impl Chunk {
     pub(crate) fn new(rows: Rows, arrays: Vec<Option<ArrayRef>>) -> Chunk {
-        Chunk { rows, arrays, extremes: OnceLock::new() }
+        Chunk { rows, arrays, extremes: OnceLock::new(), is_mapped: false }
     }
 
     pub(crate) fn array(&self, column: usize) -> Option<&dyn Array> {
@@ -39,7 +41,10 @@ impl Chunk {
     /// Some of the rows, without a copy.
     pub(crate) fn slice(&self, rows: Rows) -> Chunk {
         let slice = |array: &ArrayRef| array.slice(self.index(rows.start), rows.len() as usize);
-        Chunk::new(rows, self.arrays.iter().map(|array| array.as_ref().map(slice)).collect())
+        Chunk {
+            is_mapped: self.is_mapped,
+            ..Chunk::new(rows, self.arrays.iter().map(|array| array.as_ref().map(slice)).collect())
+        }
     }
 
     /// A column in the type that it has for the whole table.
@@ -117,7 +122,7 @@ impl Chunks {
         tail.push(Arc::new(chunk));
         // The first must be outweighed by the rest, so that a row is copied only a few times.
         while let Some(parts) = tail.last_chunk::<JOINED>()
-            && parts.iter().all(|part| part.rows.len() < SMALL)
+            && parts.iter().all(|part| part.rows.len() < if part.is_mapped { SMALL / 32 } else { SMALL })
             && parts[0].rows.len() < parts[JOINED - 1].rows.end - parts[0].rows.end
             && let Some(joined) = Chunk::join(parts, columns)
         {
@@ -127,6 +132,20 @@ impl Chunks {
             self.groups.push(Arc::new(tail.drain(..GROUP).collect()));
         }
         self.groups.push(Arc::new(tail));
+    }
+
+    /// With another's chunks for some of the rows.
+    pub(crate) fn spliced(&self, rows: Rows, other: &Chunks) -> Chunks {
+        let within = |chunks: &Chunks, start: u64, end: u64| {
+            let part = move |chunk: &Arc<Chunk>| match chunk.rows.common(Rows { start, end }) {
+                own if own == chunk.rows => Some(chunk.clone()),
+                own => (!own.is_empty()).then(|| Arc::new(chunk.slice(own))),
+            };
+            chunks.groups.iter().flat_map(|group| group.iter()).filter_map(part).collect::<Vec<_>>()
+        };
+        let all = [within(self, 0, rows.start), within(other, rows.start, rows.end), within(self, rows.end, u64::MAX)]
+            .concat();
+        Chunks { groups: all.chunks(GROUP).map(|group| Arc::new(group.to_vec())).collect() }
     }
 
     pub(crate) fn drop_before(&mut self, row: u64) {

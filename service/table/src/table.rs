@@ -76,6 +76,32 @@ impl Table {
     /// Adds all of a batch's rows or none. A new column is null in earlier rows, a column that the
     /// batch lacks is null in its rows, and integers widen to floats.
     pub fn append(&mut self, batch: &RecordBatch) -> Result<(), TableError> {
+        self.add(batch, false)
+    }
+
+    /// The same for a batch that lies in a mapped file.
+    pub fn append_mapped(&mut self, batch: &RecordBatch) -> Result<(), TableError> {
+        self.add(batch, true)
+    }
+
+    /// Takes rows that it already has, from one on, from batches in a mapped file instead.
+    pub fn remap<'a>(
+        &mut self,
+        first_row: u64,
+        batches: impl IntoIterator<Item = &'a RecordBatch>,
+    ) -> Result<(), TableError> {
+        let mut part = Table { columns: self.columns.clone(), ..Table::starting_at(first_row) };
+        batches.into_iter().try_for_each(|batch| part.append_mapped(batch))?;
+        self.chunks = self.chunks.spliced(part.rows.common(self.rows), &part.chunks);
+        Ok(())
+    }
+
+    /// Drops all rows. The next to come gets this number.
+    pub fn skip_to(&mut self, row: u64) {
+        *self = Table { columns: self.columns.clone(), ..Table::starting_at(row) };
+    }
+
+    fn add(&mut self, batch: &RecordBatch, is_mapped: bool) -> Result<(), TableError> {
         if batch.num_rows() as u64 > Table::MAX_ROWS - self.rows.len() {
             return Err(TableError::TooManyRows);
         }
@@ -116,7 +142,9 @@ impl Table {
         if columns.len() > Table::MAX_COLUMNS {
             return Err(TableError::TooManyColumns);
         } else if !added.is_empty() {
-            self.chunks.push(Chunk::new(added, arrays), &columns);
+            let mut chunk = Chunk::new(added, arrays);
+            chunk.is_mapped = is_mapped;
+            self.chunks.push(chunk, &columns);
         }
         (self.columns, self.rows.end) = (columns, added.end);
         Ok(())

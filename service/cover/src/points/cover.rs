@@ -13,14 +13,15 @@ use crate::derived::{Blocks, Codes, Mask};
 use crate::history::{self, History, Horizon, Version};
 use crate::lanes;
 use crate::plane::Plane;
+use crate::points::archive::Archive;
 use crate::points::canvas::{Canvas, Stroke, Surface};
 use crate::points::tally::Tally;
 use crate::points::tile::Tile;
 use crate::points::tree::{Builder, Tree};
 
 /// A larger segment has more nodes that fall within one cell, but takes this much working memory for each row while it is built.
-pub(super) const WORKING_BYTES: u64 = 66;
-const SEGMENT_ROWS: u64 = 1 << 22;
+const WORKING_BYTES: u64 = 66;
+pub(super) const SEGMENT_ROWS: u64 = 1 << 22;
 const SEGMENTS_TO_A_CANVAS: u64 = Stroke::ROWS / SEGMENT_ROWS;
 /// Small trees are merged this many at a time, so a row is indexed about three times in all.
 const MERGED: usize = 8;
@@ -38,6 +39,7 @@ pub struct Cover {
     rows: Rows,
     segment_rows: u64,
     trees: Vec<Arc<Tree>>,
+    archive: Option<Archive>,
     /// The rows that pass a filter, and their tallies.
     mask: Option<(Mask, Blocks<Tally>)>,
     /// For colour, size, opacity and shape.
@@ -66,8 +68,18 @@ impl Cover {
 
     /// As [`Cover::build`], with at most so many rows to a tree.
     pub fn build_in_segments(plane: Plane, segment_rows: u64) -> io::Result<Cover> {
-        let (rows, segment_rows) = (plane.table.rows(), segment_rows.min(SEGMENT_ROWS));
-        let trees = build_trees(&plane, rows, segment_rows)?;
+        Cover::open(plane, segment_rows.min(SEGMENT_ROWS), None)
+    }
+
+    /// Builds only the trees that an archive lacks.
+    pub(super) fn open(plane: Plane, segment_rows: u64, archive: Option<Archive>) -> io::Result<Cover> {
+        let (rows, mut trees, mut start) = (plane.table.rows(), Vec::new(), plane.table.rows().start);
+        for stored in archive.iter().flat_map(|archive| archive.load(&plane)).map(Some).chain([None]) {
+            let end = stored.as_ref().map_or(rows.end, |tree| tree.rows.start).max(start);
+            trees.extend(build_trees(&plane, Rows { start, end }, segment_rows, archive.as_ref())?);
+            start = stored.as_ref().map_or(end, |tree| tree.rows.end);
+            trees.extend(stored.map(Arc::new));
+        }
         let id = history::new_id();
         Ok(Cover {
             id,
@@ -77,6 +89,7 @@ impl Cover {
             rows,
             segment_rows,
             trees,
+            archive,
             mask: None,
             codes: Default::default(),
         })
@@ -98,7 +111,12 @@ impl Cover {
     pub(crate) fn advanced(&self, plane: Plane) -> io::Result<Cover> {
         let rows = plane.table.rows();
         let mut next = Cover { life: Arc::new(()), plane, ..self.slice(self.rows.common(rows)) };
-        next.trees.extend(build_trees(&next.plane, rows.added_since(self.rows), self.segment_rows)?);
+        next.trees.extend(build_trees(
+            &next.plane,
+            rows.added_since(self.rows),
+            self.segment_rows,
+            self.archive.as_ref(),
+        )?);
         Ok(Cover { rows, ..next })
     }
 
@@ -108,7 +126,7 @@ impl Cover {
         let narrow = |tree: &Arc<Tree>| match tree.rows.common(rows) {
             wanted if wanted.is_empty() => None,
             wanted if wanted.len() * 16 > tree.rows.len() => Some(tree.clone()),
-            wanted => Some(build_tree(&self.plane, wanted).unwrap_or_else(|_| tree.clone())),
+            wanted => Some(build_tree(&self.plane, wanted, None).unwrap_or_else(|_| tree.clone())),
         };
         Cover { rows, trees: self.trees.iter().filter_map(narrow).collect(), ..self.clone() }
     }
@@ -120,6 +138,11 @@ impl Cover {
             let ends = trees.iter().map(|tree| tree.rows.end).take_while(|end| end - start <= self.segment_rows);
             Some(Rows { start, end: ends.last()? }).filter(|rows| rows.len() >= 4 * (trees[0].rows.end - start))
         })
+    }
+
+    pub(super) fn merged(&self, rows: Rows) -> io::Result<Arc<Tree>> {
+        let _room = memory::reserve_if_large(((WORKING_BYTES + 9) * rows.len()) as usize).map_err(io::Error::other)?;
+        build_tree(&self.plane, rows, self.archive.as_ref())
     }
 
     /// The same version, with one tree in place of those that have its rows.
@@ -200,19 +223,27 @@ impl Cover {
     }
 }
 
-pub(crate) fn build_tree(plane: &Plane, rows: Rows) -> io::Result<Arc<Tree>> {
-    Ok(Arc::new(Builder::new(rows.len() as usize)?.build(plane, rows)?))
+fn build_tree(plane: &Plane, rows: Rows, archive: Option<&Archive>) -> io::Result<Arc<Tree>> {
+    let tree = Builder::new(rows.len() as usize)?.build(plane, rows)?;
+    Ok(Arc::new(kept(plane, tree, archive)))
 }
 
-fn build_trees(plane: &Plane, rows: Rows, segment_rows: u64) -> io::Result<Vec<Arc<Tree>>> {
+fn kept(plane: &Plane, tree: Tree, archive: Option<&Archive>) -> Tree {
+    archive.into_iter().fold(tree, |tree, archive| archive.keep(plane, tree))
+}
+
+fn build_trees(plane: &Plane, rows: Rows, segment_rows: u64, archive: Option<&Archive>) -> io::Result<Vec<Arc<Tree>>> {
     let _span = tracing::debug_span!("build", rows = rows.len()).entered();
     let count = rows.len().div_ceil(segment_rows);
     // Each lane has working memory of its own, so a lane for every core could outweigh the index.
     let lanes = lanes::available().min((count / 6).max(2));
     let working = WORKING_BYTES * rows.len().min(lanes * segment_rows);
-    let _room = memory::reserve_if_large((working + 9 * rows.len()) as usize).map_err(io::Error::other)?;
+    let _room = memory::reserve_if_large(
+        (working + 9 * rows.len().min(archive.map_or(u64::MAX, |_| lanes * segment_rows))) as usize,
+    )
+    .map_err(io::Error::other)?;
     if count <= 1 {
-        return (0..count).map(|_| build_tree(plane, rows)).collect();
+        return (0..count).map(|_| build_tree(plane, rows, archive)).collect();
     }
     let count = count.next_multiple_of(lanes).min(rows.len());
     let edge = |segment: u64| rows.start + rows.len() * segment / count;
@@ -220,7 +251,7 @@ fn build_trees(plane: &Plane, rows: Rows, segment_rows: u64) -> io::Result<Vec<A
         let mut builder = Builder::new(rows.len().div_ceil(count) as usize)?;
         let segments =
             (lane..count).step_by(lanes as usize).map(|segment| Rows { start: edge(segment), end: edge(segment + 1) });
-        segments.map(|rows| builder.build(plane, rows)).collect()
+        segments.map(|rows| Ok(kept(plane, builder.build(plane, rows)?, archive))).collect()
     };
     let built: io::Result<Vec<Vec<Tree>>> = lanes::run(lanes, lane).into_iter().collect();
     let mut trees: Vec<Arc<Tree>> = built?.into_iter().flatten().map(Arc::new).collect();

@@ -4,15 +4,18 @@
 //! append waits for more than its own rows. Recent versions still have the rows that retention has
 //! just dropped, from which a patch counts what a client must subtract.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use coverplot_protocol::rows::Rows;
-use coverplot_table::Table;
+use coverplot_table::{Table, memory};
 
-use super::cover::{Cover, WORKING_BYTES, build_tree};
+use super::archive::Archive;
+use super::cover::{Cover, SEGMENT_ROWS};
 use crate::derived::{Coder, IndexError, Sieve};
 use crate::history::History;
+use crate::lanes;
 use crate::plane::{Axis, Plane};
 
 pub struct LiveCover {
@@ -50,8 +53,18 @@ impl LiveCover {
         LiveCover { history, merging: Arc::default(), coders: [None, None], refinement: None }
     }
 
-    pub fn build(table: Arc<Table>, axes: [Axis; 2], coders: [Option<Arc<Coder>>; 2]) -> Result<LiveCover, IndexError> {
-        let cover = Cover::build(Plane::coded(table, axes, &coders)?)?;
+    /// With a `folder`, large trees are kept in files there.
+    pub fn build(
+        table: Arc<Table>,
+        axes: [Axis; 2],
+        coders: [Option<Arc<Coder>>; 2],
+        folder: Option<&Path>,
+    ) -> Result<LiveCover, IndexError> {
+        // Categories are numbered anew at each start.
+        let archive = folder.filter(|_| coders.iter().all(Option::is_none)).map(|folder| Archive::open(folder, axes));
+        // Under a low limit, smaller trees leave room for the memory that building them takes.
+        let segment_rows = (memory::limit() as u64 / 256 / lanes::available()).clamp(1 << 20, SEGMENT_ROWS);
+        let cover = Cover::open(Plane::coded(table, axes, &coders)?, segment_rows, archive)?;
         Ok(LiveCover { coders, ..LiveCover::new(cover) })
     }
 
@@ -106,9 +119,7 @@ impl LiveCover {
 fn merge(history: &History<Cover>) -> Option<()> {
     loop {
         let cover = history.current();
-        let rows = cover.fragmented()?;
-        let _room = coverplot_table::memory::reserve_if_large(((WORKING_BYTES + 9) * rows.len()) as usize).ok()?;
-        let merged = build_tree(cover.plane(), rows).ok()?;
+        let merged = cover.merged(cover.fragmented()?).ok()?;
         history.amend(|current| current.with_tree(merged));
     }
 }

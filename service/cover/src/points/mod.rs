@@ -1,5 +1,6 @@
 //! The point cover: for any tile, the last row and the row count of each of its cells.
 
+mod archive;
 mod cache;
 mod canvas;
 mod cover;
@@ -11,6 +12,7 @@ mod tally;
 mod tile;
 mod tree;
 
+pub use self::archive::Archive;
 pub(crate) use self::cache::Shelves;
 pub use self::cache::{Encoded, Patched};
 pub use self::cover::Cover;

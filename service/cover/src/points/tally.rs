@@ -10,7 +10,8 @@ use crate::plane::Plane;
 /// left of it by reading at most one block.
 pub(crate) const BLOCK_ROWS: usize = 4096;
 
-#[derive(Clone, Copy)]
+#[repr(C)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub(crate) struct Tally {
     pub(crate) bounds: Bounds,
     pub(crate) drawn: u64,

@@ -11,7 +11,7 @@ use std::iter::once;
 
 use bytemuck::{Pod, Zeroable};
 use coverplot_protocol::rows::Rows;
-use coverplot_table::Pages;
+use coverplot_table::{Frozen, Pages};
 
 use super::{Bounds, Entry, Node, Tree};
 use crate::plane::Plane;
@@ -91,7 +91,7 @@ impl Builder {
         }
         let mut nodes = growth.nodes;
         nodes.shrink_to_fit();
-        Ok(Tree { rows, total, blocks, nodes, entries })
+        Ok(Tree { rows, total, blocks: Frozen::new(blocks), nodes: Frozen::new(nodes), entries: Frozen::new(entries) })
     }
 }
 
@@ -218,7 +218,7 @@ impl Growth<'_> {
             bounds: children.iter().fold(Bounds::EMPTY, |bounds, child| bounds.union(child.bounds)),
             weight: children.iter().map(|child| child.weight).sum(),
             first,
-            children: children.len() as u8,
+            children: children.len() as u32,
             ..*last
         }
     }

@@ -10,12 +10,13 @@
 //! other rows. Keeping `f64` pairs in the leaves would more than double the index and the scan.
 
 mod build;
+mod file;
 mod scan;
 
 use bytemuck::{Pod, Zeroable};
 use coverplot_protocol::dyadic::{floor_div, floor_log2, times_power};
 use coverplot_protocol::rows::Rows;
-use coverplot_table::Pages;
+use coverplot_table::Frozen;
 
 pub(crate) use self::build::Builder;
 use crate::bounds::Bounds;
@@ -25,23 +26,24 @@ use crate::points::tally::{BLOCK_ROWS, Tally};
 pub(crate) struct Tree {
     pub(crate) rows: Rows,
     total: Tally,
-    blocks: Vec<Tally>,
+    blocks: Frozen<Tally>,
     /// The root is first, if any row is drawn. A node's children are consecutive.
-    nodes: Vec<Node>,
+    nodes: Frozen<Node>,
     /// One for each drawn row. A node's are consecutive.
-    entries: Pages<Entry>,
+    entries: Frozen<Entry>,
 }
 
-#[derive(Clone, Copy, Default)]
+#[repr(C)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
 struct Node {
     bounds: Bounds,
-    /// The last row, from the start of the segment, and its place.
-    last: u32,
+    /// The last row's place, and its number from the start of the segment.
     last_at: [f64; 2],
+    last: u32,
     weight: u32,
     /// The first child, or a leaf's first entry.
     first: u32,
-    children: u8,
+    children: u32,
 }
 
 #[repr(C)]
@@ -125,6 +127,6 @@ impl Tree {
 
 impl Node {
     fn children<'a>(&self, nodes: &'a [Node]) -> &'a [Node] {
-        if self.children == 0 { &[] } else { &nodes[self.first as usize..][..self.children.into()] }
+        if self.children == 0 { &[] } else { &nodes[self.first as usize..][..self.children as usize] }
     }
 }
