@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+
 from measure import COVERPLOT, TARGET, print_targets
 
 RUNS = 5
@@ -65,7 +66,9 @@ def main() -> None:
         runs = [[load([*command, str(path)]) for command in commands.values()] for _ in range(RUNS)]
         for name, own in zip(commands, zip(*runs, strict=True), strict=True):
             seconds, peak, rows = (statistics.median(figures) for figures in zip(*own, strict=True))
-            print(f"| {name} | {path.stat().st_size / 1e6:,.0f} MB | {rows:,} | {seconds:.2f} s | {peak / 1e6:,.0f} MB |")
+            print(
+                f"| {name} | {path.stat().st_size / 1e6:,.0f} MB | {rows:,} | {seconds:.2f} s | {peak / 1e6:,.0f} MB |"
+            )
             medians.append((seconds, peak))
         path.unlink()
     tenth, _, whole, peer = medians

@@ -61,7 +61,12 @@ def main() -> None:
             )
     peer = draw(rows // 10, dimensions, spec, str(PLOTLY), str(options.patience * tenth["seconds"]))
     targets.append(
-        ("parallel: a complete picture, times sooner at least than plotly.js", peer["seconds"] / tenth["seconds"], "≥", 3)
+        (
+            "parallel: a complete picture, times sooner at least than plotly.js",
+            peer["seconds"] / tenth["seconds"],
+            "≥",
+            3,
+        )
     )
     sys.exit(0 if print_targets(targets) else 1)
 

@@ -31,8 +31,8 @@ class Tour:
         times = sorted(step["seconds"] * 1e3 for step in self.steps[1:])
         return float(times[math.ceil(len(times) * percent / 100) - 1])
 
-    def total(self, key: str, kind: str | None = None) -> int:
-        return sum(step[key] for step in self.steps if kind in (None, step.get("kind")))
+    def total(self, key: str, kind: str | None = None) -> float:
+        return float(sum(step[key] for step in self.steps if kind in (None, step.get("kind"))))
 
 
 @dataclass
@@ -41,6 +41,8 @@ class Server:
     build_seconds: float
     index_bytes: int
     peak_bytes: int
+    # The processor's seconds until it was listening, and since.
+    cpu: tuple[float, float]
 
 
 @dataclass
@@ -58,6 +60,10 @@ def rows_file(rows: int, line: str | None = None, described: bool = False, dimen
     return path
 
 
+def cpu_seconds(process: int) -> float:
+    return sum(map(int, Path(f"/proc/{process}/stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")
+
+
 def run_server(path: Path, flags: list[str], command: str, arguments: list[str]) -> tuple[Any, Server]:
     """Runs a command of loadtest against a new server, so that nothing is cached from an earlier one."""
     started = time.time()
@@ -66,13 +72,16 @@ def run_server(path: Path, flags: list[str], command: str, arguments: list[str])
         assert server.stdout and server.stderr
         try:
             url = server.stdout.readline().split()[-1]
+            ready = cpu_seconds(server.pid)
             report = json.loads(subprocess.check_output([LOADTEST, command, url, path.stem, *arguments]))
+            cpu = (ready, cpu_seconds(server.pid) - ready)
             status = Path(f"/proc/{server.pid}/status").read_text()
         finally:
             server.terminate()
         log = server.stderr.read()
     build_ms, index_bytes = (int(re.findall(rf"index_{unit}=(\d+)", log)[0]) for unit in ("ms", "bytes"))
-    return report, Server(started, build_ms / 1e3, index_bytes, int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024)
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024
+    return report, Server(started, build_ms / 1e3, index_bytes, peak, cpu)
 
 
 def run_coverplot(path: Path, target: list[str], flags: list[str]) -> ServerTour:

@@ -140,9 +140,9 @@ def main() -> None:
     steps = []
     first_view_at = None
     for view in views:
-        started = time.perf_counter()
+        started, cpu = time.perf_counter(), time.process_time()
         sent = draw(view)
-        steps.append({"seconds": time.perf_counter() - started, "bytes": sent})
+        steps.append({"seconds": time.perf_counter() - started, "cpu": time.process_time() - cpu, "bytes": sent})
         first_view_at = first_view_at or time.time()
     json.dump({"first_view_at": first_view_at, "steps": steps}, sys.stdout)
 

@@ -30,7 +30,7 @@ pub(crate) enum Command {
     /// Serve a dashboard of generated rows and a live feed, storing nothing
     Demo(DemoArguments),
     /// Serve files, stored datasets and whatever is appended
-    Serve(ServeArguments),
+    Serve(Box<ServeArguments>),
     /// Append a file to a running server's dataset, or a pipe as it flows
     Push(PushArguments),
     /// Show how a file is read: rows, columns, types, nulls and ranges

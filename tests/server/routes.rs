@@ -15,7 +15,11 @@ fn the_binary_carries_the_app_and_the_element() {
         let reply = server.get(path);
         assert!(reply.status == 200 && reply.body.len() > 100, "{path}");
         assert!(reply.header("content-type").unwrap().starts_with(content_type), "{path}");
-        assert_eq!(server.request("GET", path, &[("If-None-Match", reply.header("etag").unwrap())]).status, 304);
+        let tag = reply.header("etag").unwrap().replacen("w/", "W/", 1);
+        assert_eq!(server.request("GET", path, &[("If-None-Match", &tag)]).status, 304);
+        let (packed, mut unpacked) = (server.request("GET", path, &[("Accept-Encoding", "gzip, br")]).body, Vec::new());
+        std::io::copy(&mut flate2::read::GzDecoder::new(&packed[..]), &mut unpacked).unwrap();
+        assert!(unpacked == reply.body, "{path}");
     }
 }
 

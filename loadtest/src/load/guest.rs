@@ -123,7 +123,10 @@ impl Guest {
             }
             let is_habit_due = now > habit && now < end;
             let outcome = match self.role {
-                Role::Slow if is_habit_due => Ok(tokio::time::sleep(HABIT).await),
+                Role::Slow if is_habit_due => {
+                    tokio::time::sleep(HABIT).await;
+                    Ok(())
+                }
                 Role::Reconnecting if is_habit_due => self.reconnect().await,
                 _ => self.go_on(clock).await,
             };

@@ -324,7 +324,8 @@ fn apply(
         dataset.write(|journal| (is_new() && head.id.is_none_or(|id| dataset.exists() && id != journal.id()), false));
     if dataset.is_live() && is_outlived.unwrap_or(true) && is_new() {
         catalog.remove(&dataset, || {
-            Ok(*lane.lock() = Lane { position: committed.sequence - u64::from(head.id.is_some()), ..Lane::default() })
+            *lane.lock() = Lane { position: committed.sequence - u64::from(head.id.is_some()), ..Lane::default() };
+            Ok(())
         })?;
         dataset = catalog.find_or_make(name);
     }

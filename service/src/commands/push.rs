@@ -133,7 +133,8 @@ impl Destination<'_> {
                     match (status, answer["appended"].as_u64()) {
                         (200, Some(appended)) => {
                             self.appended += appended;
-                            return Ok(self.tell(&answer["notes"]));
+                            self.tell(&answer["notes"]);
+                            return Ok(());
                         }
                         (401, _) if self.token.is_none() => {
                             bail!("the server needs a token; set COVERPLOT_TOKEN, or give --token")

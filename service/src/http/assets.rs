@@ -1,6 +1,8 @@
 //! The app, the element and the story page, built into the binary.
 
 use std::hash::{DefaultHasher, Hasher};
+use std::io::Write;
+use std::sync::OnceLock;
 
 use axum::Router;
 use axum::extract::RawQuery;
@@ -70,6 +72,11 @@ const STORY: &[(&str, &[u8])] = embed!["": "/docs/story.html", "/docs/story.js",
 const POLICY: &str = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; img-src 'self' data: blob:; \
     object-src 'none'; base-uri 'self'; form-action 'none'";
 
+fn gzip(content: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
+    encoder.write_all(content).and_then(|()| encoder.finish()).expect("memory can be written to")
+}
+
 pub(super) fn routes(home: Option<&'static str>) -> Router<Server> {
     // A session's page is the app one folder down, where its relative links need a base.
     let session_page =
@@ -89,7 +96,8 @@ pub(super) fn routes(home: Option<&'static str>) -> Router<Server> {
         };
         let mut hasher = DefaultHasher::new();
         hasher.write(content);
-        let tag = format!("\"{:x}\"", hasher.finish());
+        let tag = format!("W/\"{:x}\"", hasher.finish());
+        let packed: &OnceLock<Vec<u8>> = Box::leak(Box::default());
         let respond = move |RawQuery(query): RawQuery, request: HeaderMap| async move {
             if let Some(home) = home.filter(|_| path == "/index.html" && query.is_none()) {
                 return Redirect::temporary(&format!("s/{home}")).into_response();
@@ -99,12 +107,21 @@ pub(super) fn routes(home: Option<&'static str>) -> Router<Server> {
                 (header::CONTENT_TYPE, content_type),
                 (header::CACHE_CONTROL, "no-cache"),
                 (header::ETAG, &tag),
+                (header::VARY, "accept-encoding"),
                 (header::CONTENT_SECURITY_POLICY, POLICY),
                 (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
                 (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
             ];
+            let takes_gzip =
+                super::extract::text(&request, "accept-encoding").is_some_and(|names| names.contains("gzip"));
             match request.get(header::IF_NONE_MATCH) {
                 Some(known) if known == &tag => (StatusCode::NOT_MODIFIED, headers).into_response(),
+                _ if takes_gzip => {
+                    match tokio::task::spawn_blocking(move || &packed.get_or_init(|| gzip(content))[..]).await {
+                        Ok(packed) => (headers, [(header::CONTENT_ENCODING, "gzip")], packed).into_response(),
+                        Err(_) => (headers, content).into_response(),
+                    }
+                }
                 _ => (headers, content).into_response(),
             }
         };

@@ -30,7 +30,7 @@ impl Cadence {
         self.is_waiting.load(Ordering::SeqCst)
     }
 
-    /// Counts one viewer's update.
+    /// Counts a message to one viewer, and the time that it took to make.
     pub(crate) fn spend(&self, time: Duration) {
         self.spent.fetch_add((time + DELIVERY).as_nanos() as u64, Ordering::Relaxed);
     }

@@ -105,7 +105,7 @@ pub(crate) fn check_room(catalog: &Catalog, table: &Table, batch: &RecordBatch) 
     catalog.limits.of_rows().check_columns(if added > 0 { known.len() + added } else { 0 })?;
     let size: usize = batch.columns().iter().map(|array| array.to_data().get_slice_memory_size().unwrap_or(0)).sum();
     // Rows stop short of the limit, so that what has been taken can still be plotted.
-    Ok(drop(memory::reserve(size + memory::limit() / 16)?))
+    Ok(memory::reserve(size + memory::limit() / 16).map(drop)?)
 }
 
 pub(crate) fn key(text: String, body: &[u8]) -> Result<Key, IngestError> {

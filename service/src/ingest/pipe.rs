@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::time::Duration;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
 use arrow_ipc::reader::StreamDecoder;
@@ -69,7 +69,7 @@ fn is_preface(start: &[u8]) -> bool {
         .all(|line| [&b"#"[..], b"//", b"```"].iter().any(|mark| line.starts_with(mark)))
 }
 
-/// Passes on a source's bytes, unpacked, and in UTF-8 if they are UTF-16. It ends with an empty read.
+/// Passes on a source's bytes, unpacked, and in UTF-8 if they are UTF-16.
 fn relay(source: impl Read + Send, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
     let (mut source, mut buffer) = (unpacking(io::BufReader::new(source))?, vec![0; 256 << 10]);
     let mut decoder = None;
@@ -88,7 +88,7 @@ fn relay(source: impl Read + Send, sender: &SyncSender<io::Result<Vec<u8>>>) -> 
                 text.into_bytes()
             }
         };
-        if ((count == 0 || !bytes.is_empty()) && sender.send(Ok(bytes)).is_err()) || count == 0 {
+        if count == 0 || (!bytes.is_empty() && sender.send(Ok(bytes)).is_err()) {
             return Ok(());
         }
     }
@@ -181,22 +181,22 @@ impl Pipe {
 
     /// Waits for one read, then takes those that have gathered meanwhile.
     fn read(&mut self) -> io::Result<()> {
-        let enough = self.pending.len() + BODY_BYTES;
-        let mut next = self.reads.recv().ok();
-        let first = std::time::Instant::now();
-        self.ended = next.is_none();
-        while let Some(bytes) = next.transpose()? {
-            self.ended = bytes.is_empty();
-            self.pending.extend(bytes);
+        let (enough, mut next, first) =
+            (self.pending.len() + BODY_BYTES, self.reads.recv().map_err(Into::into), Instant::now());
+        while let Ok(bytes) = next {
+            self.pending.extend(bytes?);
+            let lingers = self.format.is_none() && self.pending.len() < 1 << 16;
             next = match self.patient {
-                _ if self.ended || self.pending.len() >= enough => None,
-                true => self.reads.recv().ok(),
-                false if self.format.is_none() && self.pending.len() < 1 << 16 && first.elapsed() < LINGER => {
-                    self.reads.recv_timeout(LINGER).ok()
-                }
-                false => self.reads.try_recv().ok(),
+                _ if self.pending.len() >= enough => return Ok(()),
+                true => self.reads.recv().map_err(Into::into),
+                false => self.reads.recv_timeout(if lingers {
+                    LINGER.saturating_sub(first.elapsed())
+                } else {
+                    Duration::ZERO
+                }),
             };
         }
+        self.ended = matches!(next, Err(RecvTimeoutError::Disconnected));
         Ok(())
     }
 

@@ -90,11 +90,14 @@ fn adopt(session: &Session, shared: Shared, revision: u64, server: u64) {
     }
 }
 
+/// Gives the next document, or `None` for a deletion.
+type Rewrite<'a> = &'a dyn Fn(&State) -> Result<Option<Value>, SessionError>;
+
 /// Blocks. Stores the waiting patches; and with them, if there is one, a change that nobody sees before it is stored.
 pub(super) fn store(
     cluster: &Cluster,
     (name, session): (&str, &Session),
-    change: Option<&dyn Fn(&State) -> Result<Option<Value>, SessionError>>,
+    change: Option<Rewrite>,
 ) -> Result<(), SessionError> {
     const MOST_TRIES: usize = 200;
     for _ in 0..MOST_TRIES {
@@ -120,7 +123,10 @@ pub(super) fn store(
         );
         drop(state);
         match cluster.store_session(name, &shared, revision) {
-            Ok(revision) => return Ok(adopt(session, shared, revision, cluster.id())),
+            Ok(revision) => {
+                adopt(session, shared, revision, cluster.id());
+                return Ok(());
+            }
             Err(StoreError::Overtaken) => cluster
                 .load_session(name)?
                 .into_iter()

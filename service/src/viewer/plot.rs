@@ -197,6 +197,8 @@ impl Plot {
             result.rows == self.version && result.sources == self.held.sources(key) && !self.any_behind(&result.sources)
         };
         let TileResult { encoding, rows, .. } = result.filter(fits)?;
+        // Followers that move together then get their tiles at one version, and share them.
+        self.source.iter().for_each(|source| source.dataset.cadence.spend(std::time::Duration::ZERO));
         let list = if self.previews.contains(&key) { &mut self.previews } else { &mut self.wanted };
         list.remove(list.iter().position(|other| *other == key)?);
         Some(match encoding {

@@ -21,6 +21,13 @@ pub(crate) struct Tally {
 impl Tally {
     /// Of rows from `first_row` on, whose coordinates are given.
     pub(crate) fn of(plane: &Plane, first_row: u64, xs: &[f64], ys: &[f64]) -> Tally {
+        if let [Some(x), Some(y)] = [xs, ys].map(finite_range) {
+            return Tally {
+                bounds: Bounds { low: [x[0], y[0]], high: [x[1], y[1]] },
+                drawn: xs.len() as u64,
+                not_positive: 0,
+            };
+        }
         let mut tally = Tally::sum([]);
         for (index, (&x, &y)) in xs.iter().zip(ys).enumerate() {
             if x.is_finite() & y.is_finite() {
@@ -64,4 +71,25 @@ impl Tally {
             not_positive: sum.not_positive + part.not_positive,
         })
     }
+}
+
+/// The lowest and the highest value, if all are finite.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn finite_range(values: &[f64]) -> Option<[f64; 2]> {
+    const LANES: usize = 8;
+    let (groups, rest) = values.as_chunks::<LANES>();
+    let last = (!rest.is_empty()).then(|| std::array::from_fn(|lane| rest[lane % rest.len()]));
+    let (mut low, mut high, mut zeros) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES], [0.0; LANES]);
+    let mut take = |group: &[f64; LANES]| {
+        for lane in 0..LANES {
+            low[lane] = if group[lane] < low[lane] { group[lane] } else { low[lane] };
+            high[lane] = if group[lane] > high[lane] { group[lane] } else { high[lane] };
+            // NaN for any value that is not finite.
+            zeros[lane] += group[lane] * 0.0;
+        }
+    };
+    groups.iter().for_each(&mut take);
+    last.iter().for_each(take);
+    let ends = [low.into_iter().fold(f64::INFINITY, f64::min), high.into_iter().fold(f64::NEG_INFINITY, f64::max)];
+    zeros.iter().all(|zero| *zero == 0.0).then_some(ends)
 }

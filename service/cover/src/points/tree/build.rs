@@ -13,7 +13,7 @@ use bytemuck::{Pod, Zeroable};
 use coverplot_protocol::rows::Rows;
 use coverplot_table::{Frozen, Pages};
 
-use super::{Bounds, Entry, Node, Tree};
+use super::{Bounds, Entry, Node, Ruler, Tree};
 use crate::plane::Plane;
 use crate::points::tally::{BLOCK_ROWS, Tally};
 use crate::prefetch::prefetch;
@@ -113,15 +113,13 @@ impl Growth<'_> {
         out: &mut [Point],
     ) -> Vec<u32> {
         let bits = ((out.len() / LEAF_ROWS).max(1).ilog2() / 2 + 3).min(MOST_BITS);
-        let [column, line] = bounds.rulers(bits).map(|ruler| ruler.reader());
+        let rulers = bounds.rulers(bits);
         let buckets = &mut self.buckets[..out.len()];
         let mut done = 0;
         for piece in pieces.clone() {
             let own = &mut buckets[done..][..piece.len()];
             done += own.len();
-            for (bucket, point) in own.iter_mut().zip(piece) {
-                *bucket = (line(point.at[1]) << MOST_BITS | column(point.at[0])) as u16;
-            }
+            classify(piece, rulers, own);
         }
 
         let mut cursors = [0u32; 1 << (2 * MOST_BITS)];
@@ -189,14 +187,9 @@ impl Growth<'_> {
     }
 
     fn leaf(&mut self, points: &[Point], bounds: Bounds) -> Node {
-        let [x, y] = bounds.rulers(u16::BITS).map(|ruler| ruler.reader());
         let first = self.filled;
         self.filled += points.len();
-        for (entry, point) in self.entries[first..self.filled].iter_mut().zip(points) {
-            *entry = Entry { row: point.row as u32, at: y(point.at[1]) << 16 | x(point.at[0]) };
-        }
-        let latest = points.iter().enumerate().map(|(index, point)| point.row << u32::BITS | index as u64).max();
-        let last = points[latest.unwrap_or(0) as u32 as usize];
+        let last = points[enter(points, bounds.rulers(u16::BITS), &mut self.entries[first..self.filled])];
         Node {
             bounds,
             last: last.row as u32,
@@ -222,6 +215,27 @@ impl Growth<'_> {
             ..*last
         }
     }
+}
+
+/// Each point's bucket.
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
+fn classify<P: Iterator<Item = Point>>(points: P, rulers: [Ruler; 2], buckets: &mut [u16]) {
+    let [column, line] = rulers.map(Ruler::reader);
+    for (bucket, point) in buckets.iter_mut().zip(points) {
+        *bucket = (line(point.at[1]) << MOST_BITS | column(point.at[0])) as u16;
+    }
+}
+
+/// Writes a leaf's entries, and returns the index of its last row.
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
+fn enter(points: &[Point], rulers: [Ruler; 2], entries: &mut [Entry]) -> usize {
+    let [x, y] = rulers.map(Ruler::reader);
+    for (entry, point) in entries.iter_mut().zip(points) {
+        *entry = Entry { row: point.row as u32, at: y(point.at[1]) << 16 | x(point.at[0]) };
+    }
+    let last = entries.iter().fold(0, |last, entry| last.max(entry.row));
+    // Partitioning keeps the order of rows within a bucket, so it is often the very last.
+    entries.iter().rposition(|entry| entry.row == last).unwrap_or(0)
 }
 
 /// Four running boxes, because one would make each comparison wait for the last.

@@ -150,7 +150,7 @@ impl<S: Surface> Scan<'_, S> {
 }
 
 /// Apart from the painting, so that it can run on vectors.
-#[multiversion::multiversion(targets("x86_64+avx2"))]
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
 fn place(entries: &[Entry], x: MarkMap, y: MarkMap, strokes: &mut [Stroke]) {
     for (stroke, entry) in strokes.iter_mut().zip(entries) {
         *stroke = Stroke::new(x.step(entry.at & 0xffff), y.step(entry.at >> 16), entry.row);

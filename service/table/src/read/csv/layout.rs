@@ -148,11 +148,8 @@ fn first_row(rows: &[&Record], width: usize) -> usize {
             && (next.iter().any(|row| row.has_values()) || rows[first].filled() == 1 && width > 2)
     };
     let is_title = rows.get(first).is_some_and(|row| row.cells[1..].iter().any(|cell| cell.is_empty()));
-    let first = (first + 1..rows.len().min(first + MOST_TITLE_ROWS))
-        .filter(|_| is_title)
-        .filter(is_fuller)
-        .next_back()
-        .unwrap_or(first);
+    let first =
+        (first + 1..rows.len().min(first + MOST_TITLE_ROWS)).filter(|_| is_title).rfind(is_fuller).unwrap_or(first);
     // What is left above must not be a header or rows of another width: those are mistakes to report.
     let is_data = |row: &&Record| row.cells.iter().all(|cell| !is_label(cell));
     let has_header = rows.get(first).is_some_and(|row| !row.has_values());
