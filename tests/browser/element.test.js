@@ -111,7 +111,7 @@ test("a bad spec rejects with the cause, shows it, fires an error, and can be me
     [
       { x: { field: "code" } },
       { x: { field: "date" } },
-      "`code` is text, because `007` in data row 1 would lose digits",
+      "`code` is text, because `007` on line 2, column 5 would lose digits",
     ],
   ];
   for (const [bad, mended, cause] of cases) {

@@ -175,7 +175,7 @@ test("the app's share button gives a link at which another visitor follows", asy
   await host.getByText("3,000 of 3,000 rows in view").waitFor();
   await host.getByRole("button", { name: "Share" }).click();
   await host.getByText("sees what you see").waitFor();
-  const link = await host.getByLabel("Link").inputValue();
+  const link = await host.getByLabel("Link", { exact: true }).inputValue();
   assert.match(link, /\/s\/\w{10}$/);
   const guest = await stage.open({ url: link, viewport: { width: 600, height: 700 } });
   await guest.getByText("3,000 of 3,000 rows in view").waitFor();
