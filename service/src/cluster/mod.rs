@@ -5,6 +5,7 @@
 //! stream has only changes that hold, and one that is sent twice is taken once.
 
 mod feed;
+mod follower;
 mod presence;
 mod record;
 mod rows;
@@ -160,7 +161,7 @@ impl Cluster {
 
     /// Returns when the catalog has all that the other servers had, and keeps it so from then on.
     pub(crate) async fn follow(self: &Arc<Cluster>, catalog: &Arc<Catalog>) -> anyhow::Result<()> {
-        tokio::spawn(rows::follow(self.clone(), catalog.clone()));
+        tokio::spawn(follower::follow(self.clone(), catalog.clone()));
         tokio::spawn(sessions::follow(self.clone(), catalog.clone()));
         tokio::spawn(sessions::share(self.clone(), catalog.clone()));
         tokio::spawn(presence::exchange(

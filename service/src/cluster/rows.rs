@@ -1,6 +1,6 @@
-//! Datasets' logs in the stream: writing this server's changes, and taking in those of the others.
+//! Datasets' logs in the stream: publishing this server's changes, and purging those that are spent.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,13 +12,11 @@ use coverplot_table::Table;
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 
-use super::record::{FORMAT, Head, decode_piece, encode_piece};
-use super::{ATTEMPT, Cluster, PATIENCE, PAUSE, name_of, presence, random, repeat, token, unreachable};
-use crate::catalog::Catalog;
-use crate::{ingest, upkeep};
+use super::record::{FORMAT, Head, encode_piece};
+use super::{ATTEMPT, Cluster, PATIENCE, PAUSE, presence, random, repeat, token, unreachable};
 
 /// The pieces of an upload are committed within this time or never, so older ones that no kept change has can go.
-const UPLOAD_LIFE: Duration = Duration::from_secs(120);
+pub(super) const UPLOAD_LIFE: Duration = Duration::from_secs(120);
 /// Changes whose rows have been dropped are purged once they have this many bytes.
 const PURGED_BYTES: usize = 4 << 20;
 /// How long the others hold back for a server that keeps being overtaken.
@@ -28,19 +26,19 @@ const COURTESY: Duration = Duration::from_millis(30);
 #[derive(Default)]
 pub(super) struct Lane {
     /// The sequence of the last change, which the dataset's journal has taken in.
-    position: u64,
+    pub(super) position: u64,
     changes: VecDeque<Committed>,
     /// The sequences before which changes have been purged and pieces have not, with when.
     purged: VecDeque<(u64, Instant)>,
     yielded_at: Option<Instant>,
 }
 
-struct Committed {
-    sequence: u64,
+pub(super) struct Committed {
+    pub(super) sequence: u64,
     /// That of its first piece.
-    first_sequence: u64,
-    end_row: u64,
-    bytes: usize,
+    pub(super) first_sequence: u64,
+    pub(super) end_row: u64,
+    pub(super) bytes: usize,
 }
 
 struct Upload {
@@ -71,7 +69,7 @@ impl Cluster {
         Box::new(NatsLog { cluster: self.clone(), name: name.to_owned(), overtaken: None })
     }
 
-    fn lane(&self, name: &str) -> Arc<Mutex<Lane>> {
+    pub(super) fn lane(&self, name: &str) -> Arc<Mutex<Lane>> {
         self.lanes.entry(name.to_owned()).or_default().clone()
     }
 
@@ -100,7 +98,7 @@ impl Cluster {
     /// Blocks. The journal must be locked.
     pub(crate) fn delete_dataset(&self, name: &str) -> Result<(), StoreError> {
         let sequence = self.runtime.block_on(self.commit(name, Head::default(), &[]))?;
-        *self.lane(name).lock() = Lane { position: sequence, ..Lane::default() };
+        *self.lane(name).lock() = Lane::at(sequence);
         self.purge(subject(name, "*"), sequence);
         Ok(())
     }
@@ -257,87 +255,12 @@ impl Log for NatsLog {
 }
 
 impl Lane {
-    fn advance(&mut self, change: Committed) {
+    pub(super) fn at(position: u64) -> Lane {
+        Lane { position, ..Lane::default() }
+    }
+
+    pub(super) fn advance(&mut self, change: Committed) {
         self.position = change.sequence;
         self.changes.push_back(change);
     }
-}
-
-/// The pieces of an upload so far, with the sequence and the time in seconds of the first.
-struct Gathered {
-    first: (u64, i64),
-    pieces: BTreeMap<u32, Bytes>,
-}
-
-/// Never ends.
-pub(super) async fn follow(cluster: Arc<Cluster>, catalog: Arc<Catalog>) {
-    let mut uploads = HashMap::<u64, Gathered>::new();
-    let take = |sequence: u64, message: async_nats::jetstream::Message| {
-        let time = message.info().map_or(0, |info| info.published.unix_timestamp());
-        uploads.retain(|_, upload| time - upload.first.1 < 2 * UPLOAD_LIFE.as_secs() as i64);
-        let (name, kind) =
-            message.subject.strip_prefix("coverplot.log.").and_then(|rest| rest.split_once('.')).unwrap_or_default();
-        let change = match (name_of(name), kind, decode_piece(&message.payload)) {
-            (_, "piece", Some((upload, index, piece))) => {
-                uploads.entry(upload).or_insert(Gathered { first: (sequence, time), pieces: BTreeMap::new() }).pieces.insert(index, piece);
-                None
-            }
-            (name, ..) => name.zip(Head::decode(&message.payload)).or_else(|| {
-                tracing::error!("message {sequence} of the stream is not of format {FORMAT}, and is passed over; use a newer release");
-                None
-            }),
-        };
-        let work = change.map(|(name, (head, last_piece))| {
-            let (cluster, catalog, earlier) = (cluster.clone(), catalog.clone(), uploads.remove(&head.upload));
-            tokio::task::spawn_blocking(move || {
-                let first_sequence = earlier.as_ref().map_or(sequence, |earlier| earlier.first.0);
-                let mut pieces: Vec<Bytes> =
-                    earlier.into_iter().flat_map(|earlier| earlier.pieces.into_values()).collect();
-                pieces.push(last_piece);
-                let committed = Committed {
-                    sequence,
-                    first_sequence,
-                    end_row: head.end_row,
-                    bytes: pieces.iter().map(Bytes::len).sum(),
-                };
-                if let Err(error) = apply(&cluster, &catalog, &name, (head, pieces), committed) {
-                    tracing::error!(dataset = name, "change {sequence} of the stream is passed over: {error}");
-                }
-            })
-        });
-        async move { drop(futures::future::OptionFuture::from(work).await) }
-    };
-    cluster.rows.run(take).await
-}
-
-fn apply(
-    cluster: &Cluster,
-    catalog: &Catalog,
-    name: &str,
-    (head, pieces): (Head, Vec<Bytes>),
-    committed: Committed,
-) -> anyhow::Result<()> {
-    let (lane, mut dataset) = (cluster.lane(name), catalog.find_or_make(name));
-    // Looked at under the journal's lock, which this server holds from publishing a change until it has noted its sequence.
-    let is_new = || committed.sequence > lane.lock().position;
-    let is_outlived =
-        dataset.write(|journal| (is_new() && head.id.is_none_or(|id| dataset.exists() && id != journal.id()), false));
-    if dataset.is_live() && is_outlived.unwrap_or(true) && is_new() {
-        catalog.remove(&dataset, || {
-            *lane.lock() = Lane { position: committed.sequence - u64::from(head.id.is_some()), ..Lane::default() };
-            Ok(())
-        })?;
-        dataset = catalog.find_or_make(name);
-    }
-    let Some(id) = head.id.filter(|_| is_new()) else { return Ok(()) };
-    // Pieces are missing only if they were purged while this server was far behind, so their rows have been dropped.
-    let (entries, first_row) =
-        Change::unpack(pieces.concat().into()).map_or((Vec::new(), head.end_row), |entries| (entries, head.first_row));
-    let change = Change { id, settings: head.settings, kept_from: head.kept_from, first_row, entries };
-    dataset.write(|journal| {
-        lane.lock().advance(committed);
-        (journal.follow(change, upkeep::epoch_millis()), true)
-    })??;
-    ingest::publish_soon(&dataset);
-    Ok(())
 }

@@ -16,6 +16,8 @@ pub(crate) const BODY_BYTES: usize = 32 << 20;
 /// How long the first read waits for more, so that a file that is piped is judged by more than its first lines.
 const LINGER: Duration = Duration::from_millis(50);
 
+const STUDIED_BYTES: usize = 1 << 20;
+
 type Pairs = Vec<(&'static str, String)>;
 
 pub(crate) struct Body {
@@ -107,6 +109,8 @@ pub(crate) struct Pipe {
     whole: usize,
     scanner: Scanner,
     options: Pairs,
+    /// The bytes that have been cut into bodies.
+    studied: usize,
     /// A CSV's header, which every body starts with.
     header: Option<Vec<u8>>,
     /// `None` for the formats that can only be read whole.
@@ -154,6 +158,7 @@ impl Pipe {
             whole: 0,
             scanner: Scanner::default(),
             options,
+            studied: 0,
             header: None,
             stream: None,
             batches: VecDeque::new(),
@@ -223,14 +228,32 @@ impl Pipe {
             let found = preamble(&self.pending[..self.whole], &Options::from_pairs(&self.options).ok()?)?;
             found.notes.said.iter().for_each(|note| tracing::warn!("{note}"));
             self.options.extend(found.options);
-            self.header = Some(self.pending.drain(..found.header.end).skip(found.header.start).collect());
-            self.whole -= found.header.end;
+            self.header = Some(self.pending[found.header].to_vec());
+            self.pending.drain(..found.start);
+            self.whole -= found.start;
         }
         let length = if self.ended { self.pending.len() } else { std::mem::take(&mut self.whole) };
-        let records: Vec<u8> = self.pending.drain(..length).collect();
+        let mut records: Vec<u8> = self.pending.drain(..length).collect();
+        records.extend((!records.ends_with(b"\n")).then_some(b'\n'));
         self.scanned = self.pending.len();
         let bytes = [self.header.as_deref().unwrap_or_default(), &records].concat().into();
-        (!records.trim_ascii().is_empty()).then(|| Body { format: Some(format), bytes, options: self.options.clone() })
+        let body = (!records.trim_ascii().is_empty()).then(|| Body {
+            format: Some(format),
+            bytes,
+            options: self.options.clone(),
+        })?;
+        self.learn_from(&body);
+        Some(body)
+    }
+
+    /// Keeps the decimal mark and the order of dates that the first rows show, as later ones may not show them again.
+    fn learn_from(&mut self, body: &Body) {
+        let is_early = !self.ended && self.studied < STUDIED_BYTES;
+        self.studied += body.bytes.len();
+        let read =
+            || coverplot_table::parse(body.format, body.bytes.clone(), &Options::from_pairs(&body.options).ok()?).ok();
+        let settled = is_early.then(read).flatten().map_or(Vec::new(), |(_, notes)| notes.settled().collect());
+        self.options.extend(settled.into_iter().filter(|(name, _)| body.options.iter().all(|given| given.0 != *name)));
     }
 
     fn decode(&mut self, format: Format) -> anyhow::Result<()> {
@@ -283,7 +306,21 @@ mod tests {
             ("5\" disk\n2,\"x\n", Some("a,b\n1,5\" disk\n")),
             ("\"\"y\"\n3", Some("a,b\n2,\"x\n\"\"y\"\n")),
         ];
-        flow(&writes, Some("a,b\n3"));
+        flow(&writes, Some("a,b\n3\n"));
+    }
+
+    #[test]
+    fn later_rows_go_under_the_header_and_the_conventions_that_the_first_have_shown() {
+        let (reader, mut writer) = io::pipe().unwrap();
+        let mut pipe = Pipe::new(reader, false, Vec::new());
+        writer.write_all(b"Report\nn;m;day\nkg;kg;\n1,5;2;31/01/2030\n").unwrap();
+        pipe.next().unwrap();
+        writer.write_all(b"1.234;3;01/02/2030\n").unwrap();
+        let Body { format, bytes, options } = pipe.next().unwrap().unwrap();
+        let (batch, _) = coverplot_table::parse(format, bytes, &Options::from_pairs(&options).unwrap()).unwrap();
+        let table = coverplot_table::Table::new(batch.schema(), &[batch]).unwrap();
+        let lowest: Vec<_> = table.summary("").columns.into_iter().map(|column| column.min.to_string()).collect();
+        assert_eq!(lowest, ["1234", "3", "\"2030-02-01T00:00:00Z\""]);
     }
 
     #[test]

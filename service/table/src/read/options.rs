@@ -179,6 +179,15 @@ pub struct Notes {
 }
 
 impl Notes {
+    /// The options under which further rows are read as these were.
+    pub fn settled(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let decimal =
+            DECIMALS.iter().filter(|named| Some(named.1) == self.decimal).map(|named| ("decimal", named.0.to_owned()));
+        decimal.chain(
+            DATE_ORDERS.iter().filter(|named| Some(named.1) == self.dates).map(|named| ("dates", named.0.to_owned())),
+        )
+    }
+
     pub(super) fn tell(&mut self, note: String) {
         const MOST: usize = 100;
         match self.said.len() {

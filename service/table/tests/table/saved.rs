@@ -113,6 +113,14 @@ fn what_can_be_read_in_two_ways_stays_text_until_an_option_or_another_column_set
         ("1,2\n3,4\n", &[], "column 2", json!(2)),
         ("1,2\n3,4\n", &[("header", "yes")], "2", json!(4)),
         ("land,2029,2030\nx,1.5,2\n", &[], "2030", json!(2)),
+        ("Ann,,\nBob,4,5\n", &[], "column 1", json!("Ann")),
+        ("name,a,b\nAnn,<0.1,n.d.\nBob,1,2\n", &[], "name", json!("Ann")),
+        ("name,city\nAnn,Rome,\nBob,Oslo,\n", &[], "city", json!("Rome")),
+        ("id,,note\nA,a,b\nB,c,d\nC,e,42\n", &[], "id", json!("A")),
+        ("\"name\"\t\"n\"\n\"1\"\t\"Ann\"\t5\n\"2\"\t\"Bob\"\t6\n", &[], "n", json!(5)),
+        ("#\tname\n1\tAnn\n", &[], "#", json!(1)),
+        ("id\ttext\n1\t\"hello\n2\tsaid \"bye\"\n", &[], "text", json!("\"hello")),
+        ("Start time\n2030-01-01 10:00:00\n", &[], "Start time", json!("2030-01-01T10:00:00Z")),
         ("a:b\nc:d\ne:f\n", &[("skip", "1"), ("delimiter", ":")], "d", json!("f")),
     ] {
         assert_eq!(read_with(text, options).unwrap().0[column][1], value, "{text}");

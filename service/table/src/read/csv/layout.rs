@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use super::split::{Splitter, is_decoration};
 use crate::column::find_loosely;
@@ -18,8 +19,8 @@ pub(super) struct Layout {
     /// Empty where the header has no name. `None` without a header.
     pub(super) names: Option<Vec<String>>,
     pub(super) width: usize,
-    /// The bytes at which the header and the rows begin.
-    pub(super) top: usize,
+    /// The bytes that have the names, and that at which the rows begin.
+    pub(super) header: Range<usize>,
     pub(super) start: usize,
 }
 
@@ -41,7 +42,7 @@ impl Record<'_> {
     /// `#id` may be a column's name, and `#fff` a cell.
     fn is_comment(&self) -> bool {
         is_decoration(self.text)
-            && !(self.text.starts_with('#') && self.text[1..].starts_with(|c: char| !c.is_whitespace() && c != '#'))
+            && !(self.text.starts_with('#') && self.text[1..].starts_with(|c: char| !" #\r\n".contains(c)))
     }
 
     fn end(&self) -> usize {
@@ -99,8 +100,11 @@ fn delimiter(text: &str, start: usize) -> Delimiter {
         3
     }];
     let rows: Vec<&Record> = records.iter().filter(|record| !record.is_comment()).collect();
+    if rows.len() > 1 && rows[1..].iter().all(|row| row.text.contains(':') && is_value(row.text.trim())) {
+        return Delimiter::Byte(b'\t');
+    }
     let Some((_, rest)) = rows.split_first().filter(|(first, _)| first.cells.len() == 1) else { return *best };
-    // One name over decimal commas, or over times or addresses, heads a single column.
+    // One name over decimal commas, or over addresses, heads a single column.
     let is_single = match best {
         Delimiter::Byte(_) => rest.iter().all(|row| is_value(row.text.trim())) && 2 * marked > rest.len(),
         _ => rest.first().is_some_and(|row| row.has_values()),
@@ -118,10 +122,19 @@ fn is_label(cell: &str) -> bool {
     !is_null(cell) && !is_value(cell)
 }
 
+/// Whether a row has a word over a column of values, and no values of its own.
+fn heads(row: &Record, rest: &[&Record]) -> bool {
+    !row.has_values() && (0..row.cells.len()).any(|column| is_label(&row.cells[column]) && is_typed(rest, column))
+}
+
 fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
     let is_known = |cell: &Cow<str>| find_loosely(options.known.iter().map(|known| known.0.as_str()), cell).is_some();
-    if !first.has_values() || first.cells.iter().any(is_known) {
+    if first.cells.iter().any(is_known) {
         return true;
+    } else if !first.has_values() {
+        // A row whose values are all missing. An index, as pandas writes it, has no name.
+        let is_missing = |column: usize| is_null(&first.cells[column]) && is_typed(rest, column);
+        return heads(first, rest) || first.cells[0].is_empty() || !(1..first.cells.len()).any(is_missing);
     }
     // Years, or the numbers that pandas gives to columns without names.
     let numbers: Option<Vec<u32>> =
@@ -133,7 +146,8 @@ fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
         is_first && numbers.len() > 1 && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
     };
     let has_label = (0..first.cells.len()).any(|column| is_label(&first.cells[column]) && is_typed(rest, column));
-    has_label || (!rest.is_empty() && numbers.is_some_and(counts_up))
+    has_label
+        || (!rest.is_empty() && options.known.iter().all(|known| known.1.is_none()) && numbers.is_some_and(counts_up))
 }
 
 /// The first row of the table proper: its header, if it has one.
@@ -143,16 +157,14 @@ fn first_row(rows: &[&Record], width: usize) -> usize {
     let is_fuller = |&index: &usize| {
         let (row, next) = (rows[index], &rows[index + 1..]);
         let is_full = !row.has_values() && rows[first..index].iter().all(|above| above.filled() < row.filled());
-        is_full
-            && row.cells.len() == width
-            && (next.iter().any(|row| row.has_values()) || rows[first].filled() == 1 && width > 2)
+        is_full && row.cells.len() == width && (heads(row, next) || rows[first].filled() == 1 && width > 2)
     };
     let is_title = rows.get(first).is_some_and(|row| row.cells[1..].iter().any(|cell| cell.is_empty()));
     let first =
         (first + 1..rows.len().min(first + MOST_TITLE_ROWS)).filter(|_| is_title).rfind(is_fuller).unwrap_or(first);
     // What is left above must not be a header or rows of another width: those are mistakes to report.
     let is_data = |row: &&Record| row.cells.iter().all(|cell| !is_label(cell));
-    let has_header = rows.get(first).is_some_and(|row| !row.has_values());
+    let has_header = rows.get(first).is_some_and(|row| heads(row, &rows[first + 1..]));
     let above = rows[..first].iter().position(|row| row.filled() > 1 && !is_decoration(row.text));
     match rows[..first].iter().position(is_data) {
         Some(data) => data.saturating_sub(1),
@@ -190,54 +202,99 @@ impl Layout {
             });
         };
         options.limits.check_columns(first.cells.len())?;
-        let names = |record: &Record| Some(record.cells.iter().map(|cell| cell.trim().to_owned()).collect());
-        let mut layout =
-            Layout { delimiter, names: None, width: first.cells.len(), top: first.start, start: first.start };
+        let mut layout = Layout {
+            delimiter,
+            names: None,
+            width: first.cells.len(),
+            header: first.start..first.start,
+            start: first.start,
+        };
+        let mut top = first.start;
         if options.header.unwrap_or_else(|| is_header(first, &rows[1..], options)) {
-            (layout.names, layout.start) = (names(first), first.end());
-            if let Some(second) = rows.get(1).filter(|_| options.header.is_none() && is_second_header(&rows, options)) {
-                let has_groups = (1..first.cells.len()).any(|column| {
-                    first.cells[column].is_empty() || first.cells[..column].contains(&first.cells[column])
-                });
-                let skipped = line_at(text, if has_groups { first.start } else { second.start });
-                notes.tell(format!(
-                    "line {skipped} is taken for a second header, and passed over; --header yes reads on from the first"
-                ));
-                (layout.names, layout.start) = (names(if has_groups { second } else { first }), second.end());
-            }
+            layout.take_header(text, &rows, options, notes);
         } else if let Some(comment) =
             records.iter().rfind(|record| record.start < first.start && options.header.is_none())
         {
             // As NumPy writes a header.
-            let from = comment.start + comment.text.len() - comment.text.trim_start_matches(['#', ' ']).len();
+            let from = comment.end() - comment.text.trim_start_matches(['#', ' ']).len();
             let commented =
                 sample(&text[..comment.end()], from, delimiter).pop().filter(|_| comment.text.starts_with('#'));
             if let Some(header) = commented.filter(|header| header.cells.len() == layout.width && !header.has_values())
             {
-                (layout.names, layout.top) = (names(&header), comment.start);
+                notes.tell(format!("line {} is taken for the header, without its `#`", line_at(text, from)));
+                layout.name_after(&header);
+                top = comment.start;
             }
         }
         if delimiter != Delimiter::Byte(b',') && given.is_none() && layout.width > 1 {
             let name = DELIMITERS.iter().find(|named| named.1 == delimiter).map_or("", |named| named.0);
             notes.tell(format!("the delimiter is taken to be `{name}`"));
         }
-        if !text[start..layout.top].trim().is_empty() {
-            let line = line_at(text, layout.top);
+        if !text[start..top].trim().is_empty() {
+            let line = line_at(text, top);
             notes.tell(format!(
                 "the table is taken to begin at line {line}, and what is above is passed over; --skip says otherwise"
             ));
         }
         Ok(layout)
     }
+
+    fn name_after(&mut self, header: &Record) {
+        self.names = Some(header.cells.iter().map(|cell| cell.trim().to_owned()).collect());
+        self.header = header.start..header.end();
+    }
+
+    /// The first of the rows is a header, and the second may be one too.
+    fn take_header(&mut self, text: &str, rows: &[&Record], options: &Options, notes: &mut Notes) {
+        let (first, is_guessed) = (rows[0], options.header.is_none());
+        self.name_after(first);
+        self.start = first.end();
+        let is_known =
+            |cell: &Cow<str>| find_loosely(options.known.iter().map(|known| known.0.as_str()), cell).is_some();
+        if is_guessed && !first.cells.iter().any(is_known) && (first.has_values() || options.known.len() == self.width)
+        {
+            notes.tell(format!(
+                "line {} is taken for the header; --header no reads it as a row",
+                line_at(text, first.start)
+            ));
+        }
+        // R quotes its rows' names, and gives their column none.
+        if rows.len() > 1
+            && rows.iter().all(|row| row.text.starts_with('"'))
+            && rows[1..].iter().all(|row| row.cells.len() == self.width + 1 && row.filled() > self.width)
+        {
+            self.names.iter_mut().for_each(|names| names.insert(0, String::new()));
+            self.width += 1;
+        } else if let Some(second) = rows.get(1).filter(|_| is_guessed && is_second_header(rows, options)) {
+            let skipped = line_at(text, if has_groups(first) { first.start } else { second.start });
+            notes.tell(format!(
+                "line {skipped} is taken for a second header, and passed over; --header yes reads on from the first"
+            ));
+            self.name_after(if has_groups(first) { second } else { first });
+            self.start = second.end();
+        }
+    }
 }
 
-/// Whether the second row has a word, such as a unit, over every column of values.
+/// Whether a header spans its columns with gaps or repeats.
+fn has_groups(header: &Record) -> bool {
+    (1..header.cells.len())
+        .any(|column| header.cells[column].is_empty() || header.cells[..column].contains(&header.cells[column]))
+}
+
+/// Whether the second row has the names under groups; or else units, which text has none of.
 fn is_second_header(rows: &[&Record], options: &Options) -> bool {
     let (second, rest) = (rows[1], &rows[2..]);
-    let typed = || (0..second.cells.len()).filter(|&column| is_typed(rest, column));
-    let is_new = options.is_file || options.known.is_empty();
-    is_new
+    let (typed, texts): (Vec<_>, Vec<_>) =
+        second.cells.iter().enumerate().partition(|(column, _)| is_typed(rest, *column));
+    let is_word = |cell: &str| {
+        is_label(cell)
+            && cell.contains(|c: char| c.is_alphabetic() || "%°$€£".contains(c))
+            && !cell.eq_ignore_ascii_case("n.d.")
+    };
+    (options.is_file || options.known.is_empty())
         && second.cells.len() == rows[0].cells.len()
         && !second.has_values()
-        && typed().filter(|&column| is_label(&second.cells[column])).count() >= 2
+        && typed.iter().filter(|(_, cell)| is_word(cell)).count() >= 2
+        && (has_groups(rows[0]) || texts.iter().all(|(_, cell)| !cell.starts_with(char::is_alphanumeric)))
 }

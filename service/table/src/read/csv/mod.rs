@@ -1,6 +1,7 @@
 //! Delimited text, cut into parts that are split and typed side by side.
 
 mod layout;
+mod preamble;
 mod split;
 
 use std::ops::Range;
@@ -8,8 +9,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use self::layout::Layout;
+pub use self::preamble::{Preamble, preamble};
 use self::split::{Splitter, Unclosed, is_decoration};
-use super::options::{DELIMITERS, Delimiter};
+use super::options::Delimiter;
 use super::typing::{Grid, Piece, Sheet, Typist};
 use super::{Batches, Notes, Options, ParseError, Progress, assemble, line_at};
 use crate::memory;
@@ -223,33 +225,4 @@ impl Sheet for Text<'_> {
         let before: usize = self.parts[..part].iter().map(|part| part.rows).sum();
         (before + row, line_at(self.text, starts.get(row).copied().unwrap_or(0)))
     }
-}
-
-/// What comes before the rows of a stream of CSV.
-pub struct Preamble {
-    /// The bytes of its header. Those before them are no part of the table.
-    pub header: Range<usize>,
-    /// The options under which the header and any rows after it are read alike.
-    pub options: Vec<(&'static str, String)>,
-    pub notes: Notes,
-}
-
-/// `None` while it is too early to tell from these whole lines.
-pub fn preamble(lines: &[u8], options: &Options) -> Option<Preamble> {
-    // Each byte beyond ASCII stands for itself, whatever the encoding.
-    let text: String = lines.iter().map(|&byte| if byte.is_ascii() { char::from(byte) } else { 'x' }).collect();
-    let mut notes = Notes::default();
-    let layout =
-        Layout::find(&text, options, &mut notes).ok().filter(|layout| !text[layout.start..].trim().is_empty())?;
-    let delimiter = match (DELIMITERS.iter().find(|named| named.1 == layout.delimiter), layout.delimiter) {
-        (None, Delimiter::Byte(byte)) => char::from(byte).to_string(),
-        (named, _) => named?.0.to_owned(),
-    };
-    let header = text[layout.top..].lines().next().map_or(0, |line| line.len() + 1);
-    let top = layout.top + if text[layout.top..].starts_with("# ") { 2 } else { 0 };
-    let is_single = text[(layout.top + header).min(layout.start)..layout.start].trim().is_empty()
-        || text[layout.top..layout.start].contains('"');
-    let mut options = vec![("delimiter", delimiter), ("skip", "0".to_owned())];
-    options.extend(is_single.then(|| ("header", layout.names.is_some().to_string())));
-    Some(Preamble { header: top..layout.start, options, notes })
 }

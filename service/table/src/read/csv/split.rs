@@ -83,7 +83,8 @@ impl<'a> Splitter<'a> {
         &self.text[start..start + length]
     }
 
-    /// A cell that goes on after its closing quote, as `"A" grade` does, is kept as it is written.
+    /// A cell that goes on after its closing quote, as `"A" grade` does, is kept as it is written. If that quote is on
+    /// another line, the first was a stray one, and the cell is plain.
     fn quoted(&mut self) -> Result<Cow<'a, str>, Unclosed> {
         let (start, bytes, mut has_escapes) = (self.at, self.text.as_bytes(), false);
         let mut end = start + 1;
@@ -99,6 +100,10 @@ impl<'a> Splitter<'a> {
         Ok(match self.plain() {
             "" if has_escapes => inner.replace("\"\"", "\"").into(),
             "" => inner.into(),
+            _ if inner.contains(['\n', '\r']) => {
+                self.at = start;
+                self.plain().into()
+            }
             more => self.text[start..end + 1 + more.len()].into(),
         })
     }

@@ -3,6 +3,7 @@
 //! Each part of the input is first read on its own. Only parts that then turn out narrower than their column are read again,
 //! so a clean file is read once, and a late decimal costs one more pass over one column.
 
+mod culprit;
 mod dates;
 mod numbers;
 mod reading;
@@ -18,8 +19,7 @@ pub(super) use self::reading::texts;
 use self::reading::{Reader, Reading};
 use super::options::{DATE_ORDERS, DECIMALS, DateOrder, Decimal};
 use super::{Doubt, Notes, Options, ParseError};
-use crate::column::{Kind, NOTE_KEY};
-use crate::table::TableError;
+use crate::column::NOTE_KEY;
 
 /// Some rows' cells, one row after another.
 pub(super) struct Grid<'a> {
@@ -203,8 +203,13 @@ impl<'a> Typist<'a> {
                         (reading, arrays) = (other, others);
                     }
                 }
-                None if reading == Reading::Float => notes
-                    .tell(format!("{}; it is read as a decimal point, unless --decimal comma is given", doubt.cause)),
+                None if reading == Reading::Float => {
+                    notes.has_doubt = true;
+                    notes.tell(format!(
+                        "{}; it is read as a decimal point, unless --decimal comma is given",
+                        doubt.cause
+                    ))
+                }
                 None if reader.kind.is_some() || reader.options.is_strict => return Err(ParseError::Ambiguous(doubt)),
                 None => {
                     (reading, arrays) =
@@ -240,77 +245,6 @@ impl<'a> Typist<'a> {
         let field = Field::new(name, DataType::Null, true)
             .with_metadata(HashMap::from_iter(note.map(|note| (NOTE_KEY.to_owned(), note))));
         Ok((field, in_one_zone(arrays)?))
-    }
-
-    /// The row, the line and the start of the first cell that has a value and passes a test.
-    fn find(
-        &self,
-        sheet: &impl Sheet,
-        column: usize,
-        mut parts: std::ops::Range<usize>,
-        test: impl Fn(&str) -> bool,
-    ) -> Option<(usize, usize, String)> {
-        parts.find_map(|part| {
-            let grid = sheet.grid(part);
-            let (row, cell) =
-                grid.column(column).enumerate().find(|(_, cell)| !self.readers[column].is_null(cell) && test(cell))?;
-            let (row, line) = sheet.place(part, row);
-            Some((row, line, cell.chars().take(40).collect()))
-        })
-    }
-
-    /// The first cell that no reading takes; or if there is none, that disagrees with those before it.
-    fn culprit(
-        &self,
-        sheet: &impl Sheet,
-        column: usize,
-        parts: std::ops::Range<usize>,
-        readings: Vec<Reading>,
-    ) -> Option<(usize, usize, String)> {
-        let (reader, left) = (&self.readers[column], std::cell::RefCell::new(readings));
-        let is_last = |cell: &str| {
-            left.borrow_mut().retain(|&reading| reader.fits(reading, cell));
-            left.borrow().is_empty()
-        };
-        self.find(sheet, column, 0..parts.start.min(1), is_last).or_else(|| self.find(sheet, column, parts, is_last))
-    }
-
-    fn misfit(&self, sheet: &impl Sheet, column: usize, parts: std::ops::Range<usize>) -> ParseError {
-        let reader = &self.readers[column];
-        let (row, line, cell) = self.culprit(sheet, column, parts, reader.readings().collect()).unwrap_or_default();
-        ParseError::Cell(
-            TableError::mismatch(row, &self.names[column], &cell.into(), reader.kind.unwrap_or(Kind::Text)),
-            line,
-            "",
-        )
-    }
-
-    /// Names the cell that made text of a column that looks like numbers or times.
-    fn why_text(&self, sheet: &impl Sheet, column: usize, parts: std::ops::Range<usize>) -> Option<String> {
-        let (reader, name, grid) = (&self.readers[column], &self.names[column], sheet.grid(0));
-        let sample: Vec<&str> = grid.column(column).filter(|cell| !reader.is_null(cell)).take(20).collect();
-        let is_numeric = |cell: &&&str| {
-            is_value(cell)
-                || cell.trim_start_matches(['-', '(', '$', '€', '£']).starts_with(|c: char| c.is_ascii_digit())
-        };
-        if sample.is_empty() || 2 * sample.iter().filter(is_numeric).count() < sample.len() {
-            return None;
-        }
-        if reader.is_quoted && sample.iter().all(|cell| numbers::float(cell).is_some()) {
-            return Some(format!("its numbers are in quotes; --type {name}=float reads them as numbers"));
-        }
-        let fitting = |reading: &Reading| sample.iter().filter(|cell| reader.fits(*reading, cell)).count();
-        let typed = || reader.readings().filter(|reading| ![Reading::Empty, Reading::Text].contains(reading));
-        let likely = typed().filter(|reading| 2 * fitting(reading) >= sample.len()).collect();
-        let (_, line, cell) = self.culprit(sheet, column, parts, likely)?;
-        let problem = match cell {
-            _ if cell.parse::<f64>().is_ok() && !typed().any(|reading| reader.fits(reading, &cell)) => {
-                "would lose digits as a number"
-            }
-            _ if is_value(&cell) => "is not written as the cells above it are",
-            _ => "is not a number or a time; mend it, or name it with --null",
-        };
-        Some(format!("`{cell}` on line {line}, column {} {problem}", column + 1))
     }
 }
 
