@@ -17,9 +17,9 @@ const SLOTS: usize = 2 * TILE_CELLS;
 
 /// Empty between tiles, so that a thread can keep one for all of its work.
 pub(crate) struct Canvas {
-    /// Per cell: its last row's [`Stroke::mark`], so that one `max` keeps both row and offset, and
-    /// its weight.
-    cells: Box<[[u32; 2]; SLOTS]>,
+    /// Per cell: its last row's [`Stroke::mark`], so that one `max` keeps both row and offset; and
+    /// in the low half its weight, so that a row costs one load and one store.
+    cells: Box<[u64; SLOTS]>,
     /// The row that marks are counted from. At 8 bytes a cell the canvas fits the second-level cache.
     pub(crate) first_row: u64,
     /// The lowest and highest step on each axis that may have been painted.
@@ -106,9 +106,8 @@ impl Surface for Canvas {
     fn paint(&mut self, strokes: &[Stroke], first_row: u64, weight: u32) {
         let (cells, base) = (&mut *self.cells, ((first_row - self.first_row) as u32) << OFFSET_BITS);
         let mut count = |stroke: &Stroke| {
-            let [last, rows] = &mut cells[stroke.slot as usize % SLOTS];
-            *last = (*last).max(base + stroke.mark);
-            *rows += weight;
+            let cell = &mut cells[stroke.slot as usize % SLOTS];
+            *cell = (*cell).max(u64::from(base + stroke.mark) << 32 | u64::from(*cell as u32)) + u64::from(weight);
         };
         // Neighbours in the list often share a cell, and would each wait for the other's store.
         let quarter = strokes.len() / 4;
@@ -136,7 +135,8 @@ impl Canvas {
             while bits != 0 {
                 let column = first + bits.trailing_zeros() as usize;
                 bits &= bits - 1;
-                let [last, weight] = std::mem::take(&mut self.cells[(line * STRIDE + column) % SLOTS]);
+                let cell = std::mem::take(&mut self.cells[(line * STRIDE + column) % SLOTS]);
+                let (last, weight) = ((cell >> 32) as u32, cell as u32);
                 primitives.push(Primitive::in_cell(line << TILE_BITS | column, last, weight));
                 rows.push((self.first_row as u32).wrapping_add(last >> OFFSET_BITS));
             }
@@ -147,6 +147,6 @@ impl Canvas {
 
 /// A bit for each of 64 cells that has rows.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
-fn occupancy(cells: &[[u32; 2]]) -> u64 {
-    cells[..64].iter().enumerate().fold(0, |bits, (index, cell)| bits | u64::from(cell[1] > 0) << index)
+fn occupancy(cells: &[u64]) -> u64 {
+    cells[..64].iter().enumerate().fold(0, |bits, (index, cell)| bits | u64::from(*cell > 0) << index)
 }
