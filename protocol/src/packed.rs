@@ -1,6 +1,6 @@
 //! Tiles as they are kept in memory, by the server's cache and by a client's replica.
 
-use crate::grid::{POSITION_BITS, Primitive};
+use crate::grid::{POSITION_BITS, Primitive, STEP_BITS, TILE_BITS};
 
 /// A tile at 4 bytes a primitive, and 8 more for the few whose weight does not fit.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -31,7 +31,17 @@ impl Packed {
 
     #[inline]
     pub fn cell(self) -> usize {
-        self.unpack(|| 0).cell()
+        (self.place() >> (2 * STEP_BITS)) as usize
+    }
+
+    /// Its cell, and in the low bits its offset.
+    #[inline]
+    pub(crate) fn place(self) -> u32 {
+        let field = |from: u32, bits: u32, to: u32| (self.0 >> from & ((1 << bits) - 1)) << to;
+        field(0, STEP_BITS, 0)
+            | field(POSITION_BITS, STEP_BITS, STEP_BITS)
+            | field(STEP_BITS, TILE_BITS, 2 * STEP_BITS)
+            | field(POSITION_BITS + STEP_BITS, TILE_BITS, 2 * STEP_BITS + TILE_BITS)
     }
 
     #[inline]
@@ -51,11 +61,11 @@ pub(crate) struct Change {
 
 impl PackedTile {
     pub fn new(primitives: &[Primitive]) -> PackedTile {
-        let heavy = primitives.iter().filter(|primitive| primitive.weight >= HEAVY);
-        PackedTile {
-            packed: primitives.iter().copied().map(Packed::new).collect(),
-            heavy: heavy.map(|primitive| (primitive.cell() as u16, primitive.weight)).collect(),
-        }
+        let packed: Box<[Packed]> = primitives.iter().copied().map(Packed::new).collect();
+        // Most tiles have none, which a pass with no branches shows soonest.
+        let count = packed.iter().map(|packed| u32::from(packed.0 >> WEIGHT_SHIFT == 0)).sum::<u32>();
+        let heavy = primitives.iter().filter(|primitive| primitive.weight >= HEAVY).take(count as usize);
+        PackedTile { packed, heavy: heavy.map(|primitive| (primitive.cell() as u16, primitive.weight)).collect() }
     }
 
     /// The memory that the primitives occupy.
@@ -72,6 +82,15 @@ impl PackedTile {
     pub fn primitives(&self) -> impl ExactSizeIterator<Item = Primitive> + Clone {
         let mut heavy = self.heavy.iter();
         self.packed.iter().map(move |packed| packed.unpack(|| heavy.next().map_or(HEAVY, |heavy| heavy.1)))
+    }
+
+    /// In cell order.
+    pub(crate) fn weights(&self) -> Vec<u32> {
+        let mut weights: Vec<u32> = self.packed.iter().map(|packed| packed.0 >> WEIGHT_SHIFT).collect();
+        for (heavy, weight) in self.heavy.iter().zip(weights.iter_mut().filter(|weight| **weight == 0)) {
+            *weight = heavy.1;
+        }
+        weights
     }
 
     /// The rows that the primitives stand for.

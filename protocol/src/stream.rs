@@ -34,13 +34,20 @@ pub(crate) struct BitWriter {
 impl BitWriter {
     #[inline]
     pub(crate) fn push(&mut self, value: u32, bits: u32) {
-        self.pending |= u64::from(value) << self.count;
-        self.count += bits;
-        if self.count >= 32 {
-            self.bytes.extend((self.pending as u32).to_le_bytes());
-            self.pending >>= 32;
-            self.count -= 32;
+        self.extend(std::iter::once(value), bits);
+    }
+
+    #[inline]
+    pub(crate) fn extend(&mut self, values: impl Iterator<Item = u32>, bits: u32) {
+        let (mut pending, mut count) = (self.pending, self.count);
+        for value in values {
+            (pending, count) = (pending | u64::from(value) << count, count + bits);
+            if count >= 32 {
+                self.bytes.extend((pending as u32).to_le_bytes());
+                (pending, count) = (pending >> 32, count - 32);
+            }
         }
+        (self.pending, self.count) = (pending, count);
     }
 
     pub(crate) fn finish(mut self) -> Bytes {
@@ -84,21 +91,25 @@ pub(crate) fn write_numbers(numbers: impl ExactSizeIterator<Item = u32> + Clone)
 
 /// Nothing for no numbers; otherwise a byte that names the packing, then the numbers.
 pub(crate) fn write_section(numbers: impl ExactSizeIterator<Item = u32> + Clone, may_compress: bool) -> Bytes {
-    let mut plain = Vec::with_capacity(numbers.len() * 2 + 2);
-    plain.push(PLAIN);
+    let mut plain = vec![PLAIN];
     match numbers.clone().fold(0, |all, number| all | number) {
         _ if numbers.len() == 0 => return Bytes::new(),
         ..0x80 => plain.extend(numbers.map(|number| number as u8)),
-        _ => numbers.for_each(|mut number| {
-            while number >= 1 << 14 {
-                plain.push(number as u8 | 0x80);
-                number >>= 7;
+        all => {
+            plain.resize(2 + numbers.len() * (all.ilog2() as usize / 7 + 1), 0);
+            let (bytes, mut end) = (&mut plain[..], 1);
+            for mut number in numbers {
+                while number >= 1 << 14 {
+                    bytes[end] = number as u8 | 0x80;
+                    (number, end) = (number >> 7, end + 1);
+                }
+                // One byte or two, which is hard to foresee.
+                let is_long = number >= 0x80;
+                bytes[end..end + 2].copy_from_slice(&[number as u8 | u8::from(is_long) << 7, (number >> 7) as u8]);
+                end += 1 + usize::from(is_long);
             }
-            // One byte or two, which is hard to foresee.
-            let is_long = number >= 0x80;
-            plain.extend([number as u8 | u8::from(is_long) << 7, (number >> 7) as u8]);
-            plain.truncate(plain.len() - usize::from(!is_long));
-        }),
+            plain.truncate(end);
+        }
     }
     pack(plain, may_compress)
 }

@@ -2,14 +2,10 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Delta, DeltaError, Overlap};
-use crate::grid::{Primitive, STEP_BITS, TILE_CELLS, TileKey};
+use super::{Delta, DeltaError, OFFSET_BITS, OFFSETS_AT_ONCE, Overlap};
+use crate::grid::{Primitive, TILE_CELLS, TileKey};
 use crate::packed::Packed;
 use crate::stream::{self, BitReader};
-
-const OFFSET_BITS: u32 = 2 * STEP_BITS;
-/// Sorts after every primitive, and so ends a list that is being merged.
-const END: u32 = u32::MAX >> 1;
 
 impl Delta {
     /// The tile's primitives, given a way to find held tiles.
@@ -18,37 +14,34 @@ impl Delta {
         held: impl Fn(TileKey) -> Option<&'a [Packed]>,
     ) -> Result<Vec<Primitive>, DeltaError> {
         let mut bits = BitReader::new(&self.bits);
-        let mut inherited = self.read_inherited(held, &mut bits)?;
+        let inherited = self.read_inherited(held, &mut bits)?;
         let mut fresh = stream::read_numbers(&self.gaps)?;
         let weights = stream::read_numbers(&self.weights)?;
         let free_cells = TILE_CELLS - inherited.len();
         if fresh.iter().map(|&gap| u64::from(gap) + 1).sum::<u64>() > free_cells as u64 {
             return Err(DeltaError::Damaged("a primitive lies outside it"));
         }
-        // Each gap becomes `rank << OFFSET_BITS | offset`, where the rank counts only free cells.
+        // Each gap becomes a place, with the cell counted only among the free ones.
         let mut rank = 0;
-        for slot in &mut fresh {
-            rank += *slot + 1;
-            *slot = (rank - 1) << OFFSET_BITS | bits.take(OFFSET_BITS);
+        for slots in fresh.chunks_mut(OFFSETS_AT_ONCE) {
+            let mut offsets = bits.take(slots.len() as u32 * OFFSET_BITS);
+            for slot in slots {
+                rank += *slot + 1;
+                *slot = (rank - 1) << OFFSET_BITS | offsets & ((1 << OFFSET_BITS) - 1);
+                offsets >>= OFFSET_BITS;
+            }
         }
         if fresh.len() != self.fresh as usize || weights.len() != inherited.len() + fresh.len() || !bits.is_done() {
             return Err(DeltaError::Damaged("its sections differ in length"));
         }
 
-        inherited.push(END);
-        fresh.push(END);
-        let mut passed = 0;
-        let merge = |(index, weight): (usize, &u32)| {
-            let (old, new) = (inherited[passed], fresh[index - passed] + ((passed as u32) << OFFSET_BITS));
-            let is_old = old >> OFFSET_BITS <= new >> OFFSET_BITS;
-            passed += usize::from(is_old);
-            let next = select_unpredictable(is_old, old, new);
-            Primitive::in_cell((next >> OFFSET_BITS) as usize, next, weight.saturating_add(1))
+        let primitive = |(place, weight): (u32, u32)| {
+            Primitive::in_cell((place >> OFFSET_BITS) as usize, place, weight.saturating_add(1))
         };
-        Ok(weights.iter().enumerate().map(merge).collect())
+        Ok(merge(&inherited, &fresh).into_iter().zip(weights).map(primitive).collect())
     }
 
-    /// The inherited primitives in cell order, each as `cell << OFFSET_BITS | offset`.
+    /// The inherited primitives' places, in order.
     fn read_inherited<'a>(
         &self,
         held: impl Fn(TileKey) -> Option<&'a [Packed]>,
@@ -81,8 +74,7 @@ impl Delta {
                 offsets[primitive.cell()] = primitive.offset() as u8;
             }
         }
-        let mut inherited =
-            Vec::with_capacity(occupied.iter().map(|word| word.count_ones() as usize).sum::<usize>() + 1);
+        let mut inherited = Vec::with_capacity(occupied.iter().map(|word| word.count_ones() as usize).sum());
         for (index, mut word) in occupied.into_iter().enumerate() {
             while word != 0 {
                 let cell = index * 64 + word.trailing_zeros() as usize;
@@ -92,4 +84,25 @@ impl Delta {
         }
         Ok(inherited)
     }
+}
+
+/// All the places in order. Each step waits for the one before, so it works from both ends at once.
+fn merge(inherited: &[u32], fresh: &[u32]) -> Vec<u32> {
+    const FAR: i32 = 1 << 30;
+    let mut places = vec![0; inherited.len() + fresh.len()];
+    let (mut front, mut back, total) = (0, inherited.len(), places.len());
+    let [inherited, fresh] = [inherited, fresh].map(|list| [&[-FAR], bytemuck::cast_slice(list), &[FAR]].concat());
+    // `front` and `back` count the inherited primitives before each end of what is left.
+    for (first, last) in (0..total.div_ceil(2)).zip((0..total).rev()) {
+        let (old, new) = (inherited[front + 1], fresh[first - front + 1] + ((front as i32) << OFFSET_BITS));
+        let is_old = old >> OFFSET_BITS <= new >> OFFSET_BITS;
+        places[first] = select_unpredictable(is_old, old, new) as u32;
+        front += usize::from(is_old);
+
+        let (old, new) = (inherited[back], fresh[last + 1 - back] + ((back as i32) << OFFSET_BITS));
+        let is_old = old >> OFFSET_BITS >= new >> OFFSET_BITS;
+        places[last] = select_unpredictable(is_old, old, new) as u32;
+        back -= usize::from(is_old);
+    }
+    places
 }

@@ -1,82 +1,93 @@
 //! The server's half of a delta.
 
-use super::{Delta, Overlap, Traced};
-use crate::grid::{Primitive, STEP_BITS, TILE_BITS, TILE_CELLS};
+use super::{Delta, OFFSET_BITS, OFFSETS_AT_ONCE, Overlap, Traced};
+use crate::grid::{STEP_BITS, TILE_BITS, TILE_CELLS};
 use crate::stream::{self, BitWriter};
 
 impl Delta {
     pub fn encode(tile: Traced, sources: &[Traced]) -> Delta {
-        let primitives: Vec<Primitive> = tile.packed.primitives().collect();
+        let mut places: Vec<u32> = tile.packed.positions().iter().map(|packed| packed.place()).collect();
         let mut bits = BitWriter::default();
-        let (inherited, skips) = write_inherited(tile, &primitives, sources, &mut bits);
+        let (inherited, skips) = write_inherited(tile, &places, sources, &mut bits);
 
-        let mut gaps = vec![0; primitives.len()];
-        let mut offsets = vec![0; primitives.len()];
-        let (mut fresh, mut next_cell) = (0, 0);
-        for (primitive, inherited) in primitives.iter().zip(inherited) {
-            let cell = primitive.cell() as u32;
-            (gaps[fresh], offsets[fresh]) = (cell - next_cell, primitive.offset() as u8);
-            next_cell = 1 + std::hint::select_unpredictable(inherited, next_cell, cell);
-            fresh += usize::from(!inherited);
+        // A fresh primitive's cell is counted among those that no inherited one has.
+        let mut count = 0;
+        for (index, inherited) in inherited.into_iter().enumerate() {
+            places[count] = places[index] - (((index - count) as u32) << OFFSET_BITS);
+            count += usize::from(!inherited);
         }
-        for &offset in &offsets[..fresh] {
-            bits.push(offset.into(), 2 * STEP_BITS);
-        }
+        let fresh = &places[..count];
+        let mut push = |places: &[u32]| {
+            let offsets =
+                places.iter().rev().fold(0, |all, place| all << OFFSET_BITS | place & ((1 << OFFSET_BITS) - 1));
+            bits.push(offsets, places.len() as u32 * OFFSET_BITS);
+        };
+        let (whole, rest) = fresh.as_chunks::<OFFSETS_AT_ONCE>();
+        whole.iter().for_each(|places| push(places));
+        push(rest);
+        let mut gaps = Vec::with_capacity(count);
+        gaps.extend(fresh.first().map(|first| first >> OFFSET_BITS));
+        gaps.extend(fresh.windows(2).map(|pair| (pair[1] >> OFFSET_BITS) - (pair[0] >> OFFSET_BITS) - 1));
         Delta {
             key: tile.key,
             sources: sources.iter().map(|source| source.key).collect(),
-            fresh: fresh as u32,
-            skips: stream::write_numbers(skips.into_iter()),
-            gaps: stream::write_numbers(gaps[..fresh].iter().copied()),
+            fresh: count as u32,
+            skips: stream::write_numbers(skips.iter().copied()),
+            gaps: stream::write_numbers(gaps.iter().copied()),
             bits: bits.finish(),
-            weights: stream::write_numbers(primitives.iter().map(|primitive| primitive.weight - 1)),
+            weights: stream::write_numbers(tile.packed.weights().iter().map(|weight| weight - 1)),
         }
     }
 }
 
 /// Writes the missing bits of inherited primitives. Returns which those are, and the skips.
-fn write_inherited(
-    tile: Traced,
-    primitives: &[Primitive],
-    sources: &[Traced],
-    bits: &mut BitWriter,
-) -> (Vec<bool>, Vec<u32>) {
-    let mut inherited = vec![false; primitives.len()];
+fn write_inherited(tile: Traced, places: &[u32], sources: &[Traced], bits: &mut BitWriter) -> (Vec<bool>, Vec<u32>) {
+    let mut inherited = vec![false; places.len()];
     let mut skips = Vec::new();
-    if sources.is_empty() || primitives.is_empty() {
+    if sources.is_empty() || places.is_empty() {
         return (inherited, skips);
     }
     // An empty cell points at primitive 0, which is harmless because rows are compared.
     let mut by_cell = vec![0u16; TILE_CELLS];
-    for (index, primitive) in primitives.iter().enumerate() {
-        by_cell[primitive.cell()] = index as u16;
+    for (index, place) in places.iter().enumerate() {
+        by_cell[(place >> OFFSET_BITS) as usize % TILE_CELLS] = index as u16;
     }
     let mut skipped = 0;
     for source in sources {
         let Some(overlap) = Overlap::new(source.key, tile.key) else { continue };
-        let [x_bits, y_bits] = overlap.missing_bits();
+        let ([x_bits, y_bits], held) = (overlap.missing_bits(), source.packed.positions());
         let [columns, lines] = [x_bits, y_bits].map(|bits| 1usize << bits.saturating_sub(STEP_BITS));
-        for candidate in overlap.candidates(source.packed.positions()).into_iter().map(usize::from) {
-            let corner = overlap.corner(source.packed.positions()[candidate]);
-            let is_it = |index: &u16| tile.rows[usize::from(*index)] == source.rows[candidate];
-            let found = match columns * lines {
-                1 => Some(by_cell[corner.cell()]).filter(|index| overlap.is_certain() || is_it(index)),
-                _ => (0..lines).find_map(|line| {
-                    by_cell[corner.cell() + (line << TILE_BITS)..][..columns].iter().copied().find(is_it)
-                }),
+        let candidates = overlap.candidates(held);
+        let corner = |candidate: u16| overlap.corner(held[usize::from(candidate)]).cell();
+        let is_same = |candidate: u16, index: u16| tile.rows[usize::from(index)] == source.rows[usize::from(candidate)];
+        let found: Vec<u16> = if overlap.is_certain() && columns * lines == 1 {
+            candidates.iter().map(|&candidate| by_cell[corner(candidate)]).collect()
+        } else {
+            let find = |&candidate: &u16| {
+                let mut indices =
+                    (0..lines).flat_map(|line| &by_cell[corner(candidate) + (line << TILE_BITS)..][..columns]);
+                let found = indices.find(|&&index| is_same(candidate, index));
+                match found {
+                    None => skipped += 1,
+                    Some(_) if overlap.is_certain() => {}
+                    Some(_) => skips.push(std::mem::take(&mut skipped)),
+                }
+                found.copied()
             };
-            debug_assert!(!overlap.is_certain() || found.as_ref().is_some_and(is_it), "covers nest");
-            let Some(index) = found.map(usize::from) else {
-                skipped += 1;
-                continue;
-            };
-            if !overlap.is_certain() {
-                skips.push(std::mem::take(&mut skipped));
-            }
-            inherited[index] = true;
-            let exact = primitives[index];
-            bits.push(u32::from(exact.y - corner.y) << x_bits | u32::from(exact.x - corner.x), x_bits + y_bits);
-        }
+            candidates.iter().filter_map(find).collect()
+        };
+        debug_assert!(
+            !overlap.is_certain()
+                || found.len() == candidates.len()
+                    && candidates.iter().zip(&found).all(|(&candidate, &index)| is_same(candidate, index)),
+            "covers nest"
+        );
+        let missing = |&index: &u16| {
+            inherited[usize::from(index)] = true;
+            let [x, y] = tile.packed.positions()[usize::from(index)].steps().map(u32::from);
+            (y & ((1 << y_bits) - 1)) << x_bits | x & ((1 << x_bits) - 1)
+        };
+        bits.extend(found.iter().map(missing), x_bits + y_bits);
     }
     (inherited, skips)
 }

@@ -18,8 +18,13 @@ use serde::{Deserialize, Serialize};
 
 pub use self::overlap::Overlap;
 pub use self::patch::{Counts, HeldRows, Patch};
-use crate::grid::TileKey;
+use crate::grid::{STEP_BITS, TileKey};
 use crate::packed::PackedTile;
+
+/// A *place* is `cell << OFFSET_BITS | offset`.
+const OFFSET_BITS: u32 = 2 * STEP_BITS;
+/// As many as one read of bits can take.
+const OFFSETS_AT_ONCE: usize = 6;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Delta {

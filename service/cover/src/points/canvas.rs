@@ -130,15 +130,19 @@ impl Canvas {
             .map(|(line, column)| (line, column, occupancy(&self.cells[line * STRIDE + column..][..64])))
             .collect();
         let count = occupied.iter().map(|word| word.2.count_ones() as usize).sum();
-        let (mut primitives, mut rows) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let (mut primitives, mut rows) = (vec![Primitive::default(); count], vec![0; count]);
+        let (cells, first_row, mut slots) =
+            (&mut *self.cells, self.first_row as u32, primitives.iter_mut().zip(&mut rows));
         for (line, first, mut bits) in occupied {
-            while bits != 0 {
+            while bits != 0
+                && let Some((primitive, row)) = slots.next()
+            {
                 let column = first + bits.trailing_zeros() as usize;
                 bits &= bits - 1;
-                let cell = std::mem::take(&mut self.cells[(line * STRIDE + column) % SLOTS]);
+                let cell = std::mem::take(&mut cells[(line * STRIDE + column) % SLOTS]);
                 let (last, weight) = ((cell >> 32) as u32, cell as u32);
-                primitives.push(Primitive::in_cell(line << TILE_BITS | column, last, weight));
-                rows.push((self.first_row as u32).wrapping_add(last >> OFFSET_BITS));
+                *primitive = Primitive::in_cell(line << TILE_BITS | column, last, weight);
+                *row = first_row.wrapping_add(last >> OFFSET_BITS);
             }
         }
         Tile { key, packed: PackedTile::new(&primitives), rows: rows.into() }
