@@ -118,6 +118,7 @@ fn what_can_be_read_in_two_ways_stays_text_until_an_option_or_another_column_set
         ("name,city\nAnn,Rome,\nBob,Oslo,\n", &[], "city", json!("Rome")),
         ("id,,note\nA,a,b\nB,c,d\nC,e,42\n", &[], "id", json!("A")),
         ("\"name\"\t\"n\"\n\"1\"\t\"Ann\"\t5\n\"2\"\t\"Bob\"\t6\n", &[], "n", json!(5)),
+        ("name,price,count\n,$,-\nAnn,1.5,2\nBob,2.5,3\n", &[], "price", json!(1.5)),
         ("#\tname\n1\tAnn\n", &[], "#", json!(1)),
         ("id\ttext\n1\t\"hello\n2\tsaid \"bye\"\n", &[], "text", json!("\"hello")),
         ("Start time\n2030-01-01 10:00:00\n", &[], "Start time", json!("2030-01-01T10:00:00Z")),

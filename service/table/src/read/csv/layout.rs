@@ -292,9 +292,12 @@ fn is_second_header(rows: &[&Record], options: &Options) -> bool {
             && cell.contains(|c: char| c.is_alphabetic() || "%°$€£".contains(c))
             && !cell.eq_ignore_ascii_case("n.d.")
     };
+    let words = typed.iter().filter(|(_, cell)| is_word(cell)).count();
+    // A dash stands for no unit.
+    let has_dash = typed.iter().any(|(_, cell)| *cell == "-") && !has_groups(rows[0]);
     (options.is_file || options.known.is_empty())
         && second.cells.len() == rows[0].cells.len()
         && !second.has_values()
-        && typed.iter().filter(|(_, cell)| is_word(cell)).count() >= 2
+        && words + usize::from(has_dash) >= 2
         && (has_groups(rows[0]) || texts.iter().all(|(_, cell)| !cell.starts_with(char::is_alphanumeric)))
 }
