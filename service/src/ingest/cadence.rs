@@ -46,13 +46,17 @@ pub(crate) fn publish_soon(dataset: &Arc<Dataset>) {
     if dataset.has_unpublished() && !dataset.cadence.is_waiting.swap(true, Ordering::SeqCst) {
         dataset.cadence.spent.store(0, Ordering::Relaxed);
         dataset.publish();
-        let (dataset, published) = (dataset.clone(), Instant::now());
+        // Weak, so that a deletion frees the rows at once.
+        let (dataset, published) = (Arc::downgrade(dataset), Instant::now());
         tokio::spawn(async move {
-            while let Some(left) = dataset.cadence.interval().checked_sub(published.elapsed()) {
+            let left = || dataset.upgrade()?.cadence.interval().checked_sub(published.elapsed());
+            while let Some(left) = left() {
                 tokio::time::sleep(left).await;
             }
-            dataset.cadence.is_waiting.store(false, Ordering::SeqCst);
-            publish_soon(&dataset);
+            if let Some(dataset) = dataset.upgrade() {
+                dataset.cadence.is_waiting.store(false, Ordering::SeqCst);
+                publish_soon(&dataset);
+            }
         });
     }
 }
