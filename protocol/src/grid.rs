@@ -11,6 +11,8 @@ use serde::{Deserialize, Serialize};
 pub const TILE_BITS: u32 = 8;
 /// A cell is `2^2` steps a side, so a primitive lies within an eighth of a cell of its row.
 pub const STEP_BITS: u32 = 2;
+/// The bits of a [`Primitive::offset`].
+pub const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// The bits of a position within a tile, on one axis.
 pub const POSITION_BITS: u32 = TILE_BITS + STEP_BITS;
 pub const TILE_CELLS: usize = 1 << (2 * TILE_BITS);

@@ -1,6 +1,6 @@
 //! Tiles as they are kept in memory, by the server's cache and by a client's replica.
 
-use crate::grid::{POSITION_BITS, Primitive, STEP_BITS, TILE_BITS};
+use crate::grid::{OFFSET_BITS, POSITION_BITS, Primitive, STEP_BITS, TILE_BITS};
 
 /// A tile at 4 bytes a primitive, and 8 more for the few whose weight does not fit.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -31,7 +31,7 @@ impl Packed {
 
     #[inline]
     pub fn cell(self) -> usize {
-        (self.place() >> (2 * STEP_BITS)) as usize
+        (self.place() >> OFFSET_BITS) as usize
     }
 
     /// Its cell, and in the low bits its offset.
@@ -40,8 +40,8 @@ impl Packed {
         let field = |from: u32, bits: u32, to: u32| (self.0 >> from & ((1 << bits) - 1)) << to;
         field(0, STEP_BITS, 0)
             | field(POSITION_BITS, STEP_BITS, STEP_BITS)
-            | field(STEP_BITS, TILE_BITS, 2 * STEP_BITS)
-            | field(POSITION_BITS + STEP_BITS, TILE_BITS, 2 * STEP_BITS + TILE_BITS)
+            | field(STEP_BITS, TILE_BITS, OFFSET_BITS)
+            | field(POSITION_BITS + STEP_BITS, TILE_BITS, OFFSET_BITS + TILE_BITS)
     }
 
     #[inline]

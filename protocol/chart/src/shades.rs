@@ -2,7 +2,7 @@
 
 use coverplot_protocol::color::{Color, Scheme};
 use coverplot_protocol::encoding::COLOR;
-use coverplot_protocol::grid::{STEP_BITS, TileKey};
+use coverplot_protocol::grid::{OFFSET_BITS, TileKey};
 use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::spec::{Layer, Shading};
 use coverplot_protocol::viewport::Viewport;
@@ -30,7 +30,7 @@ impl Shades {
         let (mut counts, mut most) = (vec![0u32; 1 << (31 - SHIFT)], 1.0f32);
         for (key, tile) in tiles {
             let placement = viewport.place(key);
-            let area = (placement.step.x * placement.step.y).abs() as f32 * (1 << (2 * STEP_BITS)) as f32;
+            let area = (placement.step.x * placement.step.y).abs() as f32 * (1 << OFFSET_BITS) as f32;
             for cell in tile.primitives().filter(|cell| viewport.shows(placement.centre([cell.x, cell.y]))) {
                 let density = if cell.weight == 1 { 1.0 } else { cell.weight as f32 / area };
                 counts[(density.to_bits() >> SHIFT) as usize] += 1;

@@ -2,8 +2,8 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Delta, DeltaError, OFFSET_BITS, OFFSETS_AT_ONCE, Overlap};
-use crate::grid::{Primitive, TILE_CELLS, TileKey};
+use super::{Delta, DeltaError, OFFSETS_AT_ONCE, Overlap};
+use crate::grid::{OFFSET_BITS, Primitive, TILE_CELLS, TileKey};
 use crate::packed::Packed;
 use crate::stream::{self, BitReader};
 

@@ -1,7 +1,7 @@
 //! The server's half of a delta.
 
-use super::{Delta, OFFSET_BITS, OFFSETS_AT_ONCE, Overlap, Traced};
-use crate::grid::{STEP_BITS, TILE_BITS, TILE_CELLS};
+use super::{Delta, OFFSETS_AT_ONCE, Overlap, Traced};
+use crate::grid::{OFFSET_BITS, STEP_BITS, TILE_BITS, TILE_CELLS};
 use crate::stream::{self, BitWriter};
 
 impl Delta {

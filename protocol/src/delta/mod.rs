@@ -5,6 +5,8 @@
 //! the source lacks, and its weight. The others are *fresh*. Rows have no identity on the wire, so
 //! inherited primitives are named by their order in the source, which both ends know.
 //!
+//! A *place* is `cell << OFFSET_BITS | offset`.
+//!
 //! Inherited and fresh primitives alternate at random, so the loops that tell them apart use
 //! arithmetic instead of branches.
 
@@ -18,11 +20,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::overlap::Overlap;
 pub use self::patch::{Counts, HeldRows, Patch};
-use crate::grid::{STEP_BITS, TileKey};
+use crate::grid::TileKey;
 use crate::packed::PackedTile;
 
-/// A *place* is `cell << OFFSET_BITS | offset`.
-const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// As many as one read of bits can take.
 const OFFSETS_AT_ONCE: usize = 6;
 

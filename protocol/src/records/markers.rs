@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Body, RecordDelta};
 use crate::delta::{DeltaError, Overlap};
-use crate::grid::{Primitive, STEP_BITS, TILE_CELLS, TileKey};
+use crate::grid::{OFFSET_BITS, Primitive, TILE_CELLS, TileKey};
 use crate::packed::PackedTile;
 use crate::stream::{self, BitReader, BitWriter, unzigzag, zigzag};
 
@@ -60,7 +60,6 @@ pub struct Needs {
     pub has_order: bool,
 }
 
-const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// In place of a source's number, for a fresh marker.
 const FRESH: u32 = u32::MAX;
 

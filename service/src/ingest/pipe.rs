@@ -15,7 +15,7 @@ use coverplot_table::{Format, Options, marked_encoding, preamble, unpacking};
 pub(crate) const BODY_BYTES: usize = 32 << 20;
 /// How long the first read waits for more, so that a file that is piped is judged by more than its first lines.
 const LINGER: Duration = Duration::from_millis(50);
-
+/// Bodies that begin within this much of a pipe are parsed here too, for their decimal mark and order of dates.
 const STUDIED_BYTES: usize = 1 << 20;
 
 type Pairs = Vec<(&'static str, String)>;
@@ -109,7 +109,7 @@ pub(crate) struct Pipe {
     whole: usize,
     scanner: Scanner,
     options: Pairs,
-    /// The bytes that have been cut into bodies.
+    /// The bytes that have been parsed here.
     studied: usize,
     /// A CSV's header, which every body starts with.
     header: Option<Vec<u8>>,
@@ -248,12 +248,14 @@ impl Pipe {
 
     /// Keeps the decimal mark and the order of dates that the first rows show, as later ones may not show them again.
     fn learn_from(&mut self, body: &Body) {
-        let is_early = !self.ended && self.studied < STUDIED_BYTES;
+        if self.ended || self.studied >= STUDIED_BYTES {
+            return;
+        }
         self.studied += body.bytes.len();
-        let read =
-            || coverplot_table::parse(body.format, body.bytes.clone(), &Options::from_pairs(&body.options).ok()?).ok();
-        let settled = is_early.then(read).flatten().map_or(Vec::new(), |(_, notes)| notes.settled().collect());
-        self.options.extend(settled.into_iter().filter(|(name, _)| body.options.iter().all(|given| given.0 != *name)));
+        let Ok(options) = Options::from_pairs(&body.options) else { return };
+        if let Ok((_, notes)) = coverplot_table::parse(body.format, body.bytes.clone(), &options) {
+            self.options.extend(notes.settled().filter(|(name, _)| body.options.iter().all(|given| given.0 != *name)));
+        }
     }
 
     fn decode(&mut self, format: Format) -> anyhow::Result<()> {

@@ -1,12 +1,11 @@
 //! The cells of a tile while rows are counted into them.
 
-use coverplot_protocol::grid::{Primitive, STEP_BITS, TILE_BITS, TILE_CELLS, TILE_STEPS, TileKey};
+use coverplot_protocol::grid::{OFFSET_BITS, Primitive, STEP_BITS, TILE_BITS, TILE_CELLS, TILE_STEPS, TileKey};
 
 use coverplot_protocol::packed::PackedTile;
 
 use crate::points::tile::Tile;
 
-const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// A line is 256 cells and one cache line more, or all the cells of a column would compete for the
 /// same few sets of the first-level cache.
 const STRIDE: usize = (1 << TILE_BITS) + 8;

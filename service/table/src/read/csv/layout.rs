@@ -45,6 +45,15 @@ impl Record<'_> {
             && !(self.text.starts_with('#') && self.text[1..].starts_with(|c: char| !" #\r\n".contains(c)))
     }
 
+    /// Whether it has a word over a column of values.
+    fn labels(&self, rest: &[&Record]) -> bool {
+        (0..self.cells.len()).any(|column| is_label(&self.cells[column]) && is_typed(rest, column))
+    }
+
+    fn names_known_column(&self, options: &Options) -> bool {
+        self.cells.iter().any(|cell| find_loosely(options.known.iter().map(|known| known.0.as_str()), cell).is_some())
+    }
+
     fn end(&self) -> usize {
         self.start + self.text.len()
     }
@@ -122,19 +131,17 @@ fn is_label(cell: &str) -> bool {
     !is_null(cell) && !is_value(cell)
 }
 
-/// Whether a row has a word over a column of values, and no values of its own.
 fn heads(row: &Record, rest: &[&Record]) -> bool {
-    !row.has_values() && (0..row.cells.len()).any(|column| is_label(&row.cells[column]) && is_typed(rest, column))
+    !row.has_values() && row.labels(rest)
 }
 
 fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
-    let is_known = |cell: &Cow<str>| find_loosely(options.known.iter().map(|known| known.0.as_str()), cell).is_some();
-    if first.cells.iter().any(is_known) {
+    if first.names_known_column(options) || first.labels(rest) {
         return true;
     } else if !first.has_values() {
         // A row whose values are all missing. An index, as pandas writes it, has no name.
         let is_missing = |column: usize| is_null(&first.cells[column]) && is_typed(rest, column);
-        return heads(first, rest) || first.cells[0].is_empty() || !(1..first.cells.len()).any(is_missing);
+        return first.cells[0].is_empty() || !(1..first.cells.len()).any(is_missing);
     }
     // Years, or the numbers that pandas gives to columns without names.
     let numbers: Option<Vec<u32>> =
@@ -145,9 +152,7 @@ fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
             (1800..2200).contains(&numbers[0]) || (numbers[0] == 0 && below.all(|cell| cell.parse::<i64>().is_err()));
         is_first && numbers.len() > 1 && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
     };
-    let has_label = (0..first.cells.len()).any(|column| is_label(&first.cells[column]) && is_typed(rest, column));
-    has_label
-        || (!rest.is_empty() && options.known.iter().all(|known| known.1.is_none()) && numbers.is_some_and(counts_up))
+    !rest.is_empty() && options.known.iter().all(|known| known.1.is_none()) && numbers.is_some_and(counts_up)
 }
 
 /// The first row of the table proper: its header, if it has one.
@@ -249,9 +254,7 @@ impl Layout {
         let (first, is_guessed) = (rows[0], options.header.is_none());
         self.name_after(first);
         self.start = first.end();
-        let is_known =
-            |cell: &Cow<str>| find_loosely(options.known.iter().map(|known| known.0.as_str()), cell).is_some();
-        if is_guessed && !first.cells.iter().any(is_known) && (first.has_values() || options.known.len() == self.width)
+        if is_guessed && !first.names_known_column(options) && (first.has_values() || options.known.len() == self.width)
         {
             notes.tell(format!(
                 "line {} is taken for the header; --header no reads it as a row",
