@@ -82,6 +82,27 @@ pub(crate) struct NatsArguments {
     /// The copies that NATS keeps, if this server is the first; by default 3 in a cluster and otherwise 1
     #[arg(long, env = "COVERPLOT_NATS_REPLICAS", value_name = "N")]
     pub(crate) nats_replicas: Option<usize>,
+    /// The most that NATS keeps of rows and sessions, if this server is the first; some accounts require it
+    #[arg(long, env = "COVERPLOT_NATS_MAX_BYTES", value_name = "SIZE", value_parser = byte_size)]
+    pub(crate) nats_max_bytes: Option<usize>,
+    /// A credentials file, with a NATS user's JWT and seed
+    #[arg(long, env = "COVERPLOT_NATS_CREDS", value_name = "FILE", conflicts_with = "nats_nkey")]
+    pub(crate) nats_creds: Option<PathBuf>,
+    /// A file with the seed of a NATS user's nkey
+    #[arg(long, env = "COVERPLOT_NATS_NKEY", value_name = "FILE")]
+    pub(crate) nats_nkey: Option<PathBuf>,
+    /// The certificate authorities to trust for NATS, in PEM, instead of the system's
+    #[arg(long, env = "COVERPLOT_NATS_CA", value_name = "FILE")]
+    pub(crate) nats_ca: Option<PathBuf>,
+    /// A client certificate for NATS, in PEM
+    #[arg(long, env = "COVERPLOT_NATS_CERT", value_name = "FILE", requires = "nats_key")]
+    pub(crate) nats_cert: Option<PathBuf>,
+    /// The private key of that certificate, in PEM
+    #[arg(long, env = "COVERPLOT_NATS_KEY", value_name = "FILE", requires = "nats_cert")]
+    pub(crate) nats_key: Option<PathBuf>,
+    /// Begin with the TLS handshake, for a NATS that has handshake_first
+    #[arg(long, env = "COVERPLOT_NATS_TLS_FIRST", value_parser = FalseyValueParser::new())]
+    pub(crate) nats_tls_first: bool,
 }
 
 #[derive(Args)]

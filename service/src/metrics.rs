@@ -1,9 +1,11 @@
 //! Counters, and their Prometheus text.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use coverplot_table::memory;
+use parking_lot::Mutex;
 
 use crate::access::Grant;
 use crate::catalog::Catalog;
@@ -22,6 +24,31 @@ impl Counter {
     }
 }
 
+/// A counter for each dataset. Clients choose the names, so once there are many, further ones count under the empty name.
+#[derive(Default)]
+pub(crate) struct DatasetCounters(Mutex<BTreeMap<String, u64>>);
+
+impl DatasetCounters {
+    const MAX_NAMES: usize = 1000;
+
+    pub(crate) fn add(&self, dataset: &str, count: u64) {
+        if count == 0 {
+            return;
+        }
+        let mut counters = self.0.lock();
+        let has_room = counters.len() < Self::MAX_NAMES && crate::name::check("dataset", dataset).is_ok();
+        let name = if has_room || counters.contains_key(dataset) { dataset } else { "" };
+        *counters.entry(name.to_owned()).or_default() += count;
+    }
+
+    fn visible_to(&self, grant: &Grant) -> BTreeMap<String, u64> {
+        let mut counters = self.0.lock().clone();
+        counters.retain(|name, _| name.is_empty() || grant.sees_dataset(name));
+        counters.entry(String::new()).or_default();
+        counters
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Metrics {
     pub(crate) viewers_connected: Counter,
@@ -30,16 +57,21 @@ pub(crate) struct Metrics {
     pub(crate) rows_appended: Counter,
     pub(crate) batches_appended: Counter,
     pub(crate) batches_refused: Counter,
+    pub(crate) lines_refused: DatasetCounters,
     pub(crate) commits: Counter,
 }
 
 pub(crate) fn render(catalog: &Catalog, budget: &Budget, grant: &Grant) -> String {
     let (metrics, cache) = (&catalog.metrics, catalog.cache.stats());
     let viewers = metrics.viewers_connected.get().saturating_sub(metrics.viewers_gone.get());
+    let cluster = catalog.cluster.as_ref();
+    let damaged = catalog.damaged_count() + cluster.map_or(0, |cluster| cluster.damaged_count());
+    let is_ready = cluster.is_none_or(|cluster| cluster.check_ready().is_ok());
     let plain = [
+        ("ready", "Whether the rows held are current.", is_ready.into()),
         ("viewers", "Open viewer connections.", viewers),
         ("sessions", "Sessions, saved or not.", catalog.sessions.list(grant).len() as u64),
-        ("damaged_datasets", "Stored datasets that could not be read.", catalog.damaged_count() as u64),
+        ("damaged_datasets", "Stored datasets that could not be read.", damaged as u64),
         ("sent_bytes_total", "Bytes sent to viewers.", metrics.bytes_sent.get()),
         ("appended_rows_total", "Rows acknowledged.", metrics.rows_appended.get()),
         ("appended_batches_total", "Batches acknowledged.", metrics.batches_appended.get()),
@@ -65,7 +97,9 @@ pub(crate) fn render(catalog: &Catalog, budget: &Budget, grant: &Grant) -> Strin
     };
     let rows = catalog.datasets_for(grant).map(|dataset| (label(&dataset.name), dataset.table().rows().len()));
     family("coverplot_dataset_rows", "Rows held.", rows.collect());
-    if let Some(cluster) = &catalog.cluster {
+    let refused = metrics.lines_refused.visible_to(grant).into_iter().map(|(name, count)| (label(&name), count));
+    family("coverplot_refused_lines_total", "Lines of line protocol that were not stored.", refused.collect());
+    if let Some(cluster) = cluster {
         family(
             "coverplot_nats_connected",
             "Whether NATS is reached.",

@@ -60,6 +60,10 @@ impl Spec {
     pub fn parse(document: &Value) -> Result<Spec, Invalid> {
         let keys = [&Layer::KEYS[..], &["layers", "dimensions", "theme", "background", "chrome"]].concat();
         let spec = Object::root("the spec", document, &keys)?;
+        if let Some(count) = document["layers"].as_array().map(Vec::len).filter(|count| *count > MAX_LAYERS) {
+            let limit = format!("the limit of {MAX_LAYERS}, which is the most that --max-layers allows");
+            return Err(Invalid(format!("{count} layers are over {limit}")));
+        }
         let listed = spec.objects("layers", 1..=MAX_LAYERS, &Layer::KEYS)?;
         let (x, y) = (Axis::shared(&spec, &listed, "x")?, Axis::shared(&spec, &listed, "y")?);
         let layers: Vec<Layer> = match listed.is_empty() {

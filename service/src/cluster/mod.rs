@@ -4,38 +4,49 @@
 //! message on its subject is still the one that it knows. If it is not, the server catches up and checks again. So the
 //! stream has only changes that hold, and one that is sent twice is taken once.
 
+mod connection;
+mod deletion;
+mod errors;
 mod feed;
 mod follower;
+mod lane;
 mod presence;
+mod readiness;
 mod record;
 mod rows;
 mod sessions;
+mod streams;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use anyhow::Context as _;
+use async_nats::Client;
 use async_nats::connection::State;
-use async_nats::jetstream::{self, Context, kv, stream};
-use async_nats::{Client, ConnectOptions, ServerAddr};
+use async_nats::jetstream::{self, Context, kv};
 use coverplot_store::StoreError;
 use dashmap::DashMap;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 
+use self::errors::{out_of_space, unconfirmed};
 use self::feed::Feed;
+use self::lane::Lane;
+use self::readiness::NotReady;
 use crate::catalog::Catalog;
 use crate::cli::NatsArguments;
 
 const STREAM: &str = "COVERPLOT";
 const BUCKET: &str = "coverplot";
 /// For one request. An election takes longer, so requests are repeated.
-const ATTEMPT: Duration = Duration::from_secs(2);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 /// For one change, with all of its attempts.
-const PATIENCE: Duration = Duration::from_secs(25);
-const PAUSE: Duration = Duration::from_millis(100);
+const COMMIT_TIMEOUT: Duration = Duration::from_secs(25);
+/// For a step of the start that makes no progress. The nodes of NATS may be starting too.
+const START_TIMEOUT: Duration = Duration::from_secs(50);
+const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
 pub(crate) struct Cluster {
     /// Of this run of this server.
@@ -47,22 +58,17 @@ pub(crate) struct Cluster {
     sessions: Feed,
     bucket: kv::Store,
     /// By dataset.
-    lanes: DashMap<String, Arc<Mutex<rows::Lane>>>,
+    lanes: DashMap<String, Arc<Mutex<Lane>>>,
+    /// The result of the last check of the streams.
+    readiness: Mutex<Result<(), NotReady>>,
+    /// Whether NATS has refused a session since `sessions::share` last looked.
+    has_refused_session: AtomicBool,
     /// Notified when a session here has something for the other servers.
     pub(crate) alarm: Arc<Notify>,
 }
 
 fn random() -> u64 {
     RandomState::new().hash_one(Instant::now())
-}
-
-fn unreachable(cause: impl std::fmt::Display) -> StoreError {
-    StoreError::Remote(
-        format!(
-            "NATS did not confirm the change ({cause}); send it again, with the same idempotency key if it is of rows"
-        )
-        .into(),
-    )
 }
 
 /// A name as one token of a subject.
@@ -92,7 +98,7 @@ fn name_of(token: &str) -> Option<String> {
 async fn repeat<T, E>(deadline: Instant, mut attempt: impl AsyncFnMut() -> Result<T, E>) -> Result<T, E> {
     loop {
         match attempt().await {
-            Err(_) if Instant::now() < deadline => tokio::time::sleep(PAUSE).await,
+            Err(_) if Instant::now() < deadline => tokio::time::sleep(RETRY_PAUSE).await,
             outcome => return outcome,
         }
     }
@@ -100,62 +106,30 @@ async fn repeat<T, E>(deadline: Instant, mut attempt: impl AsyncFnMut() -> Resul
 
 impl Cluster {
     /// Makes the stream and the bucket if they are not there.
-    pub(crate) async fn connect(NatsArguments { nats, nats_replicas }: &NatsArguments) -> anyhow::Result<Arc<Cluster>> {
-        let addresses = nats
-            .iter()
-            .map(|url| url.parse())
-            .collect::<Result<Vec<ServerAddr>, _>>()
-            .context("--nats is not a URL such as nats://127.0.0.1:4222")?;
-        let options = ConnectOptions::new().name("coverplot").ping_interval(Duration::from_secs(5));
-        let options = options
-            .reconnect_delay_callback(|attempts| (PAUSE * attempts.saturating_sub(1).min(10) as u32).min(ATTEMPT));
-        let options = match (addresses[0].username(), addresses[0].password()) {
-            (Some(user), Some(password)) => options.user_and_password(user.to_owned(), password.to_owned()),
-            (Some(token), None) => options.token(token.to_owned()),
-            _ => options,
+    pub(crate) async fn connect(arguments: &NatsArguments) -> anyhow::Result<Arc<Cluster>> {
+        let (client, place) = connection::connect(arguments).await?;
+        let context = jetstream::ContextBuilder::new()
+            .timeout(REQUEST_TIMEOUT)
+            .ack_timeout(REQUEST_TIMEOUT)
+            .build(client.clone());
+        let default_replicas = if client.server_info().cluster.is_some() { 3 } else { 1 };
+        let settings = streams::Settings {
+            replicas: arguments.nats_replicas.unwrap_or(default_replicas),
+            max_bytes: arguments.nats_max_bytes,
         };
-        // The URL may have a password in it.
-        let place = format!("NATS at {}:{}", addresses[0].host(), addresses[0].port());
-        let client = options
-            .connect(addresses)
-            .await
-            .map_err(|error| anyhow::anyhow!("cannot reach {place}: {error}; start it, or check --nats"))?;
-        anyhow::ensure!(client.server_info().jetstream, "{place} has no JetStream; start it with --jetstream");
-        let context = jetstream::ContextBuilder::new().timeout(ATTEMPT).ack_timeout(ATTEMPT).build(client.clone());
-        let num_replicas = nats_replicas.unwrap_or(if client.server_info().cluster.is_some() { 3 } else { 1 });
-        let prepare = async || {
-            let config = stream::Config {
-                name: STREAM.to_owned(),
-                subjects: vec!["coverplot.log.>".to_owned()],
-                num_replicas,
-                ..Default::default()
-            };
-            context.get_or_create_stream(config).await?;
-            let config = kv::Config { bucket: BUCKET.to_owned(), num_replicas, ..Default::default() };
-            let bucket = match context.get_key_value(BUCKET).await {
-                Ok(bucket) => bucket,
-                Err(_) => context.create_key_value(config).await?,
-            };
-            let [rows, sessions] =
-                [context.get_stream_no_info(STREAM).await?, context.get_stream_no_info(&bucket.stream_name).await?]
-                    .map(Feed::new);
-            anyhow::Ok((rows, sessions, bucket))
-        };
-        let prepared = repeat(Instant::now() + 2 * PATIENCE, prepare).await;
-        let (rows, sessions, bucket) = prepared.with_context(|| {
-            format!("cannot make a stream of {num_replicas} replicas on {place}; see --nats-replicas")
-        })?;
-        let (lanes, alarm) = Default::default();
+        let streams = streams::open(&context, settings, &place).await?;
         Ok(Arc::new(Cluster {
             id: random(),
             runtime: Handle::current(),
+            rows: Feed::new(context.get_stream_no_info(STREAM).await?, &streams.rows),
+            sessions: Feed::new(context.get_stream_no_info(&streams.bucket.stream_name).await?, &streams.sessions),
+            bucket: streams.bucket,
             client,
             context,
-            rows,
-            sessions,
-            bucket,
-            lanes,
-            alarm,
+            lanes: DashMap::new(),
+            readiness: Mutex::new(Ok(())),
+            has_refused_session: AtomicBool::new(false),
+            alarm: Arc::default(),
         }))
     }
 
@@ -170,8 +144,9 @@ impl Cluster {
             self.client.subscribe(presence::SUBJECT).await?,
         ));
         for feed in [&self.rows, &self.sessions] {
-            repeat(Instant::now() + PATIENCE, async || feed.catch_up().await).await?;
+            readiness::wait_until_current(feed).await?;
         }
+        tokio::spawn(readiness::monitor(self.clone()));
         Ok(())
     }
 
@@ -181,11 +156,33 @@ impl Cluster {
         if self.is_connected() {
             drop(
                 tokio::time::timeout(
-                    ATTEMPT / 2,
+                    REQUEST_TIMEOUT / 2,
                     futures::future::join(self.rows.catch_up(), self.sessions.catch_up()),
                 )
                 .await,
             );
+        }
+    }
+
+    /// Repeats a write until it is confirmed, NATS is full, a stream is lost, or the deadline has passed.
+    async fn write<T, E: std::error::Error + 'static>(
+        &self,
+        deadline: Instant,
+        mut attempt: impl AsyncFnMut() -> Result<T, E>,
+    ) -> Result<T, StoreError> {
+        loop {
+            self.check_streams()?;
+            let error = match attempt().await {
+                Ok(confirmation) => return Ok(confirmation),
+                Err(error) => error,
+            };
+            if let Some(full) = out_of_space(&error) {
+                return Err(full);
+            }
+            if Instant::now() > deadline {
+                return Err(unconfirmed(error));
+            }
+            tokio::time::sleep(RETRY_PAUSE).await;
         }
     }
 

@@ -1,4 +1,5 @@
-//! What servers tell each other that need not last: where their members point, and that one of them needs a turn to write.
+//! What servers tell each other that need not last: where their members point, that one of them needs a turn to write,
+//! and that a dataset has been deleted while NATS had no room for the record.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,6 +10,7 @@ use futures::StreamExt;
 use serde::{Deserialize, Serialize};
 
 use super::Cluster;
+use super::lane::Lane;
 use crate::catalog::Catalog;
 
 pub(super) const SUBJECT: &str = "coverplot.presence";
@@ -19,6 +21,7 @@ const INTERVAL: Duration = Duration::from_millis(40);
 enum Notice {
     Members { session: String, cursors: Vec<Cursor> },
     Turn { dataset: String },
+    Deleted { dataset: String, sequence: u64 },
 }
 
 async fn tell(cluster: &Cluster, notice: Notice) {
@@ -29,6 +32,11 @@ async fn tell(cluster: &Cluster, notice: Notice) {
 
 pub(super) async fn ask_for_turn(cluster: &Cluster, dataset: &str) {
     tell(cluster, Notice::Turn { dataset: dataset.to_owned() }).await
+}
+
+/// Tells the running servers that all of a dataset's messages up to a sequence have been purged.
+pub(super) async fn announce_deletion(cluster: &Cluster, dataset: &str, sequence: u64) {
+    tell(cluster, Notice::Deleted { dataset: dataset.to_owned(), sequence }).await
 }
 
 /// Never ends.
@@ -45,6 +53,10 @@ pub(super) async fn exchange(cluster: Arc<Cluster>, catalog: Arc<Catalog>, mut n
             Some(message) = notices.next() => match serde_json::from_slice::<(u64, Notice)>(&message.payload).ok().filter(|told| told.0 != cluster.id) {
                 Some((server, Notice::Members { session, cursors })) => catalog.sessions.hear(&session, server, cursors),
                 Some((_, Notice::Turn { dataset })) => cluster.give_turn(&dataset),
+                Some((_, Notice::Deleted { dataset, sequence })) => {
+                    let (cluster, catalog) = (cluster.clone(), catalog.clone());
+                    tokio::task::spawn_blocking(move || cluster.forget(&catalog, &dataset, Lane::emptied_at(sequence)));
+                }
                 None => {}
             },
         }

@@ -1,20 +1,25 @@
 //! Datasets' logs in the stream: publishing this server's changes, and purging those that are spent.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::jetstream::context::PublishErrorKind;
-use async_nats::jetstream::message::PublishMessage;
+use async_nats::jetstream::message::{PublishMessage, StreamMessage};
+use async_nats::jetstream::stream::{LastRawMessageError, LastRawMessageErrorKind};
 use bytes::Bytes;
 use coverplot_store::{Change, Entry, Keys, Log, Standing, StoreError};
 use coverplot_table::Table;
-use futures::{StreamExt, TryStreamExt};
+use futures::StreamExt;
 use parking_lot::Mutex;
+use serde_json::{Value, json};
 
+use super::errors::refused;
+use super::lane::{Committed, Lane};
 use super::record::{FORMAT, Head, encode_piece};
-use super::{ATTEMPT, Cluster, PATIENCE, PAUSE, presence, random, repeat, token, unreachable};
+use super::{COMMIT_TIMEOUT, Cluster, REQUEST_TIMEOUT, RETRY_PAUSE, STREAM, presence, random, repeat, token};
 
+/// The number of pieces that are on their way to NATS at once.
+const PIECES_IN_FLIGHT: usize = 4;
 /// The pieces of an upload are committed within this time or never, so older ones that no kept change has can go.
 pub(super) const UPLOAD_LIFE: Duration = Duration::from_secs(120);
 /// Changes whose rows have been dropped are purged once they have this many bytes.
@@ -22,33 +27,14 @@ const PURGED_BYTES: usize = 4 << 20;
 /// How long the others hold back for a server that keeps being overtaken.
 const COURTESY: Duration = Duration::from_millis(30);
 
-/// What this server knows of one dataset's messages.
-#[derive(Default)]
-pub(super) struct Lane {
-    /// The sequence of the last change, which the dataset's journal has taken in.
-    pub(super) position: u64,
-    changes: VecDeque<Committed>,
-    /// The sequences before which changes have been purged and pieces have not, with when.
-    purged: VecDeque<(u64, Instant)>,
-    yielded_at: Option<Instant>,
-}
-
-pub(super) struct Committed {
-    pub(super) sequence: u64,
-    /// That of its first piece.
-    pub(super) first_sequence: u64,
-    pub(super) end_row: u64,
-    pub(super) bytes: usize,
-}
-
 struct Upload {
     /// What it is a frame of. The columns count, as the frame has them too.
     entries: Vec<Entry>,
     columns: usize,
     number: u64,
-    pieces: u32,
+    /// The sequences of the pieces that have been published.
+    sequences: Vec<u64>,
     last_piece: Bytes,
-    first_sequence: Option<u64>,
     bytes: usize,
     at: Instant,
 }
@@ -60,7 +46,7 @@ struct NatsLog {
     overtaken: Option<Upload>,
 }
 
-fn subject(name: &str, kind: &str) -> String {
+pub(super) fn subject(name: &str, kind: &str) -> String {
     format!("coverplot.log.{}.{kind}", token(name))
 }
 
@@ -77,30 +63,60 @@ impl Cluster {
     pub(crate) fn insist<T>(&self, name: &str, mut attempt: impl FnMut() -> (T, bool)) -> T {
         let (started, yielded_at) = (Instant::now(), self.lane(name).lock().yielded_at);
         std::thread::sleep(yielded_at.map_or(Duration::ZERO, |at| COURTESY.saturating_sub(at.elapsed())));
-        for tries in 0.. {
-            match attempt() {
-                (_, true) if started.elapsed() < PATIENCE => self.runtime.block_on(async {
-                    if tries >= 2 {
-                        presence::ask_for_turn(self, name).await;
-                    }
-                    drop(tokio::time::timeout(ATTEMPT, self.rows.catch_up()).await);
-                }),
-                (outcome, _) => return outcome,
+        let (mut tries, mut advanced_at) = (0, Instant::now());
+        loop {
+            let position = self.lane(name).lock().position;
+            let (outcome, is_overtaken) = attempt();
+            if !is_overtaken || started.elapsed() >= COMMIT_TIMEOUT {
+                return outcome;
             }
+            tries += 1;
+            self.runtime.block_on(async {
+                if tries > 2 {
+                    presence::ask_for_turn(self, name).await;
+                }
+                let has_caught_up = self.rows.catch_up().await.is_ok();
+                if self.lane(name).lock().position != position {
+                    advanced_at = Instant::now();
+                } else if has_caught_up && advanced_at.elapsed() > REQUEST_TIMEOUT {
+                    self.check_for_truncation(name, position).await;
+                } else {
+                    tokio::time::sleep(RETRY_PAUSE).await;
+                }
+            });
         }
-        unreachable!("the loop returns")
+    }
+
+    /// A change that keeps being refused, though no other has come, may be naming one that is no longer in the stream.
+    async fn check_for_truncation(&self, name: &str, position: u64) {
+        let Ok(last_change) = self.last_change(name).await else { return };
+        let last_sequence = last_change.map_or(0, |message| message.sequence);
+        let lane = self.lane(name);
+        let mut lane = lane.lock();
+        if lane.position == position && last_sequence < position {
+            lane.note_truncation(name, last_sequence);
+        }
+    }
+
+    pub(super) async fn last_change(&self, name: &str) -> Result<Option<StreamMessage>, LastRawMessageError> {
+        let subject = subject(name, "change");
+        let attempt = async || match self.rows.stream.get_last_raw_message_by_subject(&subject).await {
+            Err(error) if error.kind() == LastRawMessageErrorKind::NoMessageFound => Ok(None),
+            other => other.map(Some),
+        };
+        repeat(Instant::now() + COMMIT_TIMEOUT, attempt).await
+    }
+
+    /// Refuses to add to a dataset whose rows here differ from those in the stream.
+    pub(crate) fn check_undamaged(&self, name: &str) -> Result<(), StoreError> {
+        match self.lanes.get(name).and_then(|lane| lane.lock().damage()) {
+            Some(damage) => Err(refused(damage)),
+            None => Ok(()),
+        }
     }
 
     pub(super) fn give_turn(&self, name: &str) {
         self.lane(name).lock().yielded_at = Some(Instant::now());
-    }
-
-    /// Blocks. The journal must be locked.
-    pub(crate) fn delete_dataset(&self, name: &str) -> Result<(), StoreError> {
-        let sequence = self.runtime.block_on(self.commit(name, Head::default(), &[]))?;
-        *self.lane(name).lock() = Lane::at(sequence);
-        self.purge(subject(name, "*"), sequence);
-        Ok(())
     }
 
     fn purge(&self, subject: String, before: u64) {
@@ -109,37 +125,34 @@ impl Cluster {
         self.runtime.spawn(async move { drop(stream.purge().filter(subject).sequence(before).await) });
     }
 
-    /// Returns its sequence.
-    async fn commit(&self, name: &str, head: Head, last_piece: &[u8]) -> Result<u64, StoreError> {
-        let (head, subject, position) = (
-            Head { format: FORMAT, nonce: random(), ..head },
-            subject(name, "change"),
-            self.lane(name).lock().position,
-        );
+    /// Publishes a change, and returns its sequence.
+    pub(super) async fn commit(&self, name: &str, head: Head, last_piece: &[u8]) -> Result<u64, StoreError> {
+        let head = Head { format: FORMAT, nonce: random(), ..head };
+        let subject = subject(name, "change");
+        let expected = self.lane(name).lock().expected_sequence();
         let message = PublishMessage::build()
             .payload(head.encode(last_piece))
             .message_id(head.nonce.to_string())
-            .expected_last_subject_sequence(position);
-        let (deadline, mut is_unsure) = (Instant::now() + PATIENCE, false);
-        loop {
-            let error = match async { self.context.send_publish(subject.clone(), message.clone()).await?.await }.await {
-                Ok(receipt) => return Ok(receipt.sequence),
-                Err(error) => error,
+            .expected_last_subject_sequence(expected);
+        let mut attempts = 0;
+        // An attempt gives the change's sequence, or `None` if another change came first.
+        let attempt = async || {
+            attempts += 1;
+            let error = match self.context.send_publish(subject.clone(), message.clone()).await?.await {
+                Ok(receipt) => return Ok(Some(receipt.sequence)),
+                Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => error,
+                Err(error) => return Err(error),
             };
-            if error.kind() == PublishErrorKind::WrongLastSequence {
-                is_unsure.then_some(()).ok_or(StoreError::Overtaken)?;
-                // What came next may be this very message, from an attempt whose answer was lost.
-                if let Ok(next) = self.rows.stream.get_first_raw_message_by_subject(&subject, position + 1).await {
-                    let is_ours = Head::decode(&next.payload).is_some_and(|found| found.0.nonce == head.nonce);
-                    return is_ours.then_some(next.sequence).ok_or(StoreError::Overtaken);
-                }
+            if attempts == 1 {
+                return Ok(None);
             }
-            if Instant::now() > deadline {
-                return Err(unreachable(error));
-            }
-            is_unsure = true;
-            tokio::time::sleep(PAUSE).await;
-        }
+            // What came next may be this very message, from an attempt whose answer was lost.
+            let next = self.rows.stream.get_first_raw_message_by_subject(&subject, expected + 1).await;
+            let next = next.map_err(|_| error)?;
+            let is_ours = Head::decode(&next.payload).is_some_and(|(found, _)| found.nonce == head.nonce);
+            Ok(is_ours.then_some(next.sequence))
+        };
+        self.write(Instant::now() + COMMIT_TIMEOUT, attempt).await?.ok_or(StoreError::Overtaken)
     }
 
     /// Publishes all but the last piece of a frame. None counts until a change names them.
@@ -151,25 +164,45 @@ impl Cluster {
             let message = PublishMessage::build()
                 .payload(encode_piece(number, index as u32, &frame[index * size..][..size]))
                 .message_id(format!("{number}-{index}"));
-            repeat(at + PATIENCE, async || {
-                self.context.send_publish(subject(name, "piece"), message.clone()).await?.await
-            })
-            .await
-            .map_err(unreachable)
+            let attempt = async || self.context.send_publish(subject(name, "piece"), message.clone()).await?.await;
+            self.write(at + COMMIT_TIMEOUT, attempt).await
         };
-        let receipts: Vec<_> = futures::stream::iter(0..pieces).map(publish).buffered(4).try_collect().await?;
-        let (first_sequence, last_piece) =
-            (receipts.iter().map(|receipt| receipt.sequence).min(), Bytes::copy_from_slice(&frame[pieces * size..]));
+        // After a failure no more pieces are sent, but those in flight are awaited so that their sequences are known.
+        let failure = Mutex::new(None);
+        let indexes = (0..pieces).take_while(|_| failure.lock().is_none());
+        let mut receipts = futures::stream::iter(indexes).map(publish).buffered(PIECES_IN_FLIGHT);
+        let mut sequences = Vec::new();
+        while let Some(receipt) = receipts.next().await {
+            match receipt {
+                Ok(receipt) => sequences.push(receipt.sequence),
+                Err(error) => *failure.lock() = Some(error),
+            }
+        }
+        let failure = failure.lock().take();
+        if let Some(error) = failure {
+            self.delete_pieces(&sequences).await;
+            return Err(error);
+        }
         Ok(Upload {
             entries: entries.to_vec(),
             columns: table.columns().len(),
             number,
-            pieces: pieces as u32,
-            last_piece,
-            first_sequence,
+            sequences,
+            last_piece: Bytes::copy_from_slice(&frame[pieces * size..]),
             bytes: frame.len(),
             at,
         })
+    }
+
+    /// Frees the room of pieces that no change names. If that fails, they go when their dataset's pieces are next purged.
+    async fn delete_pieces(&self, sequences: &[u64]) {
+        for sequence in sequences {
+            // The library's own call would have NATS overwrite each message first.
+            let request = json!({"seq": sequence, "no_erase": true});
+            if self.context.request::<_, _, Value>(format!("STREAM.MSG.DELETE.{STREAM}"), &request).await.is_err() {
+                return;
+            }
+        }
     }
 }
 
@@ -182,7 +215,7 @@ impl Upload {
                 && other.batch.columns().first().is_some_and(|first| Arc::ptr_eq(first, own.batch.column(0)))
         };
         self.columns == table.columns().len()
-            && self.at.elapsed() < UPLOAD_LIFE - 2 * PATIENCE
+            && self.at.elapsed() < UPLOAD_LIFE - 2 * COMMIT_TIMEOUT
             && self.entries.len() == entries.len()
             && self.entries.iter().zip(entries).all(is_same)
     }
@@ -190,6 +223,7 @@ impl Upload {
 
 impl Log for NatsLog {
     fn append(&mut self, Standing { id, settings, table }: Standing, entries: &[Entry]) -> Result<u64, StoreError> {
+        self.cluster.check_undamaged(&self.name)?;
         let (cluster, earlier) = (&self.cluster, self.overtaken.take().filter(|upload| upload.is_of(table, entries)));
         let upload =
             earlier.map_or_else(|| cluster.runtime.block_on(cluster.upload(&self.name, table, entries)), Ok)?;
@@ -201,12 +235,12 @@ impl Log for NatsLog {
             first_row: rows.end,
             end_row: rows.end + added,
             upload: upload.number,
-            pieces: upload.pieces,
+            pieces: upload.sequences.len() as u32,
             ..Head::default()
         };
         match cluster.runtime.block_on(cluster.commit(&self.name, head, &upload.last_piece)) {
             Ok(sequence) => {
-                let first_sequence = upload.first_sequence.unwrap_or(sequence);
+                let first_sequence = upload.sequences.iter().copied().min().unwrap_or(sequence);
                 cluster.lane(&self.name).lock().advance(Committed {
                     sequence,
                     first_sequence,
@@ -215,10 +249,20 @@ impl Log for NatsLog {
                 });
                 Ok(0)
             }
-            Err(error) => {
-                self.overtaken = matches!(error, StoreError::Overtaken).then_some(upload);
+            Err(StoreError::Overtaken) => {
+                self.overtaken = Some(upload);
+                Err(StoreError::Overtaken)
+            }
+            Err(error @ StoreError::RemoteFull(_)) => {
+                // An earlier attempt whose answer was lost may have been stored, and its pieces must then stay.
+                let expected = cluster.lane(&self.name).lock().expected_sequence();
+                let last_change = cluster.runtime.block_on(cluster.last_change(&self.name));
+                if last_change.is_ok_and(|last| last.map_or(0, |message| message.sequence) == expected) {
+                    cluster.runtime.block_on(cluster.delete_pieces(&upload.sequences));
+                }
                 Err(error)
             }
+            Err(error) => Err(error),
         }
     }
 
@@ -251,16 +295,5 @@ impl Log for NatsLog {
             );
         }
         Ok(())
-    }
-}
-
-impl Lane {
-    pub(super) fn at(position: u64) -> Lane {
-        Lane { position, ..Lane::default() }
-    }
-
-    pub(super) fn advance(&mut self, change: Committed) {
-        self.position = change.sequence;
-        self.changes.push_back(change);
     }
 }

@@ -30,6 +30,7 @@ pub(super) struct Listener {
 }
 
 pub(super) fn bind(arguments: &ServerArguments) -> anyhow::Result<Listener> {
+    http::raise_open_file_limit();
     let secret = Secret::find(arguments.secret_file.as_deref())?;
     anyhow::ensure!(
         arguments.listen.ip().is_loopback() || arguments.allow_anonymous || secret.is_some(),
@@ -60,7 +61,7 @@ pub(super) fn launch(
     catalog.cluster = (!nats.nats.is_empty()).then(|| runtime.block_on(Cluster::connect(nats))).transpose()?;
     catalog.sessions.cluster = catalog.cluster.clone();
     let (catalog, budget) =
-        (Arc::new(catalog), Budget::new(arguments.ingest_buffer.min(memory / 4), arguments.limits.max_body));
+        (Arc::new(catalog), Budget::new(arguments.ingest_buffer, arguments.limits.max_body, memory));
     if let Some(cluster) = &catalog.cluster {
         progress::with_spinner("catching up with NATS".to_owned(), || runtime.block_on(cluster.follow(&catalog)))?;
     }

@@ -1,6 +1,7 @@
 //! One module for each subcommand, and the steps that they share.
 
 pub(crate) mod demo;
+mod https;
 pub(crate) mod inspect;
 mod launch;
 mod progress;

@@ -10,7 +10,7 @@ use coverplot_table::{Kind, Options, Parts};
 use serde_json::Value;
 use ureq::Agent;
 
-use super::progress;
+use super::{https, progress};
 use crate::cli::PushArguments;
 use crate::ingest::{BODY_BYTES, Body, Pipe, arrow_bodies};
 
@@ -42,12 +42,11 @@ pub(crate) fn run(arguments: &PushArguments) -> anyhow::Result<()> {
     let is_forgotten = is_piped && dataset.contains('.') && Path::new(dataset).is_file();
     ensure!(!is_forgotten, "{dataset} is a file; the dataset's name goes before it: coverplot push URL DATASET FILE");
     let (parts, options) = ((!is_piped).then(|| Parts::of(file)).transpose()?, reading.options()?);
-    let agent: Agent =
-        Agent::config_builder().http_status_as_error(false).timeout_global(Some(PATIENCE)).build().into();
-    agent
-        .get(format!("{server}/healthz"))
-        .call()
-        .with_context(|| format!("cannot reach {server}; is the server running?"))?;
+    let config = Agent::config_builder().http_status_as_error(false).timeout_global(Some(PATIENCE));
+    let agent: Agent = config.tls_config(https::tls_config()).build().into();
+    if let Err(error) = agent.get(format!("{server}/healthz")).call() {
+        bail!("cannot reach {server}; {}: {error}", https::remedy(&error));
+    }
 
     let escape =
         |byte: u8| if byte.is_ascii_alphanumeric() { char::from(byte).to_string() } else { format!("%{byte:02X}") };

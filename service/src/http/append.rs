@@ -1,7 +1,6 @@
-//! The routes that take rows: Coverplot's own, and InfluxDB's.
+//! The route that takes rows, and the receiving of their bodies.
 
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use axum::Json;
 use axum::body::Body;
@@ -10,8 +9,8 @@ use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use coverplot_store::{Entry, Receipt};
-use coverplot_table::{Format, Options, Precision, is_packed, parse_line_protocol, unpack};
+use coverplot_store::Receipt;
+use coverplot_table::{Format, Options, ParseError, is_packed, unpack};
 use futures::StreamExt;
 use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
@@ -42,7 +41,7 @@ pub(crate) fn media_type(format: Format) -> &'static str {
 
 pub(super) type Parameters = Result<Query<Vec<(String, String)>>, QueryRejection>;
 
-fn parameters(query: Parameters) -> Result<Vec<(String, String)>, Problem> {
+pub(super) fn parameters(query: Parameters) -> Result<Vec<(String, String)>, Problem> {
     query.map(|query| query.0).map_err(|rejection| Problem::new(rejection.status(), rejection.body_text()))
 }
 
@@ -95,46 +94,6 @@ pub(super) async fn rows(
     Ok((replayed, Json(answer(&receipt, notes))).into_response())
 }
 
-pub(super) async fn line_protocol(
-    State(server): State<Server>,
-    Granted(grant): Granted,
-    query: Parameters,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<StatusCode, Problem> {
-    let append = async {
-        let (bytes, room) = receive(&server, &headers, body, grant.needs(Scope::Write)).await?;
-        let query = parameters(query)?;
-        let precision = query.iter().rfind(|given| given.0 == "precision").map_or("ns", |given| &given.1);
-        let precision = Precision::named(precision).ok_or_else(|| {
-            Problem::new(StatusCode::BAD_REQUEST, format!("the precision is `{precision}`; it must be ns, us, ms or s"))
-        })?;
-        let (catalog, key) = (server.catalog.clone(), extract::text(&headers, "idempotency-key"));
-        let enqueue = move || {
-            let key = key.map(|text| ingest::key(text, &bytes)).transpose()?;
-            let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as i64);
-            // Every measurement is tried before any is taken, so that a refusal leaves none behind.
-            let mut checked = Vec::new();
-            let known = |name: &str| catalog.table(name).filter(|_| grant.sees_dataset(name));
-            for (name, batch) in parse_line_protocol(&bytes, precision, now, catalog.limits.of_rows(), known)? {
-                let dataset = catalog.writable(&name, &grant)?;
-                ingest::check_room(&catalog, &dataset.table(), &batch)?;
-                dataset.write(|journal| (journal.check(&batch), false))??;
-                checked.push((dataset, Entry { batch, key: key.clone() }));
-            }
-            let room = Arc::new(room);
-            let answers =
-                checked.into_iter().map(|(dataset, entry)| ingest::enqueue(&catalog, &dataset, entry, room.clone()));
-            Ok::<Vec<_>, IngestError>(answers.collect())
-        };
-        for answer in spawn_blocking(enqueue).await?? {
-            answer.await?;
-        }
-        Ok(StatusCode::NO_CONTENT)
-    };
-    append.await.inspect_err(|_| server.catalog.metrics.batches_refused.add(1))
-}
-
 fn format(headers: &HeaderMap) -> Result<Format, Problem> {
     let given = extract::text(headers, "content-type").unwrap_or_default().to_lowercase();
     let given = given.split(';').next().unwrap_or_default().trim();
@@ -148,7 +107,7 @@ fn format(headers: &HeaderMap) -> Result<Format, Problem> {
 }
 
 /// The body, unpacked, with its room in the budget.
-async fn receive(
+pub(super) async fn receive(
     server: &Server,
     headers: &HeaderMap,
     body: Body,
@@ -157,8 +116,8 @@ async fn receive(
     let mut stream = body.into_data_stream();
     let mut taken = allowed.map_err(Problem::from).and_then(|()| Ok((Vec::new(), server.budget.try_room()?)));
     let claimed = extract::text(headers, "content-length").and_then(|length| length.parse().ok()).unwrap_or(0);
-    let patience = 2 * server.budget.largest_body.max(64 << 20);
-    if claimed > patience || (claimed > server.budget.largest_body && headers.contains_key("expect")) {
+    let patience = 2 * server.budget.largest_body.bytes.max(64 << 20);
+    if claimed > patience || (claimed > server.budget.largest_body.bytes && headers.contains_key("expect")) {
         return taken.and(Err(IngestError::TooLarge(server.budget.largest_body).into()));
     }
     let mut length = 0;
@@ -179,8 +138,13 @@ async fn receive(
     match extract::text(headers, "content-encoding").unwrap_or_default().to_lowercase().as_str() {
         "" | "identity" | "gzip" | "x-gzip" | "zstd" if is_packed(&bytes) => {
             let mut limits = server.catalog.limits.of_rows();
-            limits.unpacked = limits.unpacked.min(server.budget.bytes());
-            let plain = spawn_blocking(move || unpack(&bytes, limits)).await?.map_err(IngestError::from)?;
+            let buffer = server.budget.buffer;
+            let is_buffer_smaller = buffer.bytes < limits.unpacked;
+            limits.unpacked = limits.unpacked.min(buffer.bytes);
+            let plain = spawn_blocking(move || unpack(&bytes, limits)).await?.map_err(|error| match error {
+                ParseError::TooLarge(_) if is_buffer_smaller => IngestError::TooLargeUnpacked(buffer),
+                other => other.into(),
+            })?;
             room.stretch_to(plain.len())?;
             Ok((plain.into(), room))
         }

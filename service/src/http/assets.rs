@@ -112,8 +112,7 @@ pub(super) fn routes(home: Option<&'static str>) -> Router<Server> {
                 (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
                 (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
             ];
-            let takes_gzip =
-                super::extract::text(&request, "accept-encoding").is_some_and(|names| names.contains("gzip"));
+            let takes_gzip = super::negotiate::prefers_gzip(&request);
             match request.get(header::IF_NONE_MATCH) {
                 Some(known) if known == &tag => (StatusCode::NOT_MODIFIED, headers).into_response(),
                 _ if takes_gzip => {

@@ -18,15 +18,11 @@ use tokio_tungstenite::tungstenite::protocol::frame::{CloseFrame, FrameHeader};
 use tokio_tungstenite::tungstenite::{Error, Message};
 use tokio_util::sync::CancellationToken;
 
-use super::upgrade;
+use super::upgrade::{self, PING_INTERVAL, SILENCE_TIMEOUT};
 use crate::access::Grant;
 use crate::catalog::Catalog;
 use crate::viewer::{Job, Outcome, Viewer};
 
-/// Well inside the 60 s after which proxies commonly drop an idle connection.
-const PING_INTERVAL: Duration = Duration::from_secs(20);
-/// How long a peer may stay silent, or leave a write blocked, before it is taken for gone.
-const PATIENCE: Duration = Duration::from_secs(75);
 /// How many waiting frames are read before work starts, so that only the newest view is served.
 const BURST: usize = 64;
 
@@ -54,7 +50,7 @@ pub(super) async fn serve<S>(
     };
     tracing::debug!("connected");
     let ending = tokio::select! {
-        ending = connection.exchange() => ending,
+        ending = connection.exchange() => ending.or_else(|error| upgrade::breach(&error).ok_or(error)),
         frame = upgrade::expiry(&grant) => Ok(frame),
         () = stopping.cancelled() => Ok(upgrade::goodbye()),
     };
@@ -108,18 +104,17 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
             }
             if ping && !self.viewer.has_greeted() {
                 self.viewer.fail("no Hello arrived in time".to_owned());
-            } else if ping && self.heard.elapsed() > PATIENCE {
+            } else if ping && self.heard.elapsed() > SILENCE_TIMEOUT {
                 self.viewer.fail("pings went unanswered".to_owned());
             }
             while let Some((plot, job)) = self.viewer.poll_job() {
                 self.start(plot, job);
             }
-            timeout(PATIENCE, self.transmit(ping)).await.map_err(|elapsed| Error::Io(elapsed.into()))??;
+            timeout(SILENCE_TIMEOUT, self.transmit(ping)).await.map_err(|elapsed| Error::Io(elapsed.into()))??;
             if let Some(cause) = self.viewer.failure() {
                 tracing::info!("closing: {cause}");
-                // A close frame has room for 123 bytes. The error message before it has them all.
-                let reason: String = cause.chars().filter(char::is_ascii).take(120).collect();
-                return Ok(CloseFrame { code: CloseCode::Policy, reason: reason.into() });
+                // The error message before the close frame has the whole of the cause.
+                return Ok(upgrade::close_frame(CloseCode::Policy, cause));
             }
         }
     }
@@ -220,7 +215,7 @@ mod tests {
     async fn a_silent_peer_is_dropped() {
         let (_client, server) = greeted_client().await;
         let started = Instant::now();
-        timeout(2 * PATIENCE, server).await.unwrap().unwrap();
-        assert!(started.elapsed() > PATIENCE);
+        timeout(2 * SILENCE_TIMEOUT, server).await.unwrap().unwrap();
+        assert!(started.elapsed() > SILENCE_TIMEOUT);
     }
 }

@@ -10,11 +10,13 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::http::header::{self, HeaderMap, HeaderValue};
+use axum::http::StatusCode;
+use axum::http::header::{self, HeaderMap};
 use axum::http::uri::{Authority, Uri};
-use axum::http::{Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 
 use super::problem::Problem;
 use super::{Server, extract};
@@ -51,64 +53,48 @@ impl FromStr for AllowedOrigin {
 }
 
 pub(super) async fn check(State(server): State<Server>, mut request: Request, next: Next) -> Response {
-    let origin = request.headers().get(header::ORIGIN).cloned();
-    let mut response = match refusal(&server, request.headers()) {
-        Some(detail) => {
-            tracing::warn!("refused a request: {detail}");
-            Problem::new(StatusCode::FORBIDDEN, detail).into_response()
-        }
-        None if request.method() == Method::OPTIONS => {
-            let allowed = [
-                (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, PATCH, DELETE"),
-                (
-                    header::ACCESS_CONTROL_ALLOW_HEADERS,
-                    "authorization, content-encoding, content-type, idempotency-key",
-                ),
-            ];
-            (StatusCode::NO_CONTENT, allowed).into_response()
-        }
-        None => match grant(&server, request.headers()) {
-            Ok(grant) => {
-                let path = request.uri().path();
-                // An append catches up for itself, and only if it has to.
-                if let Some(cluster) = server
-                    .catalog
-                    .cluster
-                    .as_ref()
-                    .filter(|_| !["/rows", "/write", "/metrics"].iter().any(|end| path.ends_with(end)))
-                {
-                    cluster.catch_up().await;
-                }
-                request.extensions_mut().insert(Arc::new(grant));
-                next.run(request).await
-            }
-            Err(error) => Problem::new(StatusCode::UNAUTHORIZED, error).into_response(),
-        },
-    };
-    // A refused page may read its refusal too, which is how the element can show the remedy.
-    if let Some(origin) = origin {
-        response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+    if let Some(detail) = refusal(&server, request.headers()) {
+        tracing::warn!("refused a request: {detail}");
+        // A refused page may read its refusal, which is how the element can show the remedy.
+        let origin = request.headers().get(header::ORIGIN).cloned();
+        let readable = origin.map(|origin| [(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin)]);
+        return (readable, Problem::new(StatusCode::FORBIDDEN, detail)).into_response();
     }
-    response.headers_mut().insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("retry-after"));
-    response.headers_mut().append(header::VARY, HeaderValue::from_static("origin"));
-    response
+    match grant(&server, request.headers()) {
+        Ok(grant) => {
+            request.extensions_mut().insert(Arc::new(grant));
+            next.run(request).await
+        }
+        Err(error) => Problem::new(StatusCode::UNAUTHORIZED, error).into_response(),
+    }
 }
 
 /// A token is never in a URL, which proxies log. A browser cannot give a WebSocket a header, so there it is a subprotocol.
 fn grant(server: &Server, headers: &HeaderMap) -> Result<Grant, TokenError> {
     let Some(secret) = &server.secret else { return Ok(Grant::all()) };
-    let [authorization, protocols] =
-        ["authorization", "sec-websocket-protocol"].map(|name| extract::text(headers, name).unwrap_or_default());
-    // InfluxDB's clients say `Token`.
-    let given = authorization
-        .split_once(' ')
-        .filter(|(scheme, _)| ["bearer", "token"].contains(&&*scheme.to_lowercase()))
-        .map(|given| given.1);
-    let offered = || protocols.split(',').find_map(|protocol| protocol.trim().strip_prefix("bearer."));
-    secret.verify(given.or_else(offered).ok_or(TokenError::Missing)?.trim())
+    // The subprotocol goes first, as a browser also sends the password of any proxy that is in front.
+    let offered =
+        extract::list(headers, "sec-websocket-protocol").find_map(|protocol| protocol.strip_prefix("bearer."));
+    let given = authorization(headers);
+    secret.verify(offered.or(given.as_deref()).ok_or(TokenError::Missing)?.trim())
 }
 
-fn refusal(server: &Server, headers: &HeaderMap) -> Option<String> {
+/// The token in the `Authorization` header. InfluxDB 2's clients say `Token`, and those of InfluxDB 1 send a password.
+fn authorization(headers: &HeaderMap) -> Option<String> {
+    let value = extract::text(headers, "authorization")?;
+    let (scheme, credentials) = value.split_once(' ')?;
+    match scheme.to_lowercase().as_str() {
+        "bearer" | "token" => Some(credentials.to_owned()),
+        "basic" => {
+            let login = String::from_utf8(STANDARD.decode(credentials.trim()).ok()?).ok()?;
+            login.split_once(':').map(|(_, password)| password.to_owned())
+        }
+        _ => None,
+    }
+}
+
+/// Why the request's host or origin is not allowed, if it is not.
+pub(super) fn refusal(server: &Server, headers: &HeaderMap) -> Option<String> {
     let text = |name| extract::text(headers, name).map(|text| text.to_lowercase());
     let allows = |test: &dyn Fn(&str) -> bool| {
         server.origins.iter().any(|origin| match origin {

@@ -14,6 +14,7 @@ use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::Instant;
 
 use super::Server;
 use super::problem::Problem;
@@ -24,14 +25,22 @@ const PATIENCE: Duration = Duration::from_secs(75);
 const MOST_REFUSALS: usize = 64;
 
 /// A connection with its place among the allowed ones, which it keeps as a WebSocket.
-pub(super) struct Counted {
-    stream: TcpStream,
+pub(super) struct Counted<S = TcpStream> {
+    stream: S,
     _place: OwnedSemaphorePermit,
+    /// When bytes last arrived. A peer that is in the middle of a long message is not silent.
+    pub(super) last_read: Instant,
+}
+
+impl<S> Counted<S> {
+    pub(super) fn new(stream: S, place: OwnedSemaphorePermit) -> Counted<S> {
+        Counted { stream, _place: place, last_read: Instant::now() }
+    }
 }
 
 /// Until the server is stopping.
 pub(super) async fn accept(listener: TcpListener, server: &Server, routes: Router) {
-    let most = server.catalog.limits.max_connections.min(open_file_limit().saturating_sub(256).max(64));
+    let most = server.catalog.limits.max_connections.min(raise_open_file_limit().saturating_sub(256).max(64));
     let (places, refusals) = (Arc::new(Semaphore::new(most)), Arc::new(Semaphore::new(MOST_REFUSALS)));
     while let Some(accepted) = server.stopping.run_until_cancelled(listener.accept()).await {
         let Ok((stream, _)) = accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
@@ -44,7 +53,7 @@ pub(super) async fn accept(listener: TcpListener, server: &Server, routes: Route
                 refusals
                     .clone()
                     .try_acquire_owned()
-                    .map(|place| tokio::spawn(refuse(Counted { stream, _place: place }, most))),
+                    .map(|place| tokio::spawn(refuse(Counted::new(stream, place), most))),
             );
             continue;
         };
@@ -54,7 +63,7 @@ pub(super) async fn accept(listener: TcpListener, server: &Server, routes: Route
         server.sockets.spawn(async move {
             let mut builder = http1::Builder::new();
             builder.timer(TokioTimer::new()).header_read_timeout(PATIENCE);
-            let connection = builder.serve_connection(TokioIo::new(Counted { stream, _place: place }), service);
+            let connection = builder.serve_connection(TokioIo::new(Counted::new(stream, place)), service);
             let mut connection = std::pin::pin!(connection.with_upgrades());
             if stopping.run_until_cancelled(connection.as_mut()).await.is_none() {
                 connection.as_mut().graceful_shutdown();
@@ -67,7 +76,8 @@ pub(super) async fn accept(listener: TcpListener, server: &Server, routes: Route
 async fn refuse(mut connection: Counted, most: usize) {
     let cause = format!("the server has its limit of {most} connections (--max-connections); try again shortly");
     let body = Problem::new(StatusCode::SERVICE_UNAVAILABLE, cause).body().to_string();
-    let head = "HTTP/1.1 503 Service Unavailable\r\ncontent-type: application/problem+json\r\nretry-after: 1\r\nconnection: close";
+    let head = "HTTP/1.1 503 Service Unavailable\r\ncontent-type: application/problem+json\r\nretry-after: 1\r\n\
+        access-control-allow-origin: *\r\naccess-control-expose-headers: retry-after\r\nconnection: close";
     // Closing with the request unread would reset the connection, and could take the answer with it.
     let answer = async {
         connection.write_all(format!("{head}\r\ncontent-length: {}\r\n\r\n{body}", body.len()).as_bytes()).await?;
@@ -77,31 +87,23 @@ async fn refuse(mut connection: Counted, most: usize) {
     drop(tokio::time::timeout(Duration::from_secs(1), answer).await);
 }
 
-/// Raised as far as it may be: the usual 1,024 would be the real limit on viewers.
-#[allow(unsafe_code)]
-fn open_file_limit() -> usize {
-    #[cfg(target_os = "linux")]
-    {
-        let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-        // SAFETY: both pointers are to a live value.
-        let is_raised = unsafe {
-            libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0
-                && libc::setrlimit(libc::RLIMIT_NOFILE, &libc::rlimit { rlim_cur: limit.rlim_max, ..limit }) == 0
-        };
-        if is_raised {
-            return limit.rlim_max as usize;
-        }
-    }
-    usize::MAX
+/// Raises the limit as far as the system allows, and returns it. The usual 256 or 1,024 would be the real limit on viewers.
+pub(crate) fn raise_open_file_limit() -> usize {
+    let limit = rlimit::increase_nofile_limit(u64::MAX).unwrap_or(u64::MAX);
+    usize::try_from(limit).unwrap_or(usize::MAX)
 }
 
-impl AsyncRead for Counted {
+impl<S: AsyncRead + Unpin> AsyncRead for Counted<S> {
     fn poll_read(mut self: Pin<&mut Self>, context: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(context, buffer)
+        let outcome = Pin::new(&mut self.stream).poll_read(context, buffer);
+        if outcome.is_ready() {
+            self.last_read = Instant::now();
+        }
+        outcome
     }
 }
 
-impl AsyncWrite for Counted {
+impl<S: AsyncWrite + Unpin> AsyncWrite for Counted<S> {
     fn poll_write(mut self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.stream).poll_write(context, bytes)
     }

@@ -3,10 +3,14 @@
 mod append;
 mod assets;
 mod connection;
+mod cors;
 mod datasets;
 mod extract;
 mod guard;
+mod handshake;
+mod influx;
 mod listen;
+mod negotiate;
 mod problem;
 mod producer;
 mod query;
@@ -17,9 +21,10 @@ mod upgrade;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::State;
+use axum::extract::{Request, State};
 use axum::http::{Method, StatusCode, Uri, header};
-use axum::response::IntoResponse;
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Router, middleware};
 use tokio::net::TcpListener;
@@ -30,6 +35,7 @@ use tokio_util::task::TaskTracker;
 pub(crate) use self::append::media_type;
 use self::extract::Granted;
 pub(crate) use self::guard::AllowedOrigin;
+pub(crate) use self::listen::raise_open_file_limit;
 use self::problem::Problem;
 use crate::access::{Scope, Secret};
 use crate::catalog::Catalog;
@@ -52,6 +58,28 @@ struct Server {
     sockets: TaskTracker,
     /// One for each picture that is being drawn.
     easels: Arc<Semaphore>,
+    started: jiff::Timestamp,
+}
+
+impl Server {
+    fn new(catalog: Arc<Catalog>, budget: Budget, origins: Vec<AllowedOrigin>, secret: Option<Secret>) -> Server {
+        Server {
+            catalog,
+            budget,
+            origins: origins.into(),
+            secret: secret.map(Arc::new),
+            stopping: CancellationToken::new(),
+            sockets: TaskTracker::new(),
+            easels: Arc::new(Semaphore::new(PICTURES_AT_ONCE)),
+            started: jiff::Timestamp::now(),
+        }
+    }
+
+    /// Fails, with the cause, unless the rows that this server holds are current.
+    fn check_ready(&self) -> Result<(), Problem> {
+        let readiness = self.catalog.cluster.as_ref().map_or(Ok(()), |cluster| cluster.check_ready());
+        readiness.map_err(|cause| Problem::new(StatusCode::SERVICE_UNAVAILABLE, cause))
+    }
 }
 
 /// Serves until `shutdown` completes, then says goodbye to each viewer.
@@ -62,15 +90,7 @@ pub(crate) async fn run(
     (origins, secret): (Vec<AllowedOrigin>, Option<Secret>),
     shutdown: impl Future<Output = ()>,
 ) {
-    let server = Server {
-        catalog,
-        budget,
-        origins: origins.into(),
-        secret: secret.map(Arc::new),
-        stopping: CancellationToken::new(),
-        sockets: TaskTracker::new(),
-        easels: Arc::new(Semaphore::new(PICTURES_AT_ONCE)),
-    };
+    let server = Server::new(catalog, budget, origins, secret);
     let drained = async {
         listen::accept(listener, &server, routes(&server)).await;
         server.sockets.close();
@@ -92,7 +112,6 @@ fn routes(server: &Server) -> Router {
     Router::new()
         .route("/api/v1/datasets", get(datasets::list))
         .route("/api/v1/datasets/{name}", get(datasets::describe).put(datasets::configure).delete(datasets::delete))
-        .route("/api/v1/datasets/{name}/rows", post(append::rows))
         .route("/api/v1/datasets/{name}/spec", get(datasets::first_plot))
         .route("/api/v1/query", post(query::query))
         .route("/api/v1/histogram", post(query::histogram))
@@ -102,16 +121,22 @@ fn routes(server: &Server) -> Router {
             "/api/v1/sessions/{name}",
             get(sessions::get).put(sessions::put).patch(sessions::patch).delete(sessions::delete),
         )
-        .route("/api/v2/write", post(append::line_protocol))
-        .route("/metrics", get(metrics))
         .route("/ws", get(upgrade::viewer))
         .route("/ws/ingest/{name}", get(upgrade::ingest))
-        // Before the guard, which must also answer a browser's OPTIONS.
+        // A layer applies to the routes above it. An append catches up for itself, and only if it has to.
+        .route_layer(middleware::from_fn_with_state(server.clone(), catch_up))
+        .route("/api/v1/datasets/{name}/rows", post(append::rows))
+        .route("/api/v2/write", post(influx::write_v2))
+        .route("/write", post(influx::write_v1))
+        .route("/metrics", get(metrics))
         .method_not_allowed_fallback(wrong_method)
         .layer(middleware::from_fn_with_state(server.clone(), guard::check))
         // These hold no data, so any page or health checker may have them.
         .route("/healthz", get(async || "ok\n"))
-        .route("/ping", get(async || StatusCode::NO_CONTENT))
+        .route("/readyz", get(async |State(server): State<Server>| server.check_ready().map(|()| "ok\n")))
+        .route("/ping", get(influx::ping))
+        .route("/health", get(influx::health))
+        .route("/ready", get(influx::ready))
         .route(
             "/api/v1/openapi.json",
             get(async || ([(header::CONTENT_TYPE, "application/json")], include_str!("openapi.json"))),
@@ -119,7 +144,16 @@ fn routes(server: &Server) -> Router {
         .merge(assets::routes(server.catalog.home))
         .fallback(async |uri: Uri| Problem::new(StatusCode::NOT_FOUND, format!("there is no route {}", uri.path())))
         .method_not_allowed_fallback(wrong_method)
+        .layer(middleware::from_fn_with_state(server.clone(), cors::allow))
         .with_state(server.clone())
+}
+
+/// Lets a client read its own writes, whichever server of a cluster took them.
+async fn catch_up(State(server): State<Server>, request: Request, next: Next) -> Response {
+    if let Some(cluster) = &server.catalog.cluster {
+        cluster.catch_up().await;
+    }
+    next.run(request).await
 }
 
 async fn metrics(State(server): State<Server>, Granted(grant): Granted) -> Result<impl IntoResponse, Problem> {

@@ -19,22 +19,27 @@ use crate::source::SourceError;
 pub(super) struct Problem {
     pub(super) status: StatusCode,
     pub(super) detail: String,
-    /// An option of reading that would settle it, and its values.
-    choices: Option<(&'static str, [&'static str; 2])>,
+    /// Further members of the body.
+    extensions: Vec<(&'static str, Value)>,
 }
 
 impl Problem {
     pub(super) fn new(status: StatusCode, detail: impl ToString) -> Problem {
-        Problem { status, detail: detail.to_string(), choices: None }
+        Problem { status, detail: detail.to_string(), extensions: Vec::new() }
+    }
+
+    pub(super) fn with(mut self, name: &'static str, value: impl Into<Value>) -> Problem {
+        self.extensions.push((name, value.into()));
+        self
     }
 
     /// InfluxDB's clients show `message`.
     pub(super) fn body(&self) -> Value {
-        let Problem { status, detail, choices } = self;
+        let Problem { status, detail, extensions } = self;
         let mut body =
             json!({"title": status.canonical_reason(), "status": status.as_u16(), "detail": detail, "message": detail});
-        if let Some((option, choices)) = choices {
-            (body["option"], body["choices"]) = (json!(option), json!(choices));
+        for (name, value) in extensions {
+            body[name] = value.clone();
         }
         body
     }
@@ -90,14 +95,14 @@ impl From<IngestError> for Problem {
             IngestError::Parse(ParseError::TooLarge(_)) => StatusCode::PAYLOAD_TOO_LARGE,
             IngestError::Parse(ParseError::Memory(error)) => memory_status(error),
             IngestError::Parse(_) | IngestError::BadKey | IngestError::BadEnvelope => StatusCode::BAD_REQUEST,
-            IngestError::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            IngestError::TooLarge(_) | IngestError::TooLargeUnpacked(_) => StatusCode::PAYLOAD_TOO_LARGE,
             IngestError::Overloaded => StatusCode::TOO_MANY_REQUESTS,
             IngestError::Failed => StatusCode::INTERNAL_SERVER_ERROR,
         };
         match &error {
             IngestError::Parse(ParseError::Ambiguous(doubt)) => {
                 let detail = format!("{error} (in a URL, ?{}={})", doubt.option, doubt.choices[0]);
-                Problem { choices: Some((doubt.option, doubt.choices)), ..Problem::new(status, detail) }
+                Problem::new(status, detail).with("option", doubt.option).with("choices", &doubt.choices[..])
             }
             _ => Problem::new(status, error),
         }

@@ -1,7 +1,6 @@
 //! `/ws/ingest/{name}`: each message is a batch, and gets one answer, in order.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
 use coverplot_table::Options;
@@ -10,20 +9,22 @@ use futures::stream::FuturesOrdered;
 use futures::{SinkExt, StreamExt};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::time::{Instant, MissedTickBehavior, interval_at, timeout};
+use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::CloseFrame;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::{Error, Message};
 
+use super::listen::Counted;
 use super::problem::Problem;
-use super::upgrade::{self, Socket};
+use super::upgrade::{self, PING_INTERVAL, SILENCE_TIMEOUT};
 use super::{Server, append};
 use crate::access::Grant;
 use crate::ingest::{self, IngestError};
 
 /// The batches that a producer may have unanswered before it is no longer read from.
 const PIPELINE: usize = 64;
-/// How long a producer may leave its answers unread.
-const PATIENCE: Duration = Duration::from_secs(60);
 
 pub(super) struct Producer {
     pub(super) server: Server,
@@ -34,20 +35,34 @@ pub(super) struct Producer {
 
 type Reply = Result<Value, IngestError>;
 
-pub(super) async fn serve(mut socket: Socket, producer: Producer) {
+pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
+    mut socket: WebSocketStream<Counted<S>>,
+    producer: Producer,
+) {
     let (server, mut expiry) = (&producer.server, std::pin::pin!(upgrade::expiry(&producer.grant)));
     let mut answers = FuturesOrdered::new();
     let mut ending = None;
     // Text is read as the columns require, so what follows a change to them waits until it is made.
     let mut must_drain = false;
+    let mut pings = interval_at(Instant::now() + PING_INTERVAL, PING_INTERVAL);
+    pings.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    // The socket may go unread while answers are due, so silence counts only from the last of them.
+    let mut answered_at = Instant::now();
     // Batches that have been taken are answered even when the socket is about to close.
     while ending.is_none() || !answers.is_empty() {
         tokio::select! {
             biased;
             Some(answer) = answers.next() => {
                 must_drain &= !answers.is_empty();
-                let sent = tokio::time::timeout(PATIENCE, socket.send(Message::text(reply(server, answer).to_string()))).await;
-                if !matches!(sent, Ok(Ok(()))) {
+                if !send(&mut socket, Message::text(reply(server, answer).to_string())).await {
+                    return;
+                }
+                answered_at = Instant::now();
+            }
+            _ = pings.tick(), if ending.is_none() => {
+                if answers.is_empty() && socket.get_ref().last_read.max(answered_at).elapsed() > SILENCE_TIMEOUT {
+                    ending = Some(upgrade::close_frame(CloseCode::Policy, "pings went unanswered"));
+                } else if !send(&mut socket, Message::Ping(Bytes::new())).await {
                     return;
                 }
             }
@@ -61,7 +76,12 @@ pub(super) async fn serve(mut socket: Socket, producer: Producer) {
                         ending = Some(CloseFrame { code: CloseCode::Size, reason: "the message is too large".into() });
                         Err(IngestError::TooLarge(server.budget.largest_body))
                     }
-                    Some(Err(_)) | None => return,
+                    Some(Err(error)) => {
+                        let Some(frame) = upgrade::breach(&error) else { return };
+                        ending = Some(frame);
+                        continue;
+                    }
+                    None => return,
                 };
                 must_drain = matches!(taken, Ok((_, true)));
                 answers.push_back(match taken {
@@ -72,6 +92,19 @@ pub(super) async fn serve(mut socket: Socket, producer: Producer) {
         }
     }
     upgrade::close(socket, ending.unwrap_or_else(upgrade::goodbye)).await;
+}
+
+/// Returns whether the socket is still open.
+async fn send<S: AsyncRead + AsyncWrite + Unpin>(socket: &mut WebSocketStream<S>, message: Message) -> bool {
+    let attempt = async {
+        let is_sent = socket.send(message).await.is_ok();
+        if !is_sent {
+            // If the peer has begun to close, the reply to its close frame is still to be written.
+            drop(socket.flush().await);
+        }
+        is_sent
+    };
+    timeout(SILENCE_TIMEOUT, attempt).await.unwrap_or(false)
 }
 
 /// Returns once the batch has its place in the dataset's order, with whether it brings a column or
@@ -131,5 +164,60 @@ fn reply(server: &Server, answer: Reply) -> Value {
             let problem = Problem::from(error);
             json!({"error": problem.detail, "status": problem.status.as_u16()})
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use tokio::io::{AsyncWriteExt, DuplexStream};
+    use tokio::sync::Semaphore;
+    use tokio::task::JoinHandle;
+    use tokio_tungstenite::tungstenite::protocol::Role;
+
+    use super::*;
+    use crate::catalog::Catalog;
+    use crate::ingest::Budget;
+
+    async fn connect() -> (WebSocketStream<DuplexStream>, JoinHandle<()>) {
+        let (near, far) = tokio::io::duplex(4096);
+        let place = Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap();
+        let socket = WebSocketStream::from_raw_socket(Counted::new(far, place), Role::Server, None).await;
+        let budget = Budget::new(1 << 20, 1 << 20, usize::MAX);
+        let server = Server::new(Arc::new(Catalog::new(0, None)), budget, Vec::new(), None);
+        let producer =
+            Producer { server, grant: Arc::new(Grant::all()), name: "d".to_owned(), options: Options::default() };
+        (WebSocketStream::from_raw_socket(near, Role::Client, None).await, tokio::spawn(serve(socket, producer)))
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_producer_that_answers_pings_stays_connected() {
+        let (mut client, server) = connect().await;
+        for _ in 0..20 {
+            let message = timeout(2 * PING_INTERVAL, client.next()).await.unwrap();
+            assert!(matches!(message, Some(Ok(Message::Ping(_)))));
+        }
+        assert!(!server.is_finished());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_silent_producer_is_dropped() {
+        let (_client, server) = connect().await;
+        let started = Instant::now();
+        timeout(2 * SILENCE_TIMEOUT, server).await.unwrap().unwrap();
+        assert!(started.elapsed() > SILENCE_TIMEOUT);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_producer_in_the_middle_of_a_slow_message_is_not_silent() {
+        let (mut client, server) = connect().await;
+        let head_of_100_bytes = [0x82, 0x80 | 100, 0, 0, 0, 0];
+        client.get_mut().write_all(&head_of_100_bytes).await.unwrap();
+        for _ in 0..10 {
+            tokio::time::sleep(Duration::from_secs(30)).await;
+            client.get_mut().write_all(b" ").await.unwrap();
+        }
+        assert!(!server.is_finished());
     }
 }

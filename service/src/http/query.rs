@@ -19,7 +19,7 @@ use tokio::task::spawn_blocking;
 
 use super::Server;
 use super::append::media_type;
-use super::extract::{self, Document, Granted};
+use super::extract::{Document, Granted};
 use super::problem::Problem;
 use crate::access::Grant;
 use crate::dataset::Dataset;
@@ -80,10 +80,7 @@ pub(super) async fn query(
     };
     let selection = Selection { table, columns, rows };
 
-    let accept = extract::text(&headers, "accept").unwrap_or_default().to_lowercase();
-    let offered = [Format::Json, Format::Csv, Format::Arrow].into_iter();
-    let format =
-        offered.min_by_key(|&format| accept.find(media_type(format)).unwrap_or(usize::MAX)).unwrap_or(Format::Json);
+    let format = super::negotiate::download_format(&headers)?;
     let writer = match format {
         Format::Csv => Writer::csv(selection, escape.unwrap_or(Escape::Formulas)),
         Format::Arrow => Writer::arrow(selection).map_err(|error| Problem::new(StatusCode::NOT_ACCEPTABLE, error))?,

@@ -4,36 +4,34 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use axum::extract::{Request, State};
-use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::http::StatusCode;
+use axum::response::Response;
 use coverplot_protocol::codec::MAX_CLIENT_FRAME;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio_tungstenite::WebSocketStream;
-use tokio_tungstenite::tungstenite::handshake::derive_accept_key;
+use tokio_tungstenite::tungstenite::error::{Error, ProtocolError};
 use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
 use tracing::Instrument;
 
 use super::append::{self, Parameters};
-use super::extract::{self, Granted, Name};
+use super::extract::{Granted, Name};
 use super::listen::Counted;
 use super::problem::Problem;
 use super::producer::Producer;
-use super::{Server, connection, producer};
+use super::{Server, connection, handshake, producer};
 use crate::access::{Grant, TokenError};
 use crate::upkeep;
 
 pub(super) type Socket = WebSocketStream<Counted>;
 
-/// What a browser offers beside its token, for the server to choose.
-const SUBPROTOCOL: &str = "coverplot";
+/// Well inside the 60 s after which proxies commonly drop an idle connection.
+pub(super) const PING_INTERVAL: Duration = Duration::from_secs(20);
+/// How long a peer may stay silent, or leave a write blocked, before it is taken for gone.
+pub(super) const SILENCE_TIMEOUT: Duration = Duration::from_secs(75);
 
-pub(super) async fn viewer(
-    State(server): State<Server>,
-    Granted(grant): Granted,
-    request: Request,
-) -> Result<Response, Problem> {
+pub(super) async fn viewer(State(server): State<Server>, Granted(grant): Granted, request: Request) -> Response {
     static NEXT_ID: AtomicU64 = AtomicU64::new(1);
     let span = tracing::info_span!("viewer", id = NEXT_ID.fetch_add(1, Ordering::Relaxed));
     let (catalog, stopping) = (server.catalog.clone(), server.stopping.clone());
@@ -53,9 +51,9 @@ pub(super) async fn ingest(
     server.catalog.writable(&name, &grant)?;
     let options = append::options(query, request.headers())?;
     let (span, own) = (tracing::info_span!("producer", dataset = name), server.clone());
-    accept(&server, request, 128 << 10, server.budget.largest_body, |socket| {
+    Ok(accept(&server, request, 128 << 10, server.budget.largest_body.bytes, |socket| {
         producer::serve(socket, Producer { server: own, grant, name, options }).instrument(span)
-    })
+    }))
 }
 
 fn accept<F: Future<Output = ()> + Send + 'static>(
@@ -64,15 +62,11 @@ fn accept<F: Future<Output = ()> + Send + 'static>(
     read_buffer: usize,
     largest_message: usize,
     serve: impl FnOnce(Socket) -> F + Send + 'static,
-) -> Result<Response, Problem> {
-    let is = |name, expected: &str| {
-        request.headers().get(name).is_some_and(|value| value.as_bytes().eq_ignore_ascii_case(expected.as_bytes()))
-    };
-    let key = request.headers().get(header::SEC_WEBSOCKET_KEY);
-    let Some(key) = key.filter(|_| is(header::UPGRADE, "websocket") && is(header::SEC_WEBSOCKET_VERSION, "13")) else {
-        return Err(Problem::new(StatusCode::UPGRADE_REQUIRED, "this route takes only WebSocket connections"));
-    };
-    let accept = derive_accept_key(key.as_bytes());
+) -> Response {
+    let response = handshake::answer(&request);
+    if response.status() != StatusCode::SWITCHING_PROTOCOLS {
+        return response;
+    }
     // The defaults are a 128 KiB read buffer, no limit on the write buffer, and 64 MiB messages.
     let limits = WebSocketConfig::default()
         .read_buffer_size(read_buffer)
@@ -80,11 +74,6 @@ fn accept<F: Future<Output = ()> + Send + 'static>(
         .max_write_buffer_size(1 << 20)
         .max_message_size(Some(largest_message))
         .max_frame_size(Some(largest_message));
-    let offered = extract::text(request.headers(), "sec-websocket-protocol").unwrap_or_default();
-    let chosen = offered
-        .split(',')
-        .any(|name| name.trim() == SUBPROTOCOL)
-        .then_some([(header::SEC_WEBSOCKET_PROTOCOL, SUBPROTOCOL)]);
     let upgrade = hyper::upgrade::on(request);
     server.sockets.spawn(async move {
         // Taken apart, so that HTTP's buffers are freed.
@@ -95,9 +84,22 @@ fn accept<F: Future<Output = ()> + Send + 'static>(
         drop(parts.read_buf);
         serve(WebSocketStream::from_partially_read(stream, early, Role::Server, Some(limits)).await).await
     });
-    let headers =
-        [(header::CONNECTION, "upgrade"), (header::UPGRADE, "websocket"), (header::SEC_WEBSOCKET_ACCEPT, &accept)];
-    Ok((StatusCode::SWITCHING_PROTOCOLS, chosen, headers).into_response())
+    response
+}
+
+/// The close frame that a peer is owed if an error is its breach of RFC 6455, and not a failure of the connection.
+pub(super) fn breach(error: &Error) -> Option<CloseFrame> {
+    match error {
+        Error::Utf8(_) => Some(CloseFrame { code: CloseCode::Invalid, reason: "the text is not UTF-8".into() }),
+        Error::Protocol(ProtocolError::ResetWithoutClosingHandshake) => None,
+        Error::Protocol(cause) => Some(close_frame(CloseCode::Protocol, &cause.to_string())),
+        _ => None,
+    }
+}
+
+/// A close frame has room for 123 bytes of reason, so a longer one is cut.
+pub(super) fn close_frame(code: CloseCode, reason: &str) -> CloseFrame {
+    CloseFrame { code, reason: reason.chars().filter(char::is_ascii).take(120).collect::<String>().into() }
 }
 
 /// Completes, with the reason, when the token expires. The wall clock is read again each minute, as it may jump.

@@ -1,5 +1,6 @@
 //! A limit on the bytes that have been received and not yet stored.
 
+use std::fmt;
 use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -13,7 +14,29 @@ const UNIT: usize = 16 << 10;
 pub(crate) struct Budget {
     units: Arc<Semaphore>,
     total: usize,
-    pub(crate) largest_body: usize,
+    /// The limit on all bodies together, and so on one that has been unpacked.
+    pub(crate) buffer: SizeLimit,
+    /// The limit on a body as it is sent.
+    pub(crate) largest_body: SizeLimit,
+}
+
+/// A limit with the setting that decides it, so that a refusal names what the operator must change.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SizeLimit {
+    pub(crate) bytes: usize,
+    setting: &'static str,
+}
+
+impl SizeLimit {
+    fn min(self, other: SizeLimit) -> SizeLimit {
+        if other.bytes < self.bytes { other } else { self }
+    }
+}
+
+impl fmt::Display for SizeLimit {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "the limit of {} bytes ({})", self.bytes, self.setting)
+    }
 }
 
 /// One body's share, given back when it is dropped.
@@ -27,13 +50,12 @@ fn units(bytes: usize) -> u32 {
 }
 
 impl Budget {
-    pub(crate) fn new(bytes: usize, largest_body: usize) -> Budget {
-        let total = bytes.div_ceil(UNIT).max(1);
-        Budget { units: Arc::new(Semaphore::new(total)), total, largest_body: bytes.min(largest_body) }
-    }
-
-    pub(crate) fn bytes(&self) -> usize {
-        self.total * UNIT
+    pub(crate) fn new(ingest_buffer: usize, max_body: usize, memory: usize) -> Budget {
+        let buffer = SizeLimit { bytes: ingest_buffer, setting: "--ingest-buffer" }
+            .min(SizeLimit { bytes: memory / 4, setting: "--ingest-buffer, which gets at most a quarter of --memory" });
+        let largest_body = SizeLimit { bytes: max_body, setting: "--max-body" }.min(buffer);
+        let total = buffer.bytes.div_ceil(UNIT).max(1);
+        Budget { units: Arc::new(Semaphore::new(total)), total, buffer, largest_body }
     }
 
     pub(crate) fn bytes_in_use(&self) -> usize {
@@ -54,7 +76,7 @@ impl Budget {
     }
 
     fn check(&self, bytes: usize) -> Result<(), IngestError> {
-        if bytes > self.largest_body { Err(IngestError::TooLarge(self.largest_body)) } else { Ok(()) }
+        if bytes > self.largest_body.bytes { Err(IngestError::TooLarge(self.largest_body)) } else { Ok(()) }
     }
 }
 
@@ -66,9 +88,9 @@ impl Room {
 
     /// For a body once it is unpacked, which may be larger than any that is sent.
     pub(crate) fn stretch_to(&mut self, bytes: usize) -> Result<(), IngestError> {
-        (units(bytes) as usize <= self.budget.total)
-            .then_some(())
-            .ok_or(IngestError::TooLarge(self.budget.total * UNIT))?;
+        if units(bytes) as usize > self.budget.total {
+            return Err(IngestError::TooLargeUnpacked(self.budget.buffer));
+        }
         let more = units(bytes).saturating_sub(self.held.num_permits() as u32);
         self.held.merge(self.budget.units.clone().try_acquire_many_owned(more).map_err(|_| IngestError::Overloaded)?);
         Ok(())

@@ -6,6 +6,7 @@
 mod budget;
 mod cadence;
 pub(crate) mod isolate;
+pub(crate) mod lines;
 mod pipe;
 
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use coverplot_table::{Format, Options, ParseError, Table, is_opaque, is_packed, 
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
-pub(crate) use self::budget::{Budget, Room};
+pub(crate) use self::budget::{Budget, Room, SizeLimit};
 pub(crate) use self::cadence::{Cadence, publish_soon};
 pub(crate) use self::pipe::{BODY_BYTES, Body, Pipe, arrow_bodies};
 use crate::catalog::{Catalog, CatalogError};
@@ -39,8 +40,10 @@ pub(crate) enum IngestError {
     BadKey,
     #[error("a message with a `key` and a list of `rows` must have nothing else, and its key must be a string")]
     BadEnvelope,
-    #[error("the body is over the limit of {0} bytes (--max-body, --ingest-buffer); send the rows in smaller batches")]
-    TooLarge(usize),
+    #[error("the body is over {0}; send the rows in smaller batches")]
+    TooLarge(SizeLimit),
+    #[error("unpacked, the body is over {0}; send the rows in smaller batches")]
+    TooLargeUnpacked(SizeLimit),
     #[error("the server has too many rows waiting to be stored; try again shortly")]
     Overloaded,
     #[error("the server failed; its log has the cause")]

@@ -17,6 +17,8 @@ pub enum StoreError {
     Overtaken,
     #[error("{0}")]
     Remote(std::sync::Arc<str>),
+    #[error("{0}")]
+    RemoteFull(std::sync::Arc<str>),
     #[error("cannot use {}: {cause}", path.display())]
     Io { path: PathBuf, cause: io::Error },
 }
@@ -28,7 +30,8 @@ impl StoreError {
 
     pub fn is_out_of_space(&self) -> bool {
         use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-        matches!(self, StoreError::Io { cause, .. } if matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge))
+        matches!(self, StoreError::RemoteFull(_))
+            || matches!(self, StoreError::Io { cause, .. } if matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge))
     }
 }
 

@@ -100,13 +100,12 @@ fn show(table: &Table) {
 }
 
 fn lines(bytes: &[u8]) {
-    let batches = Precision::named("s")
+    let lines = Precision::named("s")
         .and_then(|precision| parse_line_protocol(bytes, precision, 0, LIMITS, |_| None).ok())
         .unwrap_or_default();
-    assert!(
-        batches.iter().map(|batch| batch.1.num_rows()).sum::<usize>() <= bytes.split(|&byte| byte == b'\n').count()
-    );
-    batches.into_iter().for_each(|(_, batch)| show(&Table::new(batch.schema(), &[batch]).expect("the names differ")));
+    let batches: Vec<_> = lines.measurements.into_iter().filter_map(|measurement| measurement.batch).collect();
+    assert!(batches.iter().map(|batch| batch.num_rows()).sum::<usize>() <= bytes.split(|&byte| byte == b'\n').count());
+    batches.into_iter().for_each(|batch| show(&Table::new(batch.schema(), &[batch]).expect("the names differ")));
 }
 
 /// Arrow, Parquet and compression are decoded by their own libraries, so of those only the sniffing is tried.
@@ -146,7 +145,9 @@ mod tests {
     #[test]
     fn the_seeds_are_sound() {
         let precision = Precision::named("s").unwrap();
-        assert!(owned(&LINES).iter().all(|seed| parse_line_protocol(seed, precision, 0, LIMITS, |_| None).is_ok()));
+        assert!(owned(&LINES).iter().all(|seed| {
+            parse_line_protocol(seed, precision, 0, LIMITS, |_| None).is_ok_and(|lines| lines.refusals.is_empty())
+        }));
         owned(&FILES)
             .into_iter()
             .for_each(|seed| assert!(parse(None, seed.into(), &Options::default()).unwrap().0.num_rows() > 0));

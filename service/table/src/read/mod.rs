@@ -23,7 +23,7 @@ pub use self::arrow::is_opaque;
 pub use self::charset::marked_encoding;
 pub use self::csv::{Preamble, preamble};
 pub use self::error::{Doubt, ParseError, ReadError};
-pub use self::line_protocol::{Precision, parse_line_protocol};
+pub use self::line_protocol::{LineError, Lines, Measurement, Precision, RefusedLine, parse_line_protocol};
 pub use self::options::{Limits, Notes, Options};
 pub use self::packing::{is_packed, unpack, unpacking};
 pub use self::parts::{Parts, load};

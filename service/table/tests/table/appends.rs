@@ -112,7 +112,9 @@ fn line_protocol_is_read_with_its_escapes_and_types() {
         other day=\"2024-01-01\" -1";
     let tables: Vec<_> = parse(text)
         .unwrap()
+        .measurements
         .into_iter()
+        .map(|measurement| (measurement.name, measurement.batch.unwrap()))
         .map(|(name, batch)| (name, contents(&Table::new(batch.schema(), &[batch]).unwrap())))
         .collect();
     let cpu = json!({
@@ -134,9 +136,10 @@ fn line_protocol_is_read_with_its_escapes_and_types() {
         ("m f=\"open", "no closing quote"),
         ("m,f=a f=1", "`f` is given twice"),
         ("m f=1 99999999999999", "not a timestamp at this precision"),
-        ("m f=1\nm f=t", "measurement `m`, row 2, column `f`"),
+        ("m f=1\nm f=t", "line 2: field type conflict: `f` is a boolean"),
     ] {
-        let error = parse(text).unwrap_err().to_string();
+        let refusal = parse(text).unwrap().refusals.remove(0);
+        let error = format!("line {}: {}", refusal.number, refusal.cause);
         assert!(error.contains(cause), "{error}");
     }
 }
