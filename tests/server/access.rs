@@ -32,9 +32,12 @@ enum Level {
 use Level::*;
 
 /// A method, a route, a body, and the least level that is not refused.
-const ROUTES: [(&str, &str, &str, Level); 21] = [
+const ROUTES: [(&str, &str, &str, Level); 25] = [
     ("GET", "/healthz", "", Nothing),
+    ("GET", "/readyz", "", Nothing),
     ("GET", "/ping", "", Nothing),
+    ("GET", "/health", "", Nothing),
+    ("GET", "/ready", "", Nothing),
     ("GET", "/api/v1/openapi.json", "", Nothing),
     ("GET", "/ws", "", Stranger),
     ("GET", "/api/v1/datasets", "", Stranger),
@@ -52,6 +55,7 @@ const ROUTES: [(&str, &str, &str, Level); 21] = [
     ),
     ("POST", "/api/v1/datasets/{name}/rows", r#"[{"x": 1}]"#, Write),
     ("POST", "/api/v2/write", "{name} x=1", Write),
+    ("POST", "/write", "{name} x=1", Write),
     ("GET", "/ws/ingest/{name}", "", Write),
     ("PUT", "/api/v1/sessions/{name}", r#"{"plots": {"main": {"dataset": "own"}}}"#, Write),
     ("PATCH", "/api/v1/sessions/{name}", r#"{"title": "t"}"#, Write),

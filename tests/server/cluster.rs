@@ -1,107 +1,16 @@
 //! Three servers on a three-node NATS cluster, all on loopback.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::{TcpListener, TcpStream};
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::io::Write;
+use std::net::TcpStream;
+use std::time::Duration;
 
 use clap::Parser;
 use coverplot_loadtest::{Load, Viewer, stream};
 use coverplot_protocol::message::{ClientMessage, SeatId, ServerMessage, Spot};
-use serde_json::{Value, json};
-use tempfile::TempDir;
+use serde_json::json;
 
-use crate::running::Server;
-
-struct Nats {
-    folder: TempDir,
-    /// For clients, and for the other nodes.
-    ports: Vec<[u16; 2]>,
-    nodes: Vec<Child>,
-}
-
-fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
-    let started = Instant::now();
-    loop {
-        match attempt() {
-            Some(found) => return found,
-            None => assert!(started.elapsed() < Duration::from_secs(60), "it did not come to pass"),
-        }
-        std::thread::sleep(Duration::from_millis(20));
-    }
-}
-
-/// Below the ports that the system hands out, so that nothing takes one while its node is down.
-fn free_port() -> u16 {
-    static NEXT: std::sync::atomic::AtomicU16 = std::sync::atomic::AtomicU16::new(0);
-    let next =
-        || 20_000 + (std::process::id() % 100) as u16 * 100 + NEXT.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-    std::iter::repeat_with(next).find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
-}
-
-impl Nats {
-    fn start(count: usize) -> Nats {
-        let ports = (0..count).map(|_| [free_port(), free_port()]).collect();
-        let mut nats = Nats { folder: tempfile::tempdir().unwrap(), ports, nodes: Vec::new() };
-        nats.nodes = (0..count).map(|node| nats.spawn(node)).collect();
-        nats
-    }
-
-    fn spawn(&self, node: usize) -> Child {
-        let (path, [port, own]) = (self.folder.path().join(format!("{node}.conf")), self.ports[node]);
-        let routes: Vec<String> = self.ports.iter().map(|ports| format!("nats://127.0.0.1:{}", ports[1])).collect();
-        let cluster = format!("cluster {{ name: c, listen: 127.0.0.1:{own}, routes: {routes:?} }}");
-        let storage = format!("jetstream {{ store_dir: {:?}, sync_interval: always }}", path.with_extension(""));
-        std::fs::write(
-            &path,
-            format!(
-                "server_name: n{node}\nlisten: 127.0.0.1:{port}\n{storage}\n{}\n",
-                if routes.len() > 1 { &cluster } else { "" }
-            ),
-        )
-        .unwrap();
-        let program = std::env::var("NATS_SERVER")
-            .unwrap_or(concat!(env!("CARGO_MANIFEST_DIR"), "/../target/linters/bin/nats-server").to_owned());
-        let child = Command::new(program)
-            .arg("-c")
-            .arg(path)
-            .stderr(Stdio::null())
-            .spawn()
-            .expect("tests/install installs nats-server");
-        eventually(|| TcpStream::connect(("127.0.0.1", port)).ok());
-        child
-    }
-
-    fn kill(&mut self, node: usize) {
-        drop(self.nodes[node].kill());
-        self.nodes[node].wait().unwrap();
-    }
-
-    /// What the first node that answers says of the stream.
-    fn stream(&self) -> Value {
-        let ask = |ports: &[u16; 2]| {
-            let mut socket = TcpStream::connect(("127.0.0.1", ports[0])).ok()?;
-            socket.set_read_timeout(Some(Duration::from_secs(1))).ok()?;
-            socket
-                .write_all(b"CONNECT {}\r\nSUB answer 1\r\nPUB $JS.API.STREAM.INFO.COVERPLOT answer 0\r\n\r\n")
-                .ok()?;
-            let answer = BufReader::new(socket).lines().map_while(Result::ok).find(|line| line.starts_with('{'))?;
-            serde_json::from_str::<Value>(&answer).ok().filter(|info| info["state"].is_object())
-        };
-        eventually(|| self.ports.iter().find_map(ask))
-    }
-
-    fn serve(&self) -> Server {
-        let urls: Vec<String> = self.ports.iter().map(|ports| format!("nats://127.0.0.1:{}", ports[0])).collect();
-        Server::start(&format!("serve --nats {}", urls.join(",")))
-    }
-}
-
-impl Drop for Nats {
-    fn drop(&mut self) {
-        (0..self.nodes.len()).for_each(|node| self.kill(node));
-    }
-}
+use crate::nats::Nats;
+use crate::running::{Server, eventually};
 
 fn all_rows(server: &Server, dataset: &str) -> Vec<u8> {
     server.send("POST", "/api/v1/query", &[("Accept", "text/csv")], json!({"dataset": dataset}).to_string()).body
@@ -169,6 +78,7 @@ fn no_acknowledged_row_is_lost_or_doubled_and_viewers_end_right_whatever_is_kill
         acknowledged.iter().all(|n| held.contains(n))
             && held.iter().collect::<std::collections::HashSet<_>>().len() == held.len()
     );
+    [&first, &second, &newcomer].into_iter().for_each(|server| server.wait_for_readiness(200));
     assert!(!first.folder.path().join("coverplot-data").exists());
 }
 

@@ -2,14 +2,26 @@
 #![cfg(test)]
 
 mod access;
+mod certificates;
 mod cluster;
 mod command_line;
+mod deployment;
 mod durability;
 mod explore;
+mod headers;
+mod https;
+mod influx;
 mod ingest;
 mod limits;
 mod load;
+mod nats;
+mod nats_faults;
+mod nats_login;
+mod openapi;
+mod refusals;
 mod routes;
 mod running;
 mod sessions;
 mod sockets;
+mod tokens;
+mod websocket;

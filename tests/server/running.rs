@@ -1,10 +1,12 @@
 //! Starts and stops the binary, and speaks plain HTTP to it.
 
+use std::fs::File;
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
-use coverplot_loadtest::Process;
+use coverplot_loadtest::{Api, Process};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -12,6 +14,9 @@ pub(crate) const FLIGHTS: &str = "id,date,delay,origin\n\
     1,2001-01-01T10:00:00Z,5,SFO\n\
     2,2001-01-02T10:00:00Z,,LAX\n\
     3,2001-01-03T10:00:00Z,-12,JFK\n";
+
+/// The file in a command's folder that takes its standard error.
+const LOG: &str = "stderr.log";
 
 /// A folder with `flights.csv`, and the binary about to run in it.
 pub(crate) fn coverplot(arguments: &str) -> (Command, TempDir) {
@@ -25,6 +30,29 @@ pub(crate) fn command_in(folder: &TempDir, arguments: &str) -> Command {
     command.args(arguments.split(' ')).current_dir(folder.path());
     command.env("COVERPLOT_LISTEN", "127.0.0.1:0").env("COVERPLOT_LOG", "error");
     command
+}
+
+/// Repeats an attempt until it gives a value, for up to a minute.
+#[track_caller]
+pub(crate) fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        match attempt() {
+            Some(found) => return found,
+            None => assert!(started.elapsed() < Duration::from_secs(60), "it did not come to pass"),
+        }
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+/// The standard error of a command that must fail within a minute.
+#[track_caller]
+pub(crate) fn failure((mut command, folder): (Command, TempDir)) -> String {
+    let log = folder.path().join(LOG);
+    let child = command.stdout(Stdio::null()).stderr(File::create(&log).unwrap()).spawn().unwrap();
+    let mut process = Process { child, api: Api::new("") };
+    assert!(!eventually(|| process.child.try_wait().unwrap()).success());
+    std::fs::read_to_string(log).unwrap()
 }
 
 pub(crate) struct Server {
@@ -41,6 +69,14 @@ pub(crate) struct Reply {
 }
 
 impl Reply {
+    pub(crate) fn read(mut stream: TcpStream) -> Reply {
+        let mut bytes = Vec::new();
+        stream.read_to_end(&mut bytes).unwrap();
+        let end = bytes.windows(4).position(|window| window == b"\r\n\r\n").unwrap();
+        let head = String::from_utf8_lossy(&bytes[..end]).to_lowercase();
+        Reply { status: head[9..12].parse().unwrap(), head, body: bytes.split_off(end + 4) }
+    }
+
     pub(crate) fn json(&self) -> Value {
         serde_json::from_slice(&self.body).unwrap()
     }
@@ -66,6 +102,23 @@ impl Server {
         Server { url: process.api.url.clone(), process, folder }
     }
 
+    /// The same, with its standard error kept for [`Server::log`].
+    pub(crate) fn logged((mut command, folder): (Command, TempDir)) -> Server {
+        let log = folder.path().join(LOG);
+        let process = Process::start(command.stderr(File::create(&log).unwrap()));
+        let process = process.unwrap_or_else(|error| panic!("{error}: {}", std::fs::read_to_string(&log).unwrap()));
+        Server { url: process.api.url.clone(), process, folder }
+    }
+
+    pub(crate) fn log(&self) -> String {
+        std::fs::read_to_string(self.folder.path().join(LOG)).unwrap()
+    }
+
+    #[track_caller]
+    pub(crate) fn wait_for_readiness(&self, status: u16) {
+        eventually(|| (self.get("/readyz").status == status).then_some(()));
+    }
+
     /// Kills it, and starts another in the same folder.
     pub(crate) fn restart(self, arguments: &str) -> Server {
         drop(self.process);
@@ -74,13 +127,13 @@ impl Server {
 
     #[cfg(unix)]
     pub(crate) fn terminate(&self) {
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill -TERM {}", self.process.child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
+        self.signal("TERM");
+    }
+
+    #[cfg(unix)]
+    pub(crate) fn signal(&self, name: &str) {
+        let script = format!("kill -{name} {}", self.process.child.id());
+        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
     }
 
     pub(crate) fn address(&self) -> &str {
@@ -104,17 +157,23 @@ impl Server {
         self.call("POST", "query", json!({"dataset": dataset})).json()["rows"].take()
     }
 
-    /// HTTP/1.0, so that the reply is not chunked.
     pub(crate) fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: impl AsRef<[u8]>) -> Reply {
+        Reply::read(self.begin(method, path, headers, body))
+    }
+
+    /// Sends a request without waiting for the reply. It is HTTP/1.0, so that the reply is not chunked.
+    pub(crate) fn begin(
+        &self,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: impl AsRef<[u8]>,
+    ) -> TcpStream {
         let host = headers.iter().all(|header| header.0 != "Host").then_some(("Host", self.address()));
         let headers: String = headers.iter().chain(&host).map(|(name, value)| format!("{name}: {value}\r\n")).collect();
         let mut stream = TcpStream::connect(self.address()).unwrap();
         let head = format!("{method} {path} HTTP/1.0\r\nContent-Length: {}\r\n{headers}\r\n", body.as_ref().len());
         stream.write_all(&[head.as_bytes(), body.as_ref()].concat()).unwrap();
-        let mut bytes = Vec::new();
-        stream.read_to_end(&mut bytes).unwrap();
-        let end = bytes.windows(4).position(|window| window == b"\r\n\r\n").unwrap();
-        let head = String::from_utf8_lossy(&bytes[..end]).to_lowercase();
-        Reply { status: head[9..12].parse().unwrap(), head, body: bytes.split_off(end + 4) }
+        stream
     }
 }

@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use async_nats::datetime::DateTime;
-use async_nats::jetstream::consumer::{self, AckPolicy, DeliverPolicy, PullConsumer, pull};
+use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, PullConsumer, pull};
 use async_nats::jetstream::stream::{self, RawMessageErrorKind, Stream};
 use async_nats::jetstream::{ErrorCode, Message};
 use futures::StreamExt;
@@ -85,8 +85,9 @@ impl Feed {
         Feed { name: info.config.name.clone(), stream, done: watch::Sender::new(0), state: Mutex::new(state) }
     }
 
+    /// The sequence of the last message that was read, or 0.
     pub(super) fn position(&self) -> u64 {
-        *self.done.borrow()
+        self.state.lock().last_message.map_or(0, |(sequence, _)| sequence)
     }
 
     pub(super) fn error(&self) -> Option<FeedError> {
@@ -110,8 +111,8 @@ impl Feed {
     pub(super) async fn run<F: Future<Output = ()>>(&self, mut take: impl FnMut(u64, Message) -> F) {
         loop {
             let error = match self.create_consumer().await {
-                Ok(mut consumer) => {
-                    let Err(error) = self.consume(&mut consumer, &mut take).await;
+                Ok(consumer) => {
+                    let Err(error) = self.consume(&consumer, &mut take).await;
                     let (stream, name) = (self.stream.clone(), consumer.cached_info().name.clone());
                     tokio::spawn(async move { drop(stream.delete_consumer(&name).await) });
                     error
@@ -141,13 +142,13 @@ impl Feed {
 
     async fn consume<F: Future<Output = ()>>(
         &self,
-        consumer: &mut PullConsumer,
+        consumer: &PullConsumer,
         take: &mut impl FnMut(u64, Message) -> F,
     ) -> Result<std::convert::Infallible, FeedError> {
         // A consumer does not outlive its stream, so one check holds for all that it delivers.
         self.check_same_stream().await?;
         self.state.lock().error = None;
-        self.pass_purged(consumer.cached_info(), 0)?;
+        self.pass_purged(consumer, 0).await?;
         // A server's own limit on a batch shows in the consumer's settings.
         let batch_messages = match consumer.cached_info().config.max_batch {
             limit @ 1.. => BATCH_MESSAGES.min(limit as usize),
@@ -173,19 +174,24 @@ impl Feed {
                 if sequence > self.position() {
                     take(sequence, message).await;
                     self.state.lock().last_message = Some((sequence, time));
-                    self.done.send_replace(sequence);
+                    self.done.send_modify(|done| *done = sequence.max(*done));
                 }
             }
             if received == received_before {
-                self.pass_purged(consumer.info().await.map_err(FeedError::of)?, received)?;
+                self.pass_purged(consumer, received).await?;
             }
         }
     }
 
-    /// Counts the purged messages that the consumer has passed as done. If the stream ends in those, no message will do so.
-    fn pass_purged(&self, consumer: &consumer::Info, received: u64) -> Result<(), FeedError> {
-        check_none_lost(consumer.delivered.consumer_sequence, received)?;
-        self.done.send_modify(|done| *done = consumer.delivered.stream_sequence.max(*done));
+    /// Counts the whole stream as done if the consumer has nothing more to deliver. No message will do that for a stream
+    /// whose last messages have been purged.
+    async fn pass_purged(&self, consumer: &PullConsumer, received: u64) -> Result<(), FeedError> {
+        let last_sequence = self.stream.get_info().await.map_err(FeedError::of)?.state.last_sequence;
+        let info = consumer.get_info().await.map_err(FeedError::of)?;
+        check_none_lost(info.delivered.consumer_sequence, received)?;
+        if info.num_pending == 0 {
+            self.done.send_modify(|done| *done = last_sequence.max(*done));
+        }
         Ok(())
     }
 
@@ -197,11 +203,10 @@ impl Feed {
             (state.created, state.last_message)
         };
         let Some((sequence, time)) = last_message else {
-            // Nothing has been read, so another stream does as well. It must be read from its start.
+            // Nothing has been read, so another stream does as well.
             if info.created != created {
                 self.state.lock().created = info.created;
                 self.done.send_replace(0);
-                return Err(FeedError::Behind);
             }
             return Ok(());
         };
