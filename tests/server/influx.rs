@@ -39,6 +39,9 @@ fn a_line_that_does_not_fit_is_named_and_the_others_are_stored() {
     assert_eq!(server.rows("cpu"), cpu);
     assert_eq!([column(&server, "mem", "free"), column(&server, "disk", "ok")], [json!([5.0]), json!([true])]);
     assert_eq!(["cpu", "mem", "disk"].map(|dataset| refused_lines(&server, dataset)), [1, 1, 1]);
+    assert!(
+        write(&server, "net,a=x n=1\nnet,a=x a=\"y\"").problem(400).contains("line 2, measurement `net`: `a` is given")
+    );
 }
 
 #[test]

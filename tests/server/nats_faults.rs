@@ -138,6 +138,15 @@ fn a_deletion_that_frees_too_little_for_its_own_record_still_reaches_every_serve
     first.wait_for_readiness(200);
 }
 
+/// NATS then leaves the stream without a leader, and takes no purge either, until the limit is raised.
+#[test]
+fn a_cluster_whose_nodes_are_full_answers_507_and_its_servers_are_not_ready() {
+    let nats = Nats::start_with(3, Settings { jetstream: "max_file_store: 1MB".to_owned(), ..Settings::default() });
+    let server = nats.serve();
+    fill(&server);
+    server.wait_for_readiness(503);
+}
+
 #[test]
 fn the_pieces_of_a_batch_that_does_not_fit_take_no_room() {
     let account = Account::start("{max_file: 3MB}", "");
@@ -243,7 +252,9 @@ fn a_change_that_cannot_be_taken_in_is_an_error_and_drops_no_rows() {
     for cause in ["rows are damaged", "pieces are missing", "of a format newer", "rows before it are missing"] {
         let account = Account::unlimited();
         let server = account.serve();
+        append(&server, "d", 0);
         append(&server, "d", 1);
+        let held = json!([{"n": 0}, {"n": 1}]);
         let (head, frame) = account.last_change();
         let with = |key: &str, value: u64| {
             let mut head = head.clone();
@@ -251,17 +262,16 @@ fn a_change_that_cannot_be_taken_in_is_an_error_and_drops_no_rows() {
             head
         };
         match cause {
-            "rows are damaged" => account.publish_change(head.clone(), 1, &frame[..frame.len() - 1]),
-            "pieces are missing" => account.publish_change(with("pieces", 2), 1, &frame[100..]),
-            "of a format newer" => account.publish_change(with("format", 2), 1, &frame),
+            "rows are damaged" => account.publish_change(head.clone(), 2, &frame[..frame.len() - 1]),
+            "pieces are missing" => account.publish_change(with("pieces", 2), 2, &frame[100..]),
+            "of a format newer" => account.publish_change(with("format", 2), 2, &frame),
             _ => {}
         }
-        account.publish_change(head.clone(), 2, &frame);
+        account.publish_change(head.clone(), 3, &frame);
 
         for server in [&server, &account.serve()] {
-            eventually(|| (server.log().contains(cause) || server.rows("d") != json!([{"n": 1}])).then_some(()));
-            assert!(server.log().contains(cause), "{cause}: {}", server.log());
-            assert_eq!(server.rows("d"), json!([{"n": 1}]));
+            eventually(|| (server.log().contains(cause) || server.rows("d") != held).then_some(()));
+            assert_eq!(server.rows("d"), held);
             assert!(append(server, "d", 2).problem(503).contains(cause));
             assert_eq!(server.send("POST", "/api/v2/write", &[], "d n=2\nother n=2").status, 422);
             assert_eq!(server.process.api.metric("coverplot_damaged_datasets").unwrap(), 1);

@@ -2,6 +2,7 @@
 
 use std::error::Error;
 use std::fmt::Display;
+use std::sync::Arc;
 
 use async_nats::jetstream::context::{CreateStreamError, CreateStreamErrorKind};
 use async_nats::jetstream::stream::{ConsumerError, ConsumerErrorKind};
@@ -22,8 +23,8 @@ pub(super) fn api_error(error: &(dyn Error + 'static)) -> Option<jetstream::Erro
     api_error(error.source()?)
 }
 
-/// The error to report if JetStream refused a message because the stream, the account, the server or its disk is full.
-pub(super) fn out_of_space(error: &(dyn Error + 'static)) -> Option<StoreError> {
+/// The cause to report if JetStream refused a message because the stream, the account, the server or its disk is full.
+pub(super) fn out_of_space(error: &(dyn Error + 'static)) -> Option<Arc<str>> {
     let refusal = api_error(error)?;
     let is_full = match refusal.error_code() {
         ErrorCode::ACCOUNT_RESOURCES_EXCEEDED
@@ -37,9 +38,7 @@ pub(super) fn out_of_space(error: &(dyn Error + 'static)) -> Option<StoreError> 
         }
         _ => false,
     };
-    is_full.then(|| {
-        StoreError::RemoteFull(format!("NATS is full: {refusal}; delete a dataset, or raise the limit in NATS").into())
-    })
+    is_full.then(|| format!("NATS is full: {refusal}; delete a dataset, or raise the limit in NATS").into())
 }
 
 /// The error for a change that may or may not have been stored.

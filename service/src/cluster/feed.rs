@@ -29,6 +29,8 @@ pub(super) const CONSUMER_EXPIRY: Duration = Duration::from_secs(5);
 pub(super) enum FeedError {
     #[error("has messages that this server has yet to read")]
     Behind,
+    #[error("has no leader; most of its NATS nodes are down, cut off, or at their limit of storage")]
+    Leaderless,
     #[error("has been deleted from NATS; restore it, or restart this server to begin with an empty one")]
     Deleted,
     #[error(
@@ -99,7 +101,11 @@ impl Feed {
         if let Some(error) = self.error().filter(FeedError::is_stream_lost) {
             return Err(error);
         }
-        let state = self.stream.get_info().await.map_err(FeedError::of)?.state;
+        let stream::Info { state, cluster, .. } = self.stream.get_info().await.map_err(FeedError::of)?;
+        // A node that is cut off from the others answers too, with whatever it last had.
+        if cluster.is_some_and(|cluster| cluster.name.is_some() && cluster.leader.is_none()) {
+            return Err(FeedError::Leaderless);
+        }
         let mut done = self.done.subscribe();
         match timeout(REQUEST_TIMEOUT, done.wait_for(|done| *done >= state.last_sequence)).await {
             Ok(_) => Ok(state),

@@ -61,6 +61,8 @@ pub(crate) struct Cluster {
     lanes: DashMap<String, Arc<Mutex<Lane>>>,
     /// The result of the last check of the streams.
     readiness: Mutex<Result<(), NotReady>>,
+    /// The cause with which NATS said that it was full, until it next stores something.
+    full: Mutex<Option<Arc<str>>>,
     /// Whether NATS has refused a session since `sessions::share` last looked.
     has_refused_session: AtomicBool,
     /// Notified when a session here has something for the other servers.
@@ -128,6 +130,7 @@ impl Cluster {
             context,
             lanes: DashMap::new(),
             readiness: Mutex::new(Ok(())),
+            full: Mutex::new(None),
             has_refused_session: AtomicBool::new(false),
             alarm: Arc::default(),
         }))
@@ -173,11 +176,16 @@ impl Cluster {
         loop {
             self.check_streams()?;
             let error = match attempt().await {
-                Ok(confirmation) => return Ok(confirmation),
+                Ok(confirmation) => {
+                    *self.full.lock() = None;
+                    return Ok(confirmation);
+                }
                 Err(error) => error,
             };
-            if let Some(full) = out_of_space(&error) {
-                return Err(full);
+            // In a cluster of NATS, a node says only once that it is full. It then gives up the stream, and nothing answers.
+            if let Some(cause) = out_of_space(&error).or_else(|| self.full.lock().clone()) {
+                *self.full.lock() = Some(cause.clone());
+                return Err(StoreError::RemoteFull(cause));
             }
             if Instant::now() > deadline {
                 return Err(unconfirmed(error));

@@ -194,12 +194,26 @@ impl Cluster {
         })
     }
 
+    /// Frees the pieces of a change that was refused, unless an earlier attempt whose answer was lost may have stored it.
+    async fn abandon(&self, name: &str, upload: &Upload) {
+        if upload.sequences.is_empty() {
+            return;
+        }
+        let expected = self.lane(name).lock().expected_sequence();
+        if let Ok(Ok(last_change)) = tokio::time::timeout(REQUEST_TIMEOUT, self.last_change(name)).await
+            && last_change.map_or(0, |message| message.sequence) == expected
+        {
+            self.delete_pieces(&upload.sequences).await;
+        }
+    }
+
     /// Frees the room of pieces that no change names. If that fails, they go when their dataset's pieces are next purged.
     async fn delete_pieces(&self, sequences: &[u64]) {
         for sequence in sequences {
             // The library's own call would have NATS overwrite each message first.
             let request = json!({"seq": sequence, "no_erase": true});
-            if self.context.request::<_, _, Value>(format!("STREAM.MSG.DELETE.{STREAM}"), &request).await.is_err() {
+            let answer: Result<Value, _> = self.context.request(format!("STREAM.MSG.DELETE.{STREAM}"), &request).await;
+            if !answer.is_ok_and(|answer| answer["success"] == true) {
                 return;
             }
         }
@@ -254,12 +268,7 @@ impl Log for NatsLog {
                 Err(StoreError::Overtaken)
             }
             Err(error @ StoreError::RemoteFull(_)) => {
-                // An earlier attempt whose answer was lost may have been stored, and its pieces must then stay.
-                let expected = cluster.lane(&self.name).lock().expected_sequence();
-                let last_change = cluster.runtime.block_on(cluster.last_change(&self.name));
-                if last_change.is_ok_and(|last| last.map_or(0, |message| message.sequence) == expected) {
-                    cluster.runtime.block_on(cluster.delete_pieces(&upload.sequences));
-                }
+                cluster.runtime.block_on(cluster.abandon(&self.name, &upload));
                 Err(error)
             }
             Err(error) => Err(error),

@@ -33,6 +33,7 @@ pub(super) struct Rows<'a> {
     series: HashMap<Tags<'a>, usize>,
     /// The newest row of each series and time.
     newest_rows: HashMap<(usize, i64), usize>,
+    points_checked: usize,
 }
 
 struct Column<'a> {
@@ -40,6 +41,8 @@ struct Column<'a> {
     kind: Kind,
     /// By row.
     values: BTreeMap<usize, Cell<'a>>,
+    /// The number of the last point that named it, by which a name that is given twice in a point is noticed.
+    last_point: usize,
 }
 
 impl<'a> Rows<'a> {
@@ -59,6 +62,7 @@ impl<'a> Rows<'a> {
             column_indexes: HashMap::default(),
             series: HashMap::default(),
             newest_rows: HashMap::default(),
+            points_checked: 0,
         }
     }
 
@@ -72,51 +76,61 @@ impl<'a> Rows<'a> {
 
     /// Takes a point whole or not at all. It joins the row of the same tags and time, unless that has one of its fields.
     pub(super) fn add(&mut self, point: Point<'a>, time: i64) -> Result<(), LineError> {
-        self.check(&point)?;
+        let indexes = self.check(&point)?;
+        let (tag_indexes, field_indexes) = indexes.split_at(point.tags.len());
         let mut sorted_tags = point.tags.clone();
         sorted_tags.sort_unstable();
         let unused_number = self.series.len();
         let series = *self.series.entry(sorted_tags).or_insert(unused_number);
-        let has_no_field_of_point = |row: &usize| {
-            let mut columns = point.fields.iter().filter_map(|(name, _)| self.column(name));
-            !columns.any(|column| column.values.contains_key(row))
-        };
-        let row = match self.newest_rows.get(&(series, time)).copied().filter(has_no_field_of_point) {
-            Some(row) => row,
-            None => {
-                let row = self.times.len();
-                self.times.push(time);
-                self.newest_rows.insert((series, time), row);
-                point.tags.into_iter().for_each(|(name, value)| self.set(row, name, Cell::Text(value)));
-                row
+
+        let new_row = self.times.len();
+        let newest_row = self.newest_rows.entry((series, time)).or_insert(new_row);
+        let has_value = |&index: &usize| self.columns[index].values.contains_key(newest_row);
+        if *newest_row != new_row && field_indexes.iter().flatten().any(has_value) {
+            *newest_row = new_row;
+        }
+        let row = *newest_row;
+        if row == new_row {
+            self.times.push(time);
+            for ((name, value), index) in point.tags.into_iter().zip(tag_indexes) {
+                self.set(row, *index, name, Cell::Text(value));
             }
-        };
-        point.fields.into_iter().for_each(|(name, value)| self.set(row, name, value));
+        }
+        for ((name, value), index) in point.fields.into_iter().zip(field_indexes) {
+            self.set(row, *index, name, value);
+        }
         Ok(())
     }
 
-    fn check(&self, point: &Point) -> Result<(), LineError> {
+    /// Returns the index of the column of each tag and then each field, or `None` where no row has had it yet.
+    fn check(&mut self, point: &Point) -> Result<Vec<Option<usize>>, LineError> {
+        self.points_checked += 1;
         let tags = point.tags.iter().map(|(name, value)| (name, Cow::Owned(Cell::Text(Cow::Borrowed(&**value)))));
         let fields = point.fields.iter().map(|(name, value)| (name, Cow::Borrowed(value)));
-        let mut names = HashSet::with_capacity_and_hasher(point.tags.len() + point.fields.len(), Default::default());
-        let mut new_columns = 0;
+        let mut indexes = Vec::with_capacity(point.tags.len() + point.fields.len());
+        let mut new_names = HashSet::default();
         for (name, value) in tags.chain(fields) {
-            if name == TIME || !names.insert(name) {
+            let index = self.column_indexes.get(&**name).copied();
+            let (is_repeated, kind) = match index.map(|index| &mut self.columns[index]) {
+                Some(column) => {
+                    let last_point = std::mem::replace(&mut column.last_point, self.points_checked);
+                    (last_point == self.points_checked, Some(column.kind))
+                }
+                None => (name == TIME || !new_names.insert(&**name), self.known.get(&**name).copied().flatten()),
+            };
+            if is_repeated {
                 return Err(LineError::Repeated(name.to_string()));
             }
-            let column = self.column(name).map(|column| Some(column.kind));
-            match column.or_else(|| self.known.get(&**name).copied()) {
-                Some(Some(kind)) if !self.fits(name, &value, kind) => {
-                    return Err(LineError::Conflict { column: name.to_string(), given: describe(&value), kind });
-                }
-                Some(_) => {}
-                None => new_columns += 1,
+            if let Some(kind) = kind.filter(|&kind| !self.fits(name, &value, kind)) {
+                return Err(LineError::Conflict { column: name.to_string(), given: describe(&value), kind });
             }
+            indexes.push(index);
         }
+        let new_columns = new_names.iter().filter(|name| !self.known.contains_key(**name)).count();
         if new_columns > 0 {
             self.limits.check_columns(self.dataset_width + new_columns).map_err(LineError::Limit)?;
         }
-        Ok(())
+        Ok(indexes)
     }
 
     /// Integers and floats may share a column, which then holds floats.
@@ -134,22 +148,23 @@ impl<'a> Rows<'a> {
         }
     }
 
-    fn column(&self, name: &str) -> Option<&Column<'a>> {
-        self.column_indexes.get(name).map(|&index| &self.columns[index])
+    fn set(&mut self, row: usize, index: Option<usize>, name: Cow<'a, str>, value: Cell<'a>) {
+        let index = index.unwrap_or_else(|| self.add_column(name, kind_of(&value)));
+        self.columns[index].values.insert(row, value);
     }
 
-    fn set(&mut self, row: usize, name: Cow<'a, str>, value: Cell<'a>) {
-        let index = *self.column_indexes.entry(name.clone()).or_insert(self.columns.len());
-        if index == self.columns.len() {
-            let known = self.known.get(&*name).copied();
-            self.dataset_width += usize::from(known.is_none());
-            self.columns.push(Column {
-                name,
-                kind: known.flatten().unwrap_or(kind_of(&value)),
-                values: BTreeMap::new(),
-            });
-        }
-        self.columns[index].values.insert(row, value);
+    /// A column that the dataset has keeps its kind.
+    fn add_column(&mut self, name: Cow<'a, str>, kind: Kind) -> usize {
+        let known = self.known.get(&*name).copied();
+        self.dataset_width += usize::from(known.is_none());
+        self.column_indexes.insert(name.clone(), self.columns.len());
+        self.columns.push(Column {
+            name,
+            kind: known.flatten().unwrap_or(kind),
+            values: BTreeMap::new(),
+            last_point: 0,
+        });
+        self.columns.len() - 1
     }
 
     pub(super) fn finish(mut self) -> Result<RecordBatch, ParseError> {
