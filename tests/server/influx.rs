@@ -87,11 +87,12 @@ fn lines_of_one_series_and_time_make_one_row_unless_a_value_would_be_lost() {
         system,zone=z,host=a uptime=60i 1\n\
         system,host=a,zone=z uptime_format=\"0:01\" 1\n\
         system,host=a,zone=z uptime=61i 2\n\
-        system,host=b,zone=z load1=3 1";
+        system,host=b,zone=z uptime=7i 1\n\
+        system,host=b,zone=z uptime=8i,load1=3 1";
     assert_eq!(write(&server, lines).status, 204);
     assert_eq!(column(&server, "system", "host"), json!(["a", "b", "a", "b"]));
     assert_eq!(column(&server, "system", "load1"), json!([0.5, 2.0, null, 3.0]));
-    assert_eq!(column(&server, "system", "uptime"), json!([60, null, 61, null]));
+    assert_eq!(column(&server, "system", "uptime"), json!([60, 7, 61, 8]));
     assert_eq!(column(&server, "system", "uptime_format"), json!(["0:01", null, null, null]));
 }
 

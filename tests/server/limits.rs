@@ -50,7 +50,7 @@ fn arrow(batch: &RecordBatch, is_compressed: bool) -> Vec<u8> {
 
 #[test]
 fn a_small_body_that_stands_for_gigabytes_is_refused() {
-    let server = confined("");
+    let server = confined("--max-unpacked 100MB");
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
     gzip.write_all(&b"1\n".repeat(1 << 20)).unwrap();
     assert!(append(&server, "text/csv", gzip.finish().unwrap().repeat(2000)).problem(413).contains("--max-unpacked"));

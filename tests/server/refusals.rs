@@ -7,13 +7,14 @@ use serde_json::json;
 use crate::running::Server;
 
 #[test]
-fn a_body_is_refused_in_the_name_of_the_smallest_limit() {
+fn a_body_is_refused_in_the_name_of_the_limit_that_must_be_raised() {
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
     gzip.write_all(&b"1\n".repeat(500_000)).unwrap();
     let (packed, plain) = (gzip.finish().unwrap().repeat(60), b"1\n".repeat(1_000_000));
     for (flags, body, expected) in [
         ("--max-unpacked 2GB --ingest-buffer 1MB", &packed, "1000000 bytes (--ingest-buffer)"),
         ("--max-unpacked 1MB --ingest-buffer 2MB", &packed, "1000000 bytes (--max-unpacked)"),
+        ("--max-unpacked 2MB --ingest-buffer 1MB", &packed, "2000000 bytes (--max-unpacked)"),
         ("--memory 200MB", &packed, "50000000 bytes (--ingest-buffer, which gets at most a quarter of --memory)"),
         ("--ingest-buffer 1MB", &plain, "1000000 bytes (--ingest-buffer)"),
         ("--max-body 1MB", &plain, "1000000 bytes (--max-body)"),

@@ -148,15 +148,16 @@ fn check_pem(path: &Path, flag: &str, label: &str) -> anyhow::Result<()> {
 
 fn remedy(error: &ConnectError) -> &'static str {
     // A failed handshake is an I/O error to the library, so only the text tells its cause.
-    let text = error.to_string();
+    let text = error.to_string().to_lowercase();
     match error.kind() {
         ConnectErrorKind::AuthorizationViolation => "check the login in --nats, or give --nats-creds or --nats-nkey",
         ConnectErrorKind::Authentication => "check the seed in --nats-nkey or --nats-creds",
-        _ if text.contains("UnknownIssuer") || text.contains("BadSignature") => {
+        _ if text.contains("unknownissuer") || text.contains("badsignature") => {
             "give the certificate of the authority that signed the server's with --nats-ca"
         }
-        _ if text.contains("received fatal alert") => {
-            "give a client certificate that the server accepts with --nats-cert and --nats-key"
+        // A server that refuses a client's certificate may close the connection before its alert has been read.
+        _ if ["received fatal alert", "reset", "broken pipe"].iter().any(|sign| text.contains(sign)) => {
+            "if it requires a client certificate, give one that it accepts with --nats-cert and --nats-key"
         }
         ConnectErrorKind::Tls => "check --nats-ca, --nats-cert and --nats-key, and the host name in --nats",
         ConnectErrorKind::TimedOut => "check --nats, and add --nats-tls-first if the server has handshake_first",

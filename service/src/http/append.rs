@@ -10,7 +10,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use coverplot_store::Receipt;
-use coverplot_table::{Format, Options, ParseError, is_packed, unpack};
+use coverplot_table::{Format, Options, is_packed};
 use futures::StreamExt;
 use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
@@ -137,14 +137,8 @@ pub(super) async fn receive(
     let bytes = if parts.len() == 1 { parts.remove(0) } else { parts.concat().into() };
     match extract::text(headers, "content-encoding").unwrap_or_default().to_lowercase().as_str() {
         "" | "identity" | "gzip" | "x-gzip" | "zstd" if is_packed(&bytes) => {
-            let mut limits = server.catalog.limits.of_rows();
-            let buffer = server.budget.buffer;
-            let is_buffer_smaller = buffer.bytes < limits.unpacked;
-            limits.unpacked = limits.unpacked.min(buffer.bytes);
-            let plain = spawn_blocking(move || unpack(&bytes, limits)).await?.map_err(|error| match error {
-                ParseError::TooLarge(_) if is_buffer_smaller => IngestError::TooLargeUnpacked(buffer),
-                other => other.into(),
-            })?;
+            let (limits, buffer) = (server.catalog.limits.of_rows(), server.budget.buffer);
+            let plain = spawn_blocking(move || ingest::unpack_within(&bytes, limits, buffer)).await??;
             room.stretch_to(plain.len())?;
             Ok((plain.into(), room))
         }

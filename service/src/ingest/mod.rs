@@ -9,13 +9,14 @@ pub(crate) mod isolate;
 pub(crate) mod lines;
 mod pipe;
 
+use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use arrow_array::RecordBatch;
 use bytes::Bytes;
 use coverplot_store::{AppendError, Entry, Key, Receipt, StoreError};
-use coverplot_table::{Format, Options, ParseError, Table, is_opaque, is_packed, memory, unpack};
+use coverplot_table::{Format, Limits, Options, ParseError, Table, is_opaque, is_packed, memory, unpack, unpacking};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
@@ -99,6 +100,19 @@ pub(crate) fn prepare(
     let (batch, notes) = coverplot_table::parse(Some(format), body, &options)?;
     check_room(catalog, &table, &batch)?;
     Ok((Entry { batch, key }, notes.said))
+}
+
+/// Unpacks a body that must fit in the ingest buffer. A refusal names the buffer only if a larger one would be enough.
+pub(crate) fn unpack_within(packed: &[u8], limits: Limits, buffer: SizeLimit) -> Result<Vec<u8>, IngestError> {
+    match unpack(packed, Limits { unpacked: limits.unpacked.min(buffer.bytes), ..limits }) {
+        Err(ParseError::TooLarge(_)) if buffer.bytes < limits.unpacked => {
+            let mut bounded = unpacking(packed).map_err(ParseError::from)?.take(limits.unpacked as u64 + 1);
+            let length = io::copy(&mut bounded, &mut io::sink()).unwrap_or(0);
+            limits.check_unpacked(length as usize)?;
+            Err(IngestError::TooLargeUnpacked(buffer))
+        }
+        outcome => Ok(outcome?),
+    }
 }
 
 /// Whether the dataset may have the batch's columns, and the server its rows and the copy that goes to the disk.

@@ -39,10 +39,38 @@ pub(super) struct Rows<'a> {
 struct Column<'a> {
     name: Cow<'a, str>,
     kind: Kind,
-    /// By row.
-    values: BTreeMap<usize, Cell<'a>>,
+    values: Values<'a>,
     /// The number of the last point that named it, by which a name that is given twice in a point is noticed.
     last_point: usize,
+}
+
+/// A column's values by row. Nearly all come in the order of their rows, which needs no map.
+#[derive(Default)]
+struct Values<'a> {
+    in_order: Vec<(usize, Cell<'a>)>,
+    late: BTreeMap<usize, Cell<'a>>,
+}
+
+impl<'a> Values<'a> {
+    fn has(&self, row: usize) -> bool {
+        self.in_order.binary_search_by_key(&row, |(own_row, _)| *own_row).is_ok() || self.late.contains_key(&row)
+    }
+
+    fn insert(&mut self, row: usize, value: Cell<'a>) {
+        if self.in_order.last().is_none_or(|(last_row, _)| *last_row < row) {
+            self.in_order.push((row, value));
+        } else {
+            self.late.insert(row, value);
+        }
+    }
+
+    fn into_sorted(mut self) -> Vec<(usize, Cell<'a>)> {
+        if !self.late.is_empty() {
+            self.in_order.extend(self.late);
+            self.in_order.sort_unstable_by_key(|(row, _)| *row);
+        }
+        self.in_order
+    }
 }
 
 impl<'a> Rows<'a> {
@@ -85,7 +113,7 @@ impl<'a> Rows<'a> {
 
         let new_row = self.times.len();
         let newest_row = self.newest_rows.entry((series, time)).or_insert(new_row);
-        let has_value = |&index: &usize| self.columns[index].values.contains_key(newest_row);
+        let has_value = |&index: &usize| self.columns[index].values.has(*newest_row);
         if *newest_row != new_row && field_indexes.iter().flatten().any(has_value) {
             *newest_row = new_row;
         }
@@ -161,7 +189,7 @@ impl<'a> Rows<'a> {
         self.columns.push(Column {
             name,
             kind: known.flatten().unwrap_or(kind),
-            values: BTreeMap::new(),
+            values: Values::default(),
             last_point: 0,
         });
         self.columns.len() - 1
@@ -170,7 +198,7 @@ impl<'a> Rows<'a> {
     pub(super) fn finish(mut self) -> Result<RecordBatch, ParseError> {
         let mut columns: Vec<_> = std::mem::take(&mut self.columns)
             .into_iter()
-            .map(|column| (column.name, column.values.into_iter().peekable()))
+            .map(|column| (column.name, column.values.into_sorted().into_iter().peekable()))
             .collect();
         let mut cells = Cells::default();
         for row in 0..self.times.len() {
