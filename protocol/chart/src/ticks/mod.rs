@@ -1,5 +1,6 @@
 //! Round, evenly spread, distinct ticks for every scale and zoom.
 
+mod calendar;
 mod linear;
 mod logarithmic;
 #[cfg(test)]

@@ -1,112 +1,154 @@
 //! Ticks at round times on the zone's own clock and calendar.
 
-use coverplot_protocol::time::{instant, millis};
-use jiff::Timestamp;
-use jiff::civil::{Date, DateTime};
+use coverplot_protocol::dyadic::ulp;
 use jiff::tz::TimeZone;
 
 use super::Tick;
-use super::linear::Decimal;
+use super::calendar::{self, CivilTime, DAY, HOUR, MINUTE, Nanos, SECOND, offset_at};
+use super::linear::{self, Decimal};
 
-const MINUTE: i64 = 60;
-const HOUR: i64 = 60 * MINUTE;
-const DAY: i64 = 24 * HOUR;
 const MONTHS: [&str; 12] = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+/// In epoch milliseconds. This is a thousand times the furthest of Arrow's timestamps, and short of where the
+/// calendar's integers overflow.
+const FURTHEST_TIME: f64 = 1e25;
 
+/// The step from one tick to the next.
 #[derive(Clone, Copy)]
 enum Interval {
-    /// A round number of milliseconds below a second.
-    Fraction(Decimal),
-    Seconds(i64),
+    /// A length of time that divides a day.
+    Clock(Nanos),
     Days(i8),
-    Months(i8),
-    Years(i16),
+    Months(i64),
+    Years(i64),
 }
 
 impl Interval {
     /// The shortest that cuts a range of epoch milliseconds into about `most` parts or fewer.
     fn for_range(low: f64, high: f64, most: f64) -> Interval {
-        let least = (high - low) / most / 1000.0;
-        if least <= 0.5 {
-            let step = Decimal::step(low, high, most);
-            return Interval::Fraction(if step.exponent < -6 { Decimal { digits: 1, exponent: -6 } } else { step });
+        let least_millis = ((high - low) / most).max(ulp(low.abs().max(high.abs())));
+        if least_millis <= 500.0 {
+            let nanos = (Decimal::step(low, high, most).value() * 1e6).round();
+            return Interval::Clock((nanos as Nanos).max(1));
         }
-        let sixty = [1, 2, 5, 10, 15, 30];
-        let clock = sixty.into_iter().chain(sixty.map(|n| n * MINUTE)).chain([1, 2, 3, 6, 12].map(|n| n * HOUR));
-        let mut ladder = clock
-            .map(|seconds| (seconds, Interval::Seconds(seconds)))
-            .chain([1, 2, 7, 14].map(|days| (i64::from(days) * DAY, Interval::Days(days))))
-            .chain([1, 2, 3, 6].map(|months| (i64::from(months) * 30 * DAY, Interval::Months(months))));
-        ladder.find(|rung| rung.0 as f64 >= least).map_or_else(
-            || Interval::Years(Decimal::step(0.0, least / (365 * DAY) as f64, 1.0).value().max(1.0) as i16),
-            |rung| rung.1,
-        )
+        let parts_of_sixty = [1, 2, 5, 10, 15, 30];
+        let below_a_year = (parts_of_sixty.map(|seconds| Interval::Clock(seconds * SECOND)).into_iter())
+            .chain(parts_of_sixty.map(|minutes| Interval::Clock(minutes * MINUTE)))
+            .chain([1, 2, 3, 6, 12].map(|hours| Interval::Clock(hours * HOUR)))
+            .chain([1, 2, 7, 14].map(Interval::Days))
+            .chain([1, 2, 3, 6].map(Interval::Months));
+        for interval in below_a_year {
+            if calendar::to_millis(interval.length()) >= least_millis {
+                return interval;
+            }
+        }
+        let least_years = least_millis / calendar::to_millis(Interval::Years(1).length());
+        Interval::Years(Decimal::step(0.0, least_years.min(1e15), 1.0).value().max(1.0) as i64)
     }
 
-    fn instants(self, from: Timestamp, to: Timestamp, zone: &TimeZone) -> Vec<Timestamp> {
-        let (first, last) = (zone.to_datetime(from).date(), zone.to_datetime(to).date());
-        let midnight = |date: Date| zone.to_timestamp(date.at(0, 0, 0, 0)).ok();
-        let firsts = |years: i16, months: i8| {
-            (first.year()..=last.year()).filter(move |year| year % years == 0).flat_map(move |year| {
-                (1..=12).step_by(months as usize).filter_map(move |month| Date::new(year, month, 1).ok())
-            })
+    /// Its usual length. Months and years vary, and so does any step across a change of the clocks.
+    fn length(self) -> Nanos {
+        match self {
+            Interval::Clock(length) => length,
+            Interval::Days(days) => Nanos::from(days) * DAY,
+            Interval::Months(months) => Nanos::from(months) * 30 * DAY,
+            Interval::Years(years) => Nanos::from(years) * 365 * DAY,
+        }
+    }
+
+    /// The round local times from about one local time to another.
+    fn local_times(self, from: Nanos, to: Nanos) -> Vec<Nanos> {
+        let multiples = |step: Nanos| (from.div_euclid(step)..=to.div_euclid(step)).map(move |index| index * step);
+        let month_starts = |step: i64| {
+            let [first, last] = [from, to].map(|end| CivilTime::new(end).month_number().div_euclid(step));
+            (first..=last).map(|index| calendar::start_of_month(index * step)).collect()
         };
         match self {
-            Interval::Fraction(step) => {
-                let nanos = i128::from(step.digits) * 10i128.pow((step.exponent + 6) as u32);
-                let indices = from.as_nanosecond().div_euclid(nanos)..=to.as_nanosecond().div_euclid(nanos);
-                indices.filter_map(|index| Timestamp::from_nanosecond(index * nanos).ok()).collect()
-            }
-            // Walked in quarters of an hour at most, the unit in which zones change their offset.
-            Interval::Seconds(seconds) => {
-                let offset = |at: Timestamp| i64::from(zone.to_offset(at).seconds());
-                let stride = seconds.min(15 * MINUTE);
-                let start = from.as_second() - (from.as_second() + offset(from)).rem_euclid(stride);
-                let walk =
-                    (start..=to.as_second()).step_by(stride as usize).filter_map(|at| Timestamp::from_second(at).ok());
-                walk.filter(|&at| (at.as_second() + offset(at)) % seconds == 0).collect()
-            }
-            // Counted from the first of each month, without one that would crowd the next first.
-            Interval::Days(days) => std::iter::successors(Some(first), |date| date.tomorrow().ok())
-                .take_while(|date| *date <= last)
-                .filter(|date| (date.day() - 1) % days == 0 && date.day() + days <= date.days_in_month() + 1)
-                .filter_map(midnight)
+            Interval::Clock(length) => multiples(length).collect(),
+            // Days are counted from the first of each month, without one that would crowd the next first.
+            Interval::Days(days) => multiples(DAY)
+                .filter(|&midnight| {
+                    let date = CivilTime::new(midnight).within_year;
+                    (date.day() - 1) % days == 0 && date.day() + days <= date.days_in_month() + 1
+                })
                 .collect(),
-            Interval::Months(months) => firsts(1, months).filter_map(midnight).collect(),
-            Interval::Years(years) => firsts(years, 12).filter_map(midnight).collect(),
+            Interval::Months(months) => month_starts(months),
+            Interval::Years(years) => month_starts(12 * years),
+        }
+    }
+
+    /// The instants of the ticks in a range and just outside it, in order.
+    fn instants(self, from: Nanos, to: Nanos, zone: &TimeZone) -> Vec<Nanos> {
+        // Whether a tick is kept depends on those before it, and must not change as the view pans.
+        let (from, to) = (from - 2 * self.length(), to + 2 * self.length());
+        let mut instants = Vec::new();
+        for offset in [offset_at(zone, from), offset_at(zone, to)] {
+            for local in self.local_times(from + offset, to + offset) {
+                self.add_instants(local, zone, &mut instants);
+            }
+        }
+        instants.sort_unstable();
+        // A change of the clocks can bring two round times close together. To keep both would make their labels
+        // collide, and the axis would then give up this interval for a longer one.
+        instants.dedup_by(|next, previous| 3 * (*next - *previous) < 2 * self.length());
+        instants
+    }
+
+    /// Adds the instants at which a zone's clocks show a local time. There are two if the clocks go back over it.
+    fn add_instants(self, local: Nanos, zone: &TimeZone, instants: &mut Vec<Nanos>) {
+        let (before, after) = (offset_at(zone, local - DAY), offset_at(zone, local + DAY));
+        let mut is_skipped = true;
+        for offset in [before, after] {
+            if offset_at(zone, local - offset) == offset {
+                instants.push(local - offset);
+                is_skipped = false;
+            }
+        }
+        // A long interval would leave a wide gap, so its tick goes to where the clocks have jumped to.
+        if is_skipped && self.length() >= 6 * HOUR {
+            instants.push(local - before);
         }
     }
 
     /// A tick's label, and the context that makes it a full time.
-    fn write(self, at: DateTime) -> (String, Option<String>) {
+    fn write(self, local: Nanos) -> (String, Option<String>) {
+        let CivilTime { year, within_year: at } = CivilTime::new(local);
+        let year = Decimal { digits: year, exponent: 0 }.write(None, year.abs() >= 100_000);
         let month = MONTHS[at.month() as usize - 1];
-        let date = || format!("{month} {}, {}", at.day(), at.year());
-        let minute = format!("{:02}:{:02}", at.hour(), at.minute());
-        let second = format!("{minute}:{:02}", at.second());
         match self {
-            Interval::Fraction(step) => {
-                let nanos = format!("{:09}", at.subsec_nanosecond());
-                (format!("{second}.{}", &nanos[..(3 - step.exponent).max(1) as usize]), Some(date()))
+            Interval::Clock(length) => {
+                let mut time = format!("{:02}:{:02}", at.hour(), at.minute());
+                if length < MINUTE {
+                    time += &format!(":{:02}", at.second());
+                }
+                if length < SECOND {
+                    let decimals = 9 - (length as u32).ilog10() as usize;
+                    time += &format!(".{:09}", at.subsec_nanosecond())[..=decimals];
+                }
+                (time, Some(format!("{month} {}, {year}", at.day())))
             }
-            Interval::Seconds(..MINUTE) => (second, Some(date())),
-            Interval::Seconds(_) => (minute, Some(date())),
-            Interval::Days(_) => (format!("{month} {}", at.day()), Some(at.year().to_string())),
-            Interval::Months(_) => (month.to_owned(), Some(at.year().to_string())),
-            Interval::Years(_) => (at.year().to_string(), None),
+            Interval::Days(_) => (format!("{month} {}", at.day()), Some(year)),
+            Interval::Months(_) => (month.to_owned(), Some(year)),
+            Interval::Years(_) => (year, None),
         }
     }
 }
 
 pub(super) fn ticks(low: f64, high: f64, most: f64, zone: &TimeZone) -> Vec<Tick> {
-    let (Some(from), Some(to)) = (instant(low), instant(high)) else { return Vec::new() };
+    if low < -FURTHEST_TIME || high > FURTHEST_TIME {
+        return linear::ticks(low, high, most);
+    }
     let interval = Interval::for_range(low, high, most);
-    let mut previous = None;
-    let in_view = interval.instants(from, to, zone).into_iter().filter(|&at| (low..=high).contains(&millis(at)));
-    in_view
-        .map(|at| {
-            let (label, context) = interval.write(zone.to_datetime(at));
-            let changed = std::mem::replace(&mut previous, context.clone()) != context;
-            Tick { position: millis(at), label, context: context.filter(|_| changed) }
-        })
-        .collect()
+    let mut ticks = Vec::new();
+    let mut previous_context = None;
+    for instant in interval.instants(calendar::from_millis(low), calendar::from_millis(high), zone) {
+        let position = calendar::to_millis(instant);
+        if !(low..=high).contains(&position) {
+            continue;
+        }
+        let (label, context) = interval.write(instant + offset_at(zone, instant));
+        let is_new_context = context != previous_context;
+        previous_context = context.clone();
+        ticks.push(Tick { position, label, context: context.filter(|_| is_new_context) });
+    }
+    ticks
 }
