@@ -5,9 +5,9 @@ pub fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a s
     const MOST_LISTED: usize = 16;
     let known: Vec<&str> = known.into_iter().collect();
     let short: String = name.chars().take(80).collect();
-    let lower = short.to_lowercase();
+    let lower = lowercase(&short);
     let likeness = |other: &str| {
-        let other = other.to_lowercase();
+        let other = lowercase(other);
         let is_part = lower.len() >= 4 && other.contains(&lower);
         strsim::normalized_damerau_levenshtein(&lower, &other) + if is_part { 0.5 } else { 0.0 }
     };
@@ -20,4 +20,9 @@ pub fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a s
     let listed: Vec<String> = known.iter().take(MOST_LISTED).map(|name| format!("`{name}`")).collect();
     let more = if known.len() > MOST_LISTED { ", ..." } else { "" };
     format!("unknown {kind} `{short}`; choose from {}{more}", listed.join(", "))
+}
+
+/// The browser's client only ever offers the spec's own words, which are ASCII, so it does without Unicode's tables.
+fn lowercase(text: &str) -> String {
+    if cfg!(target_arch = "wasm32") { text.to_ascii_lowercase() } else { text.to_lowercase() }
 }

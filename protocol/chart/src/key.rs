@@ -88,7 +88,7 @@ impl Key {
             }
         }
         key.add(plain);
-        key.groups.sort_by_key(|group| group.entries.len());
+        crate::sort_by_number(&mut key.groups, |group| group.entries.len() as f64);
         key
     }
 
@@ -137,7 +137,7 @@ impl Key {
             if values.iter().skip(Values::FEW + 4).any(|(_, value)| lets_through(layer, &own.field, value))
                 && !values.iter().take(Values::FEW).all(|(_, value)| lets_through(layer, &own.field, value))
             {
-                values.sort_by_cached_key(|(_, value)| !lets_through(layer, &own.field, value));
+                crate::sort_by_number(&mut values, |(_, value)| f64::from(!lets_through(layer, &own.field, value)));
             }
             let entry = |(code, value): (u32, Value)| {
                 let inks =

@@ -11,6 +11,7 @@ use coverplot_protocol::viewport::{Pixel, Viewport};
 
 use crate::figure::Coat;
 use crate::layout::{Align, FONT_SIZE, Layout, Role};
+use crate::sorting::sort_by_number;
 
 /// With the room around a label, in CSS pixels.
 const WIDEST: f64 = 170.0;
@@ -99,7 +100,7 @@ fn winners(mut running: Vec<Entrant>) -> Vec<Entrant> {
         near.take_while(|other| other.at.y < one.at.y + HEIGHT)
             .filter(|other| (other.at.x - one.at.x).abs() < (other.width + one.width) / 2.0)
     }
-    running.sort_by(|a, b| a.at.y.total_cmp(&b.at.y));
+    sort_by_number(&mut running, |entrant| entrant.at.y);
     let mut all = Vec::new();
     for _ in 0..2 {
         // Layers of one dataset have the same ranks, and then the first in this order wins.

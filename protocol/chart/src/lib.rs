@@ -9,6 +9,7 @@ mod legend;
 mod palette;
 mod parallel;
 mod shades;
+mod sorting;
 mod splatter;
 mod ticks;
 
@@ -19,4 +20,5 @@ pub use crate::layout::{
 pub use crate::palette::{Lettering, Palette};
 pub use crate::parallel::Upright;
 pub use crate::shades::Shades;
+pub use crate::sorting::sort_by_number;
 pub use crate::splatter::{Finish, Lattice, from_lab, to_lab};

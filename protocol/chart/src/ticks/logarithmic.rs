@@ -6,6 +6,7 @@ use coverplot_protocol::scale::Scale;
 
 use super::Tick;
 use super::linear::{self, Decimal};
+use crate::sorting::sort_by_number;
 
 /// The round number of decades from one tick to the next that is about `ideal` or more.
 ///
@@ -53,6 +54,6 @@ pub(super) fn ticks(scale: Scale, low: f64, high: f64, most: f64) -> Vec<Tick> {
             ticks.push(Tick::new(scale.forward(value.value()), label));
         }
     }
-    ticks.sort_by(|a, b| a.position.total_cmp(&b.position));
+    sort_by_number(&mut ticks, |tick| tick.position);
     ticks
 }

@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 use super::Tick;
 use super::calendar::{self, CivilTime, DAY, HOUR, MINUTE, Nanos, SECOND, offset_at};
 use super::linear::{self, Decimal};
+use crate::sorting::sort_by_number;
 
 const MONTHS: [&str; 12] = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 /// In epoch milliseconds. This is a thousand times the furthest of Arrow's timestamps, and short of where the
@@ -86,7 +87,7 @@ impl Interval {
                 self.add_instants(local, zone, &mut instants);
             }
         }
-        instants.sort_unstable();
+        sort_by_number(&mut instants, |instant| (instant - from) as f64);
         // A change of the clocks can bring two round times close together. To keep both would make their labels
         // collide, and the axis would then give up this interval for a longer one.
         instants.dedup_by(|next, previous| 3 * (*next - *previous) < 2 * self.length());
