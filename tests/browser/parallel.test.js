@@ -128,6 +128,28 @@ test("numbers, logarithms, times and categories match brute force, in any colour
   }
 });
 
+test("an opacity of 1 makes a lone line opaque, on screen and in exports", async () => {
+  const spec = { ...SPEC, dimensions: DIMENSIONS.slice(0, 2), size: { value: 3 }, opacity: { value: 1 } };
+  const page = await stage.plot(spec);
+  const height = HEIGHT * (1 - (PARTS.a(rows.a[0]) + PARTS.b(rows.b[0])) / 2);
+  const loneLine = async () => (await screenshot(page)).alpha[Math.floor(height) * 480 + 240];
+  assert.equal(await loneLine(), 1);
+  await show(page, { opacity: null });
+  assert.ok((await loneLine()) < 0.3);
+  await assertExports(stage, { ...spec, filter: [{ field: "a", range: [5.5, null] }] }, 0.3);
+});
+
+test("a smooth update leaves the lines as thin and as faint as they were", async () => {
+  const page = await stage.plot({ ...SPEC, dimensions: DIMENSIONS.slice(0, 2) });
+  const drawn = await page.evaluate(async () => {
+    const before = seen.segments;
+    plot.update({ tooltip: true }, { duration: 200 });
+    await plot.settled();
+    return seen.segments - before;
+  });
+  assert.equal(drawn, 0);
+});
+
 test("another palette draws no line again", async () => {
   const page = await stage.plot({ ...SPEC, color: { field: "a" } });
   const work = () => page.evaluate(() => [seen.segments, seen.sent]);

@@ -166,7 +166,8 @@ impl Brush {
     pub(crate) fn new(layer: &Layer, ink: Color, widest: f64, ratio: f64) -> Brush {
         let medium = match layer.mark {
             Mark::Density => Medium::Density,
-            Mark::Parallel if !layer.is_translucent() => Medium::Density,
+            Mark::Parallel if layer.is_opacity_given || layer.is_translucent() => Medium::Glaze,
+            Mark::Parallel => Medium::Density,
             Mark::Splatter => Medium::Paint,
             // Plain points have no order, and need none.
             _ if layer.is_translucent() || (layer.mark == Mark::Point && !layer.has_markers()) => Medium::Glaze,

@@ -33,6 +33,8 @@ pub struct Layer {
     /// A marker's diameter or a line's width in CSS pixels.
     pub size: f64,
     pub opacity: f64,
+    /// Whether the spec gives that opacity. Parallel coordinates without one are shaded by their count of lines.
+    pub is_opacity_given: bool,
     /// Names or path data: one, or those that the shape channel cycles through.
     pub glyphs: Vec<String>,
     /// A border's colour, and its width inside the marker.
@@ -180,6 +182,7 @@ impl Layer {
             color: color(&ink, "value")?,
             size: size.number("value", SIZES)?.unwrap_or(usual_size),
             opacity: opacity.number("value", 0.0..=1.0)?.unwrap_or(1.0),
+            is_opacity_given: opacity.has("value"),
             glyphs: vec![glyph.unwrap_or(names[0]).to_owned()],
             stroke: color(&stroke, "value")?.zip(Some(stroke.number("width", 0.0..=MAX_REACH)?.unwrap_or(1.0))),
             shading: (Shading::Equalized, Channel::colors(&ink)?),
@@ -301,7 +304,7 @@ fn href(layer: &Object) -> Result<Option<String>, Invalid> {
             let template = template.or_else(|| value.as_str().or(value["value"].as_str()).map(str::to_owned))?;
             ["http://", "https://", "{"]
                 .iter()
-                .any(|start| template.to_lowercase().starts_with(start))
+                .any(|start| template.to_ascii_lowercase().starts_with(start))
                 .then_some(template)
         },
     )
