@@ -8,8 +8,7 @@ flat in vec4 centres;
 flat in vec4 steps;
 flat in float ends;
 flat in vec3 ink;
-
-out vec4 color;
+flat in int record;
 
 float disc(vec2 centre) {
     return depth(distance(gl_FragCoord.xy, centre), radius);
@@ -24,6 +23,5 @@ void main() {
     vec4 discs = vec4(disc(centres.zy), disc(centres.xw), disc(centres.zw), disc(here));
     vec4 strokes = vec4(stroke(centres.zy, here), stroke(centres.xw, here), stroke(centres.zw, here), stroke(centres.zy, centres.xw));
     float amount = dot(steps, max(strokes - 0.5 * (discs.xyzx + discs.wwwy), 0.0)) + 0.5 * ends * discs.w;
-    // Far past opaque, and short of what float16 can sum.
-    color = vec4(ink, 1.0) * min(amount, 256.0);
+    add(ink, amount, record);
 }

@@ -16,10 +16,12 @@ flat out vec4 centres;
 flat out vec4 steps;
 flat out float ends;
 flat out vec3 ink;
+flat out int record;
 
 void main() {
     int index = quads ? gl_VertexID / 6 : gl_VertexID;
     uvec4 crossing = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
+    record = index;
     vec2 cell = 16.0 * placement.zw;
     vec2 corner = placement.xy + vec2(crossing.x & 255u, crossing.x >> 8 & 255u) * cell;
     centres = vec4(corner + cell / 2.0, corner - cell / 2.0);

@@ -6,8 +6,7 @@ flat in vec4 ends;
 flat in uint flags;
 flat in float width;
 flat in vec3 tint;
-
-out vec4 color;
+flat in int record;
 
 void main() {
     float away = distanceTo(ends.xy, ends.zw);
@@ -24,5 +23,5 @@ void main() {
         if ((flags & 2u) == 0u) amount -= 0.5 * depth(fromStart, width);
         if ((flags & 4u) == 0u) amount -= 0.5 * depth(distance(gl_FragCoord.xy, ends.zw), width);
     }
-    color = vec4(tint, 1.0) * max(amount, 0.0);
+    add(tint, max(amount, 0.0), record);
 }

@@ -18,6 +18,7 @@ flat out vec4 ends;
 flat out uint flags;
 flat out float width;
 flat out vec3 tint;
+flat out int record;
 
 vec3 inkOf(uint category) {
     int place = listed || category == 0u ? 0 : 1 + int((category - 1u) % uint(max(inks, 1)));
@@ -36,6 +37,7 @@ void main() {
     uvec4 piece = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
     vec2 a = placement.xy + vec2(piece.x & 0xffffu, piece.y) * placement.zw;
     vec2 b = placement.xy + vec2(piece.x >> 16, piece.z) * placement.zw;
+    record = index;
     flags = piece.w & 7u;
     tint = inkOf(piece.w >> 3);
     width = flags == 6u && a == b ? dotRadius : radius;

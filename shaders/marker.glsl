@@ -15,6 +15,7 @@ flat out vec4 box;
 flat out vec4 paint;
 flat out float rows;
 flat out int glyph;
+flat out int record;
 
 // A density spreads a cell's rows over it, but a lone row over the one pixel where it is.
 void place(vec2 steps, float radius, int corner) {

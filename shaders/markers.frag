@@ -1,7 +1,4 @@
-#version 300 es
 // Paints a marker over the target, or adds its optical depth or its rows to it. The render crate does the same on a CPU.
-
-precision highp float;
 
 uniform bool painting;
 uniform float spread;
@@ -11,15 +8,12 @@ uniform int circles;
 // A border lies inside its marker.
 uniform vec4 border;
 uniform float borderWidth;
-// What one marker may add without overflowing the target.
-uniform float mostDepth;
 
 flat in vec4 box;
 flat in vec4 paint;
 flat in float rows;
 flat in int glyph;
-
-out vec4 color;
+flat in int record;
 
 float beyondGlyph(vec2 at) {
     vec2 within = clamp(at, -1.2, 1.2);
@@ -31,8 +25,8 @@ void main() {
     vec2 offset = gl_FragCoord.xy - box.xy;
     if (spread > 0.0) {
         vec2 overlap = max(min(offset + 0.5, box.zw) - max(offset - 0.5, -box.zw), 0.0) / (2.0 * box.zw);
-        // In units of 256, so that float16 holds 16 million.
-        color = vec4(paint.rgb, 1.0) * (rows / 256.0 * overlap.x * overlap.y * spread * spread);
+        // Rows are counted in units of 256, which suits the range of float16.
+        add(paint.rgb, rows / 256.0 * overlap.x * overlap.y * spread * spread, record);
         return;
     }
     float drawn = max(box.z, 0.5);
@@ -42,5 +36,5 @@ void main() {
     vec3 ink = mix(paint.rgb, border.rgb, min(clamp(outside + borderWidth + 0.5, 0.0, 1.0), borderWidth) * border.a);
     // Optical depth is as in points.frag. It is not cut off at opaque, as it weights the colours.
     float each = alpha < 0.05 ? alpha * (1.0 + alpha * (0.5 + alpha / 3.0)) : -log(max(1.0 - alpha, 1e-5));
-    color = vec4(ink, 1.0) * (painting ? alpha : min(rows * each, mostDepth));
+    add(ink, painting ? alpha : rows * each, record);
 }

@@ -11,6 +11,7 @@ void main() {
     uvec4 dab = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
     vec3 own = vec3(dab.z & 255u, dab.z >> 8 & 255u, dab.z >> 16 & 255u) / 255.0;
     paint = vec4((dab.z >> 31) == 1u ? own : ink, opacity * float(dab.w >> 16) / 65535.0);
+    record = index;
     rows = float(dab.y);
     glyph = int(dab.z >> 24 & 7u);
     float diameter = float(dab.w & 0xffffu) / 256.0;

@@ -1,19 +1,14 @@
-#version 300 es
 // Adds the rows of a line across a panel to the target, or if they are translucent their optical depth.
-
-precision highp float;
 
 uniform float radius;
 uniform float opacity;
 // Positive if rows are summed.
 uniform float spread;
-uniform float mostDepth;
 
 in float away;
 // The colour, then the rows.
 flat in vec4 paint;
-
-out vec4 color;
+flat in int record;
 
 void main() {
     float drawn = max(radius, 0.5);
@@ -23,7 +18,7 @@ void main() {
         amount *= paint.a / 256.0;
     } else {
         float alpha = opacity * amount;
-        amount = min(paint.a * (alpha < 0.05 ? alpha * (1.0 + alpha * (0.5 + alpha / 3.0)) : -log(max(1.0 - alpha, 1e-5))), mostDepth);
+        amount = paint.a * (alpha < 0.05 ? alpha * (1.0 + alpha * (0.5 + alpha / 3.0)) : -log(max(1.0 - alpha, 1e-5)));
     }
-    color = vec4(paint.rgb, 1.0) * amount;
+    add(paint.rgb, amount, record);
 }

@@ -14,11 +14,13 @@ uniform vec4 window;
 // The distance from the middle of the line.
 out float away;
 flat out vec4 paint;
+flat out int record;
 
 void main() {
     int index = gl_VertexID / 6;
     uvec4 dab = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
     vec2 heights = placement.xy + (vec2(dab.x & 0xffffu, dab.x >> 16) - 1023.5) * placement.zw;
+    record = index;
     paint = vec4((dab.z >> 31) == 1u ? vec3(dab.z & 255u, dab.z >> 8 & 255u, dab.z >> 16 & 255u) / 255.0 : ink, dab.y);
 
     int corner = gl_VertexID % 6 % 3 + gl_VertexID % 6 / 3;

@@ -4,6 +4,9 @@
 precision highp float;
 
 uniform highp sampler2D picture;
+// The second texture of a float16 target, and its unit, which is zero if there is none. See sum16.glsl.
+uniform highp sampler2D excess;
+uniform float excessUnit;
 // From this pixel to a texel: an offset, then a scale.
 uniform vec4 mapping;
 // The lower left and upper right of the texels that hold a picture.
@@ -37,6 +40,7 @@ void main() {
     vec2 texel = mapping.xy + gl_FragCoord.xy * mapping.zw;
     bool inside = all(greaterThanEqual(texel, bounds.xy)) && all(lessThan(texel, bounds.zw));
     vec4 sums = inside ? texelFetch(picture, ivec2(texel), 0) : vec4(0.0);
+    if (inside && excessUnit > 0.0) sums += excessUnit * min(texelFetch(excess, ivec2(texel), 0), 65504.0);
     float sum = dot(sums, lanes);
     vec3 tint = tinted ? sums.rgb / max(sums.a, 1e-9) : ink;
     if (ramped) {

@@ -10,5 +10,6 @@ void main() {
     paint = vec4(1.0, 1.0, 1.0, opacity);
     rows = float(weight);
     glyph = 0;
+    record = quads ? gl_InstanceID : gl_VertexID;
     place(position, radius, gl_VertexID);
 }

@@ -1,12 +1,9 @@
-#version 300 es
 // What lines.frag and crossings.frag begin with.
 //
 // The number of times that a line passes over a pixel is the number of its segments within reach, less the
 // number of joins between them that are. So each segment adds its own round-ended shape and takes away the
 // discs at its joins. That needs no neighbours and no mitres, and gives round joins without overlap at any
 // width, however short the segments are.
-
-precision highp float;
 
 uniform float opacity;
 

@@ -34,5 +34,6 @@ void main() {
     paint = vec4(ink, 1.0);
     rows = float(best != 0u);
     glyph = 0;
+    record = index;
     place(steps, radius, gl_VertexID % 6 % 3 + gl_VertexID % 6 / 3);
 }

@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { readdir, readFile } from "node:fs/promises";
 import { after, afterEach, test } from "node:test";
+import { BROWSER } from "./browsers.js";
 import { startStage, withoutFloatBlend } from "./harness.js";
 import { assertPicture, clusters, PLAIN, places, screenshot, seeded, show, view } from "./picture.js";
 
@@ -165,10 +166,14 @@ test("every shader compiles", async () => {
   const folder = new URL("../../shaders/", import.meta.url);
   const files = await Promise.all(
     (await readdir(folder, { recursive: true }))
-      .filter((name) => name.includes("."))
+      .filter((name) => name.includes(".") && !(name === "sum32.glsl" && BROWSER === "chromium-float16"))
       .map((name) => readFile(new URL(name, folder), "utf8")),
   );
-  const compiled = await (await stage.plot({ dataset: "sparse", mark: "splatter" })).evaluate(() => seen.shaders);
+  const compiled = [];
+  for (const before of [undefined, withoutFloatBlend]) {
+    const page = await stage.plot({ dataset: "sparse", mark: "splatter" }, { before });
+    compiled.push(...(await page.evaluate(() => seen.shaders)));
+  }
   for (const file of files)
     assert.ok(
       compiled.some(({ ok, source }) => ok && source.includes(file)),

@@ -12,7 +12,7 @@ mod target;
 use std::cell::OnceCell;
 
 use coverplot_chart::{Brush, Medium};
-use wasm_bindgen::{JsCast, JsValue};
+use wasm_bindgen::prelude::*;
 use web_sys::{HtmlCanvasElement, WebGl2RenderingContext as Gl};
 
 pub(crate) use self::arena::{Arena, Block};
@@ -37,17 +37,42 @@ struct Programs {
     resolve: Program,
 }
 
+/// The start of each fragment shader that adds to a target, which depends on whether float32 can be blended.
+fn sum_source(float32: bool) -> &'static str {
+    if float32 { source!("sum32.glsl") } else { source!("sum16.glsl") }
+}
+
 impl Programs {
-    fn new(gl: &Gl) -> Result<Programs, String> {
+    fn new(gl: &Gl, float32: bool) -> Result<Programs, String> {
+        let summing = |vertex, fragment| Program::with_prelude(gl, vertex, sum_source(float32), fragment);
         Ok(Programs {
             points: Program::new(gl, source!("points.vert"), source!("points.frag"))?,
-            shaped: Program::new(gl, source!("marker.glsl", "shaped.vert"), source!("markers.frag"))?,
-            markers: Program::new(gl, source!("marker.glsl", "markers.vert"), source!("markers.frag"))?,
-            lines: Program::new(gl, source!("lines.vert"), source!("stroke.glsl", "lines.frag"))?,
-            crossings: Program::new(gl, source!("crossings.vert"), source!("stroke.glsl", "crossings.frag"))?,
-            panel: Program::new(gl, source!("panel.vert"), source!("panel.frag"))?,
+            shaped: summing(source!("marker.glsl", "shaped.vert"), source!("markers.frag"))?,
+            markers: summing(source!("marker.glsl", "markers.vert"), source!("markers.frag"))?,
+            lines: summing(source!("lines.vert"), source!("stroke.glsl", "lines.frag"))?,
+            crossings: summing(source!("crossings.vert"), source!("stroke.glsl", "crossings.frag"))?,
+            panel: summing(source!("panel.vert"), source!("panel.frag"))?,
             resolve: Program::new(gl, source!("resolve.vert"), source!("resolve.frag"))?,
         })
+    }
+}
+
+#[wasm_bindgen]
+extern "C" {
+    /// The extension `WEBGL_provoking_vertex`, which web-sys lacks.
+    type ProvokingVertex;
+
+    #[wasm_bindgen(method, js_name = provokingVertexWEBGL)]
+    fn set_convention(this: &ProvokingVertex, convention: u32);
+}
+
+/// WebGL takes a `flat` varying from a triangle's last vertex, and Metal and Direct3D from its first, so a browser on
+/// those has to reorder the vertices of every draw. It then offers this extension. All vertices of one of our
+/// triangles have the same flat values, so the first serves as well.
+fn use_first_provoking_vertex(gl: &Gl) {
+    const FIRST_VERTEX_CONVENTION: u32 = 0x8E4D;
+    if let Ok(Some(extension)) = gl.get_extension("WEBGL_provoking_vertex") {
+        extension.unchecked_into::<ProvokingVertex>().set_convention(FIRST_VERTEX_CONVENTION);
     }
 }
 
@@ -78,15 +103,17 @@ impl Gpu {
         }
         let point_sizes = gl.get_parameter(Gl::ALIASED_POINT_SIZE_RANGE).ok().and_then(|sizes| sizes.dyn_into().ok());
         gl.enable(Gl::SCISSOR_TEST);
+        use_first_provoking_vertex(&gl);
+        let float32 = floats && enable("EXT_float_blend");
         Ok(Gpu {
-            float32: floats && enable("EXT_float_blend"),
+            float32,
             largest_point: point_sizes.map_or(1.0, |sizes: js_sys::Float32Array| sizes.get_index(1)),
             largest_texture: gl
                 .get_parameter(Gl::MAX_TEXTURE_SIZE)
                 .ok()
                 .and_then(|size| size.as_f64())
                 .unwrap_or(2048.0) as i32,
-            programs: Programs::new(&gl)?,
+            programs: Programs::new(&gl, float32)?,
             splatter: OnceCell::new(),
             buffers: Arena::new(gl.clone()),
             textures: Arena::new(gl.clone()),
@@ -120,8 +147,13 @@ impl Gpu {
             _ if brush.tinted => Gl::RGBA32F,
             _ => Gl::R32F,
         };
-        let spare = spare.filter(|spare| (spare.size, spare.format) == (size, format));
-        let target = spare.unwrap_or_else(|| Target::new(&self.gl, size, format));
+        // Optical depth beyond opaque matters only as the weight of a colour.
+        let needs_excess = format == Gl::RGBA16F && (brush.tinted || brush.medium == Medium::Density);
+        let target = match spare {
+            Some(spare) if (spare.size, spare.format, spare.has_excess()) == (size, format, needs_excess) => spare,
+            _ if needs_excess => Target::with_excess(&self.gl, size),
+            _ => Target::new(&self.gl, size, format),
+        };
         target.clear();
         Ok(target)
     }

@@ -44,6 +44,11 @@ fn with_alpha(color: Color) -> [f32; 4] {
     color.0.map(|part| f32::from(part) / 255.0)
 }
 
+/// Whether a target's sum is spread over its four channels.
+fn has_lanes(target: &Target, brush: Brush) -> bool {
+    target.format == Gl::RGBA16F && !brush.tinted
+}
+
 impl Gpu {
     fn program(&self, records: Records) -> &Program {
         match records {
@@ -86,12 +91,12 @@ impl Gpu {
             ("ratio", brush.ratio),
             ("spread", if brush.medium == Medium::Density { brush.ratio } else { 0.0 }),
             ("borderWidth", border_width),
-            ("mostDepth", if self.float32 { 1e30 } else { 256.0 }),
+            ("excessUnit", Target::EXCESS_UNIT),
         ] {
             gl.uniform1f(program.uniform(name), value);
         }
         gl.uniform2f(program.uniform("target"), target.size[0] as f32, target.size[1] as f32);
-        gl.uniform1i(program.uniform("lanes"), if self.float32 { 1 } else { 4 });
+        gl.uniform1i(program.uniform("lanes"), if has_lanes(target, brush) { 4 } else { 1 });
         gl.uniform1i(program.uniform("painting"), painting.into());
         gl.uniform1i(program.uniform("tinted"), brush.tinted.into());
         gl.uniform3fv_with_f32_array(program.uniform("ink"), &brush.ink.channels());
@@ -187,18 +192,20 @@ impl ResolvePass<'_> {
     pub(crate) fn draw(
         &self,
         source: &Target,
-        (brush, records, is_ramped): (Brush, Records, bool),
+        (brush, is_ramped): (Brush, bool),
         inset: i32,
         mapping: [f32; 4],
         boxes: impl IntoIterator<Item = Scissor>,
     ) {
         let (gl, program) = (&self.gpu.gl, &self.gpu.programs.resolve);
-        let lanes = match records {
-            _ if source.format == Gl::R32F => [1.0, 0.0, 0.0, 0.0],
-            Records::Points => [1.0; 4],
+        let lanes = match source.format {
+            Gl::R32F => [1.0, 0.0, 0.0, 0.0],
+            _ if has_lanes(source, brush) => [1.0; 4],
             _ => [0.0, 0.0, 0.0, 1.0],
         };
         source.sample();
+        source.sample_excess(2);
+        program.int("excess", 2).floats("excessUnit", &[if source.has_excess() { Target::EXCESS_UNIT } else { 0.0 }]);
         gl.uniform4fv_with_f32_array(program.uniform("lanes"), &lanes);
         gl.uniform1i(program.uniform("painted"), (brush.medium == Medium::Paint).into());
         gl.uniform1i(program.uniform("shaded"), (brush.medium == Medium::Density).into());

@@ -18,10 +18,20 @@ pub(super) struct Program {
 
 impl Program {
     pub(super) fn new(gl: &Gl, vertex: &'static str, fragment: &'static str) -> Result<Program, String> {
+        Program::with_prelude(gl, vertex, "", fragment)
+    }
+
+    /// The fragment shader is `prelude` followed by `fragment`.
+    pub(super) fn with_prelude(
+        gl: &Gl,
+        vertex: &'static str,
+        prelude: &'static str,
+        fragment: &'static str,
+    ) -> Result<Program, String> {
         const LOST: &str = "the WebGL context is lost";
         let program = gl.create_program().ok_or(LOST)?;
         let mut log = String::new();
-        for (kind, source) in [(Gl::VERTEX_SHADER, vertex), (Gl::FRAGMENT_SHADER, fragment)] {
+        for (kind, source) in [(Gl::VERTEX_SHADER, vertex), (Gl::FRAGMENT_SHADER, &[prelude, fragment].concat())] {
             let shader = gl.create_shader(kind).ok_or(LOST)?;
             gl.shader_source(&shader, source);
             gl.compile_shader(&shader);
@@ -35,7 +45,8 @@ impl Program {
                 gl.get_program_info_log(&program).unwrap_or_default()
             ));
         }
-        let declarations = vertex.lines().chain(fragment.lines()).filter(|line| line.starts_with("uniform "));
+        let declarations =
+            [vertex, prelude, fragment].into_iter().flat_map(str::lines).filter(|line| line.starts_with("uniform "));
         let names = declarations.filter_map(|line| line.split([';', '[']).next()?.rsplit(' ').next());
         let uniforms = names.filter_map(|name| Some((name, gl.get_uniform_location(&program, name)?))).collect();
         Ok(Program { gl: gl.clone(), program, uniforms })

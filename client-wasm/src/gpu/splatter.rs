@@ -7,7 +7,7 @@ use coverplot_protocol::grid::STEP_BITS;
 use web_sys::WebGl2RenderingContext as Gl;
 
 use super::program::{Program, source};
-use super::{Block, Gpu, Lookup, Target};
+use super::{Block, Gpu, Lookup, Target, sum_source};
 
 pub(super) struct Programs {
     scatter: Program,
@@ -21,7 +21,8 @@ pub(super) struct Programs {
 }
 
 impl Programs {
-    fn new(gl: &Gl) -> Result<Programs, String> {
+    fn new(gpu: &Gpu) -> Result<Programs, String> {
+        let gl = &gpu.gl;
         let whole = |fragment| Program::new(gl, source!("resolve.vert"), fragment);
         Ok(Programs {
             scatter: Program::new(gl, source!("splatter/scatter.vert"), source!("splatter/scatter.frag"))?,
@@ -30,7 +31,12 @@ impl Programs {
             seed: whole(source!("splatter/cells.glsl", "splatter/region.glsl", "splatter/seed.frag"))?,
             flood: whole(source!("splatter/cells.glsl", "splatter/flood.frag"))?,
             field: whole(source!("splatter/cells.glsl", "splatter/region.glsl", "splatter/field.frag"))?,
-            outliers: Program::new(gl, source!("marker.glsl", "splatter/outliers.vert"), source!("markers.frag"))?,
+            outliers: Program::with_prelude(
+                gl,
+                source!("marker.glsl", "splatter/outliers.vert"),
+                sum_source(gpu.float32),
+                source!("markers.frag"),
+            )?,
             blend: whole(source!("splatter/blend.frag"))?,
         })
     }
@@ -55,7 +61,7 @@ impl Splat {
         let (gl, size) = (&gpu.gl, lattice.size);
         gpu.check_size(size)?;
         // Most pages have no splatterplot, so these are compiled for the first.
-        gpu.splatter.get_or_init(|| Programs::new(gl)).as_ref().map_err(String::clone)?;
+        gpu.splatter.get_or_init(|| Programs::new(gpu)).as_ref().map_err(String::clone)?;
         let [density, spare @ ..] = [(); 3].map(|()| Target::new(gl, size, Gl::R32UI));
         let (rows, most) = (Target::new(gl, size, Gl::RG32UI), Target::new(gl, [1, 1], Gl::R32UI));
         let fields = Target::with_planes(gl, size, Gl::RG16F, groups.len().max(1));

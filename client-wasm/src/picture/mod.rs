@@ -7,7 +7,7 @@
 
 mod pass;
 
-use coverplot_chart::{Coat, Medium};
+use coverplot_chart::{Coat, Medium, sort_by_number};
 use coverplot_protocol::grid::TileKey;
 
 use self::pass::{Pass, Task};
@@ -82,7 +82,7 @@ impl Sheet {
         let mapping = [x + f64::from(border), y + f64::from(border), x_scale, y_scale];
         pass.draw(
             &self.target,
-            (self.scene.brush, self.scene.records, self.scene.is_ramped),
+            (self.scene.brush, self.scene.is_ramped),
             border,
             mapping.map(|part| part as f32),
             boxes,
@@ -176,7 +176,8 @@ impl Picture {
         let mut slots = scene.slots();
         let is_shown =
             |slot: Slot| self.finished.as_ref().is_some_and(|sheet| sheet.covers(scene, scene.scissor(slot)));
-        slots.sort_by_key(|&slot| (slot.records == Records::Crossings, is_shown(slot)));
+        sort_by_number(&mut slots, |&slot| f64::from(is_shown(slot)));
+        sort_by_number(&mut slots, |slot| f64::from(slot.records == Records::Crossings));
         // A wide line spills over the edge of its tile, so colours that hide each other are painted one at a time
         // in all tiles. That takes all tiles.
         let is_ordered = (scene.records, scene.brush.medium) == (Records::Pieces, Medium::Paint) && scene.brush.tinted;
@@ -189,7 +190,7 @@ impl Picture {
             waiting.extend(categories.into_iter().map(|category| Task { slot, category, is_last: false }));
             waiting.push(Task { slot, category: last, is_last });
         }
-        waiting.sort_by_key(|task| task.category);
+        sort_by_number(&mut waiting, |task| task.category.map_or(-1.0, f64::from));
         waiting.reverse();
         Ok(Pass {
             sheet: Sheet { scene: *scene, target },
