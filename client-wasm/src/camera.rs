@@ -52,6 +52,15 @@ impl Lens {
         }
     }
 
+    /// Shows all of the data, or its window, in the direction that the axis has.
+    ///
+    /// An axis with no domain always rises, so a reversed one gets the fitted ends as its domain.
+    pub(crate) fn show_fit(&mut self) {
+        let current = self.span();
+        let reversed = Span { start: self.fit.end, end: self.fit.start };
+        self.chosen = (current.start > current.end).then(|| (reversed, self.scale.domain(reversed)));
+    }
+
     /// Shows the part of the current view between two fractions of it, which may lie outside 0 to 1.
     pub(crate) fn frame(&mut self, from: f64, to: f64) {
         let span = self.span();

@@ -3,7 +3,7 @@
 
 use coverplot_chart::Rect;
 
-use crate::camera::Camera;
+use crate::camera::{Camera, Lens};
 
 pub(crate) type Place = [f64; 2];
 /// Whether a move applies to x, and to y.
@@ -185,7 +185,7 @@ pub(crate) fn key(camera: &mut Camera, key: &str) -> bool {
         "y" => ([false, true], STEP, 0.0),
         "Y" => ([false, true], 1.0 / STEP, 0.0),
         "0" | "Home" => {
-            camera.iter_mut().for_each(|lens| lens.set_domain(None));
+            camera.iter_mut().for_each(Lens::show_fit);
             return true;
         }
         _ => return false,

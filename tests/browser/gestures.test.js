@@ -93,6 +93,20 @@ test("the toolbar boxes and fits", async () => {
   assert.deepEqual(await domains(page), [-30, 1030, -30, 1030]);
 });
 
+test("a fit keeps the direction of a reversed axis, on screen and in the spec", async () => {
+  const page = await open({ chrome: true, ...view([0, 480], [320, 0]) });
+  await page.getByRole("button", { name: "Fit" }).click();
+  assert.deepEqual(await domains(page), [-30, 1030, 1030, -30]);
+  const kept = await page.evaluate(() => plot.toJSON());
+  assert.deepEqual([kept.x.domain, kept.y.domain], [undefined, [1030, -30]]);
+
+  await show(page, { x: { scale: "log", domain: [500, 200] } });
+  await page.mouse.dblclick(200, 200);
+  const [left, right, ...y] = await domains(page);
+  assert.ok(left > 1000 && right < 100, `x runs from ${left} to ${right}`);
+  assert.deepEqual(y, [1030, -30]);
+});
+
 test("keys pan, zoom and fit", async () => {
   const page = await open();
   await page.keyboard.press("Tab");
