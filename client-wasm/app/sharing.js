@@ -44,6 +44,10 @@ export function offerSessions(sessions) {
   );
 }
 
+function hideToast() {
+  toast.hidden = true;
+}
+
 async function share() {
   const [plot] = plots();
   if (!currentSession() && plot) {
@@ -60,9 +64,9 @@ async function share() {
   const reach = token() ? "Anyone with a token for it" : isLocal ? "Any window on this machine" : "Anyone";
   find("#toast span", HTMLElement).textContent =
     `${copied ? "Link copied. " : ""}${reach} that opens it sees what you see.`;
-  if (copied) setTimeout(() => toast.hidePopover(), 6000);
+  if (copied) setTimeout(hideToast, 6000);
   const address = Object.assign(find("#toast input", HTMLInputElement), { value: location.href });
-  toast.showPopover();
+  toast.hidden = false;
   address.select();
 }
 
@@ -78,6 +82,8 @@ sessionPicker.addEventListener("change", () =>
   location.assign(sessionPicker.selectedIndex ? link(sessionPicker.value) : new URL("?dataset", ROOT)),
 );
 find("#share", HTMLButtonElement).addEventListener("click", share);
+addEventListener("pointerdown", (event) => event.composedPath().includes(toast) || hideToast());
+addEventListener("keydown", (event) => event.key === "Escape" && hideToast());
 // Going back from a session to a private plot, or forward again.
 addEventListener(
   "popstate",

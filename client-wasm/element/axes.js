@@ -9,6 +9,7 @@ import { SVG } from "./highlight.js";
  * @typedef {object} Commands
  * @property {(axis: number, field: string, heights?: [number, number]) => void} brush Without heights, clears it.
  * @property {(axis: number, x?: number) => void} hold
+ * @property {(event: PointerEvent) => [number, number]} locate Gives its place in the plot.
  * @property {(from: number, to: number) => void} move
  */
 
@@ -28,19 +29,22 @@ export class Axes {
    */
   #parts = [];
   /** @type {Annotations} */
-  #shown = { texts: [], handles: [], top: 0, height: 0 };
+  #shown = { texts: [], handles: [], top: 0, height: 0, size: [0, 0] };
   #commands;
 
   /** @param {Commands} commands */
   constructor(commands) {
     this.#commands = commands;
+    // On paper the canvas is scaled to fit, and the text must be scaled with it.
+    this.#texts.setAttribute("preserveAspectRatio", "xMinYMin");
     this.element.append(this.#texts, this.#ghost);
   }
 
   /** @param {Annotations | null} annotations */
   show(annotations) {
     this.#shown = annotations ?? { ...this.#shown, texts: [], handles: [] };
-    const { texts, handles, top, height } = this.#shown;
+    const { texts, handles, top, height, size } = this.#shown;
+    this.#texts.setAttribute("viewBox", `0 0 ${size.join(" ")}`);
     this.#texts.replaceChildren(...texts.map(written));
     for (const { strip, grip } of this.#parts.splice(handles.length)) for (const part of [strip, grip]) part.remove();
     const room = ((handles.at(-1)?.x ?? 0) - (handles[0]?.x ?? 0)) / (handles.length - 1);
@@ -124,12 +128,7 @@ export class Axes {
    * @param {(place: [number, number]) => Drag} begin
    */
   #onDrag(part, begin) {
-    /** @type {(event: PointerEvent) => [number, number]} */
-    const place = ({ clientX, clientY }) => {
-      const box = this.element.getBoundingClientRect();
-      const scale = this.element.offsetHeight / box.height;
-      return [(clientX - box.left) * scale, (clientY - box.top) * scale];
-    };
+    const place = this.#commands.locate;
     part.addEventListener("pointerdown", (down) => {
       if (down.button !== 0) return;
       const [drag, done] = [begin(place(down)), new AbortController()];

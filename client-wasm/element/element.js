@@ -9,7 +9,7 @@ import { listen } from "./input.js";
 import { Overlay } from "./overlay.js";
 import { Picker } from "./picker.js";
 import { toggled, withBrush, withFilters, withSelection } from "./predicates.js";
-import { save } from "./requests.js";
+import { parseUrl, save } from "./requests.js";
 import { Runtime } from "./runtime.js";
 import { Surface } from "./surface.js";
 import { beforeExpiry, rightsOf } from "./token.js";
@@ -35,12 +35,14 @@ export class CoverPlot extends HTMLElement {
     rows: (format) => this.settled().then(() => saveRows(this.#server(), this.#selected, format)),
     onFailure: (message) => this.#emit("error", { message }),
   });
+  /** @type {Axes} */
   #axes = new Axes({
     brush: (axis, field, heights) => {
       const json = heights && this.#call((client, id) => client.brush(id, axis, ...heights));
       if (this.#spec) this.spec = withBrush(this.#spec, field, json ? JSON.parse(json) : undefined);
     },
     hold: (axis, x) => this.#call((client, id) => client.hold(id, axis, x)),
+    locate: (event) => this.#overlay.corners.locate(event),
     move: (from, to) => {
       if (this.#spec) this.spec = withAxisMoved(this.#spec, from, to);
     },
@@ -67,7 +69,7 @@ export class CoverPlot extends HTMLElement {
   #status;
   /** @type {Mark | null} */
   #hoveredMark = null;
-  /** @type {Set<PromiseWithResolvers<void> & { pictures: number }>} */
+  /** @type {Set<{ resolve: () => void, reject: (error: Error) => void, pictures: number }>} */
   #settling = new Set();
   /**
    * Lasts while the element is in a document.
@@ -143,11 +145,11 @@ export class CoverPlot extends HTMLElement {
   /** @returns {Promise<void>} */
   settled() {
     this.#measure();
-    /** @type {PromiseWithResolvers<void>} */
-    const settling = Promise.withResolvers();
-    this.#settling.add({ ...settling, pictures: this.#call((client, id) => client.settle(id)) ?? 0 });
-    this.#report();
-    return settling.promise;
+    const pictures = this.#call((client, id) => client.settle(id)) ?? 0;
+    return new Promise((resolve, reject) => {
+      this.#settling.add({ resolve, reject, pictures });
+      this.#report();
+    });
   }
 
   /**
@@ -323,6 +325,7 @@ export class CoverPlot extends HTMLElement {
           onPoint,
           onClick: (place) => this.#click(place),
           onEscape: () => this.#select([]),
+          isCooperative: () => this.getAttribute("gestures") === "cooperative",
         },
         signal,
       );
@@ -364,9 +367,9 @@ export class CoverPlot extends HTMLElement {
   #root() {
     const given = this.getAttribute("server");
     if (!given) return new URL("..", import.meta.url);
-    const url = given.replace(/^ws/, "http").replace(/\/?$/, "/");
-    if (!URL.canParse(url, document.baseURI)) throw new Error(`the server attribute, ${given}, is not a URL`);
-    return new URL(url, document.baseURI);
+    const url = parseUrl(given.replace(/^ws/, "http").replace(/\/?$/, "/"), document.baseURI);
+    if (!url) throw new Error(`the server attribute, ${given}, is not a URL`);
+    return url;
   }
 
   /**
@@ -394,6 +397,7 @@ export class CoverPlot extends HTMLElement {
    */
   #receive(events) {
     const before = this.#view;
+    const statusBefore = this.#plotStatus;
     for (const event of events) {
       if (event.type === "status") this.#plotStatus = event;
       else if (event.type === "view") this.#view = event.view ?? undefined;
@@ -414,6 +418,10 @@ export class CoverPlot extends HTMLElement {
       if (isByHand) this.#membership?.follower.shareGesture();
       this.#showCursors();
     }
+    // A new picture may have another row under a pointer that has not moved.
+    const status = this.#plotStatus;
+    if (status?.complete && (!statusBefore?.complete || status.pictures !== statusBefore.pictures))
+      this.#picker.refresh();
     this.#showTiles();
     this.#report();
   }

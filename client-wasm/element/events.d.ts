@@ -25,6 +25,8 @@ export interface Annotations {
   /** Of the axes. */
   top: number;
   height: number;
+  /** The width and height of the picture that they go with. */
+  size: [number, number];
 }
 
 export interface Text {
@@ -66,6 +68,8 @@ export interface Mark {
   /** Its layer's `tooltip` and `href`. */
   columns: string[] | null;
   href: string | null;
+  /** The columns that place and style the mark. One may be there twice. */
+  plotted: string[];
 }
 
 export interface Selection {

@@ -18,7 +18,11 @@ const ROW_FORMATS = { csv: "text/csv", arrow: "application/vnd.apache.arrow.stre
 export async function picture(format, { server, canvas, annotate, spec, dark }) {
   if (format === "png") {
     const copy = make("canvas", { width: canvas.width, height: canvas.height });
-    copy.getContext("2d")?.drawImage(canvas, 0, 0);
+    const context = copy.getContext("2d");
+    if (!context) throw new Error("the browser could not copy the picture");
+    // The copy is not in the plot, so it would take the direction of the page.
+    context.direction = "ltr";
+    context.drawImage(canvas, 0, 0);
     annotate(copy);
     /** @type {Blob | null} */
     const blob = await new Promise((resolve) => copy.toBlob(resolve));

@@ -3,6 +3,7 @@
 import { byteSize, complain, make, position } from "./dom.js";
 import { Highlight, SVG } from "./highlight.js";
 import { sheet } from "./style.js";
+import { Corners } from "./surface.js";
 import { linkOf, Tooltip } from "./tooltip.js";
 
 /** @import { Status } from "../coverplot.js" */
@@ -11,6 +12,8 @@ import { linkOf, Tooltip } from "./tooltip.js";
 
 /** Each carries white text, and differs from the marks' blue. */
 const CURSOR_COLORS = ["#c2410c", "#0f766e", "#a21caf", "#4d7c0f", "#be123c", "#6d28d9"];
+/** In milliseconds. */
+const HINT_DURATION = 1500;
 const WAITING = {
   complete: "",
   connecting: "Connecting…",
@@ -25,6 +28,8 @@ export class Overlay {
     ariaLabel: "Plot. Arrow keys pan, plus and minus zoom, and 0 fits the data.",
   });
 
+  corners = new Corners(this.canvas);
+
   #root = make("div", { className: "plot" });
   #box = make("div", { className: "box", hidden: true });
   #lasso = document.createElementNS(SVG, "polygon");
@@ -33,6 +38,8 @@ export class Overlay {
   #highlight = new Highlight();
   #tooltip = new Tooltip();
   #status = make("div", { className: "status", role: "status" });
+  #hint = make("div", { className: "hint", hidden: true });
+  #hintTimer = 0;
   #error = make("div", { className: "error", role: "alert", hidden: true });
 
   /**
@@ -55,6 +62,8 @@ export class Overlay {
       lasso,
       this.#cursors,
       this.#status,
+      this.#hint,
+      ...this.corners.elements,
     );
     this.#root.append(toolbar.element, toolbar.chip, this.#tooltip.ring, this.#tooltip.panel, this.#error);
     shadow.append(this.#root);
@@ -75,6 +84,18 @@ export class Overlay {
     this.#status.className = `status ${message ? "" : state}`;
     this.#status.textContent = state === "error" ? "" : message || WAITING[state];
     complain(this.#error, state === "error" ? message : "");
+  }
+
+  /**
+   * Says for a moment how to move the plot.
+   * @param {string} text
+   */
+  showHint(text) {
+    Object.assign(this.#hint, { hidden: false, textContent: text });
+    clearTimeout(this.#hintTimer);
+    this.#hintTimer = setTimeout(() => {
+      this.#hint.hidden = true;
+    }, HINT_DURATION);
   }
 
   /** @param {{ frame: Frame | null, lasso: number[][] }} drawn */

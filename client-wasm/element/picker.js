@@ -4,7 +4,7 @@
 /** @import { Mark } from "./events.js" */
 
 export class Picker {
-  /** @type {Map<number, PromiseWithResolvers<Mark | null>>} */
+  /** @type {Map<number, { resolve: (mark: Mark | null) => void, reject: (error: Error) => void }>} */
   #waiting = new Map();
   /** @type {Place | undefined} */
   #pointer;
@@ -28,10 +28,7 @@ export class Picker {
   pick(place) {
     const serial = this.#ask(place);
     if (serial === undefined) return Promise.resolve(null);
-    /** @type {PromiseWithResolvers<Mark | null>} */
-    const answer = Promise.withResolvers();
-    this.#waiting.set(serial, answer);
-    return answer.promise;
+    return new Promise((resolve, reject) => this.#waiting.set(serial, { resolve, reject }));
   }
 
   /**
@@ -49,7 +46,7 @@ export class Picker {
     if (this.#pointer !== place) this.hover(this.#pointer);
   }
 
-  /** Asks again about where the pointer is, as the marks have moved under it. */
+  /** Asks again about where the pointer is, as the marks have moved or changed under it. */
   refresh() {
     if (this.#pointer) this.hover([...this.#pointer]);
   }

@@ -62,8 +62,10 @@ export function selectionsOf(specs) {
     const layers = (spec.layers ?? [spec])
       .map((layer) => ({ ...spec, ...layer }))
       .filter(({ selection }) => selection?.length);
-    for (const [dataset = "", [first]] of Map.groupBy(layers, (layer) => layer.dataset))
-      all[dataset] = [...(all[dataset] ?? []), ...(first?.selection ?? [])];
+    for (const dataset of new Set(layers.map((layer) => layer.dataset))) {
+      const first = layers.find((layer) => layer.dataset === dataset);
+      all[dataset ?? ""] = [...(all[dataset ?? ""] ?? []), ...(first?.selection ?? [])];
+    }
   }
   return all;
 }

@@ -6,6 +6,19 @@ import { authorization } from "./token.js";
 /** @typedef {{ url: URL, token: string | null }} Server */
 
 /**
+ * The URL that a text names, or `undefined` if it names none.
+ * @param {string} text
+ * @param {string} [base]
+ */
+export function parseUrl(text, base) {
+  try {
+    return new URL(text, base);
+  } catch {
+    return undefined;
+  }
+}
+
+/**
  * Rejects with the server's own account of a failure.
  * @param {Server} server
  * @param {string} route

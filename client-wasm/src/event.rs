@@ -92,6 +92,8 @@ pub(crate) struct Annotations {
     /// Of the axes.
     pub(crate) top: f64,
     pub(crate) height: f64,
+    /// The width and height of the picture that they go with.
+    pub(crate) size: [f64; 2],
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -161,6 +163,8 @@ pub(crate) struct Mark {
     /// Its layer's `tooltip` and `href`.
     pub(crate) columns: Option<Vec<String>>,
     pub(crate) href: Option<String>,
+    /// The columns that place and style the mark. One may be there twice.
+    pub(crate) plotted: Vec<String>,
 }
 
 /// What is needed to highlight a line.

@@ -366,6 +366,13 @@ impl Layer {
         keys.into_iter().filter_map(|key| Some((key, self.labels.0.tiles.records.replica.tile(key)?.labels())))
     }
 
+    /// The columns that decide how its marks look, and which line each belongs to.
+    pub(crate) fn styling_columns(&self) -> impl Iterator<Item = &String> {
+        let spec::Layer { category, series, order, channels, label, .. } = &self.style;
+        let of_channels = channels.iter().flatten().map(|channel| &channel.field);
+        [category, series, order].into_iter().flatten().chain(of_channels).chain(label.iter().map(|label| &label.0))
+    }
+
     pub(crate) fn painter(&self) -> &Painter {
         &self.painter
     }

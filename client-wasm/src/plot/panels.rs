@@ -79,9 +79,11 @@ impl Plot {
         let line =
             Some(Line { path, color: palette.brush.css(), area: [area.left, area.top, area.width, area.height] });
         let (size, columns, href) = (style.size, style.tooltip.clone(), style.href.clone());
+        let dimensions = layout.uprights.iter().map(|upright| &upright.info.field);
+        let plotted = dimensions.chain(self.layers[index].styling_columns()).cloned().collect();
         Some(move |[x, _]: Place| {
             let y = area.bottom() - from.y - (to.y - from.y) * (x - area.left - from.x) / (to.x - from.x);
-            Mark { row: hit.row, values: hit.values, weight: hit.weight, x, y, size, line, columns, href }
+            Mark { row: hit.row, values: hit.values, weight: hit.weight, x, y, size, line, columns, href, plotted }
         })
     }
 
@@ -94,7 +96,7 @@ impl Plot {
 
     /// The text and the handles of the axes that are on screen.
     pub(super) fn annotations(&self) -> Option<Annotations> {
-        let (Figure { layout, palette, .. }, _) =
+        let (Figure { layout, palette, surface, .. }, _) =
             self.shown.as_ref().filter(|shown| !shown.0.layout.uprights.is_empty())?;
         let texts = layout.labels.iter().map(|label| {
             let lettering = palette.lettering(label.role);
@@ -125,6 +127,7 @@ impl Plot {
             handles: handles.collect(),
             top: layout.area.top,
             height: layout.area.height,
+            size: [surface.width, surface.height],
         })
     }
 }

@@ -68,6 +68,9 @@ impl Plot {
         let dab = layer.dab(&coat.viewport, Pixel { x: x - area.left, y: area.bottom() - y }, hit.row);
         let size = dab.and_then(|dab| dab.diameter).map_or(layer.style.size, f64::from);
         let (columns, href) = (layer.style.tooltip.clone(), layer.style.href.clone());
-        Some((nearest, Mark { row: hit.row, values: hit.values, weight: hit.weight, x, y, size, line, columns, href }))
+        let info = &layer.marks.opened.as_ref()?.info;
+        let plotted = [&info.x.field, &info.y.field].into_iter().chain(layer.styling_columns()).cloned().collect();
+        let Hit { row, values, weight, .. } = hit;
+        Some((nearest, Mark { row, values, weight, x, y, size, line, columns, href, plotted }))
     }
 }
