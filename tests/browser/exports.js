@@ -4,16 +4,21 @@ import { PNG } from "pngjs";
 import { assertAlike } from "./markers.js";
 import { screenshot } from "./picture.js";
 
+/** The bytes of `plot.export`. They leave the page as one string, since an array of numbers takes many seconds. */
+export async function exportOf(page, format) {
+  const url = await page.evaluate(async (format) => {
+    const reader = new FileReader();
+    reader.readAsDataURL(await plot.export(format));
+    await new Promise((resolve) => reader.addEventListener("load", resolve));
+    return reader.result;
+  }, format);
+  return Buffer.from(url.split(",")[1], "base64");
+}
+
 /** The spec has no chrome, as text is drawn in other fonts. `svgError` is a part of the ink. */
 export async function assertExports(stage, spec, svgError) {
   const [page, viewer, what] = [await stage.plot(spec), await stage.open(), JSON.stringify(spec)];
-  const exported = async (format) =>
-    Buffer.from(
-      await page.evaluate(
-        async (format) => [...new Uint8Array(await (await plot.export(format)).arrayBuffer())],
-        format,
-      ),
-    );
+  const exported = (format) => exportOf(page, format);
   const onScreen = await screenshot(page);
   assertAlike(PNG.sync.read(await exported("png")), onScreen, { mean: 1e-9, worst: 0 }, what);
   const request = { method: "POST", body: JSON.stringify({ spec, width: 480, height: 320 }) };

@@ -1,15 +1,14 @@
-// The real server and real Chromium, for tests and for the client benchmark.
+// The real server and a real browser, for tests and for the client benchmark.
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
-import { chromium } from "playwright-core";
+import { BROWSER, launchBrowser } from "./browsers.js";
 
 const BINARY = process.env.COVERPLOT_BINARY ?? fileURLToPath(new URL("../../target/debug/coverplot", import.meta.url));
 
@@ -27,18 +26,6 @@ export async function startServer(args, listen = "127.0.0.1:0") {
     await exited;
   };
   return { url: line.replace("listening on ", ""), stop };
-}
-
-export function launchBrowser() {
-  const candidates = process.env.PATH.split(delimiter).flatMap((folder) =>
-    ["chromium", "chromium-browser", "google-chrome"].map((name) => join(folder, name)),
-  );
-  const executablePath = process.env.CHROMIUM ?? candidates.find(existsSync);
-  if (!executablePath) throw new Error("Chromium is not on PATH; install it, or set CHROMIUM to its path");
-  return chromium.launch({
-    executablePath,
-    args: ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-quic"],
-  });
 }
 
 /** Runs in the page before its scripts, and makes its GPU like that of iOS. */
@@ -184,6 +171,7 @@ export async function startStage(datasets, { files = /** @type {string[]} */ ([]
           stage.problems.push(message.text()),
       );
       await page.addInitScript(spy);
+      if (BROWSER === "chromium-float16") await page.addInitScript(withoutFloatBlend);
       if (before) await page.addInitScript(before);
       await page.goto(url);
       return page;
