@@ -16,12 +16,6 @@ const SCALES = {
   ],
 };
 
-/**
- * The marks whose size is not 3 where a spec gives none.
- * @type {Record<string, number>}
- */
-const USUAL_SIZES = { line: 1.5, parallel: 1 };
-
 /** @type {(end: unknown) => number} */
 const number = (end) => (typeof end === "number" ? end : typeof end === "string" ? Date.parse(end) : Number.NaN);
 
@@ -61,8 +55,8 @@ function domainBetween({ domain, scale }, target, part) {
  */
 function rewind(layer, from, part) {
   for (const [key, usual] of /** @type {const} */ ([
-    ["size", USUAL_SIZES[layer.mark ?? "point"] ?? 3],
-    // Parallel coordinates with no opacity are shaded in another way, so there is no number to move from or to.
+    ["size", from.mark === "line" ? 1.5 : 3],
+    // Parallel coordinates with no opacity are shaded in another way, so there is no number to move to.
     ["opacity", layer.mark === "parallel" ? undefined : 1],
   ])) {
     const [before, after] = [from[key], layer[key]];

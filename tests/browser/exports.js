@@ -1,8 +1,12 @@
 // A plot's three exports, against its screenshot.
 
 import { PNG } from "pngjs";
+import { BROWSER } from "./browsers.js";
 import { assertAlike } from "./markers.js";
 import { screenshot } from "./picture.js";
+
+/** The browser draws the SVG. Firefox leaves gaps in a bundle of thin lines, so there only the mean error is bounded. */
+const SVG_WORST = BROWSER === "firefox" ? 255 : 110;
 
 /** The bytes of `plot.export`. They leave the page as one string, since an array of numbers takes many seconds. */
 export async function exportOf(page, format) {
@@ -27,6 +31,11 @@ export async function assertExports(stage, spec, svgError) {
   await viewer.setContent(
     `<body style="margin: 0"><div id="plot" style="width: 480px; height: 320px">${await exported("svg")}</div>`,
   );
-  assertAlike(await screenshot(viewer), onScreen, { mean: svgError, worst: 110, reach: 2 }, `in the SVG of ${what}`);
+  assertAlike(
+    await screenshot(viewer),
+    onScreen,
+    { mean: svgError, worst: SVG_WORST, reach: 2 },
+    `in the SVG of ${what}`,
+  );
   await Promise.all([page.close(), viewer.close()]);
 }

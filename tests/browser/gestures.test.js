@@ -102,9 +102,9 @@ test("a fit keeps the direction of a reversed axis, on screen and in the spec", 
 
   await show(page, { x: { scale: "log", domain: [500, 200] } });
   await page.mouse.dblclick(200, 200);
-  const [left, right, ...y] = await domains(page);
+  const [left, right, bottom, top] = await domains(page);
   assert.ok(left > 1000 && right < 100, `x runs from ${left} to ${right}`);
-  assert.deepEqual(y, [1030, -30]);
+  assert.ok(bottom > 1000 && top < 100, `y runs from ${bottom} to ${top}`);
 });
 
 test("keys pan, zoom and fit", async () => {

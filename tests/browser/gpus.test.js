@@ -63,7 +63,7 @@ const SPECS = {
     dataset: "crowd",
     ...view([0, 480], [0, 320]),
     shape: { value: "square" },
-    size: { value: 100 },
+    size: { value: 70 },
     opacity: { value: 0.0009 },
   },
   "a density": { ...PLAIN, dataset: "cloud", mark: "density", color: KINDS, ...view([-300, 300], [-200, 200]) },

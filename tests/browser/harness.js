@@ -116,6 +116,9 @@ function spy() {
   };
 }
 
+/** Before a screenshot in Firefox, Playwright adds the style `body {}`. The app's policy blocks it, naming this hash. */
+const SCREENSHOT_STYLE = "sha256-YjaKGiklmzC6wjXA513HAMmzus8VE61XCOT+SmwNZWA=";
+
 /**
  * A browser, a server, and a blank site on another origin that the server allows. `datasets` maps a
  * name to its columns, and `files` are served as they are. With a `secret`, the server needs tokens.
@@ -163,7 +166,7 @@ export async function startStage(datasets, { files = /** @type {string[]} */ ([]
       const script = `<script type="module" src="${stage.server.url}/coverplot.js"></script>`;
       stage.html = `<!doctype html><link rel="icon" href="data:,">${script}<body style="margin: 0">${body}`;
       const page = await stage.browser.newPage({ viewport, ...options });
-      page.on("pageerror", (error) => stage.problems.push(error.message));
+      page.on("pageerror", ({ message }) => message.includes(SCREENSHOT_STYLE) || stage.problems.push(message));
       page.on(
         "console",
         (message) =>

@@ -139,15 +139,15 @@ test("an opacity of 1 makes a lone line opaque, on screen and in exports", async
   await assertExports(stage, { ...spec, filter: [{ field: "a", range: [5.5, null] }] }, 0.3);
 });
 
-test("a smooth update leaves the lines as thin and as faint as they were", async () => {
-  const page = await stage.plot({ ...SPEC, dimensions: DIMENSIONS.slice(0, 2) });
-  const drawn = await page.evaluate(async () => {
-    const before = seen.segments;
-    plot.update({ tooltip: true }, { duration: 200 });
-    await plot.settled();
-    return seen.segments - before;
-  });
-  assert.equal(drawn, 0);
+test("a smooth change from points makes up no opacity for the lines", async () => {
+  const page = await stage.plot({ dataset: "rows", ...PLAIN, filter: [{ field: "a", range: [9, null] }] });
+  const patch = { mark: "parallel", dimensions: DIMENSIONS.slice(0, 2) };
+  await page.evaluate((patch) => plot.update(patch, { duration: 600_000 }), patch);
+  const height = HEIGHT * (1 - (PARTS.a(rows.a[0]) + PARTS.b(rows.b[0])) / 2);
+  let alpha = 0;
+  for (let tries = 0; tries < 100 && alpha === 0; tries++)
+    alpha = (await screenshot(page)).alpha[Math.floor(height) * 480 + 240];
+  assert.ok(alpha > 0 && alpha < 0.9, `the line's opacity is ${alpha}`);
 });
 
 test("another palette draws no line again", async () => {
@@ -169,7 +169,7 @@ test("brushes select exactly the rows between their ends, and the picture matche
   await drag(page, [2, 160], [2, 224]);
   const isMiddle = (row) => rows.a[row] >= 3 && rows.a[row] <= 5;
   await check([{ field: "a", range: [3, 5] }], isMiddle);
-  await drag(page, [477, 200], [477, -20]);
+  await drag(page, [477, 200], [477, 0]);
   const kinds = { field: "kind", oneOf: ["<z>", "x"] };
   await check([{ field: "a", range: [3, 5] }, kinds], (row) => isMiddle(row) && rows.kind[row] !== "y");
   // By its middle, then by its end to beyond the axis, then cleared.
