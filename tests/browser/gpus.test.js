@@ -46,7 +46,7 @@ const BUNDLES = {
 };
 
 const SPECS = {
-  "a cloud that is a few markers wide": { ...POINTS, ...view([-60, 60], [-40, 40]) },
+  "a cloud that is a few markers wide": { ...POINTS, size: { value: 40 }, ...view([-33, 33], [-22, 22]) },
   "a cloud within one marker": { ...POINTS, ...view([-900, 900], [-600, 600]) },
   "two piles of unlike weights": { ...POINTS, dataset: "piles", ...view([0, 480], [0, 320]) },
   "lines that cross": BUNDLES,
