@@ -132,10 +132,10 @@ impl Catalog {
     }
 
     pub(crate) fn find_or_make(&self, name: &str) -> Arc<Dataset> {
-        let journal = || {
-            self.cluster
-                .as_ref()
-                .map_or_else(|| Journal::new(self.store.clone(), name), |cluster| Journal::in_log(cluster.log(name)))
+        let journal = || match (&self.cluster, &self.store) {
+            (Some(cluster), _) => Journal::in_log(cluster.log(name)),
+            (None, Some(store)) => store.new_journal(name),
+            (None, None) => Journal::in_memory(),
         };
         Arc::clone(
             &self

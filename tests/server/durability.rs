@@ -5,6 +5,7 @@ use std::path::Path;
 use coverplot_loadtest::{Viewer, Workload, stream, survive_kills};
 use serde_json::json;
 
+use crate::folders::{fixture, write_files};
 use crate::running::{Server, command_in, coverplot};
 
 #[test]
@@ -99,27 +100,34 @@ fn a_damaged_dataset_says_so_and_the_others_are_served() {
     assert!(!segment.exists());
 }
 
-/// The fixture is a folder as its release wrote it, with each file gzipped. Every later release must open it.
+#[cfg(unix)]
+#[test]
+fn datasets_are_not_limited_by_the_number_of_open_files() {
+    let limited = |folder: tempfile::TempDir| {
+        let mut command = std::process::Command::new("bash");
+        command
+            .args(["-c", "ulimit -n 48; exec \"$0\" serve", env!("CARGO_BIN_EXE_coverplot")])
+            .current_dir(folder.path());
+        Server::from((command, folder))
+    };
+    let server = limited(coverplot("serve").1);
+    for number in 0..100 {
+        assert_eq!(server.call("POST", &format!("datasets/{number}/rows"), json!([{"x": 1, "y": 2}])).status, 200);
+    }
+    drop(server.process);
+    assert_eq!(limited(server.folder).get("/api/v1/datasets").json().as_array().unwrap().len(), 100);
+}
+
+/// A server that has opened a fixture, and then been restarted on what it made of it.
+pub(crate) fn serve_fixture(name: &str) -> Server {
+    let (command, folder) = coverplot("serve");
+    write_files(&folder.path().join("coverplot-data"), &fixture(name));
+    Server::from((command, folder)).restart("serve")
+}
+
 #[test]
 fn a_folder_of_format_1_opens_whole() {
-    fn unpack(from: &Path, to: &Path) {
-        std::fs::create_dir_all(to).unwrap();
-        for path in std::fs::read_dir(from).unwrap().map(|entry| entry.unwrap().path()) {
-            let target = to.join(path.file_stem().unwrap());
-            if path.is_dir() {
-                unpack(&path, &target);
-            } else {
-                let mut packed = flate2::read::GzDecoder::new(std::fs::File::open(path).unwrap());
-                std::io::copy(&mut packed, &mut std::fs::File::create(target).unwrap()).unwrap();
-            }
-        }
-    }
-    let (command, folder) = coverplot("serve");
-    unpack(
-        &Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/format-1"),
-        &folder.path().join("coverplot-data"),
-    );
-    let server = Server::from((command, folder));
+    let server = serve_fixture("format-1");
     let expected = json!([
         {"n": 1, "t": "2024-03-01T10:00:00+02:00", "id": 9, "note": "ü", "ok": null},
         {"n": 2.5, "t": "2024-03-01T10:00:00.000000001+02:00", "id": "9007199254740993", "note": null, "ok": true},

@@ -38,7 +38,7 @@ pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
             folder.display()
         );
         if path == Path::new("-") {
-            piped = Some(catalog.insert(Dataset::live(name.clone(), Journal::new(None, &name), true)));
+            piped = Some(catalog.insert(Dataset::live(name.clone(), Journal::in_memory(), true)));
             continue;
         }
         let table = progress::read(path, &options)?;

@@ -30,7 +30,7 @@ pub(super) fn start() -> anyhow::Result<(Dataset, Feed)> {
     const NAME: &str = "telemetry";
     let now = upkeep::epoch_millis();
     let (mut journal, mut feed) =
-        (Journal::new(None, NAME), Feed { next: 0, random: Xoshiro256PlusPlus::seed_from_u64(1) });
+        (Journal::in_memory(), Feed { next: 0, random: Xoshiro256PlusPlus::seed_from_u64(1) });
     journal.configure(Retention::parse(&json!({"retain": {"field": "time", "age": "5m"}}))?, now)?;
     journal.commit(vec![feed.until(now)?], now).into_iter().try_for_each(|answer| answer.map(drop))?;
     Ok((Dataset::live(NAME.to_owned(), journal, true), feed))

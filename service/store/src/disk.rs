@@ -1,8 +1,10 @@
 //! The operations that durability rests on, behind a trait so that tests can make them fail.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use crate::error::{At, StoreError};
 
 pub trait Disk: Send + Sync {
     fn write(&self, _path: &Path, mut file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
@@ -27,3 +29,14 @@ pub trait Disk: Send + Sync {
 pub struct RealDisk;
 
 impl Disk for RealDisk {}
+
+/// What is in a folder, in order of name. A folder that does not exist is empty.
+pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>, StoreError> {
+    let entries = match fs::read_dir(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries.at(folder)?,
+    };
+    let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>().at(folder)?;
+    paths.sort();
+    Ok(paths)
+}

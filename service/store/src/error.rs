@@ -13,6 +13,12 @@ pub enum StoreError {
     Appeared(PathBuf),
     #[error("{} is damaged: {cause}. Nothing has been changed; restore it from a backup", path.display())]
     Damaged { path: PathBuf, cause: String },
+    #[error(
+        "{} is damaged: {cause}. Nothing has been changed; restore it from a backup, or move it away to have every \
+         dataset's rows served under a generated name, without their settings and the sessions",
+        path.display()
+    )]
+    DamagedIndex { path: PathBuf, cause: String },
     #[error("other servers kept changing it at the same moment; try again")]
     Overtaken,
     #[error("{0}")]

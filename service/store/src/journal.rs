@@ -8,13 +8,10 @@ use coverplot_protocol::object::Invalid;
 use coverplot_table::{Table, TableError};
 
 use crate::error::StoreError;
-use crate::frame::{self, Entry};
-use crate::index::DatasetRecord;
-use crate::keys::{Keys, Used};
+use crate::frame::Entry;
+use crate::keys::Keys;
 use crate::log::{Change, Log, Standing};
 use crate::retention::Retention;
-use crate::segments::Segments;
-use crate::store::Store;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Receipt {
@@ -49,58 +46,27 @@ pub struct Journal {
 }
 
 impl Journal {
-    pub fn new(store: Option<Arc<Store>>, name: &str) -> Journal {
-        let id = RandomState::new().hash_one(std::time::SystemTime::now());
-        Journal::with(id, store.map(|store| Box::new(Segments::new(store, name.to_owned(), id)) as _))
+    /// A journal whose rows are not stored.
+    pub fn in_memory() -> Journal {
+        Journal::with(Journal::new_id(), None)
     }
 
     pub fn in_log(log: Box<dyn Log>) -> Journal {
-        Journal { log: Some(log), ..Journal::new(None, "") }
+        Journal::with(Journal::new_id(), Some(log))
     }
 
-    fn with(id: u64, log: Option<Box<dyn Log>>) -> Journal {
-        Journal {
-            id,
-            table: Arc::default(),
-            retention: Retention::default(),
-            timeless_until: 0,
-            keys: Keys::default(),
-            log,
-        }
+    pub(crate) fn new_id() -> u64 {
+        RandomState::new().hash_one(std::time::SystemTime::now())
     }
 
-    pub(crate) fn recover(store: Arc<Store>, name: String, record: DatasetRecord) -> Result<Journal, StoreError> {
-        let index = store.index()?.path().to_owned();
-        let (log, segments) = Segments::recover(store, name, record)?;
-        let record = log.record();
-        let mut journal = Journal::with(record.id, None);
-        journal.retention = Retention::parse(&record.settings).map_err(|cause| StoreError::damaged(&index, cause))?;
-        log.saved_keys()?.into_iter().for_each(|used| journal.keys.insert(used));
+    pub(crate) fn with(id: u64, log: Option<Box<dyn Log>>) -> Journal {
+        let (table, retention, keys) = Default::default();
+        Journal { id, table, retention, timeless_until: 0, keys, log }
+    }
 
-        let mut table = Table::starting_at(record.segments.first().map_or(0, |segment| segment.first_row));
-        if !record.columns.is_empty() {
-            let columns =
-                frame::read_stream(record.columns.as_slice().into()).and_then(|columns| table.append(&columns).ok());
-            columns.ok_or_else(|| StoreError::damaged(&index, "a dataset's columns cannot be read"))?;
-        }
-        for (segment, frames) in segments {
-            let append = if log.is_mapped(segment) { Table::append_mapped } else { Table::append };
-            for (first_row, entries) in frames {
-                if first_row != table.rows().end {
-                    return Err(StoreError::damaged(
-                        &log.path(segment),
-                        format!("row {first_row} follows row {}", table.rows().end),
-                    ));
-                }
-                entries
-                    .iter()
-                    .try_for_each(|entry| append(&mut table, &entry.batch))
-                    .map_err(|cause| StoreError::damaged(&log.path(segment), cause))?;
-                journal.remember(entries, segment);
-            }
-        }
-        table.drop_before(record.first_row);
-        Ok(Journal { table: Arc::new(table), log: Some(Box::new(log)), ..journal })
+    /// A journal as it was read back from its log.
+    pub(crate) fn restored(id: u64, table: Table, retention: Retention, keys: Keys, log: Box<dyn Log>) -> Journal {
+        Journal { id, table: Arc::new(table), retention, timeless_until: 0, keys, log: Some(log) }
     }
 
     /// Random, and the same after a restart. A dataset that is deleted and made again has another.
@@ -159,7 +125,7 @@ impl Journal {
             .map_err(Arc::new);
         match stored {
             Ok(segment) => {
-                self.remember(taken, segment);
+                taken.iter().for_each(|entry| self.keys.remember(entry, segment));
                 self.replace(table);
             }
             Err(_) => self.timeless_until = 0,
@@ -196,7 +162,7 @@ impl Journal {
         }
         table.drop_before(kept_from.max(self.retention.first_kept(&table, now, &mut self.timeless_until)));
         self.id = id;
-        self.remember(entries, 0);
+        entries.iter().for_each(|entry| self.keys.remember(entry, 0));
         self.replace(table);
         Ok(())
     }
@@ -207,12 +173,6 @@ impl Journal {
             let mut table = Table::clone(&self.table);
             table.drop_before(first);
             self.replace(table);
-        }
-    }
-
-    fn remember(&mut self, entries: Vec<Entry>, segment: u64) {
-        for Entry { batch, key } in entries {
-            key.into_iter().for_each(|key| self.keys.insert(Used { key, appended: batch.num_rows() as u64, segment }));
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use crate::frame::Key;
+use crate::frame::{Entry, Key};
 
 /// At ten batches a second, nearly three hours in which to retry; and about 20 MB.
 const REMEMBERED: usize = 100_000;
@@ -27,6 +27,13 @@ pub struct Keys {
 impl Keys {
     pub(crate) fn get(&self, text: &str) -> Option<&Used> {
         self.by_text.get(text)
+    }
+
+    /// Remembers an entry's key, if it has one.
+    pub(crate) fn remember(&mut self, entry: &Entry, segment: u64) {
+        if let Some(key) = entry.key.clone() {
+            self.insert(Used { key, appended: entry.batch.num_rows() as u64, segment });
+        }
     }
 
     pub(crate) fn insert(&mut self, used: Used) {

@@ -1,17 +1,22 @@
 //! What the server keeps on disk. `docs/storage.md` gives the layout and the formats.
 //!
-//! Rows go to a log of Arrow batches for each dataset, so that an append costs one write and one
-//! sync. Everything that changes seldom is in a redb database, the index. A [`Journal`] is a dataset's
+//! Each dataset has a folder that needs nothing outside it. Its rows go to segments of Arrow batches, so that an append
+//! costs one write and one sync, and its name and settings are in a manifest beside them. A [`Journal`] is a dataset's
 //! one writer: it decides what is appended, stores it, and applies retention.
 
+mod dataset_folder;
 mod disk;
 mod error;
+mod format_1;
 mod frame;
-mod index;
 mod journal;
 mod keys;
 mod log;
+mod manifest;
+mod mirrored;
+mod recovery;
 mod retention;
+mod root;
 mod segments;
 mod store;
 

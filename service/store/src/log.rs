@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
 use bytes::Bytes;
 use coverplot_table::Table;
 use serde_json::Value;
@@ -51,7 +50,7 @@ pub struct Change {
 impl Change {
     /// A frame of the entries, after one with no rows that has the table's columns.
     pub fn pack(table: &Table, entries: &[Entry]) -> Result<Bytes, StoreError> {
-        let columns = RecordBatch::new_empty(table.schema(&Vec::from_iter(0..table.columns().len())));
+        let columns = table.empty_batch();
         let all = [&[Entry { batch: columns, key: None }], entries].concat();
         frame::encode(0, 0, &all).map(Bytes::from).map_err(|error| StoreError::Remote(Arc::from(error.to_string())))
     }

@@ -1,27 +1,25 @@
-//! A dataset's segments on disk.
+//! A dataset's log on disk, as a row of segment files.
 //!
-//! The index is the truth about which segments exist. A file is made before the index lists it and
-//! removed after the index has let it go, so a crash can leave a stray file but never a missing one.
+//! A segment is made before the manifest lists it and removed after the manifest has let it go, so a crash can leave a
+//! stray file but never a missing one. No file stays open between appends, so datasets are not limited by descriptors.
 
 use std::fs::{self, File};
 use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
 use arrow_buffer::Buffer;
 use coverplot_table::Table;
-use rayon::prelude::*;
-use serde_json::Value;
 
+use crate::dataset_folder::DatasetFolder;
 use crate::error::{At, StoreError};
 use crate::frame::{self, Entry, Frame};
-use crate::index::{Changes, DATASET, DatasetRecord, SegmentRecord, keys_of};
 use crate::keys::{Keys, Used};
 use crate::log::{Log, Standing};
-use crate::store::Store;
+use crate::manifest::{Manifest, SegmentRecord};
+use crate::root::Root;
 
-/// Large enough that the index is seldom written, small enough that retention frees space soon.
+/// Large enough that the manifest is seldom written, small enough that retention frees space soon.
 const SEGMENT_BYTES: u64 = 64 << 20;
 /// A process can have only so many mappings, so a shorter segment is read.
 const SHORTEST_MAPPED: u64 = 4 << 20;
@@ -29,254 +27,255 @@ const SHORTEST_MAPPED: u64 = 4 << 20;
 const SHORTEST_SEGMENT: u64 = 64 << 10;
 
 pub(crate) struct Segments {
-    store: Arc<Store>,
-    name: String,
-    record: DatasetRecord,
+    root: Arc<Root>,
+    folder: DatasetFolder,
+    manifest: Manifest,
+    /// Whether a change to the dataset has ever succeeded.
+    is_stored: bool,
+    /// `None` if the next append must begin a segment.
     tail: Option<Tail>,
     /// The segment that has been sealed while the table still has its rows in memory.
     unmapped: Option<SegmentRecord>,
 }
 
-/// The segment that is being appended to.
+/// The segment that is being appended to, which is the manifest's last.
+#[derive(Clone, Copy)]
 struct Tail {
-    path: PathBuf,
-    file: File,
+    number: u64,
     length: u64,
     /// A failed write may have left bytes beyond `length`.
-    dirty: bool,
+    is_dirty: bool,
 }
 
-/// A segment's number, and its entries with the row at which each frame starts.
-pub(crate) type Contents = (u64, Vec<(u64, Vec<Entry>)>);
+/// The whole frames of one segment.
+pub(crate) struct SegmentContents {
+    pub(crate) frames: Vec<DecodedFrame>,
+    /// The bytes that those frames take, and the bytes after them.
+    pub(crate) length: u64,
+    pub(crate) trailing_bytes: u64,
+    pub(crate) is_mapped: bool,
+}
+
+pub(crate) struct DecodedFrame {
+    pub(crate) first_row: u64,
+    pub(crate) entries: Vec<Entry>,
+}
+
+impl SegmentContents {
+    /// Only the end of a segment that is not sealed may be missing, as after a torn write.
+    pub(crate) fn read(folder: &DatasetFolder, segment: &SegmentRecord) -> Result<SegmentContents, StoreError> {
+        let (path, salt) = (folder.segment(segment.number), folder.id);
+        if !path.exists() {
+            return Err(StoreError::damaged(&path, "it is missing"));
+        }
+        let is_mapped = segment.bytes >= Some(SHORTEST_MAPPED);
+        let bytes = if is_mapped { coverplot_table::map(&path) } else { coverplot_table::load(&path) };
+        let bytes = Buffer::from(bytes.at(&path)?);
+        let (mut frames, mut length) = (Vec::new(), 0);
+        while let Some(frame) = Frame::read(salt, &bytes, length) {
+            let unreadable = || StoreError::damaged(&path, format!("the frame at byte {length} cannot be read"));
+            frames.push(DecodedFrame { first_row: frame.first_row, entries: frame.entries().ok_or_else(unreadable)? });
+            length += frame.length;
+        }
+        let is_damaged = match segment.bytes {
+            Some(sealed_length) => (length as u64) < sealed_length,
+            None => frame::offsets_after(length, &bytes).any(|offset| frame::begins_at(salt, &bytes, offset)),
+        };
+        if is_damaged {
+            let cause = format!("the frame at byte {length} is missing or fails its checksum");
+            return Err(StoreError::damaged(&path, cause));
+        }
+        Ok(SegmentContents { frames, length: length as u64, trailing_bytes: (bytes.len() - length) as u64, is_mapped })
+    }
+}
 
 impl Segments {
     /// Nothing is stored until the first change.
-    pub(crate) fn new(store: Arc<Store>, name: String, id: u64) -> Segments {
-        let record =
-            DatasetRecord { id, settings: Value::Null, first_row: 0, columns: Vec::new(), segments: Vec::new() };
-        Segments { store, name, record, tail: None, unmapped: None }
+    pub(crate) fn new(root: Arc<Root>, manifest: Manifest) -> Segments {
+        Segments { folder: root.dataset(manifest.id), root, manifest, is_stored: false, tail: None, unmapped: None }
     }
 
-    /// Reads every segment, and cuts a torn frame off the last.
-    pub(crate) fn recover(
-        store: Arc<Store>,
-        name: String,
-        record: DatasetRecord,
-    ) -> Result<(Segments, Vec<Contents>), StoreError> {
-        let mut log = Segments { store, name, record, tail: None, unmapped: None };
-        let read = log.record.segments.par_iter().map(|segment| log.read_segment(segment));
-        let mut segments: Vec<(Contents, Buffer, usize)> = read.collect::<Result<_, _>>()?;
-        let is_open = log.record.segments.last().is_some_and(|last| last.bytes.is_none());
-        if let Some(((number, _), bytes, good)) = segments.last().filter(|_| is_open) {
-            let path = log.path(*number);
-            let file = File::options().write(true).open(&path).at(&path)?;
-            if *good < bytes.len() {
-                // It was never acknowledged, unless the disk has damaged the very last frame.
-                let copy = path.with_extension(format!("{good}.torn"));
-                let kept = fs::write(&copy, &bytes[*good..]).map_or_else(
-                    |error| format!("could not be kept: {error}"),
-                    |()| format!("are in {}", copy.display()),
-                );
-                tracing::warn!(
-                    "{} ends in an unfinished write; those {} bytes {kept}",
-                    path.display(),
-                    bytes.len() - good
-                );
+    /// `open_length` is that of the last segment, if it can be appended to.
+    pub(crate) fn reopen(root: Arc<Root>, mut manifest: Manifest, open_length: Option<u64>) -> Segments {
+        let mut tail = None;
+        if let (Some(last), Some(length)) = (manifest.segments.last_mut(), open_length) {
+            last.bytes = None;
+            tail = Some(Tail { number: last.number, length, is_dirty: false });
+        }
+        let log = Segments { is_stored: true, tail, ..Segments::new(root, manifest) };
+        log.remove_dropped_segments();
+        log
+    }
+
+    /// Makes a change. If it is the dataset's first and it fails, nothing of the dataset is left on disk.
+    fn change<T>(&mut self, make: impl FnOnce(&mut Segments) -> Result<T, StoreError>) -> Result<T, StoreError> {
+        self.root.prepare_to_write()?;
+        if self.is_stored {
+            return make(self);
+        }
+        let unchanged = self.manifest.clone();
+        let outcome = self.root.create_folder(&self.folder.path).and_then(|()| make(self));
+        if outcome.is_ok() {
+            self.is_stored = true;
+            self.root.ids.lock().insert(self.manifest.name.clone(), self.manifest.id);
+        } else {
+            (self.manifest, self.tail) = (unchanged, None);
+            if let Err(error) = self.folder.discard(&*self.root.disk) {
+                tracing::warn!("the files of a dataset that could not be made may be left: {error}");
             }
-            // A killed server may have written a frame and not synced it. Viewers are about to see it.
-            let tail = log.tail.insert(Tail { path, file, length: *good as u64, dirty: true });
-            tail.mend(&log.store)?;
         }
-        log.remove_dropped_files();
-        Ok((log, segments.drain(..).map(|segment| segment.0).collect()))
+        outcome
     }
 
-    pub(crate) fn record(&self) -> &DatasetRecord {
-        &self.record
-    }
-
-    pub(crate) fn path(&self, segment: u64) -> PathBuf {
-        self.store.folder_of(self.record.id).join(format!("{segment:08}.log"))
-    }
-
-    /// The keys of segments that have been dropped, oldest first.
-    pub(crate) fn saved_keys(&self) -> Result<Vec<Used>, StoreError> {
-        let lists = self.store.index()?.list::<Vec<Used>>(&keys_of(self.record.id))?;
-        Ok(lists.into_iter().flat_map(|list| list.1).collect())
-    }
-
-    pub(crate) fn is_mapped(&self, number: u64) -> bool {
-        self.record.segments.iter().any(|segment| segment.number == number && segment.bytes >= Some(SHORTEST_MAPPED))
-    }
-
+    /// Returns the number of the segment that has the entries.
     fn write(&mut self, first_row: u64, entries: &[Entry]) -> Result<u64, StoreError> {
-        let frame = frame::encode(self.record.id, first_row, entries).map_err(io::Error::other).at(&self.path(0))?;
-        if self.tail.as_ref().is_none_or(|tail| tail.length >= SEGMENT_BYTES) {
-            self.begin_segment(first_row)?;
-        }
-        let (tail, disk) = (self.tail.as_mut().expect("a segment has just been begun"), &self.store.disk);
-        tail.mend(&self.store)?;
-        let written =
-            disk.write(&tail.path, &tail.file, tail.length, &frame).and_then(|()| disk.sync(&tail.path, &tail.file));
-        tail.dirty = written.is_err();
-        if let Err(cause) = written {
+        let frame =
+            frame::encode(self.folder.id, first_row, entries).map_err(io::Error::other).at(&self.folder.path)?;
+        self.cut_failed_write()?;
+        let tail = match self.tail {
+            Some(tail) if tail.length < SEGMENT_BYTES => tail,
+            _ => self.begin_segment(first_row)?,
+        };
+        let (path, disk) = (self.folder.segment(tail.number), &self.root.disk);
+        let file = File::options().write(true).open(&path).at(&path)?;
+        if let Err(cause) = disk.write(&path, &file, tail.length, &frame).and_then(|()| disk.sync(&path, &file)) {
             // After a failed sync nothing is known of those bytes, so they go rather than being retried.
-            drop(tail.mend(&self.store));
-            return Err(cause).at(&tail.path);
+            self.tail = Some(Tail { is_dirty: true, ..tail });
+            drop(self.cut_failed_write());
+            return Err(StoreError::Io { path, cause });
         }
-        tail.length += frame.len() as u64;
-        Ok(self.record.segments.last().map_or(0, |segment| segment.number))
+        self.tail = Some(Tail { length: tail.length + frame.len() as u64, ..tail });
+        let appended: u64 = entries.iter().map(|entry| entry.batch.num_rows() as u64).sum();
+        if let Err(error) = self.folder.write_acknowledged(first_row + appended) {
+            tracing::debug!("cannot write {}: {error}", self.folder.acknowledged_path().display());
+        }
+        Ok(tail.number)
+    }
+
+    /// Takes out the bytes of a write that this process has made and refused. Nothing else ever shortens a segment.
+    fn cut_failed_write(&mut self) -> Result<(), StoreError> {
+        if let Some(tail) = self.tail.as_mut().filter(|tail| tail.is_dirty) {
+            let (path, disk) = (self.folder.segment(tail.number), &self.root.disk);
+            let file = File::options().write(true).open(&path).at(&path)?;
+            disk.truncate(&path, &file, tail.length).and_then(|()| disk.sync(&path, &file)).at(&path)?;
+            tail.is_dirty = false;
+        }
+        Ok(())
+    }
+
+    fn begin_segment(&mut self, first_row: u64) -> Result<Tail, StoreError> {
+        self.cut_failed_write()?;
+        let number = self.manifest.segments.last().map_or(0, |last| last.number + 1);
+        let path = self.folder.segment(number);
+        let file = File::options().write(true).create(true).truncate(false).open(&path).at(&path)?;
+        if file.metadata().at(&path)?.len() > 0 {
+            return Err(StoreError::Appeared(self.root.path.clone()));
+        }
+        self.root.disk.sync_folder(&self.folder.path).at(&self.folder.path)?;
+        // A manifest that fails to be written may yet have reached the disk, so the old tail is sealed either way.
+        if let (Some(tail), Some(last)) = (self.tail.take(), self.manifest.segments.last_mut()) {
+            last.bytes = Some(tail.length);
+            self.unmapped = Some(*last);
+        }
+        let mut manifest = self.manifest.clone();
+        manifest.segments.push(SegmentRecord { number, first_row, bytes: None });
+        self.save(manifest)?;
+        Ok(*self.tail.insert(Tail { number, length: 0, is_dirty: false }))
     }
 
     /// Frees the segments that hold none of a table's rows.
     fn trim(&mut self, table: &Table, keys: &Keys) -> Result<(), StoreError> {
         let rows = table.rows();
-        let is_reached = self.record.segments.last().is_some_and(|last| last.first_row < rows.start);
-        if is_reached && self.tail.as_ref().is_some_and(|tail| tail.length >= SHORTEST_SEGMENT || rows.is_empty()) {
-            self.begin_segment(rows.end)?;
+        let is_last_reached = self.manifest.segments.last().is_some_and(|last| last.first_row < rows.start);
+        let is_worth_sealing = self.tail.is_none_or(|tail| tail.length >= SHORTEST_SEGMENT || rows.is_empty());
+        if is_last_reached && is_worth_sealing {
+            self.change(|log| log.begin_segment(rows.end))?;
         }
-        let spent = self
-            .record
-            .segments
-            .windows(2)
-            .take_while(|pair| pair[1].first_row <= rows.start && rows.start > 0)
-            .count();
+        let later_starts = self.manifest.segments.iter().skip(1).map(|segment| segment.first_row);
+        let spent = later_starts.take_while(|&start| rows.start > 0 && start <= rows.start).count();
         if spent == 0 {
             return Ok(());
         }
-        let mut record = DatasetRecord { first_row: rows.start, columns: Vec::new(), ..self.record.clone() };
-        let dropped: Vec<u64> = record.segments.drain(..spent).map(|segment| segment.number).collect();
-        let columns = RecordBatch::new_empty(table.schema(&Vec::from_iter(0..table.columns().len())));
-        frame::write_stream(&mut record.columns, &columns).map_err(io::Error::other).at(&self.path(0))?;
+        self.change(|log| log.drop_segments(spent, table, keys))
+    }
 
-        let mut changes = Changes::default();
-        if let Some(oldest) = keys.iter().next() {
-            let prefix = keys_of(record.id);
-            let label = |segment: u64| format!("{prefix}{segment:020}");
-            let saved = self
-                .store
-                .index()?
-                .list::<serde::de::IgnoredAny>(&prefix)?
-                .into_iter()
-                .map(|(segment, _)| prefix.clone() + &segment);
-            changes = changes.remove(saved.filter(|key| *key < label(oldest.segment)));
-            let leaving: Vec<&Used> = keys.iter().filter(|used| dropped.contains(&used.segment)).collect();
-            if let Some(newest) = leaving.last() {
-                changes = changes.put(label(newest.segment), &leaving);
-            }
+    fn drop_segments(&mut self, count: usize, table: &Table, keys: &Keys) -> Result<(), StoreError> {
+        let mut manifest = Manifest { first_row: table.rows().start, columns: Vec::new(), ..self.manifest.clone() };
+        let dropped: Vec<u64> = manifest.segments.drain(..count).map(|segment| segment.number).collect();
+        let columns = table.empty_batch();
+        frame::write_stream(&mut manifest.columns, &columns).map_err(io::Error::other).at(&self.folder.path)?;
+
+        // On a full disk there is room for the keys only once the segments have gone.
+        let has_room = match self.save_keys(&dropped, keys) {
+            Ok(()) => true,
+            Err(error) if error.is_out_of_space() => false,
+            Err(error) => return Err(error),
+        };
+        self.save(manifest)?;
+        self.remove_dropped_segments();
+        if has_room { Ok(()) } else { self.save_keys(&dropped, keys) }
+    }
+
+    /// Keeps the keys that are only in these segments, and removes saved keys that are no longer remembered.
+    fn save_keys(&self, segments: &[u64], keys: &Keys) -> Result<(), StoreError> {
+        let Some(oldest) = keys.iter().next() else { return Ok(()) };
+        self.folder.remove_keys_before(oldest.segment)?;
+        let leaving: Vec<&Used> = keys.iter().filter(|used| segments.contains(&used.segment)).collect();
+        match leaving.last() {
+            Some(newest) => self.folder.keys(newest.segment).write(&*self.root.disk, &leaving),
+            None => Ok(()),
         }
-        self.save(record, changes)?;
-        self.remove_dropped_files();
+    }
+
+    fn save(&mut self, manifest: Manifest) -> Result<(), StoreError> {
+        self.folder.manifest().write(&*self.root.disk, &manifest)?;
+        self.manifest = manifest;
         Ok(())
     }
 
-    fn save(&mut self, record: DatasetRecord, changes: Changes) -> Result<(), StoreError> {
-        self.store.index()?.commit(changes.put(format!("{DATASET}{}", self.name), &record))?;
-        self.record = record;
-        Ok(())
-    }
-
-    fn begin_segment(&mut self, first_row: u64) -> Result<(), StoreError> {
-        self.store.index()?;
-        let mut record = self.record.clone();
-        if let (Some(tail), Some(last)) = (&mut self.tail, record.segments.last_mut()) {
-            tail.mend(&self.store)?;
-            last.bytes = Some(tail.length);
-            self.unmapped = Some(*last);
-        }
-        let number = record.segments.last().map_or(0, |last| last.number + 1);
-        record.segments.push(SegmentRecord { number, first_row, bytes: None });
-        let (folder, path) = (self.store.folder_of(record.id), self.path(number));
-        self.store.create_folder(&folder)?;
-        let file = File::create(&path).at(&path)?;
-        self.store.disk.sync_folder(&folder).at(&folder)?;
-        // A commit that fails may yet have reached the disk, and sealed the old tail there.
-        self.tail = None;
-        self.record.segments = record.segments[..record.segments.len() - 1].to_vec();
-        self.save(record, Changes::default())?;
-        self.tail = Some(Tail { path, file, length: 0, dirty: false });
-        Ok(())
-    }
-
-    fn remove_dropped_files(&self) {
-        let first = self.record.segments.first().map_or(0, |segment| segment.number);
-        for path in
-            fs::read_dir(self.store.folder_of(self.record.id)).into_iter().flatten().flatten().map(|entry| entry.path())
-        {
-            let number = path.file_name().and_then(|name| name.to_str()?.strip_suffix(".log")?.parse::<u64>().ok());
-            if number.is_some_and(|number| number < first)
-                && let Err(error) = fs::remove_file(&path)
-            {
+    fn remove_dropped_segments(&self) {
+        let first = self.manifest.segments.first().map_or(0, |segment| segment.number);
+        for number in self.folder.segment_numbers().unwrap_or_default().into_iter().filter(|&number| number < first) {
+            let path = self.folder.segment(number);
+            if let Err(error) = fs::remove_file(&path) {
                 tracing::warn!("cannot remove {}: {error}", path.display());
             }
         }
     }
 
-    /// Its contents, its bytes, and how many of those are whole frames.
-    fn read_segment(&self, segment: &SegmentRecord) -> Result<(Contents, Buffer, usize), StoreError> {
-        let (path, salt) = (self.path(segment.number), self.record.id);
-        if !path.exists() {
-            return Err(StoreError::damaged(&path, "it is missing"));
-        }
-        let read = if self.is_mapped(segment.number) { coverplot_table::map } else { coverplot_table::load };
-        let bytes = Buffer::from(read(&path).at(&path)?);
-        let (mut frames, mut good) = (Vec::new(), 0);
-        while let Some(frame) = Frame::read(salt, &bytes, good) {
-            let entries = frame
-                .entries()
-                .ok_or_else(|| StoreError::damaged(&path, format!("the frame at byte {good} cannot be read")))?;
-            frames.push((frame.first_row, entries));
-            good += frame.length;
-        }
-        let is_torn_at_most = match segment.bytes {
-            Some(length) => good as u64 == length && good == bytes.len(),
-            None => !frame::offsets_after(good, &bytes).any(|offset| frame::begins_at(salt, &bytes, offset)),
-        };
-        if !is_torn_at_most {
-            return Err(StoreError::damaged(
-                &path,
-                format!("the frame at byte {good} is missing or fails its checksum"),
-            ));
-        }
-        Ok(((segment.number, frames), bytes, good))
+    /// Has the table read a newly sealed segment's rows from its file, and let go of their memory.
+    fn map_sealed_segment(&mut self, table: &mut Table) -> Result<(), StoreError> {
+        let is_kept = |sealed: &SegmentRecord| self.manifest.segments.iter().any(|kept| kept.number == sealed.number);
+        let sealed = self.unmapped.take().filter(|sealed| sealed.bytes >= Some(SHORTEST_MAPPED) && is_kept(sealed));
+        let Some(sealed) = sealed else { return Ok(()) };
+        let contents = SegmentContents::read(&self.folder, &sealed)?;
+        let batches = contents.frames.iter().flat_map(|frame| &frame.entries).map(|entry| &entry.batch);
+        let remapped = table.remap(sealed.first_row, batches);
+        remapped.map_err(|cause| StoreError::damaged(&self.folder.segment(sealed.number), cause))
     }
 }
 
 impl Log for Segments {
     fn append(&mut self, standing: Standing, entries: &[Entry]) -> Result<u64, StoreError> {
-        self.write(standing.table.rows().end, entries)
+        self.change(|log| log.write(standing.table.rows().end, entries))
     }
 
     fn configure(&mut self, Standing { settings, table, .. }: Standing) -> Result<(), StoreError> {
-        self.save(
-            DatasetRecord { settings: settings.clone(), first_row: table.rows().start, ..self.record.clone() },
-            Changes::default(),
-        )
+        let manifest = Manifest { settings: settings.clone(), first_row: table.rows().start, ..self.manifest.clone() };
+        let saved = self.change(|log| log.save(manifest));
+        if saved.is_err() && self.is_stored {
+            // The refused settings may have reached one copy, and must not drop rows after a restart.
+            drop(self.change(|log| log.save(log.manifest.clone())));
+        }
+        saved
     }
 
     fn tidy(&mut self, table: &mut Table, keys: &Keys) -> Result<(), StoreError> {
         self.trim(table, keys)?;
-        let Some(sealed) = self.unmapped.take().filter(|sealed| self.is_mapped(sealed.number)) else { return Ok(()) };
-        let ((_, frames), ..) = self.read_segment(&sealed)?;
-        let batches = frames.iter().flat_map(|frame| &frame.1).map(|entry| &entry.batch);
-        table.remap(sealed.first_row, batches).map_err(|cause| StoreError::damaged(&self.path(sealed.number), cause))
+        self.map_sealed_segment(table)
     }
 
     fn index_folder(&self) -> Option<PathBuf> {
-        Some(self.store.folder_of(self.record.id).join("trees"))
-    }
-}
-
-impl Tail {
-    fn mend(&mut self, store: &Store) -> Result<(), StoreError> {
-        if self.dirty {
-            store
-                .disk
-                .truncate(&self.path, &self.file, self.length)
-                .and_then(|()| store.disk.sync(&self.path, &self.file))
-                .at(&self.path)?;
-            self.dirty = false;
-        }
-        Ok(())
+        Some(self.folder.trees())
     }
 }

@@ -1,27 +1,23 @@
-//! The data folder: its format, its lock, and what is in it.
+//! Opens a data folder, and finds the datasets and sessions in it.
 
-use std::fs::{self, File, TryLockError};
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use serde_json::Value;
 
+use crate::dataset_folder::DatasetFolder;
 use crate::disk::Disk;
 use crate::error::{At, StoreError};
-use crate::index::{Changes, DATASET, DELETED, DatasetRecord, Index, SESSION, keys_of};
 use crate::journal::Journal;
-
-/// The whole of the file `format`, which is also what a server locks.
-const FORMAT: &str = "coverplot 1";
+use crate::manifest::Manifest;
+use crate::mirrored::Mirrored;
+use crate::recovery;
+use crate::root::{Root, SessionRecord};
+use crate::segments::Segments;
 
 pub struct Store {
-    folder: PathBuf,
-    pub(crate) disk: Box<dyn Disk>,
-    /// `None` until the folder exists.
-    lock: Mutex<Option<File>>,
-    index: Index,
+    root: Arc<Root>,
 }
 
 /// What a folder held. One damaged dataset does not keep the others from being served.
@@ -32,118 +28,123 @@ pub struct Recovered {
 }
 
 impl Store {
-    /// A folder that does not exist is created at the first write.
+    /// A folder that does not exist is created at the first write. Opening one needs no free space.
     pub fn open(folder: &Path, disk: impl Disk + 'static) -> Result<(Arc<Store>, Recovered), StoreError> {
-        let index = Index::new(folder.join("index.redb"));
-        let store = Arc::new(Store { folder: folder.to_owned(), disk: Box::new(disk), lock: Mutex::new(None), index });
-        if !["format", "index.redb", "datasets"].iter().any(|name| folder.join(name).exists()) {
-            return Ok((store, Recovered::default()));
-        }
-        *store.lock.lock() = Some(store.claim()?);
-        let has_rows = fs::read_dir(folder.join("datasets")).is_ok_and(|mut entries| entries.next().is_some());
-        match store.index.path().metadata().map_or(0, |index| index.len()) {
-            0 if has_rows => return Err(StoreError::damaged(store.index.path(), "it is missing or empty")),
-            0 => store.create_index()?,
-            _ => {}
-        }
-        for (_, id) in store.index.list(DELETED)? {
-            store.finish_deleting(id)?;
-        }
-        let recover =
-            |(name, record): (String, DatasetRecord)| (name.clone(), Journal::recover(store.clone(), name, record));
-        let datasets = store.index.list(DATASET)?.into_iter().map(recover).collect();
-        let sessions = store.index.list(SESSION)?;
-        Ok((store, Recovered { datasets, sessions }))
+        let store = Store { root: Arc::new(Root::open(folder, Box::new(disk))?) };
+        let folders = store.finish_deletions()?;
+        store.try_upgrade();
+        let recovered = Recovered { datasets: store.recover_datasets(folders)?, sessions: store.read_sessions()? };
+        Ok((Arc::new(store), recovered))
+    }
+
+    /// A journal for a new dataset. Nothing is stored until its first change.
+    pub fn new_journal(&self, name: &str) -> Journal {
+        let id = Journal::new_id();
+        let manifest = Manifest { name: name.to_owned(), id, ..Manifest::default() };
+        Journal::with(id, Some(Box::new(Segments::new(self.root.clone(), manifest))))
     }
 
     /// Stores a session, or with `None` removes it.
     pub fn save_session(&self, name: &str, document: Option<&Value>) -> Result<(), StoreError> {
-        let key = format!("{SESSION}{name}");
-        self.index()?.commit(match document {
-            Some(document) => Changes::default().put(key, document),
-            None => Changes::default().remove([key]),
-        })
+        let root = &self.root;
+        root.prepare_to_write()?;
+        match document {
+            Some(document) => root.write_session(name, document),
+            None if root.sessions_path().exists() => {
+                root.session(name).remove()?;
+                root.disk.sync_folder(&root.sessions_path()).at(&root.sessions_path())
+            }
+            None => Ok(()),
+        }
     }
 
-    /// Removes a dataset, damaged or not.
+    /// Removes a dataset, damaged or not. This works on a full disk.
     pub fn delete_dataset(&self, name: &str) -> Result<(), StoreError> {
-        let records = self.index()?.list::<DatasetRecord>(DATASET)?;
-        let Some((_, DatasetRecord { id, .. })) = records.into_iter().find(|record| record.0 == name) else {
-            return Ok(());
-        };
-        self.index
-            .commit(Changes::default().remove([format!("{DATASET}{name}")]).put(format!("{DELETED}{id:016x}"), &id))?;
-        if let Err(error) = self.finish_deleting(id) {
-            tracing::warn!("the files of `{name}` will be removed at the next start: {error}");
-        }
+        let Some(id) = self.root.ids.lock().get(name).copied() else { return Ok(()) };
+        self.root.delete(&self.root.dataset(id))?;
+        self.root.ids.lock().remove(name);
+        self.try_upgrade();
         Ok(())
     }
 
-    /// The index, once the folder exists and is locked.
-    pub(crate) fn index(&self) -> Result<&Index, StoreError> {
-        let mut lock = self.lock.lock();
-        if lock.is_none() {
-            let claimed = self.claim()?;
-            if self.index.path().exists() {
-                return Err(StoreError::Appeared(self.folder.clone()));
+    /// A folder that cannot be upgraded yet, as on a full disk, is still read. The next write tries again.
+    fn try_upgrade(&self) {
+        if self.root.with_index(|_| ()).is_some()
+            && let Err(error) = self.root.prepare_to_write()
+        {
+            tracing::warn!("the data folder takes no writes until it can be upgraded to format 2: {error}");
+        }
+    }
+
+    /// Removes what is left of deleted datasets, and returns the folders of the others.
+    fn finish_deletions(&self) -> Result<Vec<DatasetFolder>, StoreError> {
+        let root = &self.root;
+        let mut ids: BTreeSet<u64> = DatasetFolder::list(&root.datasets_path())?.iter().map(|found| found.id).collect();
+        ids.extend(root.with_index(|index| Vec::from_iter(index.manifests.keys().copied())).unwrap_or_default());
+        let deleted = root.with_index(|index| index.deleted.clone()).unwrap_or_default();
+
+        let mut kept = Vec::new();
+        for folder in ids.into_iter().map(|id| root.dataset(id)) {
+            if folder.is_deleted() || deleted.contains(&folder.id) {
+                root.delete(&folder)?;
+            } else {
+                kept.push(folder);
             }
-            self.create_index()?;
-            *lock = Some(claimed);
         }
-        Ok(&self.index)
+        Ok(kept)
     }
 
-    pub(crate) fn folder_of(&self, id: u64) -> PathBuf {
-        self.folder.join("datasets").join(format!("{id:016x}"))
+    fn recover_datasets(
+        &self,
+        folders: Vec<DatasetFolder>,
+    ) -> Result<Vec<(String, Result<Journal, StoreError>)>, StoreError> {
+        let mut datasets = BTreeMap::new();
+        for folder in folders {
+            let generated_name = format!("recovered-{:016x}", folder.id);
+            let mut manifest = match self.read_manifest(&folder) {
+                Ok(manifest) => manifest,
+                Err(error @ StoreError::Damaged { .. }) if folder.written_segment_numbers()?.is_empty() => {
+                    tracing::warn!("{error}, or remove its folder, which has no rows");
+                    continue;
+                }
+                Err(error @ StoreError::Damaged { .. }) => {
+                    tracing::error!("{error}. Until then its rows are served as `{generated_name}`, with no retention");
+                    Manifest { name: generated_name.clone(), id: folder.id, ..Manifest::default() }
+                }
+                Err(error) => return Err(error),
+            };
+            if datasets.contains_key(&manifest.name) {
+                tracing::error!("two folders hold a dataset `{}`; one is served as `{generated_name}`", manifest.name);
+                manifest.name = generated_name;
+            }
+            let name = manifest.name.clone();
+            self.root.ids.lock().insert(name.clone(), folder.id);
+            datasets.insert(name, recovery::recover(&self.root, manifest));
+        }
+        Ok(datasets.into_iter().collect())
     }
 
-    /// Creates a folder and those above it, durably.
-    pub(crate) fn create_folder(&self, folder: &Path) -> Result<(), StoreError> {
-        // Those inside the store always, in case an earlier attempt made them and failed to sync them.
-        let inside = folder.strip_prefix(&self.folder).map_or(0, |inside| inside.components().count());
-        let folder = std::path::absolute(folder).at(folder)?;
-        let synced = folder.ancestors().take_while(|ancestor| !ancestor.exists()).count().max(inside);
-        fs::create_dir_all(&folder).at(&folder)?;
-        folder.ancestors().skip(1).take(synced).try_for_each(|parent| self.disk.sync_folder(parent).at(parent))
+    fn read_manifest(&self, folder: &DatasetFolder) -> Result<Manifest, StoreError> {
+        let indexed = self.root.with_index(|index| index.manifests.get(&folder.id).cloned()).flatten();
+        let manifest = match indexed {
+            Some(indexed) if !folder.manifest().is_readable() => indexed,
+            _ => folder.manifest().read()?,
+        };
+        if manifest.id != folder.id {
+            return Err(StoreError::damaged(folder.manifest().path(), "it belongs to another folder"));
+        }
+        Ok(manifest)
     }
 
-    fn create_index(&self) -> Result<(), StoreError> {
-        self.index.create()?;
-        // An index whose name might not last is taken away, so that the next write starts afresh.
-        self.disk.sync_folder(&self.folder).inspect_err(|_| drop(fs::remove_file(self.index.path()))).at(&self.folder)
-    }
-
-    fn claim(&self) -> Result<File, StoreError> {
-        self.create_folder(&self.folder)?;
-        let path = self.folder.join("format");
-        let mut file = File::options().read(true).write(true).create(true).truncate(false).open(&path).at(&path)?;
-        match file.try_lock() {
-            Err(TryLockError::WouldBlock) => return Err(StoreError::Locked(self.folder.clone())),
-            other => other.map_err(Into::into).at(&path)?,
+    fn read_sessions(&self) -> Result<Vec<(String, Value)>, StoreError> {
+        let mut sessions =
+            BTreeMap::from_iter(self.root.with_index(|index| index.sessions.clone()).unwrap_or_default());
+        for record in Mirrored::list(&self.root.sessions_path(), "")? {
+            match record.read() {
+                Ok(SessionRecord { name, document }) => drop(sessions.insert(name, document)),
+                Err(error) => tracing::error!("a session is left out: {error}"),
+            }
         }
-        let mut found = String::new();
-        file.read_to_string(&mut found).at(&path)?;
-        // A start of the right text is what a failed first write leaves.
-        let is_unfinished = FORMAT.starts_with(&found) && !self.index.path().exists();
-        if found.trim() != FORMAT && !is_unfinished {
-            return Err(StoreError::Format {
-                path: self.folder.clone(),
-                found: found.trim().chars().take(40).collect(),
-            });
-        }
-        if !self.index.path().exists() {
-            self.disk.write(&path, &file, 0, format!("{FORMAT}\n").as_bytes()).at(&path)?;
-            self.disk.sync(&path, &file).at(&path)?;
-        }
-        Ok(file)
-    }
-
-    fn finish_deleting(&self, id: u64) -> Result<(), StoreError> {
-        let folder = self.folder_of(id);
-        if folder.exists() {
-            fs::remove_dir_all(&folder).at(&folder)?;
-        }
-        let saved = self.index.list::<Value>(&keys_of(id))?.into_iter().map(|(segment, _)| keys_of(id) + &segment);
-        self.index.commit(Changes::default().remove(saved.chain([format!("{DELETED}{id:016x}")])))
+        Ok(sessions.into_iter().collect())
     }
 }

@@ -28,12 +28,12 @@ fn numbers(journal: &Journal) -> Vec<usize> {
 }
 
 fn create(folder: &Path, disk: impl Disk + 'static) -> Journal {
-    Journal::new(Some(Store::open(folder, disk).unwrap().0), "d")
+    Store::open(folder, disk).unwrap().0.new_journal("d")
 }
 
 fn reopen(folder: &Path) -> Result<Journal, StoreError> {
     let (store, mut recovered) = Store::open(folder, RealDisk)?;
-    recovered.datasets.pop().map_or_else(|| Ok(Journal::new(Some(store), "d")), |dataset| dataset.1)
+    recovered.datasets.pop().map_or_else(|| Ok(store.new_journal("d")), |dataset| dataset.1)
 }
 
 fn retention(settings: Value) -> Retention {
@@ -74,7 +74,8 @@ impl FaultyDisk {
 
     fn cut_power(&self, folder: &Path) {
         let faults = self.0.lock().unwrap();
-        for path in segments(folder) {
+        // The note of what has been acknowledged is never synced. It is left at its newest, which is the hardest case.
+        for path in files(&folder.join("datasets")).into_iter().filter(|path| !path.ends_with("acknowledged")) {
             match path.ancestors().take(3).all(|name| faults.named.iter().any(|named| named == name)) {
                 true => fs::write(&path, faults.synced.get(&path).map_or(&[][..], Vec::as_slice)).unwrap(),
                 false => fs::remove_file(&path).unwrap(),
@@ -113,7 +114,7 @@ fn whichever_operations_fail_acknowledged_rows_survive_a_power_cut_and_no_retry_
     const KEPT: usize = 4 * BATCH;
     let mut refusals = 0;
     for (first, run, power_cut) in
-        (1..40).flat_map(|first| [(first, 1, true), (first, 3, true), (first, 1000, true), (first, 1000, false)])
+        (1..70).flat_map(|first| [(first, 1, true), (first, 3, true), (first, 1000, true), (first, 1000, false)])
     {
         let (folder, disk) = (tempfile::tempdir().unwrap(), FaultyDisk::default());
         disk.0.lock().unwrap().failing = first..first + run;
@@ -150,7 +151,7 @@ fn whichever_operations_fail_acknowledged_rows_survive_a_power_cut_and_no_retry_
 
 #[test]
 fn a_first_write_that_fails_anywhere_leaves_a_folder_that_opens() {
-    for first in 1..12 {
+    for first in 1..20 {
         let (folder, disk) = (tempfile::tempdir().unwrap(), FaultyDisk::default());
         disk.0.lock().unwrap().failing = first..usize::MAX;
         let is_stored = commit(&mut create(folder.path(), disk), entry(0, 1)).is_ok();
@@ -191,9 +192,11 @@ fn three_frames(folder: &Path) -> (PathBuf, Vec<u8>, Vec<usize>) {
 }
 
 #[test]
-fn a_tail_cut_at_any_offset_keeps_the_whole_frames_and_takes_more() {
+fn a_torn_write_at_any_offset_is_left_as_it_is_and_the_log_takes_more() {
     let folder = tempfile::tempdir().unwrap();
     let (path, bytes, ends) = three_frames(folder.path());
+    fs::remove_file(path.with_file_name("acknowledged")).unwrap();
+    let originals: Vec<_> = files(folder.path()).into_iter().map(|file| (fs::read(&file).unwrap(), file)).collect();
     for length in 0..=bytes.len() {
         // A file system may also leave the length right and the contents zero.
         let zeros = if length % 8 == 3 { bytes.len() - length } else { 0 };
@@ -206,25 +209,29 @@ fn a_tail_cut_at_any_offset_keeps_the_whole_frames_and_takes_more() {
             assert!(!commit(&mut journal, entry(2 * whole, 2)).unwrap().replayed);
             drop(journal);
             assert!(numbers(&reopen(folder.path()).unwrap()).into_iter().eq(0..2 * whole + 2));
+            assert!(fs::read(&path).unwrap().starts_with(&left));
+            files(folder.path()).iter().for_each(|file| fs::remove_file(file).unwrap());
+            originals.iter().for_each(|(bytes, file)| fs::write(file, bytes).unwrap());
         }
     }
-    let torn = path.with_extension(format!("{}.torn", ends[1]));
-    assert_eq!(fs::read(torn).unwrap(), bytes[ends[1]..bytes.len() - 1], "what was cut off is kept");
 }
 
 #[test]
-fn damage_before_the_last_frame_is_reported_and_nothing_is_changed() {
+fn damage_to_any_acknowledged_frame_is_reported_and_nothing_is_changed() {
     let folder = tempfile::tempdir().unwrap();
     let (path, bytes, ends) = three_frames(folder.path());
-    for offset in (0..ends[1]).step_by(7) {
+    let names = files(folder.path());
+    for offset in (0..bytes.len()).step_by(7) {
         let mut damaged = bytes.clone();
         damaged[offset] ^= 0x10;
         fs::write(&path, &damaged).unwrap();
         let error = reopen(folder.path()).err().unwrap().to_string();
-        let start = if offset < ends[0] { 0 } else { ends[0] };
+        let start = ends.iter().rfind(|&&end| end <= offset).unwrap_or(&0);
         assert!(error.contains("00000000.log is damaged") && error.contains(&format!("at byte {start} ")), "{error}");
-        assert_eq!((fs::read(&path).unwrap(), files(folder.path()).len()), (damaged, 3));
+        assert_eq!((fs::read(&path).unwrap(), &files(folder.path())), (damaged, &names));
     }
+    fs::write(&path, &bytes[..ends[1]]).unwrap();
+    assert!(reopen(folder.path()).err().unwrap().to_string().contains("the last 2 rows cannot be read"));
     fs::remove_file(&path).unwrap();
     assert!(reopen(folder.path()).err().unwrap().to_string().contains("it is missing"));
     fs::write(&path, bytes).unwrap();
@@ -232,9 +239,6 @@ fn damage_before_the_last_frame_is_reported_and_nothing_is_changed() {
 
     fs::write(folder.path().join("index.redb"), "not a database").unwrap();
     assert!(reopen(folder.path()).err().unwrap().to_string().contains("index.redb is damaged"));
-    fs::remove_file(folder.path().join("index.redb")).unwrap();
-    assert!(reopen(folder.path()).err().unwrap().to_string().contains("index.redb is damaged"));
-    assert!(path.exists());
 }
 
 #[test]
@@ -322,6 +326,6 @@ fn a_folder_is_made_at_the_first_write_and_serves_one_server_of_a_known_format()
     store.delete_dataset("d").unwrap();
     drop(store);
     assert!(segments(&folder).is_empty() && Store::open(&folder, RealDisk).unwrap().1.datasets.is_empty());
-    fs::write(folder.join("format"), "coverplot 2\n").unwrap();
-    assert!(reopen(&folder).err().unwrap().to_string().contains("in format `coverplot 2`"));
+    fs::write(folder.join("format"), "coverplot 3\n").unwrap();
+    assert!(reopen(&folder).err().unwrap().to_string().contains("in format `coverplot 3`"));
 }

@@ -225,6 +225,11 @@ impl Table {
         Arc::new(Schema::new(columns.iter().map(|&column| self.columns[column].field()).collect::<Vec<_>>()))
     }
 
+    /// A batch with no rows that gives an empty table these columns.
+    pub fn empty_batch(&self) -> RecordBatch {
+        RecordBatch::new_empty(self.schema(&Vec::from_iter(0..self.columns.len())))
+    }
+
     /// Some rows and columns as Arrow, in batches of one [`Table::schema`].
     pub fn batches(&self, columns: &[usize], rows: Rows) -> impl Iterator<Item = Result<RecordBatch, ArrowError>> {
         let schema = self.schema(columns);
