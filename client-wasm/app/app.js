@@ -51,6 +51,10 @@ function showAddress() {
 async function refresh() {
   /** @type {[Sidebar["datasets"], { name: string }[]]} */
   const [datasets, sessions] = await Promise.all([get("datasets"), get("sessions")]);
+  // The API gives a time of day the type of its JSON, which is text, but the app can do more with it than with text.
+  for (const column of datasets.flatMap(({ columns }) => columns)) {
+    if (column.kind === "time-of-day") column.type = column.kind;
+  }
   sidebar.datasets = datasets;
   offerSessions(sessions);
   const session = currentSession();

@@ -1,42 +1,22 @@
 // The filter card of a column of numbers or times: a histogram to drag over, and the two ends as text.
 
 import { counted, make } from "../element/dom.js";
+import { notationOf, toNumber } from "./range-ends.js";
 
 /** @import { DomainEnd } from "../coverplot.js" */
 /** @import { Card, Host } from "./filters.js" */
 /** @import { Column } from "./sidebar.js" */
-
-/** @type {(end: DomainEnd) => number} */
-const number = (end) => (typeof end === "string" ? Date.parse(end) : end);
-/** @type {(end: DomainEnd | null | undefined) => string} */
-const text = (end) => String(end ?? "").replace(/T(00:00:00(\.000)?|23:59:59\.999)Z$/, "");
-
-/**
- * A time without an offset is in UTC, and a day as the upper end is the whole of it.
- * @type {(typed: string, type: string, isUpper: boolean) => DomainEnd}
- */
-const parse = (typed, type, isUpper) => {
-  if (type !== "time") return Number(typed.replace(/,(?=\d{3}\b)/g, ""));
-  const [, day, clock, offset = "Z"] =
-    typed.match(/^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::[\d.]+)?)(Z|[+-]\d\d:\d\d)?)?$/) ?? [];
-  return day ? `${day}T${clock ?? (isUpper ? "23:59:59.999" : "00:00:00")}${offset}` : Number.NaN;
-};
-
-/**
- * A bin leaves its upper edge out, and a range does not.
- * @type {(edge: DomainEnd, type: string) => DomainEnd}
- */
-const justBefore = (edge, type) => {
-  if (type === "time") return new Date(number(edge) - 1).toISOString();
-  return type === "integer" ? Number(edge) - 1 : edge;
-};
 
 /**
  * @param {Column} column
  * @param {Host} host
  * @returns {Card}
  */
-export function histogramCard({ name: field, type }, { set, count }) {
+export function histogramCard(column, { set, count }) {
+  const { name: field, type } = column;
+  const { example, write, read, justBefore } = notationOf(column);
+  /** @type {(end: DomainEnd | null | undefined) => string} */
+  const text = (end) => (end === null || end === undefined ? "" : write(end));
   /** @type {{ range: [DomainEnd, DomainEnd], count: number }[]} */
   let bins = [];
   /** @type {(DomainEnd | null)[]} */
@@ -46,11 +26,11 @@ export function histogramCard({ name: field, type }, { set, count }) {
   const inputs = ["From", "To"].map((end) => make("input", { type: "text", ariaLabel: `${end} ${field}` }));
 
   const paint = () => {
-    const [low, high] = [number(range[0] ?? -Infinity), number(range[1] ?? Infinity)];
+    const [low, high] = [toNumber(range[0] ?? -Infinity), toNumber(range[1] ?? Infinity)];
     for (const [index, bin] of bins.entries()) {
       chart.children[index]?.classList.toggle(
         "out",
-        number(bin.range[1]) <= low || number(bin.range[0]) >= high + Number(type === "integer"),
+        toNumber(bin.range[1]) <= low || toNumber(bin.range[0]) >= high + Number(type === "integer" && !column.unit),
       );
     }
     for (const [end, input] of inputs.entries()) if (document.activeElement !== input) input.value = text(range[end]);
@@ -68,7 +48,7 @@ export function histogramCard({ name: field, type }, { set, count }) {
     const [first, last] = [Math.min(pressed, binAt(event)), Math.max(pressed, binAt(event))];
     const [low, high] = [bins[first]?.range[0], bins[last]?.range[1]];
     // The outermost bins leave that end open, for rows that are yet to come.
-    choose(first === 0 ? null : low, last === bins.length - 1 ? null : justBefore(high ?? 0, type));
+    choose(first === 0 ? null : low, last === bins.length - 1 ? null : justBefore(high ?? 0));
   };
   chart.addEventListener("pointerdown", (event) => {
     chart.setPointerCapture(event.pointerId);
@@ -78,13 +58,11 @@ export function histogramCard({ name: field, type }, { set, count }) {
   chart.addEventListener("pointermove", (event) => chart.hasPointerCapture(event.pointerId) && brush(event));
   for (const input of inputs) {
     input.addEventListener("change", () => {
-      const ends = inputs.map(({ value }, end) => (value.trim() === "" ? null : parse(value.trim(), type, end === 1)));
+      const ends = inputs.map(({ value }, end) => (value.trim() === "" ? null : read(value.trim(), end === 1)));
       const isValid =
-        ends.every((end) => end === null || Number.isFinite(number(end))) &&
-        !(number(ends[0] ?? -Infinity) > number(ends[1] ?? Infinity));
-      input.setCustomValidity(
-        isValid ? "" : `Give ${type === "time" ? "a time such as 2024-01-31" : "a number"}, with the lower end first.`,
-      );
+        ends.every((end) => end === null || Number.isFinite(toNumber(end))) &&
+        !(toNumber(ends[0] ?? -Infinity) > toNumber(ends[1] ?? Infinity));
+      input.setCustomValidity(isValid ? "" : `Give ${example}, with the lower end first.`);
       if (input.reportValidity()) choose(...ends);
     });
   }
@@ -109,7 +87,7 @@ export function histogramCard({ name: field, type }, { set, count }) {
       chart.replaceChildren(...bins.map(bar));
       for (const [end, input] of inputs.entries()) {
         const edge = bins.at(-end)?.range[end];
-        input.placeholder = text(end && edge !== undefined ? justBefore(edge, type) : edge);
+        input.placeholder = text(end && edge !== undefined ? justBefore(edge) : edge);
       }
       paint();
     },

@@ -13,7 +13,7 @@ import { stylePanel } from "./style.js";
 
 /** @import { Patch, Spec, Stats } from "../coverplot.js" */
 /** @import { Plot } from "./dom.js" */
-/** @typedef {{ name: string, type: string, min: unknown, max: unknown }} Column */
+/** @typedef {{ name: string, type: string, kind?: string, unit?: string, min: unknown, max: unknown }} Column */
 /** @typedef {{ name: string, rows: number, columns: Column[] }} Dataset */
 /** @typedef {(spec: Spec, dataset: Dataset | undefined) => void} Panel Shows a spec. */
 

@@ -53,15 +53,12 @@ async function take(file) {
     tell(`Reading ${file.name}…`, [], []);
     const answer = await upload(name, options, file);
     if (answer.choices) {
-      const buttons = [
-        ...answer.choices.map((/** @type {string} */ choice) => CHOICES[choice] ?? choice),
-        "Keep it as text",
-      ];
-      const chosen = await tell(
-        `How is ${file.name} meant?`,
-        [answer.detail.replace(/^[^:]*: |; settle it.*$/g, "")],
-        buttons,
-      );
+      /** @type {string[]} */
+      const choices = answer.choices;
+      const isSheet = answer.option === "sheet";
+      const buttons = isSheet ? choices : [...choices.map((choice) => CHOICES[choice] ?? choice), "Keep it as text"];
+      const title = isSheet ? `Which sheet of ${file.name}?` : `How is ${file.name} meant?`;
+      const chosen = await tell(title, [answer.detail.replace(/^[^:]*: |; settle it.*$/g, "")], buttons);
       if (chosen < 0) return undefined;
       options.set(answer.choices[chosen] ? answer.option : "strict", answer.choices[chosen] ?? "no");
     } else if (answer.detail) {

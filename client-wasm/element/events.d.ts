@@ -60,6 +60,8 @@ export interface Mark {
   row: number;
   /** JSON text. */
   values: string;
+  /** The columns that a tooltip shows in other words than those values, each with its text. */
+  texts: [string, string][];
   weight: number;
   x: number;
   y: number;

@@ -53,7 +53,7 @@ export class Tooltip {
    * @param {Mark} mark
    */
   #write(mark) {
-    const values = JSON.parse(mark.values);
+    const values = { ...JSON.parse(mark.values), ...Object.fromEntries(mark.texts) };
     const plotted = mark.plotted.filter((name) => Object.hasOwn(values, name));
     const names = mark.columns ?? [...new Set([...plotted, ...Object.keys(values)])];
     const listed = names.slice(0, MOST_COLUMNS);

@@ -103,6 +103,7 @@ impl Client {
             | Complete { plot: id, .. }
             | Picked { plot: id, .. }
             | Described { plot: id, .. }
+            | Formatted { plot: id, .. }
             | Matched { plot: id, .. }
             | RecordTile { plot: id, .. }
             | RecordUpdate { plot: id, .. }

@@ -154,6 +154,8 @@ pub(crate) struct Mark {
     pub(crate) row: u64,
     /// JSON text, which the script parses.
     pub(crate) values: String,
+    /// The columns that a tooltip shows in other words than those values, each with its text.
+    pub(crate) texts: Vec<(String, String)>,
     pub(crate) weight: u32,
     /// In CSS pixels from the element's top left.
     pub(crate) x: f64,

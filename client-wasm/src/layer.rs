@@ -199,6 +199,7 @@ impl Layer {
             contents: Contents { extent: self.extent, ..opened.contents },
             matched: opened.matched.unwrap_or(opened.contents.rows.len()),
             description: &opened.description,
+            formats: &opened.formats,
             painter: &self.painter,
             shades,
         })

@@ -2,6 +2,7 @@
 
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::encoding::Description;
+use coverplot_protocol::format::Formats;
 use coverplot_protocol::message::{Aspect, ClientMessage, Contents, Holding, PlotId, PlotInfo, ServerMessage};
 use coverplot_protocol::spec::Layer;
 use coverplot_protocol::viewport::Viewport;
@@ -37,6 +38,7 @@ pub(crate) struct Stream {
     must_wait: bool,
     /// What has come ahead of the message that opens it.
     foreword: (Description, Option<u64>),
+    formats_ahead: Formats,
     /// Kept while the socket is down, so that the held tiles can still be explored, and until the next request is
     /// answered.
     pub(crate) opened: Option<Opened>,
@@ -46,6 +48,7 @@ pub(crate) struct Stream {
 pub(crate) struct Opened {
     pub(crate) info: PlotInfo,
     pub(crate) description: Description,
+    pub(crate) formats: Formats,
     /// The rows that pass its filter, if it has one.
     pub(crate) matched: Option<u64>,
     pub(crate) contents: Contents,
@@ -99,6 +102,7 @@ impl Stream {
         };
         self.feed = link.open(message, || self.opened.as_ref().map(holding));
         (self.asked, self.foreword, self.ended) = (Some(request.clone()), Default::default(), None);
+        self.formats_ahead = Formats::default();
         self.feed.is_some()
     }
 
@@ -134,11 +138,13 @@ impl Stream {
         };
         match message {
             ServerMessage::Described { description: told, .. } => *description = *told,
+            ServerMessage::Formatted { formats, .. } => self.formats_ahead = formats,
             ServerMessage::Matched { rows, .. } => *matched = Some(rows),
             ServerMessage::Opened { info, contents, resumed, .. } => {
                 let (description, matched) = std::mem::take(&mut self.foreword);
                 (feed.opened, self.refused, self.is_midway) = (true, None, false);
-                self.opened = Some(Opened { info, description, matched, contents, pending: None });
+                let formats = std::mem::take(&mut self.formats_ahead);
+                self.opened = Some(Opened { info, description, formats, matched, contents, pending: None });
                 if !resumed {
                     self.tiles.clear(gpu);
                 }

@@ -147,6 +147,7 @@ impl Viewer {
             match self.receive().await? {
                 ServerMessage::Described { description: told, .. } => description = Some(*told),
                 ServerMessage::Matched { rows, .. } => matched = Some(rows),
+                ServerMessage::Formatted { .. } => {}
                 ServerMessage::Opened { info, contents, resumed, .. } => {
                     let (replica, records) =
                         earlier.filter(|_| resumed).map(|plot| (plot.replica, plot.records)).unwrap_or_default();

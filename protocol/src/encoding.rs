@@ -135,7 +135,7 @@ impl Choice {
 
 /// Whether two JSON values are the same value of a column, however each is written.
 pub fn is_same(a: &Value, b: &Value) -> bool {
-    let instant = |value: &Value| crate::time::parse(value.as_str()?);
+    let instant = |value: &Value| crate::calendar::parse(value.as_str()?, |_| None).map(|parsed| parsed.since_epoch);
     a == b || (a.is_number() && a.as_f64() == b.as_f64()) || instant(a).is_some_and(|time| Some(time) == instant(b))
 }
 

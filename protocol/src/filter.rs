@@ -15,7 +15,8 @@ pub struct Filter(pub Vec<(Predicate, Value)>);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Predicate {
-    /// Inclusive, in data space. An open end is infinite.
+    /// Inclusive, in data space. An open end is infinite, and so is one that only the server can place: a duration, whose
+    /// unit is its column's, or a time in a named zone.
     Range {
         field: String,
         ends: [f64; 2],
@@ -39,12 +40,19 @@ pub enum Predicate {
 const KINDS: [&str; 6] = ["range", "oneOf", "regex", "polygon", "expr", "not"];
 const KEYS: [&str; 8] = ["field", "fields", "range", "oneOf", "regex", "polygon", "expr", "not"];
 
-/// A number, or a time as epoch milliseconds.
+/// A number, a time as epoch milliseconds, or a time of day as milliseconds since midnight.
 pub fn position(value: &Value) -> Option<f64> {
     value.as_f64().or_else(|| {
         let text = value.as_str()?;
-        time::parse(text).map(time::millis).or_else(|| text.parse::<i128>().ok().map(|integer| integer as f64))
+        time::position(text).or_else(|| text.parse::<i128>().ok().map(|integer| integer as f64))
     })
+}
+
+/// Whether a value looks like a duration or like a time in a named zone.
+fn is_for_the_server(value: &Value) -> bool {
+    let text = value.as_str().unwrap_or_default().trim_start_matches('-');
+    let has_unit = text.ends_with(char::is_alphabetic) && !text.contains('-');
+    text.contains(|character: char| character.is_ascii_digit()) && (has_unit || text.ends_with(']'))
 }
 
 impl Filter {
@@ -80,13 +88,18 @@ impl Predicate {
         }
         let predicate = match kind {
             "range" => {
-                let ends =
-                    object.read(kind, "the lower end and the higher: numbers, RFC 3339 times or null", |value| {
-                        let end = |value: &Value, open: f64| if value.is_null() { Some(open) } else { position(value) };
+                let ends = object.read(
+                    kind,
+                    "the lower end and the higher: numbers, RFC 3339 times, durations or null",
+                    |value| {
+                        let end = |value: &Value, open: f64| {
+                            position(value).or((value.is_null() || is_for_the_server(value)).then_some(open))
+                        };
                         let [low, high] = pair(value)?;
                         Some([end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?])
                             .filter(|[low, high]| low <= high)
-                    })?;
+                    },
+                )?;
                 ends.map(|ends| field().map(|field| Predicate::Range { field, ends }))
             }
             "oneOf" => {

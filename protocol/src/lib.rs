@@ -1,12 +1,14 @@
 //! What the server and its clients must agree on: the plot spec, the tile grid, the messages, and
 //! the replica that messages build. There is no I/O here, and it compiles natively and to wasm.
 
+pub mod calendar;
 pub mod codec;
 pub mod color;
 pub mod delta;
 pub mod dyadic;
 pub mod encoding;
 pub mod filter;
+pub mod format;
 pub mod glyph;
 pub mod grid;
 pub mod line;

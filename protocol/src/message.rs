@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::delta::{Delta, Patch};
 use crate::encoding::Description;
+use crate::format::Formats;
 use crate::grid::TileKey;
 use crate::line::{LineCover, Path};
 use crate::records::RecordDelta;
@@ -16,7 +17,7 @@ use crate::time::Zone;
 use crate::viewport::{Pixel, Viewport};
 
 /// The newest version of the protocol that this build speaks.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// A plot on one connection. The client chooses the number, and never uses it twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -183,7 +184,7 @@ pub enum ServerMessage {
         seat: SeatId,
         cursors: Vec<Cursor>,
     },
-    /// This and the rest are since version 2. It comes before `Opened` for lines and for markers, and again when it
+    /// This and the next four are since version 2. It comes before `Opened` for lines and for markers, and again when it
     /// changes.
     Described {
         plot: PlotId,
@@ -210,6 +211,11 @@ pub enum ServerMessage {
     Traced {
         plot: PlotId,
         trace: Trace,
+    },
+    /// Since version 3. It comes before `Opened` if any of the dataset's columns has a format.
+    Formatted {
+        plot: PlotId,
+        formats: Formats,
     },
 }
 

@@ -105,13 +105,13 @@ impl Scale {
         (span.start.is_finite() && span.end.is_finite()).then(|| self.constrain(span))
     }
 
-    /// The part of scale space whose data values exist. Times stay within the years ±9999.
+    /// The part of scale space whose data values exist. Times reach a little further than Arrow's seconds do.
     fn limits(self) -> (f64, f64) {
         match self {
             Scale::Linear => (f64::MIN, f64::MAX),
             Scale::Log => (-323.0, self.forward(f64::MAX)),
             Scale::Symlog => (self.forward(f64::MIN), self.forward(f64::MAX)),
-            Scale::Time => (-3.7e14, 2.534e14),
+            Scale::Time => (-1e22, 1e22),
         }
     }
 

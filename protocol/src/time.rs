@@ -1,9 +1,11 @@
 //! Times as text, and time zones in a form that can travel.
 
 use bytes::Bytes;
+use jiff::Timestamp;
 use jiff::tz::{Offset, TimeZone};
-use jiff::{Timestamp, civil};
 use serde::{Deserialize, Serialize};
+
+use crate::calendar;
 
 /// A time zone with its rules, so that the client needs no zone database.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,13 +48,18 @@ pub fn instant(millis: f64) -> Option<Timestamp> {
 }
 
 pub fn millis(instant: Timestamp) -> f64 {
-    let nanos = instant.as_nanosecond();
-    nanos.div_euclid(1_000_000) as f64 + nanos.rem_euclid(1_000_000) as f64 / 1e6
+    calendar::millis(instant.as_duration())
 }
 
-/// Reads RFC 3339. A date alone, or a time without an offset, is taken as UTC.
+/// Reads RFC 3339. A date alone, or a time without an offset, is taken as UTC. A zone in brackets needs its offset too.
 pub fn parse(text: &str) -> Option<Timestamp> {
-    text.parse().ok().or_else(|| TimeZone::UTC.to_timestamp(text.parse::<civil::DateTime>().ok()?).ok())
+    Timestamp::from_duration(calendar::parse(text, |_| None)?.since_epoch).ok()
+}
+
+/// The place on an axis of a time in any year, or of a time of day.
+pub(crate) fn position(text: &str) -> Option<f64> {
+    let instant = calendar::parse(text, |_| None).map(|parsed| parsed.since_epoch);
+    instant.or_else(|| calendar::parse_time_of_day(text)).map(calendar::millis)
 }
 
 /// Writes RFC 3339 with the offset that the zone has at that instant.

@@ -4,6 +4,7 @@
 
 use coverplot_protocol::delta::{Counts, Delta, HeldRows, Patch, Traced};
 use coverplot_protocol::encoding::{Description, Values};
+use coverplot_protocol::format::{Formats, ValueFormat};
 use coverplot_protocol::grid::{Level, Primitive, TileKey};
 use coverplot_protocol::line::{Crossing, LineCover, Path, Piece};
 use coverplot_protocol::message::*;
@@ -202,6 +203,14 @@ fn version_2_has_the_bytes_in_its_fixture() {
         ServerMessage::Traced { plot: PLOT, trace: Trace { nearest: a, category: 3, path: Some(path) } },
     ];
     assert_eq!(listing(&open, &from_server), include_str!("version-2.txt").replace("\r\n", "\n"));
+}
+
+#[test]
+fn version_3_keeps_its_bytes() {
+    let formats = [ValueFormat::Date, ValueFormat::Duration { unit_nanos: 1_000 }, ValueFormat::TimeOfDay];
+    let formats = Formats(formats.map(|format| ("v".to_owned(), format)).to_vec());
+    let message = ServerMessage::Formatted { plot: PLOT, formats };
+    assert_eq!(listing(&[], &[message]), include_str!("version-3.txt").replace("\r\n", "\n"));
 }
 
 fn listing(from_client: &[ClientMessage], from_server: &[ServerMessage]) -> String {

@@ -181,10 +181,14 @@ pub(crate) struct ReadArguments {
     /// A cell that means no value; repeatable
     #[arg(long, env = "COVERPLOT_NULL", value_name = "TEXT", allow_hyphen_values = true)]
     null: Vec<String>,
-    /// A column's type: float, integer, time, text or boolean; repeatable
+    /// A column's type: float, integer, time, date, duration, time-of-day, text or boolean; or for numbers that are times,
+    /// epoch-s, epoch-ms, epoch-us or epoch-ns. Repeatable
     #[arg(long, env = "COVERPLOT_TYPE", value_name = "COLUMN=TYPE")]
     r#type: Vec<String>,
-    /// Refuse a column that can be read in two ways, instead of keeping it as text
+    /// The sheet of a workbook: its name, or its number from 1
+    #[arg(long, env = "COVERPLOT_SHEET", value_name = "NAME")]
+    sheet: Option<String>,
+    /// Refuse what can be read in several ways, such as a column of dates or a workbook of several sheets
     #[arg(long, env = "COVERPLOT_STRICT", value_parser = FalseyValueParser::new())]
     strict: bool,
 }
@@ -202,6 +206,7 @@ impl ReadArguments {
             ("header", self.header.as_slice()),
             ("null", &self.null),
             ("type", &self.r#type),
+            ("sheet", self.sheet.as_slice()),
             ("strict", strict.as_slice()),
         ];
         given.into_iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value.clone()))).collect()

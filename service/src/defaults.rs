@@ -48,8 +48,9 @@ pub(crate) fn fields<'a>(table: &'a Table, [x, y]: [Option<&'a str>; 2]) -> Resu
             let name = column.name.to_lowercase();
             let is_label = ["id", "index", "column 1"].contains(&name.as_str()) || name.ends_with("_id");
             let kind = match column.kind {
-                Kind::Time => time_rank,
-                Kind::Float | Kind::Integer => 1,
+                Kind::Time | Kind::Date => time_rank,
+                Kind::Float | Kind::Integer | Kind::Duration(_) => 1,
+                Kind::TimeOfDay => 2,
                 Kind::Boolean | Kind::Text => 3,
             };
             (Some(column.name.as_str()) == taken, !names.contains(&name.as_str()), is_label, kind)

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use coverplot_chart::{AxisView, Figure, LayerInfo, Shades, Surface};
 use coverplot_cover::{Computed, IndexError, Part};
 use coverplot_protocol::encoding::{Description, Painter};
+use coverplot_protocol::format::Formats;
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::{Aspect, Contents, PlotInfo};
 use coverplot_protocol::object::Invalid;
@@ -45,6 +46,7 @@ struct Opened {
     contents: Contents,
     matched: u64,
     description: Description,
+    formats: Formats,
     painter: Painter,
 }
 
@@ -75,7 +77,15 @@ fn open(holder: (&Catalog, &Grant), layer: &Layer, aspect: Option<Aspect>) -> Re
         .ok_or(SourceError::Refused("the lines changed their kind; ask again"))?;
     let description = Vocabulary::of(&snapshot.edition()).describe(snapshot.part().and_then(Part::cover));
     let (contents, painter) = (snapshot.edition().contents(), Painter::new(layer, &description));
-    Ok(Opened { matched: snapshot.edition().matches(), snapshot, info: source.info, contents, description, painter })
+    Ok(Opened {
+        matched: snapshot.edition().matches(),
+        snapshot,
+        formats: source.formats(),
+        info: source.info,
+        contents,
+        description,
+        painter,
+    })
 }
 
 fn tiles(catalog: &Catalog, snapshot: &Snapshot, viewport: &Viewport) -> Result<Vec<(TileKey, Held)>, SourceError> {
@@ -88,27 +98,32 @@ fn tiles(catalog: &Catalog, snapshot: &Snapshot, viewport: &Viewport) -> Result<
 }
 
 fn figure(spec: &Spec, layers: &[Opened], shades: &[Option<Shades>], surface: Surface) -> Option<Figure> {
-    let known =
-        layers.iter().enumerate().map(|(index, Opened { info, contents, matched, description, painter, .. })| {
-            LayerInfo {
-                info,
-                contents: *contents,
-                matched: *matched,
-                description,
-                painter,
-                shades: shades.get(index).and_then(Option::as_ref),
-            }
-        });
+    let known = layers.iter().enumerate().map(
+        |(index, Opened { info, contents, matched, description, formats, painter, .. })| LayerInfo {
+            info,
+            contents: *contents,
+            matched: *matched,
+            description,
+            formats,
+            painter,
+            shades: shades.get(index).and_then(Option::as_ref),
+        },
+    );
     let known: Vec<LayerInfo> = known.collect();
     if !spec.dimensions.is_empty() {
         return Figure::parallel(spec, &known, surface, false, None);
     }
     let (axes, extent) =
         (Figure::axes(&known)?, Figure::contents(spec.layers.iter().zip(known.iter().copied())).extent);
+    let formats = Figure::formats(&known);
     let views = [(0, &spec.x), (1, &spec.y)].map(|(index, axis)| {
         let (info, extent) = (&axes[index], extent.map(|extent| extent[index]));
         let fitted = || axis.window.map_or_else(|| info.scale.fit(extent), |window| info.scale.follow(extent, window));
-        AxisView { info, span: axis.domain.and_then(|domain| info.scale.span(domain)).unwrap_or_else(fitted) }
+        AxisView {
+            info,
+            format: formats[index],
+            span: axis.domain.and_then(|domain| info.scale.span(domain)).unwrap_or_else(fitted),
+        }
     });
     Some(Figure::new(spec, &known, views, surface, false))
 }

@@ -150,3 +150,17 @@ fn a_folder_of_format_1_opens_whole() {
         json!({"title": "Ops", "plots": {"main": {"dataset": "kinds"}}, "version": 1})
     );
 }
+
+#[test]
+fn a_folder_of_format_2_opens_whole() {
+    let server = serve_fixture("format-2");
+    assert_eq!(server.rows("recent"), json!([{"wait": 2.5, "size": "large"}, {"wait": 3, "size": "small"}]));
+    assert_eq!(server.passing("recent", "size", json!({"expr": "size > 'medium'"})), json!(["large"]));
+    let dataset = server.get("/api/v1/datasets/recent").json();
+    assert_eq!((&dataset["retain"], &dataset["columns"][0]["unit"]), (&json!({"rows": 2}), &json!("s")));
+    let headers = [("Content-Type", "text/csv"), ("Idempotency-Key", "dropped")];
+    let replayed =
+        server.send("POST", "/api/v1/datasets/recent/rows", &headers, format!("wait\n{}", "1\n".repeat(9_000)));
+    assert_eq!(replayed.header("idempotent-replayed"), Some("true"));
+    assert_eq!(server.get("/api/v1/sessions/ops").json()["plots"], json!({"main": {"dataset": "recent"}}));
+}

@@ -81,7 +81,7 @@ fn in_csv_text_cannot_run_as_a_formula_and_numbers_stay_numbers() {
         String::from_utf8(server.send("POST", "/api/v1/query", &[("Accept", "text/csv")], query.to_string()).body)
             .unwrap()
     };
-    let all = "a,name\n1,'=1+2\n-2,<b>&x</b>\n3,-7.5\n5,\n6,'@SUM(A1)\n7,'+1 (555) 0100\n8,'-x|y\n";
+    let all = "a,name\n1,'=1+2\n-2,<b>&x</b>\n3,-7.5\n5,\n6,'@SUM(A1)\n7,'+1 (555) 0100\n8,\"'-x|y\"\n";
     assert_eq!(
         [json!("all"), Value::Null, json!("none")].map(csv),
         [all, &all.replace("'+", "+"), &all.replace('\'', "")]

@@ -87,7 +87,7 @@ fn a_refused_batch_names_the_cause_and_leaves_nothing() {
             .contains("smaller batches")
     );
     assert!(refusal("/api/v1/datasets/flights/rows", &[CSV], b"id\n4\n", 409).contains("coverplot push"));
-    assert!(refusal("/api/v1/datasets/new/rows", &[CSV], b"a,a\n1,2\n", 422).contains("two columns"));
+    assert!(refusal("/api/v1/datasets/new/rows?type=a=time", &[CSV], b"a\nsoon\n", 422).contains("holds times"));
     assert!(refusal("/api/v1/datasets/a%0Ab/rows", &[CSV], b"a\n1\n", 400).contains("cannot name a dataset"));
     assert!(
         server

@@ -62,7 +62,8 @@ impl Plot {
             lens
         });
         self.camera = Some(camera);
-        let views = [0, 1].map(|axis| AxisView { info: &axes[axis], span: camera[axis].span() });
+        let formats = Figure::formats(&known);
+        let views = [0, 1].map(|axis| AxisView { info: &axes[axis], format: formats[axis], span: camera[axis].span() });
         Some(Figure::new(&shown, &known, views, self.surface?, self.prefers_dark))
     }
 }

@@ -1,6 +1,6 @@
 //! What only parallel coordinates have: brushes, an axis that is held, and a line that runs through all panels.
 
-use coverplot_chart::{Align, Coat, Figure, Upright};
+use coverplot_chart::{Align, Coat, Figure, Upright, formatted_values};
 use coverplot_protocol::line::Path;
 use coverplot_protocol::message::{Hit, PlotId};
 use coverplot_protocol::scale::Domain;
@@ -81,9 +81,22 @@ impl Plot {
         let (size, columns, href) = (style.size, style.tooltip.clone(), style.href.clone());
         let dimensions = layout.uprights.iter().map(|upright| &upright.info.field);
         let plotted = dimensions.chain(self.layers[index].styling_columns()).cloned().collect();
+        let texts = formatted_values(&hit.values, &self.layers[index].marks.opened.as_ref()?.formats);
         Some(move |[x, _]: Place| {
             let y = area.bottom() - from.y - (to.y - from.y) * (x - area.left - from.x) / (to.x - from.x);
-            Mark { row: hit.row, values: hit.values, weight: hit.weight, x, y, size, line, columns, href, plotted }
+            Mark {
+                row: hit.row,
+                values: hit.values,
+                texts,
+                weight: hit.weight,
+                x,
+                y,
+                size,
+                line,
+                columns,
+                href,
+                plotted,
+            }
         })
     }
 

@@ -1,5 +1,6 @@
 //! What the server's messages do to a plot.
 
+use coverplot_chart::formatted_values;
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::message::{Hit, PlotId, ServerMessage, Subject, Trace};
 use coverplot_protocol::viewport::Pixel;
@@ -9,6 +10,7 @@ use crate::event::{Line, Mark};
 use crate::gesture::Place;
 use crate::gpu::Gpu;
 use crate::layer::News;
+use crate::stream::Opened;
 
 impl Plot {
     pub(crate) fn receive(
@@ -68,9 +70,10 @@ impl Plot {
         let dab = layer.dab(&coat.viewport, Pixel { x: x - area.left, y: area.bottom() - y }, hit.row);
         let size = dab.and_then(|dab| dab.diameter).map_or(layer.style.size, f64::from);
         let (columns, href) = (layer.style.tooltip.clone(), layer.style.href.clone());
-        let info = &layer.marks.opened.as_ref()?.info;
+        let Opened { info, formats, .. } = layer.marks.opened.as_ref()?;
+        let texts = formatted_values(&hit.values, formats);
         let plotted = [&info.x.field, &info.y.field].into_iter().chain(layer.styling_columns()).cloned().collect();
         let Hit { row, values, weight, .. } = hit;
-        Some((nearest, Mark { row, values, weight, x, y, size, line, columns, href, plotted }))
+        Some((nearest, Mark { row, values, texts, weight, x, y, size, line, columns, href, plotted }))
     }
 }

@@ -1,6 +1,6 @@
 //! What a plot tells the script.
 
-use coverplot_chart::{Coat, Palette, omission_note};
+use coverplot_chart::{Coat, Palette, epoch_note, omission_note};
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::{Mark, Role, domain_to_json};
@@ -24,6 +24,12 @@ fn astray(camera: &Camera, contents: &Contents) -> Option<String> {
 
 fn is_sifted_away(layer: &Layer) -> bool {
     layer.marks.opened.as_ref().is_some_and(|opened| opened.matched == Some(0))
+}
+
+fn misread_epoch(layer: &Layer) -> Option<String> {
+    let opened = layer.marks.opened.as_ref()?;
+    let [x, y] = opened.contents.extent?;
+    epoch_note(&opened.info.x, x).or_else(|| epoch_note(&opened.info.y, y))
 }
 
 impl Plot {
@@ -70,6 +76,7 @@ impl Plot {
             }
         };
         own.or_else(|| self.layers.iter().all(is_sifted_away).then(|| "No rows pass the filter".to_owned()))
+            .or_else(|| self.layers.iter().find_map(misread_epoch))
     }
 
     fn status(&self, fault: Option<&str>) -> Status {

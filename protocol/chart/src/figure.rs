@@ -2,6 +2,7 @@
 
 use coverplot_protocol::color::Color;
 use coverplot_protocol::encoding::{COLOR, Description, Painter};
+use coverplot_protocol::format::{Formats, ValueFormat};
 use coverplot_protocol::message::{AxisInfo, Contents, PlotInfo};
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::spec::{Layer, Mark, Role, Spec, Splatter};
@@ -26,6 +27,7 @@ pub struct LayerInfo<'a> {
     /// The rows that pass its filter.
     pub matched: u64,
     pub description: &'a Description,
+    pub formats: &'a Formats,
     pub painter: &'a Painter,
     /// Of a density, once it has had a complete view.
     pub shades: Option<&'a Shades>,
@@ -114,6 +116,15 @@ impl Figure {
             Some(AxisInfo { field: fields.join(", "), ..first.clone() })
         };
         Some([shared(|info| &info.x)?, shared(|info| &info.y)?])
+    }
+
+    /// The format of each axis, if all layers agree on one.
+    pub fn formats(layers: &[LayerInfo]) -> [Option<ValueFormat>; 2] {
+        [0, 1].map(|axis| {
+            let mut all = layers.iter().map(|layer| layer.formats.of(&[&layer.info.x, &layer.info.y][axis].field));
+            let first = all.next().flatten();
+            first.filter(|_| all.all(|other| other == first))
+        })
     }
 
     /// Of all layers together. A dataset's rows count once, and so do those left out of a pair of its columns.

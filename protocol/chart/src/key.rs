@@ -3,6 +3,7 @@
 use coverplot_protocol::color::{Color, Scheme};
 use coverplot_protocol::encoding::{COLOR, Gauge, Inks, OPACITY, SHAPE, SIZE, Values, is_same};
 use coverplot_protocol::filter::Predicate;
+use coverplot_protocol::format::{Formats, ValueFormat};
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::{Layer, Mark, Role, Spec};
 use serde_json::Value;
@@ -99,7 +100,7 @@ impl Key {
             bars.push(Bar {
                 title: channel.field.clone(),
                 colors: colors.clone(),
-                ticks: round_values(values, proportion.domain, BAR_WIDTH),
+                ticks: round_values(values, known.formats, proportion.domain, BAR_WIDTH),
             });
         } else if layer.mark == Mark::Density && layer.channels[COLOR].is_none() {
             let ticks = known.shades.iter().flat_map(|shades| shades.stops.iter().step_by(8).zip(0..));
@@ -117,9 +118,11 @@ impl Key {
         for (index, gauge) in [(SIZE, known.painter.size), (OPACITY, known.painter.opacity)] {
             let Some((gauge, (channel, values))) = Option::<Gauge>::zip(gauge, channel(index)) else { continue };
             let entries =
-                round_values(values, gauge.proportion.domain, 320.0).into_iter().map(|(part, label)| match index {
-                    SIZE => Entry { size: gauge.diameter(part as f32).into(), ..Entry::new(layer, label, ink) },
-                    _ => Entry::new(layer, label, ink.with_alpha((gauge.opacity(part as f32) * 255.0) as u8)),
+                round_values(values, known.formats, gauge.proportion.domain, 320.0).into_iter().map(|(part, label)| {
+                    match index {
+                        SIZE => Entry { size: gauge.diameter(part as f32).into(), ..Entry::new(layer, label, ink) },
+                        _ => Entry::new(layer, label, ink.with_alpha((gauge.opacity(part as f32) * 255.0) as u8)),
+                    }
                 });
             self.add(Group { title: Some(channel.field.clone()), entries: entries.collect(), unlisted: 0 });
         }
@@ -142,7 +145,11 @@ impl Key {
             let entry = |(code, value): (u32, Value)| {
                 let inks =
                     known.painter.inks.as_ref().filter(|inks| follows(COLOR) && matches!(inks, Inks::Categories(..)));
-                let mut entry = Entry::new(layer, label(&value), inks.map_or(ink, |inks| inks.of(code)));
+                let mut entry = Entry::new(
+                    layer,
+                    label(&value, known.formats.of(&own.field)),
+                    inks.map_or(ink, |inks| inks.of(code)),
+                );
                 if let Some(shape) = known.painter.shape.as_ref().filter(|_| follows(SHAPE)) {
                     entry.glyph = Some(layer.glyphs[shape.of(code).unwrap_or(0)].clone());
                 }
@@ -182,7 +189,23 @@ impl Entry {
     }
 }
 
-pub(crate) fn label(value: &Value) -> String {
+/// A duration in words, if the value is one. JSON has a very long one as a string.
+fn formatted(value: &Value, format: Option<ValueFormat>) -> Option<String> {
+    let Some(ValueFormat::Duration { unit_nanos }) = format else { return None };
+    Some(ticks::duration_label(value.as_f64().or_else(|| value.as_str()?.parse().ok())?, unit_nanos))
+}
+
+/// Each column of a row, given as JSON, that a tooltip shows otherwise than its JSON has it; with the text to show.
+pub fn formatted_values(row: &str, formats: &Formats) -> Vec<(String, String)> {
+    let row: Value = serde_json::from_str(row).unwrap_or_default();
+    let text = |(name, format): &(String, ValueFormat)| Some((name.clone(), formatted(row.get(name)?, Some(*format))?));
+    formats.0.iter().filter_map(text).collect()
+}
+
+pub(crate) fn label(value: &Value, format: Option<ValueFormat>) -> String {
+    if let Some(text) = formatted(value, format) {
+        return text;
+    }
     match value {
         Value::Null => "(none)".to_owned(),
         Value::String(text) if text.trim().is_empty() => "(blank)".to_owned(),
@@ -204,10 +227,13 @@ fn lets_through(layer: &Layer, column: &str, value: &Value) -> bool {
 }
 
 /// Those that fit along so many pixels, each with its part of the domain.
-fn round_values(values: &Values, domain: Span, pixels: f64) -> Vec<(f64, String)> {
+fn round_values(values: &Values, formats: &Formats, domain: Span, pixels: f64) -> Vec<(f64, String)> {
     let Values::Numbers { axis, .. } = values else { return Vec::new() };
-    let ticks =
-        ticks::ticks(AxisView { info: axis, span: axis.scale.constrain(domain) }, pixels, Direction::Horizontal);
+    let ticks = ticks::ticks(
+        AxisView { info: axis, format: formats.of(&axis.field), span: axis.scale.constrain(domain) },
+        pixels,
+        Direction::Horizontal,
+    );
     ticks
         .into_iter()
         .filter(|tick| !tick.label.is_empty())

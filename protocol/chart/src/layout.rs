@@ -2,6 +2,7 @@
 
 use coverplot_protocol::color::Color;
 use coverplot_protocol::filter::{Filter, Predicate};
+use coverplot_protocol::format::ValueFormat;
 use coverplot_protocol::message::{AxisInfo, Contents, PlotInfo};
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::spec::{Axis, Spec};
@@ -49,6 +50,7 @@ impl Rect {
 #[derive(Clone, Copy)]
 pub struct AxisView<'a> {
     pub info: &'a AxisInfo,
+    pub format: Option<ValueFormat>,
     pub span: Span,
 }
 
@@ -245,4 +247,14 @@ pub fn omission_note(contents: &Contents) -> Option<String> {
         0 => Some("No rows".to_owned()),
         _ => (!parts.is_empty()).then(|| format!("Not shown: {}", parts.join("; "))),
     }
+}
+
+/// A hint for an axis of times whose values look like epoch counts of another unit than milliseconds.
+pub fn epoch_note(axis: &AxisInfo, extent: Span) -> Option<String> {
+    // Each range is from about 1990 to 2100 in that unit.
+    let units = [("s", "seconds", 1.0), ("us", "microseconds", 1e6), ("ns", "nanoseconds", 1e9)];
+    let suits =
+        |(_, _, per_second): &(&str, &str, f64)| extent.start >= 6e8 * per_second && extent.end <= 4.1e9 * per_second;
+    let (unit, words, _) = units.into_iter().find(suits).filter(|_| axis.scale == Scale::Time)?;
+    Some(format!("If {0} counts {words} since 1970, read it with --type {0}=epoch-{unit}", axis.field))
 }

@@ -14,8 +14,9 @@ mod splatter;
 mod ticks;
 
 pub use crate::figure::{Brush, Coat, Figure, LayerInfo, Medium};
+pub use crate::key::formatted_values;
 pub use crate::layout::{
-    Align, AxisView, FONT_SIZE, Label, Layout, Rect, Role, Surface, Swatch, Toggle, omission_note,
+    Align, AxisView, FONT_SIZE, Label, Layout, Rect, Role, Surface, Swatch, Toggle, epoch_note, omission_note,
 };
 pub use crate::palette::{Lettering, Palette};
 pub use crate::parallel::Upright;

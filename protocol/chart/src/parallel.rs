@@ -2,6 +2,7 @@
 
 use coverplot_protocol::encoding::{Values, is_same};
 use coverplot_protocol::filter::{Predicate, position};
+use coverplot_protocol::format::ValueFormat;
 use coverplot_protocol::message::AxisInfo;
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::{Axis, Layer, Role as LayerRole, Spec};
@@ -23,6 +24,7 @@ const NARROWEST: f64 = 4.0;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Upright {
     pub info: AxisInfo,
+    pub format: Option<ValueFormat>,
     pub span: Span,
     /// In CSS pixels from the left, on the edge of a device pixel.
     pub x: f64,
@@ -51,7 +53,8 @@ impl Upright {
             (Some(_), Some(extent)) => Span { start: extent.end + 0.5, end: extent.start - 0.5 },
             _ => axis.domain.and_then(|domain| info.scale.span(domain)).unwrap_or_else(|| info.scale.fit(extent)),
         };
-        let mut upright = Upright { info, span, x: 0.0, categories, brush: None };
+        let mut upright =
+            Upright { format: known.formats.of(&info.field), info, span, x: 0.0, categories, brush: None };
         upright.brush = layer.selection.predicates().find_map(|predicate| upright.ends_of(predicate));
         Some(upright)
     }
@@ -85,8 +88,12 @@ impl Upright {
 
     fn ticks(&self, height: f64) -> Vec<(f64, String)> {
         let Some(categories) = &self.categories else {
-            let ticks =
-                ticks::ticks(AxisView { info: &self.info, span: self.span }, height, Direction::Vertical).into_iter();
+            let ticks = ticks::ticks(
+                AxisView { info: &self.info, format: self.format, span: self.span },
+                height,
+                Direction::Vertical,
+            )
+            .into_iter();
             return ticks
                 .map(|tick| (tick.position, tick.context.into_iter().chain([tick.label]).collect::<Vec<_>>().join(" ")))
                 .collect();
@@ -95,7 +102,7 @@ impl Upright {
         let shown = categories.iter().filter(|(place, _)| {
             (self.span.low()..self.span.high()).contains(place) && (place - 0.5 - self.span.low()) % stride == 0.0
         });
-        shown.map(|(place, value)| (*place, label(value))).collect()
+        shown.map(|(place, value)| (*place, label(value, self.format))).collect()
     }
 }
 

@@ -129,7 +129,7 @@ impl Axis {
         let window = axis.read("window", "a length of time such as \"5m\", or a positive number", |value| {
             value.as_f64().filter(|length| *length > 0.0).or_else(|| time::duration(value.as_str()?))
         })?;
-        let end = |value: &Value| value.as_f64().or_else(|| time::parse(value.as_str()?).map(time::millis));
+        let end = |value: &Value| value.as_f64().or_else(|| time::position(value.as_str()?));
         let expected = match scale {
             Some(Scale::Log) => "two different numbers above zero, as the scale is `log`",
             _ => "two different finite numbers or RFC 3339 times",

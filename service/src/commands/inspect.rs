@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use coverplot_table::printable;
 use serde_json::Value;
 
 use super::progress;
@@ -13,7 +14,7 @@ pub(crate) fn run(arguments: &InspectArguments) -> anyhow::Result<()> {
     let summary = table.summary(&dataset_name(&arguments.file));
     let mut out = std::io::stdout().lock();
     if arguments.json {
-        notes.iter().for_each(|note| eprintln!("note: {note}"));
+        notes.iter().for_each(|note| eprintln!("note: {}", printable(note)));
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&summary)?)?);
     }
     let text = |value: &Value| match value {
@@ -24,8 +25,11 @@ pub(crate) fn run(arguments: &InspectArguments) -> anyhow::Result<()> {
     let mut lines = vec![["column", "type", "nulls", "min", "max"].map(str::to_owned)];
     lines.extend(summary.columns.iter().map(|column| {
         [
-            column.name.clone(),
-            column.kind.name().to_owned(),
+            printable(&column.name),
+            match (column.kind, column.unit) {
+                (Some(kind), Some(unit)) => format!("{kind} ({unit})"),
+                (kind, _) => kind.unwrap_or(column.basic_type).to_owned(),
+            },
             column.nulls.to_string(),
             text(&column.min),
             text(&column.max),
@@ -38,7 +42,7 @@ pub(crate) fn run(arguments: &InspectArguments) -> anyhow::Result<()> {
     writeln!(
         out,
         "{}: {}, {}\n",
-        summary.name,
+        printable(&summary.name),
         count(summary.rows, "row"),
         count(summary.columns.len() as u64, "column")
     )?;
@@ -50,7 +54,7 @@ pub(crate) fn run(arguments: &InspectArguments) -> anyhow::Result<()> {
         table.columns().iter().filter_map(|column| Some(format!("`{}` is {}", column.name, column.note.as_ref()?)));
     let own: Vec<String> = own.filter(|own| !notes.iter().any(|note| note.ends_with(own))).collect();
     for (index, note) in notes.iter().chain(&own).enumerate() {
-        writeln!(out, "{}note: {note}", if index == 0 { "\n" } else { "" })?;
+        writeln!(out, "{}note: {}", if index == 0 { "\n" } else { "" }, printable(note))?;
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use coverplot_table::{Options, Parts, ReadError, Table};
+use coverplot_table::{Options, Parts, ReadError, Table, printable};
 use indicatif::{ProgressBar, ProgressStyle};
 
 fn show(bar: ProgressBar, template: &str, message: String) -> ProgressBar {
@@ -16,7 +16,7 @@ fn show(bar: ProgressBar, template: &str, message: String) -> ProgressBar {
 /// What was assumed goes to standard error.
 pub(super) fn read(path: &Path, options: &Options) -> Result<Table, ReadError> {
     let (table, notes) = read_with_notes(path, options)?;
-    notes.iter().for_each(|note| eprintln!("note: {}: {note}", path.display()));
+    notes.iter().for_each(|note| eprintln!("note: {}", printable(&format!("{}: {note}", path.display()))));
     Ok(table)
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
-use coverplot_table::{Kind, Options, Parts};
+use coverplot_table::{Kind, Options, Parts, printable};
 use serde_json::Value;
 use ureq::Agent;
 
@@ -93,8 +93,7 @@ impl Destination<'_> {
         });
         let dataset: Value = serde_json::from_str(&request.call()?.body_mut().read_to_string()?).unwrap_or_default();
         let known = dataset["columns"].as_array().into_iter().flatten().filter_map(|column| {
-            let kind =
-                Kind::ALL.into_iter().find(|kind| column["type"] == kind.name() && column["nulls"] != dataset["rows"]);
+            let kind = Kind::from_summary(column).filter(|_| column["nulls"] != dataset["rows"]);
             Some((column["name"].as_str()?.to_owned(), kind))
         });
         options.known = known.collect();
@@ -139,7 +138,7 @@ impl Destination<'_> {
                             bail!("the server needs a token; set COVERPLOT_TOKEN, or give --token")
                         }
                         (429 | 502..=504, _) => detail,
-                        _ => bail!(detail),
+                        _ => bail!(printable(&detail)),
                     }
                 }
                 Err(error) => error.to_string(),
@@ -154,7 +153,7 @@ impl Destination<'_> {
     fn tell(&mut self, notes: &Value) {
         for note in notes.as_array().into_iter().flatten().filter_map(Value::as_str) {
             if self.told.len() < 100 && !self.told.iter().any(|told| told == note) {
-                eprintln!("note: {note}");
+                eprintln!("note: {}", printable(note));
                 self.told.push(note.to_owned());
             }
         }

@@ -22,12 +22,15 @@ use crate::access::{Denied, Scope};
 use crate::ingest::{self, IngestError, Room};
 
 /// Each format's own media type is first.
-const MEDIA_TYPES: [(&str, Format); 10] = [
+const MEDIA_TYPES: [(&str, Format); 13] = [
     ("text/csv", Format::Csv),
     ("application/json", Format::Json),
     ("application/x-ndjson", Format::Json),
     ("application/vnd.apache.arrow.stream", Format::Arrow),
     ("application/vnd.apache.parquet", Format::Parquet),
+    ("application/zip", Format::Zip),
+    ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", Format::Zip),
+    ("application/x-npy", Format::NumPy),
     ("text/tab-separated-values", Format::Csv),
     ("application/ndjson", Format::Json),
     ("application/jsonl", Format::Json),
@@ -98,7 +101,7 @@ fn format(headers: &HeaderMap) -> Result<Format, Problem> {
     let given = extract::text(headers, "content-type").unwrap_or_default().to_lowercase();
     let given = given.split(';').next().unwrap_or_default().trim();
     MEDIA_TYPES.iter().find(|known| known.0 == given).map(|known| known.1).ok_or_else(|| {
-        let known: Vec<&str> = MEDIA_TYPES[..5].iter().map(|known| known.0).collect();
+        let known: Vec<&str> = MEDIA_TYPES[..8].iter().map(|known| known.0).collect();
         Problem::new(
             StatusCode::UNSUPPORTED_MEDIA_TYPE,
             format!("the Content-Type is `{given}`; it must be one of {}", known.join(", ")),

@@ -89,9 +89,9 @@ impl From<IngestError> for Problem {
             IngestError::Catalog(error) => catalog_status(error),
             IngestError::Append(AppendError::Storage(error)) => storage_status(error),
             IngestError::Append(_) | IngestError::Parse(ParseError::Table(_)) => StatusCode::UNPROCESSABLE_ENTITY,
-            IngestError::Parse(ParseError::Measurement(..) | ParseError::Cell(..) | ParseError::Ambiguous(_)) => {
-                StatusCode::UNPROCESSABLE_ENTITY
-            }
+            IngestError::Parse(
+                ParseError::Measurement(..) | ParseError::Cell(..) | ParseError::Misfit(_) | ParseError::Ambiguous(_),
+            ) => StatusCode::UNPROCESSABLE_ENTITY,
             IngestError::Parse(ParseError::TooLarge(_)) => StatusCode::PAYLOAD_TOO_LARGE,
             IngestError::Parse(ParseError::Memory(error)) => memory_status(error),
             IngestError::Parse(_) | IngestError::BadKey | IngestError::BadEnvelope => StatusCode::BAD_REQUEST,

@@ -87,10 +87,20 @@ pub(super) async fn query(
         _ => Writer::json(selection, count),
     };
     // A block is made only when the one before it has been taken.
-    let blocks = futures::stream::unfold(writer, |mut writer| async {
-        spawn_blocking(|| Some((writer.next()?, writer))).await.ok()?
+    let blocks = futures::stream::unfold(Some(writer), |writer| async {
+        let mut writer = writer?;
+        let cause = match spawn_blocking(|| (writer.next(), writer)).await {
+            Ok((None, _)) => return None,
+            Ok((Some(Ok(block)), writer)) => return Some((Ok(block), Some(writer))),
+            Ok((Some(Err(error)), _)) => error.to_string(),
+            Err(error) => error.to_string(),
+        };
+        // The status has been sent, so all that the client can be told is that the body has no proper end.
+        tracing::error!("a download was cut off: {cause}");
+        Some((Err(std::io::Error::other(cause)), None))
     });
-    Ok(([(header::CONTENT_TYPE, media_type(format))], Body::from_stream(blocks)).into_response())
+    let content_type = if format == Format::Csv { "text/csv; charset=utf-8" } else { media_type(format) };
+    Ok(([(header::CONTENT_TYPE, content_type)], Body::from_stream(blocks)).into_response())
 }
 
 pub(super) async fn histogram(
@@ -116,7 +126,7 @@ pub(super) async fn histogram(
                 json!({"count": matches.count(), "distinct": counts.len(), "values": values.collect::<Value>()}),
             );
         }
-        let scale = if own.kind == Kind::Time { Scale::Time } else { Scale::Linear };
+        let scale = if own.kind.is_on_calendar() { Scale::Time } else { Scale::Linear };
         let bins = bin_counts(table, column, mask.as_ref(), limit).into_iter();
         let bins = bins
             .map(|([start, end], count)| json!({"range": domain_to_json(Domain(start, end), scale), "count": count}));

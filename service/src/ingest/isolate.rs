@@ -6,9 +6,8 @@
 use std::io::{Read, Write};
 use std::process::{Command, ExitCode, Stdio};
 
-use arrow_ipc::writer::StreamWriter;
 use bytes::Bytes;
-use coverplot_table::{Format, Limits, Options, ParseError, memory};
+use coverplot_table::{Format, Limits, ParseError, decode_isolated, memory};
 use parking_lot::Mutex;
 
 use crate::cli::DecodeArguments;
@@ -53,16 +52,12 @@ pub(super) fn decode(format: Format, body: &[u8], limits: Limits) -> Result<Byte
 /// The child's side.
 pub(crate) fn run(arguments: &DecodeArguments) -> ExitCode {
     confine(arguments.memory);
-    let mut options = Options::default();
-    options.limits = Limits { columns: arguments.columns, nesting: arguments.nesting, unpacked: arguments.unpacked };
+    let limits = Limits { columns: arguments.columns, nesting: arguments.nesting, unpacked: arguments.unpacked };
     let convert = || {
         let mut body = Vec::new();
         std::io::stdin().read_to_end(&mut body)?;
         let format = if arguments.format == "parquet" { Format::Parquet } else { Format::Arrow };
-        let (batch, _) = coverplot_table::parse(Some(format), body.into(), &options)?;
-        let mut writer = StreamWriter::try_new_buffered(std::io::stdout().lock(), batch.schema_ref())?;
-        writer.write(&batch)?;
-        Ok::<_, ParseError>(writer.finish()?)
+        decode_isolated(format, body.into(), limits, std::io::stdout().lock())
     };
     convert().map_or_else(
         |error| {

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use arrow_array::RecordBatch;
 use bytes::Bytes;
 use coverplot_store::{AppendError, Entry, Key, Receipt, StoreError};
-use coverplot_table::{Format, Limits, Options, ParseError, Table, is_opaque, is_packed, memory, unpack, unpacking};
+use coverplot_table::{Format, Limits, Options, ParseError, Table, is_packed, memory, unpack, unpacking};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
@@ -88,14 +88,13 @@ pub(crate) fn prepare(
     let (key, mut options) =
         (key.map(|text| self::key(text, &body)).transpose()?, options.for_columns(table.columns()));
     options.limits = limits;
-    let mut format = format.unwrap_or_else(|| Format::sniff(&body));
+    options.isolate = Some(isolate::decode);
+    let format = format.unwrap_or_else(|| Format::sniff(&body));
     if format == Format::Csv && !options.is_file && !body.is_empty() && !body.iter().any(|byte| b"\r\n".contains(byte))
     {
         return Err(
             ParseError::Unsupported("the CSV has no line ends; with curl, use --data-binary instead of -d").into()
         );
-    } else if is_opaque(format, &body) {
-        (body, format) = (isolate::decode(format, &body, limits)?, Format::Arrow);
     }
     let (batch, notes) = coverplot_table::parse(Some(format), body, &options)?;
     check_room(catalog, &table, &batch)?;

@@ -6,10 +6,9 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
-use arrow_ipc::reader::StreamDecoder;
 use arrow_ipc::writer::StreamWriter;
 use bytes::Bytes;
-use coverplot_table::{Format, Options, marked_encoding, preamble, unpacking};
+use coverplot_table::{ArrowStream, Format, Options, ParseError, marked_encoding, preamble, printable, unpacking};
 
 /// A body is cut at about this size, well under what a server takes.
 pub(crate) const BODY_BYTES: usize = 32 << 20;
@@ -114,7 +113,7 @@ pub(crate) struct Pipe {
     /// A CSV's header, which every body starts with.
     header: Option<Vec<u8>>,
     /// `None` for the formats that can only be read whole.
-    stream: Option<StreamDecoder>,
+    stream: Option<ArrowStream>,
     batches: VecDeque<RecordBatch>,
 }
 
@@ -169,7 +168,7 @@ impl Pipe {
     pub(crate) fn next(&mut self) -> anyhow::Result<Option<Body>> {
         loop {
             if let Some(batch) = self.batches.pop_front() {
-                return Body::of_batch(&batch).map(Some);
+                return Ok(Some(Body { options: self.options.clone(), ..Body::of_batch(&batch)? }));
             }
             if self.ended {
                 return Ok(None);
@@ -211,8 +210,8 @@ impl Pipe {
             && !start.is_empty()
             && (self.ended || ((start.len() >= 8 || start.contains(&b'\n')) && !is_preface(start)))
         {
-            self.format = Some(Format::sniff(start));
-            self.stream = start.starts_with(&[0xff; 4]).then(StreamDecoder::new);
+            self.format = Some(Format::sniff(if ArrowStream::begins(&self.pending) { &self.pending } else { start }));
+            self.stream = ArrowStream::begins(&self.pending).then(ArrowStream::default);
         }
         self.format
     }
@@ -226,7 +225,7 @@ impl Pipe {
         self.scanned = self.pending.len();
         if format == Format::Csv && self.header.is_none() && !self.ended {
             let found = preamble(&self.pending[..self.whole], &Options::from_pairs(&self.options).ok()?)?;
-            found.notes.said.iter().for_each(|note| tracing::warn!("{note}"));
+            found.notes.said.iter().for_each(|note| tracing::warn!("{}", printable(note)));
             self.options.extend(found.options);
             self.header = Some(self.pending[found.header].to_vec());
             self.pending.drain(..found.start);
@@ -261,17 +260,20 @@ impl Pipe {
     fn decode(&mut self, format: Format) -> anyhow::Result<()> {
         let mut batches = Vec::new();
         if let Some(stream) = &mut self.stream {
-            let mut bytes = Bytes::from(std::mem::take(&mut self.pending)).into();
-            while let Some(batch) = stream.decode(&mut bytes)? {
-                batches.push(batch);
+            let whole = ArrowStream::whole_length(&self.pending)?;
+            if whole > 0 {
+                let rest = self.pending.split_off(whole);
+                batches = stream.decode(Bytes::from(std::mem::replace(&mut self.pending, rest)).into())?;
             }
-            if self.ended {
-                stream.finish()?;
+            if self.ended && !self.pending.is_empty() {
+                return Err(ParseError::DamagedArrow.into());
             }
         } else if self.ended {
-            batches.push(
-                coverplot_table::parse(Some(format), std::mem::take(&mut self.pending).into(), &Options::default())?.0,
-            );
+            let options = Options::from_pairs(&self.options).map_err(anyhow::Error::msg)?;
+            let (batch, notes) =
+                coverplot_table::parse(Some(format), std::mem::take(&mut self.pending).into(), &options)?;
+            notes.said.iter().for_each(|note| tracing::warn!("{}", printable(note)));
+            batches.push(batch);
         }
         for batch in batches {
             self.batches.extend(arrow_bodies(&batch)?);

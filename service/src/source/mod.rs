@@ -12,6 +12,7 @@ use coverplot_cover::{
 use coverplot_protocol::codec::MAX_ROW;
 use coverplot_protocol::encoding::{Painter, Proportion};
 use coverplot_protocol::filter::{Filter, Predicate};
+use coverplot_protocol::format::Formats;
 use coverplot_protocol::message::{Aspect, AxisInfo, Hit, PlotInfo, Trace};
 use coverplot_protocol::object::Invalid;
 use coverplot_protocol::rows::Rows;
@@ -87,7 +88,7 @@ impl Source {
         let is_waiting = dataset.is_live() && table.rows().end == 0;
         let resolved = (!is_waiting).then(|| resolve(&table, &layer, aspect)).transpose()?;
         let (index, [x, y]) = match &resolved {
-            Some(Resolved { plan, axes, label }) => {
+            Some(Resolved { plan, axes, label, .. }) => {
                 layer.axes.iter_mut().zip(axes).for_each(|(axis, info)| axis.field = Some(info.field.clone()));
                 layer.filter.0.extend(label.map(|column| has_value(&table.columns()[column].name)));
                 let index = dataset.indexes.get(&table, *plan, &layer.filter)?;
@@ -132,6 +133,10 @@ impl Source {
     /// `None` for plain points.
     pub(crate) fn part(&self) -> Option<Part> {
         self.recipe.as_ref().map(|recipe| recipe.0.part)
+    }
+
+    pub(crate) fn formats(&self) -> Formats {
+        self.resolved.as_ref().map(|resolved| resolved.formats.clone()).unwrap_or_default()
     }
 
     /// Whether the plot is of a layer's marks, and has a filter.

@@ -2,6 +2,7 @@
 
 use coverplot_cover::Axis;
 use coverplot_protocol::encoding::{COLOR, SIZE};
+use coverplot_protocol::format::Formats;
 use coverplot_protocol::message::{Aspect, AxisInfo};
 use coverplot_protocol::scale::Scale;
 use coverplot_protocol::spec::{Channel, Layer, Mapping, Mark, Position};
@@ -19,6 +20,7 @@ pub(crate) struct Resolved {
     pub(crate) axes: [AxisInfo; 2],
     /// For labels, the column of text.
     pub(crate) label: Option<usize>,
+    pub(crate) formats: Formats,
 }
 
 pub(crate) fn resolve(table: &Table, layer: &Layer, aspect: Option<Aspect>) -> Result<Resolved, SourceError> {
@@ -50,7 +52,7 @@ pub(crate) fn resolve(table: &Table, layer: &Layer, aspect: Option<Aspect>) -> R
             plan.channels[index] = own.as_ref().map(|own| channel(table, own, index)).transpose()?;
         }
     }
-    Ok(Resolved { plan, axes: [x, y], label })
+    Ok(Resolved { plan, axes: [x, y], label, formats: table.formats() })
 }
 
 fn axis(table: &Table, axis: &Position, field: &str, is_categorical: bool) -> Result<(Axis, AxisInfo), SourceError> {
@@ -65,6 +67,8 @@ fn axis(table: &Table, axis: &Position, field: &str, is_categorical: bool) -> Re
     let (column, scale) = (&table.columns()[index], axis.scale.unwrap_or(default_scale(table, index)));
     let zone =
         axis.timezone.as_deref().map_or_else(|| Ok(column.zone.clone()), zone_named).map_err(SourceError::Name)?;
+    // A date is the same day everywhere.
+    let zone = if column.kind == Kind::Date { Zone::UTC } else { zone };
     // Time and linear axes differ only in their ticks, so they share a cover.
     let indexed = Axis { column: index, scale: if scale.is_identity() { Scale::Linear } else { scale } };
     Ok((indexed, AxisInfo { field: column.name.clone(), scale, zone }))
@@ -82,7 +86,7 @@ fn channel(table: &Table, channel: &Channel, index: usize) -> Result<(usize, Map
 }
 
 fn default_scale(table: &Table, column: usize) -> Scale {
-    if table.columns()[column].kind == Kind::Time { Scale::Time } else { Scale::Linear }
+    if table.columns()[column].kind.is_on_calendar() { Scale::Time } else { Scale::Linear }
 }
 
 fn find(table: &Table, field: &str) -> Result<usize, SourceError> {

@@ -119,7 +119,12 @@ impl Viewer {
             Outcome::Opened(Ok(opened)) => {
                 let (source, snapshot) = *opened;
                 source.dataset.bell.add(&self.alarm);
-                plot.opened(id, source, snapshot).iter().for_each(|message| self.send(message));
+                let formats = source.formats();
+                let messages = plot.opened(id, source, snapshot);
+                if self.version >= 3 && !formats.0.is_empty() {
+                    self.send(&ServerMessage::Formatted { plot: id, formats });
+                }
+                messages.iter().for_each(|message| self.send(message));
             }
             Outcome::Opened(Err(error)) => {
                 self.plots.remove(&id);

@@ -186,5 +186,5 @@ impl Journal {
 
 fn admit(retention: &Retention, table: &mut Table, batch: &RecordBatch) -> Result<(), AppendError> {
     retention.check_batch(batch)?;
-    Ok(table.append(batch)?)
+    Ok(table.admit(batch)?)
 }

@@ -50,9 +50,12 @@ pub struct Change {
 impl Change {
     /// A frame of the entries, after one with no rows that has the table's columns.
     pub fn pack(table: &Table, entries: &[Entry]) -> Result<Bytes, StoreError> {
-        let columns = table.empty_batch();
-        let all = [&[Entry { batch: columns, key: None }], entries].concat();
-        frame::encode(0, 0, &all).map(Bytes::from).map_err(|error| StoreError::Remote(Arc::from(error.to_string())))
+        let encode = |columns| frame::encode(0, 0, &[&[Entry { batch: columns, key: None }], entries].concat());
+        table
+            .empty_batch()
+            .and_then(encode)
+            .map(Bytes::from)
+            .map_err(|error| StoreError::Remote(Arc::from(error.to_string())))
     }
 
     pub fn unpack(frame: Bytes) -> Option<Vec<Entry>> {

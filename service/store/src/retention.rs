@@ -59,7 +59,7 @@ impl Retention {
         let Some(index) = self.age.as_ref().and_then(|(field, _)| table.find(field).ok()) else { return Ok(()) };
         let column = &table.columns()[index];
         let is_plausible = || table.lowest(index).is_none_or(|least| least >= EARLIEST_MILLIS);
-        if column.kind == Kind::Time || (matches!(column.kind, Kind::Float | Kind::Integer) && is_plausible()) {
+        if column.kind.is_on_calendar() || (matches!(column.kind, Kind::Float | Kind::Integer) && is_plausible()) {
             return Ok(());
         }
         Err(Invalid(format!(

@@ -202,8 +202,8 @@ impl Segments {
     fn drop_segments(&mut self, count: usize, table: &Table, keys: &Keys) -> Result<(), StoreError> {
         let mut manifest = Manifest { first_row: table.rows().start, columns: Vec::new(), ..self.manifest.clone() };
         let dropped: Vec<u64> = manifest.segments.drain(..count).map(|segment| segment.number).collect();
-        let columns = table.empty_batch();
-        frame::write_stream(&mut manifest.columns, &columns).map_err(io::Error::other).at(&self.folder.path)?;
+        let written = table.empty_batch().and_then(|columns| frame::write_stream(&mut manifest.columns, &columns));
+        written.map_err(io::Error::other).at(&self.folder.path)?;
 
         // On a full disk there is room for the keys only once the segments have gone.
         let has_room = match self.save_keys(&dropped, keys) {

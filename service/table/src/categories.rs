@@ -13,7 +13,7 @@ use crate::table::Table;
 pub struct TooManyValues(String);
 
 /// A value keeps its number for as long as it has rows, so that its colour stays. The values that one
-/// call meets for the first time are numbered in sorted order.
+/// call meets for the first time are numbered in their column's order.
 #[derive(Default)]
 pub struct Categories {
     texts: HashMap<Box<str>, Known>,
@@ -22,7 +22,7 @@ pub struct Categories {
     issued: u32,
     /// How many values there were after the last clearing out.
     kept: usize,
-    /// If one call meets more than this many, they are numbered from the commonest instead.
+    /// If one call meets more than this many, they are numbered from the commonest instead, unless they are an ordered category.
     pub most_sorted: Option<usize>,
 }
 
@@ -78,10 +78,12 @@ impl Categories {
             has_revived |= std::mem::replace(&mut known.last_row, end - 1) < start;
         });
 
-        new_texts.sort_unstable();
+        let own = &table.columns()[column];
+        new_texts.sort_unstable_by(|a, b| own.compare_texts(a, b));
         let exact = |number: &Number| if let Number::Integer(integer) = number { *integer } else { 0 };
         new_numbers.sort_unstable_by(|a, b| a.position().total_cmp(&b.position()).then(exact(a).cmp(&exact(b))));
-        if self.most_sorted.is_some_and(|most| new_texts.len() + new_numbers.len() > most) {
+        let is_many = self.most_sorted.is_some_and(|most| new_texts.len() + new_numbers.len() > most);
+        if is_many && own.order.is_none() {
             new_texts.sort_by_cached_key(|text| Reverse(self.texts[text].rows));
             new_numbers.sort_by_cached_key(|number| Reverse(self.numbers[number].rows));
         }
@@ -92,7 +94,7 @@ impl Categories {
         new_numbers.iter().for_each(|number| issue(self.numbers.get_mut(number)));
         new_texts.iter().for_each(|text| issue(self.texts.get_mut(text)));
         if self.len() > Categories::MOST {
-            return Err(TooManyValues(table.columns()[column].name.clone()));
+            return Err(TooManyValues(own.name.clone()));
         }
         Ok(has_revived || !new_texts.is_empty() || !new_numbers.is_empty())
     }

@@ -2,13 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
-use arrow_array::{Array, ArrayRef, make_array, new_null_array};
-use arrow_cast::{CastOptions, cast_with_options};
+use arrow_array::{Array, ArrayRef, new_null_array};
 use arrow_schema::{ArrowError, DataType};
 use coverplot_protocol::rows::Rows;
 
-use crate::column::{Column, Kind};
+use crate::column::Column;
+use crate::convert::cast_strictly;
 use crate::describe::Extremes;
+use crate::kind::Kind;
 
 pub(crate) struct Chunk {
     pub(crate) rows: Rows,
@@ -47,54 +48,58 @@ impl Chunk {
         }
     }
 
-    /// A column in the type that it has for the whole table.
-    pub(crate) fn array_as(&self, column: usize, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
-        let strictly = CastOptions { safe: false, ..Default::default() };
-        match (self.array(column), data_type) {
-            (None, _) => Ok(new_null_array(data_type, self.rows.len() as usize)),
-            // Only the unit is converted. A cast would take times with no zone for local ones.
-            (Some(array), DataType::Timestamp(unit, _)) => {
-                let zone = if let DataType::Timestamp(_, zone) = array.data_type() { zone.clone() } else { None };
-                let converted = cast_with_options(array, &DataType::Timestamp(*unit, zone), &strictly)?;
-                Ok(make_array(converted.to_data().into_builder().data_type(data_type.clone()).build()?))
+    /// A column's values in the type that a download of the whole table has.
+    pub(crate) fn download(&self, index: usize, column: &Column) -> Result<ArrayRef, ArrowError> {
+        match self.arrays.get(index) {
+            Some(Some(array)) => column.to_download(array),
+            _ if column.order.is_some() => {
+                column.to_download(&new_null_array(&DataType::Utf8, self.rows.len() as usize))
             }
-            (Some(array), _) => cast_with_options(array, data_type, &strictly),
+            _ => Ok(new_null_array(column.download_field().data_type(), self.rows.len() as usize)),
         }
     }
 
     /// `None` if joining could change a value, or its place on an axis.
     fn join(parts: &[Arc<Chunk>], columns: &[Column]) -> Option<Chunk> {
-        let column = |(index, column): (usize, &Column)| {
-            let mut types = parts.iter().filter_map(|part| Some(part.array(index)?.data_type())).peekable();
-            if types.peek().is_none() {
-                return Some(None);
-            }
-            let is_safe = |from: &DataType| *from == column.data_type || !from.is_numeric() || from.is_integer();
-            let arrays =
-                types.all(is_safe).then(|| parts.iter().map(|part| part.array_as(index, &column.data_type)))?;
-            let arrays: Vec<ArrayRef> = arrays.collect::<Result<_, _>>().ok()?;
-            let joined = arrow_select::concat::concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>());
-            Some(Some(flatten(&joined.ok()?).ok()?))
+        let mut joined = Vec::new();
+        for (index, column) in columns.iter().enumerate() {
+            let has_values = parts.iter().any(|part| part.array(index).is_some());
+            joined.push(if has_values { Some(Chunk::join_column(parts, index, column)?) } else { None });
+        }
+        Some(Chunk::new(Rows { start: parts.first()?.rows.start, end: parts.last()?.rows.end }, joined))
+    }
+
+    fn join_column(parts: &[Arc<Chunk>], index: usize, column: &Column) -> Option<ArrayRef> {
+        let arrays = || parts.iter().filter_map(|part| part.array(index));
+        let first_type = arrays().next()?.data_type();
+        if arrays().all(|array| array.data_type() == first_type) {
+            let own = |part: &Arc<Chunk>| match part.arrays.get(index) {
+                Some(Some(array)) => array.clone(),
+                _ => new_null_array(first_type, part.rows.len() as usize),
+            };
+            return concatenated(&parts.iter().map(own).collect::<Vec<_>>());
+        }
+        // A float or a decimal of another type would be shown with other digits, and a long integer would be rounded.
+        let keeps_its_digits = |array: &dyn Array| {
+            let is_same_after_cast = || {
+                let there_and_back = cast_strictly(&cast_strictly(array, &column.data_type).ok()?, array.data_type());
+                Some(there_and_back.ok()?.to_data() == array.to_data())
+            };
+            *array.data_type() == column.data_type
+                || (array.data_type().is_integer() && is_same_after_cast() == Some(true))
         };
-        let rows = Rows { start: parts.first()?.rows.start, end: parts.last()?.rows.end };
-        Some(Chunk::new(rows, columns.iter().enumerate().map(column).collect::<Option<_>>()?))
+        let is_of_numbers = matches!(column.kind, Kind::Integer | Kind::Float);
+        if column.overflows || (is_of_numbers && !arrays().all(keeps_its_digits)) {
+            return None;
+        }
+        let converted: Vec<ArrayRef> =
+            parts.iter().map(|part| part.download(index, column).ok()).collect::<Option<_>>()?;
+        column.to_stored(&concatenated(&converted)?).ok()
     }
 }
 
-/// Converts the rarer encodings of numbers to ones that [`crate::numbers`] can index directly.
-pub(crate) fn flatten(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
-    use DataType::*;
-    let plain = match array.data_type() {
-        other if Kind::of(other) == Kind::Text => return Ok(array.clone()),
-        Dictionary(_, values) => (**values).clone(),
-        RunEndEncoded(_, values) => values.data_type().clone(),
-        Float16 => Float32,
-        Duration(_) => Int64,
-        Decimal32(_, scale) | Decimal64(_, scale) => Decimal128(38, *scale),
-        Decimal256(..) => Float64,
-        _ => return Ok(array.clone()),
-    };
-    flatten(&arrow_cast::cast(array, &plain)?)
+fn concatenated(arrays: &[ArrayRef]) -> Option<ArrayRef> {
+    arrow_select::concat::concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>()).ok()
 }
 
 /// In row order, without gaps, and none of them empty. Versions of a table share whole groups, so

@@ -1,69 +1,22 @@
 //! What a column is, apart from its values.
 
+use std::cmp::Ordering;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow_array::Array;
 use arrow_schema::{DataType, Field, TimeUnit};
 use coverplot_protocol::time::Zone;
-use serde::Serialize;
 
+use crate::kind::Kind;
+use crate::order::{self, CategoryOrder};
+use crate::temporal;
 use crate::zone::zone_named;
 
 /// The key of an Arrow field's metadata under which a reader explains a type that may surprise.
 pub(crate) const NOTE_KEY: &str = "coverplot:note";
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    Float,
-    Integer,
-    Time,
-    Text,
-    Boolean,
-}
-
-impl Kind {
-    pub const ALL: [Kind; 5] = [Kind::Float, Kind::Integer, Kind::Time, Kind::Text, Kind::Boolean];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Kind::Float => "float",
-            Kind::Integer => "integer",
-            Kind::Time => "time",
-            Kind::Text => "text",
-            Kind::Boolean => "boolean",
-        }
-    }
-
-    /// As in "holds integers".
-    pub(crate) fn plural(self) -> &'static str {
-        match self {
-            Kind::Float => "numbers",
-            Kind::Integer => "integers",
-            Kind::Time => "times",
-            Kind::Text => "text",
-            Kind::Boolean => "booleans",
-        }
-    }
-
-    /// Types with no place on an axis, such as lists, are text.
-    pub(crate) fn of(data_type: &DataType) -> Kind {
-        use DataType::*;
-        match data_type {
-            Boolean => Kind::Boolean,
-            Timestamp(..) | Date32 | Date64 => Kind::Time,
-            Float16 | Float32 | Float64 | Null => Kind::Float,
-            Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) | Decimal256(_, scale) => {
-                if *scale > 0 {
-                    Kind::Float
-                } else {
-                    Kind::Integer
-                }
-            }
-            Dictionary(_, values) => Kind::of(values),
-            RunEndEncoded(_, values) => Kind::of(values.data_type()),
-            other if other.is_integer() || matches!(other, Duration(_)) => Kind::Integer,
-            _ => Kind::Text,
-        }
-    }
-}
+/// The key that gives the unit which a column of durations counts, if that is not the unit of its Arrow type.
+pub(crate) const UNIT_KEY: &str = "coverplot:unit";
 
 /// Where a name is; or else the only one that differs from it just in case, or in spaces at its ends.
 pub(crate) fn find_loosely<'a>(names: impl Iterator<Item = &'a str> + Clone, name: &str) -> Option<usize> {
@@ -84,26 +37,44 @@ pub struct Column {
     pub zone: Zone,
     /// Why the column has its kind, where that may surprise.
     pub note: Option<String>,
+    /// How far a value as it is shown can be from its position on an axis, as a part of that position.
+    pub position_error: f64,
     /// An Arrow type that holds all of its values. `Null` while it has had none.
     pub(crate) data_type: DataType,
+    /// No unit of that type is both fine enough and wide enough after all, so Arrow gets the values as text.
+    pub(crate) overflows: bool,
+    pub(crate) order: Option<Arc<CategoryOrder>>,
 }
 
 impl Column {
-    pub(crate) fn new(field: &Field) -> Column {
+    /// The column that a field's first array begins.
+    pub(crate) fn new(field: &Field, array: &dyn Array) -> Column {
         let mut note = field.metadata().get(NOTE_KEY).cloned();
-        let zone = match field.data_type() {
+        let mut data_type = plain_type(field.data_type()).clone();
+        let zone = match &data_type {
             DataType::Timestamp(_, Some(name)) => zone_named(name).unwrap_or_else(|_| {
                 note = Some(format!("shown in UTC, because the time zone `{name}` is unknown"));
                 Zone::UTC
             }),
             _ => Zone::UTC,
         };
+        let kind = match (Kind::of(&data_type), field.metadata().get(UNIT_KEY)) {
+            (Kind::Duration(own), Some(name)) => Kind::Duration(temporal::unit_named(name).unwrap_or(own)),
+            (kind, _) => kind,
+        };
+        let order = if field.dict_is_ordered() == Some(true) { CategoryOrder::of(array) } else { None };
+        if let (Some(order), DataType::Dictionary(keys, _)) = (&order, &data_type) {
+            data_type = order.data_type(keys);
+        }
         Column {
             name: field.name().clone(),
-            kind: Kind::of(field.data_type()),
+            kind,
             zone,
             note,
-            data_type: field.data_type().clone(),
+            position_error: position_error(&data_type),
+            data_type,
+            overflows: false,
+            order: order.map(Arc::new),
         }
     }
 
@@ -112,29 +83,20 @@ impl Column {
         self.data_type != DataType::Null
     }
 
-    /// The column once it also has a field's values, or `None` if they are of another kind.
-    pub(crate) fn widened(&self, field: &Field) -> Option<Column> {
-        use DataType::*;
-        let data_type = match (self.kind, Kind::of(field.data_type())) {
-            _ if !self.is_typed() => return Some(Column::new(field)),
-            _ if *field.data_type() == self.data_type => return Some(self.clone()),
-            (Kind::Integer, Kind::Integer) => match [&self.data_type, field.data_type()] {
-                types if types.iter().all(|each| each.is_integer() && **each != UInt64) => Int64,
-                _ => Decimal128(38, 0),
-            },
-            (Kind::Integer | Kind::Float, Kind::Integer | Kind::Float) => Float64,
-            (Kind::Time, Kind::Time) => {
-                let unit = |data_type: &DataType| {
-                    if let Timestamp(unit, _) = data_type { *unit } else { TimeUnit::Millisecond }
-                };
-                let zone = if let Timestamp(_, zone) = &self.data_type { zone.clone() } else { None };
-                Timestamp(unit(&self.data_type).max(unit(field.data_type())), zone)
-            }
-            (Kind::Text, Kind::Text) => LargeUtf8,
-            (Kind::Boolean, Kind::Boolean) => Boolean,
-            _ => return None,
-        };
-        Some(Column { kind: Kind::of(&data_type), data_type, ..self.clone() })
+    /// The values of an ordered category, from the lowest.
+    pub fn ordered_values(&self) -> Option<impl ExactSizeIterator<Item = &str>> {
+        self.order.as_ref().map(|order| order.texts())
+    }
+
+    /// Compares two of its texts in its own order if it has one, and otherwise in natural order.
+    pub fn compare_texts(&self, a: &str, b: &str) -> Ordering {
+        let rank = |text| self.order.as_ref().and_then(|order| order.rank(text));
+        rank(a).cmp(&rank(b)).then_with(|| order::natural(a, b))
+    }
+
+    /// The unit that plain numbers count, if it is a column of durations.
+    pub(crate) fn number_unit(&self) -> TimeUnit {
+        if let Kind::Duration(unit) = self.kind { unit } else { TimeUnit::Millisecond }
     }
 
     /// The kind that values of this name must have, if one of some columns has fixed it.
@@ -142,7 +104,36 @@ impl Column {
         columns.iter().find(|column| column.name == name && column.is_typed()).map(|column| column.kind)
     }
 
+    /// The field from which [`Column::new`] makes this column again.
     pub(crate) fn field(&self) -> Field {
-        Field::new(&self.name, self.data_type.clone(), true)
+        let field = Field::new(&self.name, self.data_type.clone(), true).with_dict_is_ordered(self.order.is_some());
+        match self.kind {
+            Kind::Duration(unit) if self.data_type != DataType::Duration(unit) => {
+                field.with_metadata(HashMap::from([(UNIT_KEY.to_owned(), temporal::unit_name(unit).to_owned())]))
+            }
+            _ => field,
+        }
+    }
+
+    /// The field that a download has.
+    pub(crate) fn download_field(&self) -> Field {
+        if self.overflows { Field::new(&self.name, DataType::LargeUtf8, true) } else { self.field() }
+    }
+}
+
+/// A type without its dictionary or its runs. Text keeps a dictionary, which can save most of its size.
+pub(crate) fn plain_type(data_type: &DataType) -> &DataType {
+    match data_type {
+        DataType::Dictionary(_, values) if !values.is_string() => plain_type(values),
+        DataType::RunEndEncoded(_, values) => plain_type(values.data_type()),
+        other => other,
+    }
+}
+
+fn position_error(data_type: &DataType) -> f64 {
+    match data_type {
+        DataType::Float16 | DataType::Float32 => f32::EPSILON.into(),
+        decimal if decimal.is_decimal() => 4.0 * f64::EPSILON,
+        _ => 0.0,
     }
 }

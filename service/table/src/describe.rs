@@ -3,15 +3,17 @@
 use std::cmp::Ordering;
 
 use arrow_array::Array;
+use arrow_schema::DataType;
 use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::chunk::Chunk;
-use crate::column::Kind;
+use crate::column::Column;
+use crate::kind::Kind;
 use crate::numbers::{self, Visitor};
 use crate::table::Table;
-use crate::value;
+use crate::{temporal, value, zone};
 
 #[derive(Debug, Serialize)]
 pub struct Summary {
@@ -23,12 +25,40 @@ pub struct Summary {
 #[derive(Debug, Serialize)]
 pub struct ColumnSummary {
     pub name: String,
+    /// One of the five types that every release has had, so that older programs know how to take its values.
     #[serde(rename = "type")]
-    pub kind: Kind,
+    pub basic_type: &'static str,
+    /// What it is more exactly, if it is a date, a duration or a time of day.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kind: Option<&'static str>,
+    /// What the numbers of a duration count.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<&'static str>,
     pub nulls: u64,
     /// The range of the finite values; `null` for text, or if there are none.
     pub min: Value,
     pub max: Value,
+}
+
+impl Kind {
+    /// The kind that the JSON of a [`ColumnSummary`] gives.
+    pub fn from_summary(summary: &Value) -> Option<Kind> {
+        let name = summary.get("kind").unwrap_or(&summary["type"]);
+        match summary["unit"].as_str() {
+            Some(unit) => temporal::unit_named(unit).map(Kind::Duration),
+            None => Kind::ALL.into_iter().find(|kind| name == kind.name()),
+        }
+    }
+}
+
+fn basic_kind(column: &Column) -> Kind {
+    match (column.kind, &column.data_type) {
+        (Kind::Date, _) => Kind::Time,
+        (Kind::TimeOfDay, _) => Kind::Text,
+        (Kind::Duration(counted), DataType::Duration(finest)) if *finest > counted => Kind::Float,
+        (Kind::Duration(_), _) => Kind::Integer,
+        (basic, _) => basic,
+    }
 }
 
 /// One column of one chunk.
@@ -92,15 +122,18 @@ impl Table {
             let ends = |end: usize| {
                 let zone = &zone;
                 chunks.iter().filter_map(move |chunk| {
-                    let (array, at) = (chunk.array(index)?, chunk.extremes()[index].ends?[end]);
-                    Some((position(array, at), value::to_json(array, at, zone)))
+                    let array = chunk.array(index).filter(|_| column.kind != Kind::Text)?;
+                    let at = chunk.extremes()[index].ends?[end];
+                    Some((position(array, at), value::to_json(array, at, column.kind, zone)))
                 })
             };
             let nulls =
                 |chunk: &&Chunk| chunk.extremes().get(index).map_or(chunk.rows.len(), |extremes| extremes.nulls);
             ColumnSummary {
                 name: column.name.clone(),
-                kind: column.kind,
+                basic_type: basic_kind(column).name(),
+                kind: column.kind.format().map(|_| column.kind.name()),
+                unit: matches!(column.kind, Kind::Duration(_)).then(|| temporal::unit_name(column.number_unit())),
                 nulls: chunks.iter().map(nulls).sum(),
                 min: ends(0).min_by(compare).map_or(Value::Null, |end| end.1),
                 max: ends(1).max_by(compare).map_or(Value::Null, |end| end.1),
@@ -120,7 +153,7 @@ fn position(array: &dyn Array, index: usize) -> f64 {
 fn compare(a: &(f64, Value), b: &(f64, Value)) -> Ordering {
     let exact = |value: &Value| {
         let text = value.as_str()?;
-        text.parse::<i128>().ok().or_else(|| Some(text.parse::<jiff::Timestamp>().ok()?.as_nanosecond()))
+        text.parse::<i128>().ok().or_else(|| Some(zone::parse_time(text)?.since_epoch.as_nanos()))
     };
     a.0.total_cmp(&b.0).then_with(|| exact(&a.1).cmp(&exact(&b.1)))
 }

@@ -3,17 +3,19 @@
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Decimal128Type, Int64Type};
-use arrow_cast::cast;
 use arrow_schema::DataType;
-use coverplot_protocol::filter::position;
+use coverplot_protocol::calendar;
+use coverplot_protocol::filter;
 use coverplot_protocol::rows::Rows;
-use jiff::tz::TimeZone;
 use serde_json::Value;
 
-use crate::column::Kind;
+use crate::column::Column;
+use crate::convert::cast_strictly;
+use crate::kind::Kind;
 use crate::table::Table;
-use crate::{numbers, value};
+use crate::{durations, numbers, temporal, value, zone};
 
+/// Times of day are text here, as they are in JSON.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Key<'a> {
     /// NaN too.
@@ -46,22 +48,50 @@ impl Number {
     }
 }
 
+impl Column {
+    /// Whether its keys are text, and not numbers.
+    pub fn has_text_keys(&self) -> bool {
+        matches!(self.kind, Kind::Text | Kind::TimeOfDay)
+    }
+
+    /// The key that a JSON value names in a column that has text keys.
+    pub fn text_key(&self, value: &Value) -> String {
+        let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        match calendar::parse_time_of_day(&text) {
+            Some(time) if self.kind == Kind::TimeOfDay => calendar::format_time_of_day(time),
+            _ => text,
+        }
+    }
+
+    /// The key that a JSON value names in any other column, if it can be one of its.
+    pub fn number_key(&self, value: &Value) -> Option<Number> {
+        let is_whole = matches!(self.kind, Kind::Integer | Kind::Duration(_));
+        let exact = value.as_number().and_then(|number| number.as_i128()).or_else(|| value.as_str()?.parse().ok());
+        let position = || value.as_bool().map(f64::from).or_else(|| self.position_of(value));
+        exact.filter(|_| is_whole).map(Number::Integer).or_else(|| position().map(Number::new))
+    }
+
+    /// The place in data space that a JSON value names: a number, or text of the kind that the column holds.
+    pub fn position_of(&self, value: &Value) -> Option<f64> {
+        let Some(text) = value.as_str() else { return value.as_f64() };
+        let number = || text.parse().ok().filter(|number: &f64| !number.is_nan());
+        match self.kind {
+            Kind::Duration(unit) => number().or_else(|| {
+                let nanos = durations::parse(text)?.as_nanos();
+                format!("{nanos}e-{}", temporal::decimals(unit)).parse().ok()
+            }),
+            Kind::Integer | Kind::Float => number().or_else(|| filter::position(value)),
+            _ => filter::position(value).or_else(|| time_position(text)).or_else(number),
+        }
+    }
+}
+
+/// The epoch milliseconds of a time, which may name its zone in brackets.
+pub fn time_position(text: &str) -> Option<f64> {
+    zone::parse_time(text).map(|parsed| calendar::millis(parsed.since_epoch))
+}
+
 impl Table {
-    /// The number that a JSON value names in a column that is not text, if it can be one of its.
-    pub fn number(&self, column: usize, value: &Value) -> Option<Number> {
-        let exact =
-            value.as_i64().map(i128::from).or(value.as_u64().map(i128::from)).or_else(|| value.as_str()?.parse().ok());
-        let position =
-            || value.as_bool().map(f64::from).or_else(|| position(value)).or_else(|| value.as_str()?.parse().ok());
-        let exact = exact.filter(|_| self.columns()[column].kind == Kind::Integer).map(Number::Integer);
-        exact.or_else(|| Some(Number::new(self.as_stored(column, position()?))))
-    }
-
-    /// A position as a column would hold it, so that 0.1 equals itself among 32-bit floats.
-    pub fn as_stored(&self, column: usize, position: f64) -> f64 {
-        if self.columns()[column].data_type == DataType::Float32 { f64::from(position as f32) } else { position }
-    }
-
     /// Writes what a function makes of each row's value. It is called once for a run of equal values, or for an entry
     /// of a dictionary.
     pub fn map_keys<T: Copy>(&self, column: usize, rows: Rows, mut out: &mut [T], map: &impl Fn(Key) -> T) {
@@ -110,21 +140,18 @@ fn runs_of_array(array: &dyn Array, take: &mut impl FnMut(Key, usize)) {
     let integer = |value: Option<i128>| value.map_or(Key::Null, |value| Key::Number(Number::Integer(value)));
     let data_type = array.data_type();
     match Kind::of(data_type) {
-        Kind::Text => match cast(array, &DataType::Utf8View) {
-            Ok(texts) => runs(texts.as_string_view().iter().map(|text| text.map_or(Key::Null, Key::Text)), take),
-            Err(_) => {
-                let values: Vec<_> = (0..array.len()).map(|at| value::to_json(array, at, &TimeZone::UTC)).collect();
-                runs(values.iter().map(|value| value.as_str().map_or(Key::Null, Key::Text)), take);
-            }
+        Kind::Text | Kind::TimeOfDay => match value::texts(array) {
+            Ok(texts) => runs(texts.iter().map(|text| text.map_or(Key::Null, Key::Text)), take),
+            Err(_) => take(Key::Null, array.len()),
         },
         Kind::Integer if *data_type == DataType::Int64 => {
             runs(array.as_primitive::<Int64Type>().iter().map(|value| integer(value.map(i128::from))), take)
         }
-        kind => match (kind == Kind::Integer).then(|| cast(array, &DataType::Decimal128(38, 0))) {
+        kind => match (kind == Kind::Integer).then(|| cast_strictly(array, &DataType::Decimal128(38, 0))) {
             Some(Ok(integers)) => runs(integers.as_primitive::<Decimal128Type>().iter().map(integer), take),
             _ => {
                 let mut positions = vec![0.0; array.len()];
-                numbers::fill(array, 0, &mut positions);
+                numbers::fill_shown(array, 0, &mut positions);
                 let key =
                     |position: f64| if position.is_nan() { Key::Null } else { Key::Number(Number::new(position)) };
                 runs(positions.into_iter().map(key), take);

@@ -3,15 +3,18 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, RecordBatch, RecordBatchOptions};
-use arrow_schema::{ArrowError, Schema, SchemaRef};
+use arrow_array::{Array, ArrayRef, Float64Array, RecordBatch, RecordBatchOptions, new_empty_array};
+use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
+use coverplot_protocol::format::Formats;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::suggest;
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
-use crate::chunk::{Chunk, Chunks, flatten};
-use crate::column::{Column, Kind, find_loosely};
+use crate::chunk::{Chunk, Chunks};
+use crate::column::{Column, find_loosely};
+use crate::convert::decoded;
+use crate::kind::Kind;
 use crate::{numbers, value};
 
 #[derive(Debug, thiserror::Error)]
@@ -25,6 +28,11 @@ pub enum TableError {
     /// The row counts from 1 within its batch.
     #[error("row {row}, column `{column}`: {value} does not fit, because the column holds {}", kind.plural())]
     Mismatch { row: usize, column: String, value: String, kind: Kind },
+    #[error(
+        "column `{0}`: no unit of time both reaches its furthest value and keeps the digits of its finest \
+         (nanoseconds reach only 292 years from 1970, or from zero); round the values, or leave the furthest out"
+    )]
+    NoUnit(String),
     #[error(transparent)]
     Arrow(#[from] ArrowError),
 }
@@ -52,7 +60,10 @@ impl Table {
 
     pub fn new(schema: SchemaRef, batches: &[RecordBatch]) -> Result<Table, TableError> {
         let mut table = Table::default();
-        std::iter::once(&RecordBatch::new_empty(schema)).chain(batches).try_for_each(|batch| table.append(batch))?;
+        if batches.is_empty() {
+            table.append(&RecordBatch::new_empty(schema))?;
+        }
+        batches.iter().try_for_each(|batch| table.append(batch))?;
         Ok(table)
     }
 
@@ -79,7 +90,21 @@ impl Table {
         self.add(batch, false)
     }
 
-    /// The same for a batch that lies in a mapped file.
+    /// The same for new rows, which are refused if they would leave a column that no Arrow type holds.
+    pub fn admit(&mut self, batch: &RecordBatch) -> Result<(), TableError> {
+        let mut next = self.clone();
+        next.append(batch)?;
+        if !Arc::ptr_eq(&next.columns, &self.columns) {
+            let mut pairs = self.columns.iter().zip(next.columns.iter());
+            if let Some((column, _)) = pairs.find(|(before, after)| after.overflows && !before.overflows) {
+                return Err(TableError::NoUnit(column.name.clone()));
+            }
+        }
+        *self = next;
+        Ok(())
+    }
+
+    /// As [`Table::append`], for a batch that lies in a mapped file.
     pub fn append_mapped(&mut self, batch: &RecordBatch) -> Result<(), TableError> {
         self.add(batch, true)
     }
@@ -114,29 +139,20 @@ impl Table {
             }
             let is_it = |index: &usize| columns.get(*index).is_some_and(|column| column.name == *field.name());
             let index = std::iter::once(place).chain(0..self.columns.len()).find(is_it).unwrap_or(columns.len());
-            let array = flatten(array)?;
             let nulls = array.logical_nulls();
             let first_value = nulls.map_or((!array.is_empty()).then_some(0), |nulls| nulls.valid_indices().next());
             match (columns.get(index), first_value) {
-                (None, _) => Arc::make_mut(&mut columns).push(Column::new(field)),
+                (None, _) => Arc::make_mut(&mut columns).push(Column::new(field, array)),
                 (Some(_), None) => {}
                 (Some(column), Some(row)) => {
-                    let misfit = || {
-                        TableError::mismatch(
-                            row,
-                            &column.name,
-                            &value::to_json(&array, row, &TimeZone::UTC),
-                            column.kind,
-                        )
-                    };
-                    let widened = column.widened(field).ok_or_else(misfit)?;
+                    let widened = self.widened(index, field, array, row)?;
                     if widened != *column {
                         Arc::make_mut(&mut columns)[index] = widened;
                     }
                 }
             }
             arrays.resize(columns.len(), None);
-            arrays[index] = first_value.map(|_| array);
+            arrays[index] = first_value.map(|_| columns[index].to_stored(array)).transpose()?;
         }
         let added = Rows { start: self.rows.end, end: self.rows.end + batch.num_rows() as u64 };
         if columns.len() > Table::MAX_COLUMNS {
@@ -148,6 +164,23 @@ impl Table {
         }
         (self.columns, self.rows.end) = (columns, added.end);
         Ok(())
+    }
+
+    /// A column once it has an array's values too. If they do not fit, the error names the one at `first_value`.
+    fn widened(
+        &self,
+        index: usize,
+        field: &Field,
+        array: &dyn Array,
+        first_value: usize,
+    ) -> Result<Column, TableError> {
+        let column = &self.columns[index];
+        let earlier = || self.chunks.starting_at(0).filter_map(|chunk| chunk.array(index));
+        if let Some(widened) = column.widened(field, array, earlier) {
+            return Ok(widened);
+        }
+        let value = value::to_json(&decoded(array)?, first_value, Kind::of(array.data_type()), &TimeZone::UTC);
+        Err(TableError::mismatch(first_value, &column.name, &value, column.kind))
     }
 
     /// Whether a batch would add a column, or give one its type.
@@ -165,6 +198,12 @@ impl Table {
 
     pub fn columns(&self) -> &[Column] {
         &self.columns
+    }
+
+    /// How a client is to show those of its columns that need telling.
+    pub fn formats(&self) -> Formats {
+        let format = |column: &Column| column.kind.format().map(|format| (column.name.clone(), format));
+        Formats(self.columns.iter().filter_map(format).collect())
     }
 
     /// A column's index, in any letter case that names only it; or a message that offers the nearest name.
@@ -191,12 +230,21 @@ impl Table {
     /// Fills `out` with a column's places in data space from `first_row` on. Nulls are NaN, and
     /// times are epoch milliseconds.
     pub fn fill_positions(&self, column: usize, first_row: u64, out: &mut [f64]) {
+        self.fill(column, first_row, out, numbers::fill);
+    }
+
+    /// The same with the values as they are shown, which are within [`Column::position_error`] of those. It is slower.
+    pub fn fill_shown(&self, column: usize, first_row: u64, out: &mut [f64]) {
+        self.fill(column, first_row, out, numbers::fill_shown);
+    }
+
+    fn fill(&self, column: usize, first_row: u64, out: &mut [f64], fill: impl Fn(&dyn Array, usize, &mut [f64])) {
         let wanted = Rows { start: first_row, end: first_row + out.len() as u64 };
         for chunk in self.chunks.starting_at(first_row).take_while(|chunk| chunk.rows.start < wanted.end) {
             let rows = chunk.rows.common(wanted);
             let part = &mut out[(rows.start - first_row) as usize..][..rows.len() as usize];
             match chunk.array(column) {
-                Some(array) => numbers::fill(array, chunk.index(rows.start), part),
+                Some(array) => fill(array, chunk.index(rows.start), part),
                 None => part.fill(f64::NAN),
             }
         }
@@ -216,18 +264,34 @@ impl Table {
 
     /// One value as JSON, with a time shown in the given zone.
     pub fn value(&self, column: usize, row: u64, zone: &TimeZone) -> Value {
-        let chunk = self.chunks.starting_at(row).next();
-        let value = chunk.and_then(|chunk| Some(value::to_json(chunk.array(column)?, chunk.index(row), zone)));
-        value.unwrap_or(Value::Null)
+        let kind = self.columns[column].kind;
+        self.locate(column, row).map_or(Value::Null, |(array, index)| value::to_json(array, index, kind, zone))
+    }
+
+    /// One value as text that reads back as that value; `None` for null.
+    pub(crate) fn text(&self, column: usize, row: u64, zone: &TimeZone) -> Option<String> {
+        let (array, index) = self.locate(column, row)?;
+        value::to_text(array, index, self.columns[column].kind, zone)
+    }
+
+    fn locate(&self, column: usize, row: u64) -> Option<(&dyn Array, usize)> {
+        let chunk = self.chunks.starting_at(row).next()?;
+        Some((chunk.array(column)?, chunk.index(row)))
     }
 
     pub fn schema(&self, columns: &[usize]) -> SchemaRef {
-        Arc::new(Schema::new(columns.iter().map(|&column| self.columns[column].field()).collect::<Vec<_>>()))
+        Arc::new(Schema::new(columns.iter().map(|&column| self.columns[column].download_field()).collect::<Vec<_>>()))
     }
 
-    /// A batch with no rows that gives an empty table these columns.
-    pub fn empty_batch(&self) -> RecordBatch {
-        RecordBatch::new_empty(self.schema(&Vec::from_iter(0..self.columns.len())))
+    /// A batch with no rows that gives an empty table these columns, with their units and the order of their categories.
+    pub fn empty_batch(&self) -> Result<RecordBatch, ArrowError> {
+        let array = |column: &Column| match column.order {
+            Some(_) => column.to_download(&new_empty_array(&DataType::Utf8)),
+            None => Ok(new_empty_array(&column.data_type)),
+        };
+        let schema = Schema::new(self.columns.iter().map(Column::field).collect::<Vec<_>>());
+        let arrays = self.columns.iter().map(array).collect::<Result<_, _>>()?;
+        RecordBatch::try_new_with_options(schema.into(), arrays, &RecordBatchOptions::new().with_row_count(Some(0)))
     }
 
     /// Some rows and columns as Arrow, in batches of one [`Table::schema`].
@@ -235,7 +299,7 @@ impl Table {
         let schema = self.schema(columns);
         self.chunks.starting_at(rows.start).take_while(move |chunk| chunk.rows.start < rows.end).map(move |chunk| {
             let part = chunk.slice(chunk.rows.common(rows));
-            let arrays = columns.iter().map(|&column| part.array_as(column, &self.columns[column].data_type));
+            let arrays = columns.iter().map(|&column| part.download(column, &self.columns[column]));
             let options = RecordBatchOptions::new().with_row_count(Some(part.rows.len() as usize));
             RecordBatch::try_new_with_options(schema.clone(), arrays.collect::<Result<_, _>>()?, &options)
         })

@@ -4,9 +4,7 @@ use coverplot_protocol::message::{ClientMessage, ServerMessage};
 use coverplot_protocol::records::RecordReplica;
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::spec::Spec;
-use coverplot_table::{
-    Format, Limits, Options, Precision, Table, is_opaque, is_packed, parse, parse_line_protocol, preamble,
-};
+use coverplot_table::{Format, Limits, Options, Precision, Table, is_packed, parse, parse_line_protocol, preamble};
 
 #[derive(Clone, Copy)]
 pub struct Target {
@@ -108,10 +106,10 @@ fn lines(bytes: &[u8]) {
     batches.into_iter().for_each(|batch| show(&Table::new(batch.schema(), &[batch]).expect("the names differ")));
 }
 
-/// Arrow, Parquet and compression are decoded by their own libraries, so of those only the sniffing is tried.
+/// The binary formats and compression are decoded by their own libraries, so of those only the sniffing is tried.
 fn file(bytes: &[u8]) {
     let (format, mut options) = (Format::sniff(bytes), Options::default());
-    if is_opaque(format, bytes) || is_packed(bytes) || format == Format::Arrow {
+    if is_packed(bytes) || !matches!(format, Format::Csv | Format::Json) {
         return;
     }
     (options.limits, options.is_file) = (LIMITS, bytes.len().is_multiple_of(2));

@@ -10,7 +10,7 @@ use super::*;
 
 fn ticks_of(scale: Scale, zone: Zone, span: Span, pixels: f64, direction: Direction) -> Vec<Tick> {
     let info = AxisInfo { field: String::new(), scale, zone };
-    let mut ticks = ticks(AxisView { info: &info, span }, pixels, direction);
+    let mut ticks = ticks(AxisView { info: &info, format: None, span }, pixels, direction);
     ticks.retain(|tick| !tick.label.is_empty());
     ticks
 }

@@ -1,5 +1,6 @@
 //! Each row's code for a channel, and what a client needs to know to read them.
 
+use std::cmp::Ordering;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use coverplot_protocol::message::AxisInfo;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::spec::Mapping;
-use coverplot_table::{Categories, Table, memory};
+use coverplot_table::{Categories, Column, Number, Table, memory};
 use parking_lot::Mutex;
 use serde_json::Value;
 
@@ -142,14 +143,19 @@ impl Coder {
     fn list(&self, categories: &Categories, table: &Table) -> (Arc<Values>, u64) {
         let mut present: Vec<(u32, u64)> = categories.since(table.rows().start).collect();
         present.sort_unstable();
-        let zone = table.columns()[self.column].zone.rules();
-        let listed =
-            present.iter().take(Values::MOST_LISTED).map(|&(number, row)| match table.value(self.column, row, &zone) {
-                Value::String(text) => {
-                    (number, Value::from(text.chars().take(LONGEST_LABEL).collect::<String>()).to_string())
-                }
-                other => (number, other.to_string()),
+        let (column, mut listed) = (&table.columns()[self.column], Vec::new());
+        let zone = column.zone.rules();
+        for &(number, row) in present.iter().take(Values::MOST_LISTED) {
+            listed.push(match table.value(self.column, row, &zone) {
+                Value::String(text) => (number, Value::from(text.chars().take(LONGEST_LABEL).collect::<String>())),
+                other => (number, other),
             });
+        }
+        // Live values are numbered as they arrive, so that their colours stay, but a legend lists them in order.
+        if self.is_live {
+            listed.sort_by(|(_, a), (_, b)| compare(column, a, b));
+        }
+        let listed = listed.into_iter().map(|(number, value)| (number, value.to_string()));
         let values = Values::Categories { listed: listed.collect(), count: present.len() as u32 };
         (Arc::new(values), present.iter().map(|known| known.1).min().unwrap_or(u64::MAX))
     }
@@ -208,6 +214,15 @@ impl Coder {
         sample.sort_by(f64::total_cmp);
         sample.get(sample.len() / 2).copied()
     }
+}
+
+/// The order of two of a column's values, with null first.
+fn compare(column: &Column, a: &Value, b: &Value) -> Ordering {
+    if column.has_text_keys() {
+        return a.as_str().zip(b.as_str()).map_or(b.is_null().cmp(&a.is_null()), |(a, b)| column.compare_texts(a, b));
+    }
+    let position = |value: &Value| column.number_key(value).map_or(f64::NEG_INFINITY, Number::position);
+    position(a).total_cmp(&position(b))
 }
 
 /// Widened by up to a sixteenth at each end, so that it does not change with every append.

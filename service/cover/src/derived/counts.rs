@@ -1,13 +1,16 @@
 //! How a column's rows are spread over its values.
 
+use coverplot_protocol::format::ValueFormat;
 use coverplot_protocol::rows::Rows;
 use coverplot_table::{Kind, Table};
 use foldhash::HashMap;
 
 use super::blocks::BLOCK;
-use super::test::with_positions;
+use super::test::with_shown;
 use super::{Codes, Mask};
 use crate::lanes;
+
+const DAY_MILLIS: f64 = 8.64e7;
 
 /// Folds each block of some rows into one of several sums, in parallel.
 fn fold<T: Send>(rows: Rows, start: impl Fn() -> T + Sync, add: impl Fn(&mut T, Rows) + Sync) -> Vec<T> {
@@ -53,7 +56,7 @@ pub fn bin_counts(table: &Table, column: usize, mask: Option<&Mask>, most: usize
         table.rows(),
         || none,
         |extent, rows| {
-            with_positions(table, column, rows, |values| {
+            with_shown(table, column, rows, |values| {
                 *extent =
                     values.iter().filter(|value| value.is_finite()).fold(*extent, |all, &value| widen(all, [value; 2]))
             })
@@ -71,7 +74,7 @@ pub fn bin_counts(table: &Table, column: usize, mask: Option<&Mask>, most: usize
         table.rows(),
         || vec![0; last + 1],
         |counts, rows| {
-            with_positions(table, column, rows, |values| {
+            with_shown(table, column, rows, |values| {
                 each_row(rows, mask, |row| {
                     counts[bin(values[(row - rows.start) as usize])] +=
                         u64::from(values[(row - rows.start) as usize].is_finite())
@@ -91,8 +94,14 @@ fn edges([low, high]: [f64; 2], most: usize, kind: Kind) -> Vec<f64> {
     let rough =
         if low == high { (low.abs() / 10.0).min(1.0) } else { high / (most - 1) as f64 - low / (most - 1) as f64 }
             .max(least);
-    let units = [8.64e7, 3.6e6, 6e4, 1e3].into_iter();
-    let unit = units.filter(|_| kind == Kind::Time).find(|&unit| unit <= rough).unwrap_or(1.0);
+    let rough = if kind == Kind::Date { rough.max(DAY_MILLIS) } else { rough };
+    let units = [DAY_MILLIS, 3.6e6, 6e4, 1e3].into_iter();
+    let per_millisecond = match kind.format() {
+        Some(ValueFormat::Duration { unit_nanos }) => Some(1e6 / f64::from(unit_nanos)),
+        Some(_) => Some(1.0),
+        None => (kind == Kind::Time).then_some(1.0),
+    };
+    let unit = units.filter_map(|unit| Some(unit * per_millisecond?)).find(|&unit| unit <= rough).unwrap_or(1.0);
     let power = (rough / unit).log10().floor() as i32;
     let factor =
         [1.0, 2.0, 5.0].into_iter().find(|factor| factor * 10f64.powi(power) * unit >= rough).unwrap_or(10.0) * unit;

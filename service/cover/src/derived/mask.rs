@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use coverplot_protocol::filter::Predicate;
 use coverplot_protocol::rows::Rows;
-use coverplot_table::{Kind, Table, memory};
+use coverplot_table::{Column, Kind, Table, memory};
 use parking_lot::Mutex;
+use serde_json::Value;
 
 use super::IndexError;
 use super::blocks::{BLOCK, Blocks, offset};
@@ -62,28 +63,31 @@ impl Mask {
 /// One predicate, and its verdicts on the newest rows that it has seen.
 pub(super) struct Judge {
     predicate: Predicate,
+    /// The JSON that it was parsed from.
+    source: Value,
     state: Mutex<Option<Judged>>,
 }
 
 struct Judged {
-    /// What the columns were when the test was made.
-    kinds: Vec<Kind>,
+    /// Each column's kind when the test was made, and how many ordered values it had.
+    kinds: Vec<(Kind, usize)>,
     test: Test,
     blocks: Blocks<Bits>,
 }
 
 impl Judge {
-    pub(super) fn new(predicate: Predicate) -> Judge {
-        Judge { predicate, state: Mutex::default() }
+    pub(super) fn new(predicate: Predicate, source: Value) -> Judge {
+        Judge { predicate, source, state: Mutex::default() }
     }
 
     fn at(&self, table: &Table) -> Result<Blocks<Bits>, IndexError> {
-        let (mut state, kinds) = (self.state.lock(), table.columns().iter().map(|column| column.kind).collect());
+        let kind = |column: &Column| (column.kind, column.ordered_values().map_or(0, |values| values.len()));
+        let (mut state, kinds) = (self.state.lock(), table.columns().iter().map(kind).collect());
         let judged = match state.take().filter(|judged| judged.kinds == kinds) {
             Some(judged) => judged,
             None => Judged {
                 kinds,
-                test: Test::new(&self.predicate, table).map_err(IndexError::Filter)?,
+                test: Test::new(&self.predicate, &self.source, table).map_err(IndexError::Filter)?,
                 blocks: Blocks::default(),
             },
         };

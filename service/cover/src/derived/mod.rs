@@ -53,10 +53,9 @@ impl Derived {
 
     /// `None` for a filter that all rows pass.
     pub fn sieve(&self, filter: &Filter) -> Option<Sieve> {
-        let judges = filter
-            .0
-            .iter()
-            .map(|(predicate, json)| self.judges.get(json.to_string(), IDLE_JUDGES, || Judge::new(predicate.clone())));
+        let judges = filter.0.iter().map(|(predicate, json)| {
+            self.judges.get(json.to_string(), IDLE_JUDGES, || Judge::new(predicate.clone(), json.clone()))
+        });
         (!filter.is_empty()).then(|| Sieve::new(judges.collect()))
     }
 

@@ -2,7 +2,7 @@
 
 use coverplot_protocol::filter::Predicate;
 use coverplot_protocol::rows::Rows;
-use coverplot_table::{Key, Kind, Number, Table};
+use coverplot_table::{Column, Key, Kind, Number, Table};
 use foldhash::HashSet;
 use regex::{Regex, RegexBuilder};
 use serde_json::Value;
@@ -35,6 +35,37 @@ pub(super) fn with_positions<T>(table: &Table, column: usize, rows: Rows, take: 
     take(&positions)
 }
 
+/// Lends a column's values as they are shown, which is what every predicate compares.
+pub(super) fn with_shown<T>(table: &Table, column: usize, rows: Rows, take: impl FnOnce(&[f64]) -> T) -> T {
+    if table.columns()[column].position_error == 0.0 {
+        return with_positions(table, column, rows, take);
+    }
+    let mut values = vec![0.0; rows.len() as usize];
+    table.fill_shown(column, rows.start, &mut values);
+    take(&values)
+}
+
+/// Lends values that compare with some thresholds as the shown ones do. Positions are quicker, and serve unless one is
+/// very near a threshold.
+fn with_comparable(table: &Table, column: usize, rows: Rows, thresholds: &[f64], mut take: impl FnMut(&[f64])) {
+    let error = table.columns()[column].position_error;
+    let is_settled = with_positions(table, column, rows, |positions| {
+        let is_near = |&threshold: &f64| {
+            // The smallest floats are evenly spaced, so their error is not a part of their size.
+            let margin = error * (threshold.abs() + f64::from(f32::MIN_POSITIVE));
+            threshold.is_finite() && has_any_within(positions, [threshold - margin, threshold + margin])
+        };
+        let is_settled = error == 0.0 || !thresholds.iter().any(is_near);
+        if is_settled {
+            take(positions);
+        }
+        is_settled
+    });
+    if !is_settled {
+        with_shown(table, column, rows, take);
+    }
+}
+
 /// A message about a place in some text, with the text and a mark under that place.
 pub(super) fn pointing(what: &str, text: &str, at: usize, cause: &str) -> String {
     const AROUND: usize = 40;
@@ -49,7 +80,8 @@ pub(super) fn pointing(what: &str, text: &str, at: usize, cause: &str) -> String
 }
 
 impl Test {
-    pub(super) fn new(predicate: &Predicate, table: &Table) -> Result<Test, String> {
+    /// `source` is the JSON that the predicate was parsed from.
+    pub(super) fn new(predicate: &Predicate, source: &Value, table: &Table) -> Result<Test, String> {
         let numeric = |field: &str, user: &str| match table.find(field)? {
             column if table.columns()[column].kind == Kind::Text => {
                 Err(format!("`{field}` is text; `{user}` needs numbers or times"))
@@ -59,36 +91,40 @@ impl Test {
         Ok(match predicate {
             Predicate::Range { field, ends } => {
                 let column = numeric(field, "range")?;
-                Test::Range(column, ends.map(|end| table.as_stored(column, end)))
+                let mut ends = *ends;
+                for (end, written) in ends.iter_mut().zip(source["range"].as_array().into_iter().flatten()) {
+                    if written.is_string() {
+                        let own = &table.columns()[column];
+                        *end = own.position_of(written).ok_or_else(|| misfit(own, written))?;
+                    }
+                }
+                Test::Range(column, ends)
             }
             Predicate::OneOf { field, values } => Test::one_of(table, table.find(field)?, values)?,
             Predicate::Regex { field, pattern } => match table.find(field)? {
-                column if table.columns()[column].kind == Kind::Text => Test::Regex(column, regex(pattern)?),
+                column if table.columns()[column].has_text_keys() => Test::Regex(column, regex(pattern)?),
                 _ => return Err(format!("`{field}` is not text, which `regex` needs")),
             },
             Predicate::Polygon { fields: [x, y], vertices } => {
                 Test::Polygon([numeric(x, "polygon")?, numeric(y, "polygon")?], Polygon::new(vertices))
             }
             Predicate::Expr(source) => Test::Expr(Expr::parse(source, table)?),
-            Predicate::Not(inner) => Test::Not(Test::new(inner, table)?.into()),
+            Predicate::Not(inner) => Test::Not(Test::new(inner, &source["not"], table)?.into()),
         })
     }
 
     pub(super) fn one_of(table: &Table, column: usize, values: &[Value]) -> Result<Test, String> {
         let (mut texts, mut numbers, own) = (HashSet::default(), HashSet::default(), &table.columns()[column]);
         for value in values.iter().filter(|value| !value.is_null()) {
-            if own.kind == Kind::Text {
-                texts.insert(value.as_str().map_or_else(|| value.to_string(), str::to_owned));
+            if own.has_text_keys() {
+                texts.insert(own.text_key(value));
             } else {
-                let misfit = || {
-                    format!("{value} is not a value that `{}` can have, as it is of type {}", own.name, own.kind.name())
-                };
-                numbers.insert(table.number(column, value).ok_or_else(misfit)?);
+                numbers.insert(own.number_key(value).ok_or_else(|| misfit(own, value))?);
             }
         }
         let null = values.iter().any(Value::is_null);
         let is_exact = numbers.iter().all(|number: &Number| number.position().abs() < (1u64 << 53) as f64);
-        Ok(match !null && own.kind != Kind::Text && numbers.len() <= FEW && is_exact {
+        Ok(match !null && !own.has_text_keys() && numbers.len() <= FEW && is_exact {
             true => Test::FewNumbers(column, numbers.into_iter().map(Number::position).collect()),
             false => Test::OneOf { column, null, texts, numbers },
         })
@@ -97,8 +133,10 @@ impl Test {
     /// `out` is all false, and as long as the rows.
     pub(super) fn run(&self, table: &Table, rows: Rows, out: &mut [bool]) {
         match self {
-            Test::Range(column, ends) => with_positions(table, *column, rows, |values| admit(values, *ends, out)),
-            Test::FewNumbers(column, numbers) => with_positions(table, *column, rows, |values| {
+            Test::Range(column, ends) => {
+                with_comparable(table, *column, rows, ends, |values| admit(values, *ends, out))
+            }
+            Test::FewNumbers(column, numbers) => with_comparable(table, *column, rows, numbers, |values| {
                 numbers.iter().for_each(|&number| admit(values, [number; 2], out))
             }),
             Test::OneOf { column, null, texts, numbers } => table.map_keys(*column, rows, out, &|key| match key {
@@ -111,8 +149,8 @@ impl Test {
                 let regex = regex.clone();
                 table.map_keys(*column, rows, out, &|key| matches!(key, Key::Text(text) if regex.is_match(text)))
             }
-            Test::Polygon([x, y], polygon) => with_positions(table, *x, rows, |xs| {
-                with_positions(table, *y, rows, |ys| {
+            Test::Polygon([x, y], polygon) => with_shown(table, *x, rows, |xs| {
+                with_shown(table, *y, rows, |ys| {
                     out.iter_mut().zip(xs.iter().zip(ys)).for_each(|(out, (&x, &y))| *out = polygon.has(x, y))
                 })
             }),
@@ -125,6 +163,15 @@ impl Test {
             }
         }
     }
+}
+
+fn misfit(column: &Column, value: &Value) -> String {
+    format!("{value} is not a value that `{}` can have, as it is of type {}", column.name, column.kind.name())
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn has_any_within(values: &[f64], [low, high]: [f64; 2]) -> bool {
+    values.iter().fold(false, |any, &value| any | ((low <= value) & (value <= high)))
 }
 
 #[multiversion::multiversion(targets("x86_64+avx2"))]

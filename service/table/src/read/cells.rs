@@ -10,7 +10,8 @@ use serde_json::Value;
 
 use super::typing::{self, Grid, Sheet, Typist, is_null};
 use super::{Notes, Options, ParseError, assemble, line_at};
-use crate::column::{Kind, NOTE_KEY};
+use crate::column::NOTE_KEY;
+use crate::kind::Kind;
 use crate::memory;
 use crate::table::TableError;
 
@@ -134,8 +135,12 @@ impl Sheet for Column<'_> {
         Grid { width: 1, cells }
     }
 
-    fn place(&self, _: usize, row: usize) -> (usize, usize) {
-        (row, line_at(self.text, self.starts[row]))
+    fn part_count(&self) -> usize {
+        1
+    }
+
+    fn places(&self, _: usize, rows: &[usize]) -> Vec<(usize, usize)> {
+        rows.iter().map(|&row| (row, self.line(row))).collect()
     }
 }
 
@@ -156,20 +161,21 @@ impl<'a> Column<'a> {
             && is_flexible
             && let Some((row, word)) = self.values.iter().find(|value| is_word(&value.1))
         {
-            notes.tell(format!("{} on line {} of `{}` is read as null", word.json(), self.place(0, *row).1, self.name));
+            notes.tell(format!("{} on line {} of `{}` is read as null", word.json(), self.line(*row), self.name));
             self.values = std::mem::take(&mut self.values).into_iter().filter(|value| !is_word(&value.1)).collect();
         }
         let is_all_text = self.values.iter().all(|value| matches!(value.1, Cell::Text(_)));
         let is_asked = self.options.asked_kind(self.name).is_some();
         let mut note = None;
-        if is_flexible && ((known.is_none() && is_all_text) || kind == Kind::Time || (is_asked && kind != Kind::Text)) {
+        let is_temporal = kind == Kind::Time || kind.format().is_some();
+        if is_flexible && ((known.is_none() && is_all_text) || is_temporal || (is_asked && kind != Kind::Text)) {
             let typist = Typist::of_strings(std::slice::from_ref(self.name), self.options);
             let (field, mut arrays) = typist.settle(&self, vec![typist.read(&self.grid(0))], notes)?.remove(0);
             match arrays
                 .pop()
                 .filter(|array| Kind::of(array.data_type()) != Kind::Text && array.null_count() < array.len())
             {
-                Some(array) => return Ok(self.field(array)),
+                Some(array) => return Ok((field.with_data_type(array.data_type().clone()), array)),
                 None => note = field.metadata().get(NOTE_KEY).cloned(),
             }
         }
@@ -179,7 +185,7 @@ impl<'a> Column<'a> {
                 let cause = format!(
                     "text, because {:.40} on line {} is not of the kind of the values above it",
                     value.json().to_string(),
-                    self.place(0, *row).1
+                    self.line(*row)
                 );
                 notes.tell(format!("`{}` is {}", self.name, note.insert(cause)));
                 self.texts()
@@ -189,16 +195,23 @@ impl<'a> Column<'a> {
                 let remedy = if known.is_none() && is_flexible { "; --type COLUMN=text keeps both" } else { "" };
                 return Err(ParseError::Cell(
                     TableError::mismatch(*row, self.name, &value.json(), kind),
-                    self.place(0, *row).1,
+                    self.line(*row),
                     remedy,
                 ));
             }
         };
+        if is_flexible && array.data_type().is_numeric() {
+            typing::tell_of_numbers_like_times(self.name, &array, self.options, notes);
+        }
         let (field, array) = self.field(array);
         Ok((
             field.with_metadata(std::collections::HashMap::from_iter(note.map(|note| (NOTE_KEY.to_owned(), note)))),
             array,
         ))
+    }
+
+    fn line(&self, row: usize) -> usize {
+        line_at(self.text, self.starts[row])
     }
 
     fn field(&self, array: ArrayRef) -> (Field, ArrayRef) {
@@ -232,7 +245,7 @@ impl<'a> Column<'a> {
                 .iter()
                 .find(|value| !is_asked && !matches!(value.1, Cell::Text(_)))
                 .map_or_else(|| Ok(self.texts()), Err),
-            Kind::Time => {
+            Kind::Time | Kind::Date | Kind::Duration(_) | Kind::TimeOfDay => {
                 let typist = Typist::of_strings(std::slice::from_ref(self.name), self.options);
                 let times = typist.read(&self.grid(0)).pop().flatten().map(|piece| piece.1);
                 times.ok_or_else(|| &self.values[0])

@@ -35,7 +35,7 @@ pub(super) fn decode<'a>(bytes: &'a [u8], options: &Options, notes: &mut Notes) 
     let is_own = |byte: &u8| options.delimiter == Some(super::options::Delimiter::Byte(*byte));
     let head = &text.as_bytes()[..text.len().min(4096)];
     if head.iter().filter(|byte| is_control(byte) && !is_own(byte)).count() > 1 + head.len() / 25 {
-        return Err(ParseError::Unsupported("it is not text, Parquet or Arrow"));
+        return Err(ParseError::Unsupported("it is not text, Parquet, Arrow, Excel, NumPy or zip"));
     }
     Ok(text)
 }

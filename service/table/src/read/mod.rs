@@ -1,34 +1,44 @@
 //! The one way from bytes to rows, for files and for request bodies. `docs/files.md` says what is taken and assumed.
 
+mod archive;
 mod arrow;
 mod cells;
 mod charset;
 mod csv;
+mod epoch;
 mod error;
+mod isolated;
+mod join;
 mod json;
 mod line_protocol;
+mod names;
+mod numpy;
 mod options;
 mod packing;
+mod pandas;
 mod parquet;
 mod parts;
 mod typing;
+mod workbook;
 
 use std::sync::Arc;
 
-use arrow_array::{RecordBatch, RecordBatchOptions};
-use arrow_schema::Schema;
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::{Field, Schema};
 use bytes::Bytes;
 
-pub use self::arrow::is_opaque;
+pub use self::arrow::ArrowStream;
 pub use self::charset::marked_encoding;
 pub use self::csv::{Preamble, preamble};
 pub use self::error::{Doubt, ParseError, ReadError};
+pub use self::isolated::decode_isolated;
 pub use self::line_protocol::{LineError, Lines, Measurement, Precision, RefusedLine, parse_line_protocol};
-pub use self::options::{Limits, Notes, Options};
+pub use self::options::{Isolate, Limits, Notes, Options};
 pub use self::packing::{is_packed, unpack, unpacking};
 pub use self::parts::{Parts, load};
+pub(crate) use self::typing::could_be_data;
+use crate::kind::Kind;
 use crate::memory;
-use crate::table::Table;
 
 /// Told, from any thread, of each further number of the input's bytes that have been read.
 pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
@@ -36,7 +46,7 @@ pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
 /// How much is looked at to tell the format, the encoding and the header.
 const HEAD: usize = 1 << 20;
 
-/// Never empty. They have the same names, but may differ in types that a table widens.
+/// Never empty. They may differ in types that a table widens, and those of an archive in their names too.
 type Batches = Vec<RecordBatch>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,15 +57,20 @@ pub enum Format {
     /// A stream or a file.
     Arrow,
     Parquet,
+    /// One array, as in an `.npy` file.
+    NumPy,
+    /// An Excel workbook, an `.npz` file, or an archive of files in the other formats.
+    Zip,
 }
 
 impl Format {
     /// The format that some first bytes suggest.
     pub fn sniff(head: &[u8]) -> Format {
         match head {
-            [b'P', b'A', b'R', b'1', 0..0x20, ..] => Format::Parquet,
-            [0xff, 0xff, 0xff, 0xff, ..] => Format::Arrow,
-            _ if head.starts_with(arrow::FILE_MAGIC) => Format::Arrow,
+            [b'P', b'A', b'R', b'1', 0..0x20, ..] | [b'P', b'A', b'R', b'1' | b'E', _, _, _, 0, ..] => Format::Parquet,
+            _ if ArrowStream::begins(head) || head.starts_with(arrow::FILE_MAGIC) => Format::Arrow,
+            _ if head.starts_with(numpy::MAGIC) => Format::NumPy,
+            _ if archive::begins(head) => Format::Zip,
             _ => {
                 let encoding = marked_encoding(head).unwrap_or(encoding_rs::UTF_8);
                 let text = encoding.decode_with_bom_removal(&head[..head.len().min(4096)]).0;
@@ -69,18 +84,14 @@ impl Format {
 pub fn parse(format: Option<Format>, body: Bytes, options: &Options) -> Result<(RecordBatch, Notes), ParseError> {
     let mut notes = Notes::default();
     let mut batches = decode(format, body, options, &|_| {}, &mut notes)?;
+    check_asked_columns(batches.iter(), options)?;
     let size = batches.iter().map(arrow::unpacked_size).fold(0, usize::saturating_add);
     options.limits.check_unpacked(size)?;
     if batches.len() == 1 {
         return Ok((batches.remove(0), notes));
     }
     let _room = memory::reserve_if_large(size)?;
-    if batches.iter().any(|batch| batch.schema_ref() != batches[0].schema_ref()) {
-        let table = Table::new(batches[0].schema(), &batches)?;
-        batches = table.batches(&Vec::from_iter(0..table.columns().len()), table.rows()).collect::<Result<_, _>>()?;
-    }
-    let schema = batches.first().map_or_else(|| Arc::new(Schema::empty()), RecordBatch::schema);
-    Ok((arrow_select::concat::concat_batches(&schema, &batches)?, notes))
+    Ok((guarded(|| join::join(batches))?, notes))
 }
 
 fn decode(
@@ -94,53 +105,90 @@ fn decode(
     if is_packed(&bytes) {
         bytes = unpack(&bytes, options.limits)?.into();
     }
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(ParseError::Unsupported("it is a zip archive or a spreadsheet; unpack it, or save it as CSV"));
+    if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        return Err(ParseError::Unsupported(
+            "it is an .xls or an encrypted workbook; save it as a plain .xlsx, or as CSV",
+        ));
     }
-    let (format, share) = (format.unwrap_or_else(|| Format::sniff(&bytes)), length as f64 / bytes.len().max(1) as f64);
+    // Whatever an archive is said to be, it holds that.
+    let format = format.filter(|_| !archive::begins(&bytes)).unwrap_or_else(|| Format::sniff(&bytes));
+    let share = length as f64 / bytes.len().max(1) as f64;
     let progress = &|count: u64| progress((count as f64 * share) as u64);
-    let batches = match format {
-        Format::Csv => csv::read(&charset::decode(&bytes, options, notes)?, options, progress, notes)?,
-        Format::Json => vec![json::read(&charset::decode(&bytes, options, notes)?, options, notes)?],
-        Format::Arrow => guarded(|| arrow::read(bytes.clone(), options.limits))?,
-        Format::Parquet => guarded(|| parquet::read(bytes.clone(), options.limits, progress))?,
+    let limits = options.limits;
+    let batches = match (format, options.isolate.filter(|_| arrow::is_opaque(format, &bytes))) {
+        (_, Some(isolate)) => isolated::receive(isolate(format, &bytes, limits)?, limits, notes)?,
+        (Format::Csv, _) => csv::read(&charset::decode(&bytes, options, notes)?, options, progress, notes)?,
+        (Format::Json, _) => vec![json::read(&charset::decode(&bytes, options, notes)?, options, notes)?],
+        (Format::Arrow, _) => guarded(|| pandas::restore(arrow::read(bytes.clone(), limits)?, notes))?,
+        (Format::Parquet, _) => {
+            guarded(|| pandas::restore(parquet::read(bytes.clone(), limits, progress, notes)?, notes))?
+        }
+        (Format::NumPy, _) => guarded(|| Ok(vec![numpy::read(&bytes, limits)?]))?,
+        (Format::Zip, _) => archive::read(&bytes, options, notes)?,
     };
-    if matches!(format, Format::Json | Format::Arrow) {
+    if !matches!(format, Format::Csv | Format::Parquet) {
         progress(bytes.len() as u64);
     }
-    let mut names: Vec<String> = batches[0].schema_ref().fields().iter().map(|field| field.name().clone()).collect();
-    options.limits.check_columns(names.len())?;
-    for (name, _) in &options.types {
-        let names = || names.iter().map(String::as_str);
-        if crate::column::find_loosely(names(), name).is_none() && options.known.is_empty() {
-            return Err(ParseError::Syntax(format!(
-                "in --type: {}",
-                coverplot_protocol::suggest::unknown("column", name, names())
-            )));
-        }
-    }
-    if matches!(format, Format::Csv | Format::Json) || !options.is_file {
+    limits.check_columns(batches[0].num_columns())?;
+    if matches!(format, Format::Csv | Format::Json) {
         return Ok(batches);
     }
-    options.respell(&mut names, notes);
-    batches.iter().map(|batch| renamed(batch, &names)).collect()
+    batches.iter().enumerate().map(|(index, batch)| with_options(batch, index == 0, options, notes)).collect()
 }
 
-/// The decoders of Arrow and Parquet panic at some damage.
-fn guarded(read: impl FnOnce() -> Result<Batches, ParseError>) -> Result<Batches, ParseError> {
+/// Refuses a `--type` for a column that none of the rows has, unless they are for a dataset that may.
+fn check_asked_columns<'a>(
+    batches: impl Iterator<Item = &'a RecordBatch> + Clone,
+    options: &Options,
+) -> Result<(), ParseError> {
+    let names = || batches.clone().flat_map(|batch| batch.schema_ref().fields()).map(|field| field.name().as_str());
+    for (name, _) in options.types.iter().filter(|_| options.known.is_empty()) {
+        let is_in = |batch: &RecordBatch| {
+            let own = batch.schema_ref().fields().iter().map(|field| field.name().as_str());
+            crate::column::find_loosely(own, name).is_some()
+        };
+        if !batches.clone().any(is_in) {
+            let unknown = coverplot_protocol::suggest::unknown("column", name, names());
+            return Err(ParseError::Syntax(format!("in --type: {unknown}")));
+        }
+    }
+    Ok(())
+}
+
+/// Does for a batch whose format has types what reading does for text: it settles the names, and reads numbers as times.
+fn with_options(
+    batch: &RecordBatch,
+    is_first: bool,
+    options: &Options,
+    notes: &mut Notes,
+) -> Result<RecordBatch, ParseError> {
+    let fields = batch.schema_ref().fields();
+    let mut names: Vec<String> = fields.iter().map(|field| field.name().clone()).collect();
+    names::make_distinct(&mut names, notes);
+    if options.is_file {
+        options.respell(&mut names, notes);
+    }
+    let mut columns = Vec::new();
+    for ((field, array), name) in fields.iter().zip(batch.columns()).zip(names) {
+        let is_of_numbers = matches!(Kind::of(field.data_type()), Kind::Integer | Kind::Float);
+        if is_of_numbers && is_first && options.is_file {
+            typing::tell_of_numbers_like_times(&name, array, options, notes);
+        }
+        columns.push(match options.epoch(&name) {
+            Some(unit) if is_of_numbers => epoch::column(&name, array, unit, options)?,
+            _ => (Field::clone(field).with_name(name), array.clone()),
+        });
+    }
+    assemble(columns, batch.num_rows())
+}
+
+/// The decoders of other crates panic at some damage.
+fn guarded<T>(read: impl FnOnce() -> Result<T, ParseError>) -> Result<T, ParseError> {
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
     outcome.unwrap_or(Err(ParseError::Unsupported("the data is damaged")))
 }
 
-fn renamed(batch: &RecordBatch, names: &[String]) -> Result<RecordBatch, ParseError> {
-    let fields = batch.schema_ref().fields().iter().zip(names).map(|(field, name)| (**field).clone().with_name(name));
-    assemble(fields.zip(batch.columns().iter().cloned()), batch.num_rows())
-}
-
-fn assemble(
-    columns: impl IntoIterator<Item = (arrow_schema::Field, arrow_array::ArrayRef)>,
-    rows: usize,
-) -> Result<RecordBatch, ParseError> {
+fn assemble(columns: impl IntoIterator<Item = (Field, ArrayRef)>, rows: usize) -> Result<RecordBatch, ParseError> {
     let (fields, arrays): (Vec<_>, Vec<_>) = columns.into_iter().unzip();
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), arrays, &options)?)

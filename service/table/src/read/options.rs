@@ -1,11 +1,15 @@
 //! What a reader can be told, and what it tells in return.
 
+use arrow_schema::TimeUnit;
+use bytes::Bytes;
 use coverplot_protocol::suggest;
 use encoding_rs::Encoding;
 
-use super::ParseError;
-use crate::column::{Column, Kind, find_loosely};
+use super::{Format, ParseError};
+use crate::column::{Column, find_loosely};
+use crate::kind::Kind;
 use crate::table::Table;
+use crate::temporal;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Decimal {
@@ -51,14 +55,23 @@ pub struct Options {
     pub(super) dates: Option<DateOrder>,
     pub(super) nulls: Vec<String>,
     pub(super) types: Vec<(String, Kind)>,
-    /// A column that can be read in two ways is refused, and not kept as text.
+    /// Columns of times whose numbers count this unit since 1970.
+    pub(super) epochs: Vec<(String, TimeUnit)>,
+    /// The name or the number of a workbook's sheet.
+    pub(super) sheet: Option<String>,
+    /// What can be read in several ways is refused, and not kept as text or read in the likeliest.
     pub(super) is_strict: bool,
     /// The input is all that there is, so a column of JSON with values of several kinds is text and no mistake.
     pub is_file: bool,
     /// Those of the dataset that the rows are for. Text is read as they require, so that `007` stays text in a column of text.
     pub known: Vec<(String, Option<Kind>)>,
     pub limits: Limits,
+    /// Where Parquet and compressed Arrow are decoded, if not in this process. They can claim any amount of memory.
+    pub isolate: Option<Isolate>,
 }
+
+/// Runs [`super::decode_isolated`] where it can do no harm, and returns what that wrote.
+pub type Isolate = fn(Format, &[u8], Limits) -> Result<Bytes, ParseError>;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -96,8 +109,8 @@ impl Limits {
 }
 
 impl Options {
-    pub const NAMES: [&str; 10] =
-        ["encoding", "delimiter", "skip", "header", "decimal", "dates", "null", "type", "strict", "file"];
+    pub const NAMES: [&str; 11] =
+        ["encoding", "delimiter", "skip", "header", "decimal", "dates", "null", "type", "sheet", "strict", "file"];
 
     /// For rows that are to be appended to these columns.
     pub fn for_columns(mut self, columns: &[Column]) -> Options {
@@ -133,9 +146,16 @@ impl Options {
             ("dates", _) => self.dates = Some(choose("order of dates", value, &DATE_ORDERS)?),
             ("null", _) => self.nulls.push(value.trim().to_owned()),
             ("type", _) => {
-                let (column, kind) = value.rsplit_once('=').ok_or("`type` must be COLUMN=TYPE, such as zip=text")?;
-                self.types.push((column.to_owned(), choose(name, kind, &Kind::ALL.map(|kind| (kind.name(), kind)))?))
+                let (column, wanted) = value.rsplit_once('=').ok_or("`type` must be COLUMN=TYPE, such as zip=text")?;
+                let epochs = ["epoch-s", "epoch-ms", "epoch-us", "epoch-ns"].into_iter().zip(temporal::UNITS);
+                let epochs = epochs.map(|(name, (_, unit))| (name, (Kind::Time, Some(unit))));
+                let types: Vec<_> =
+                    Kind::ALL.into_iter().map(|kind| (kind.name(), (kind, None))).chain(epochs).collect();
+                let (kind, epoch) = choose(name, wanted, &types)?;
+                self.types.push((column.to_owned(), kind));
+                self.epochs.extend(epoch.map(|unit| (column.to_owned(), unit)));
             }
+            ("sheet", _) => self.sheet = Some(value.to_owned()),
             ("strict", _) => self.is_strict = flag()?,
             ("file", _) => self.is_file = flag()?,
             _ => return Err(suggest::unknown("option", name, Options::NAMES)),
@@ -148,9 +168,21 @@ impl Options {
         find_loosely(self.types.iter().map(|asked| asked.0.as_str()), name).map(|index| self.types[index].1)
     }
 
+    /// The unit that a column's numbers have been said to count since 1970.
+    pub(super) fn epoch(&self, name: &str) -> Option<TimeUnit> {
+        find_loosely(self.epochs.iter().map(|asked| asked.0.as_str()), name).map(|index| self.epochs[index].1)
+    }
+
     /// The kind that a column's values must have.
     pub(super) fn kind(&self, name: &str) -> Option<Kind> {
-        self.asked_kind(name).or_else(|| self.known.iter().find(|known| known.0 == name)?.1)
+        let known = || self.known.iter().find(|known| known.0 == name)?.1;
+        match self.asked_kind(name) {
+            // A column of durations that exists keeps its unit.
+            Some(asked @ Kind::Duration(_)) => {
+                known().filter(|known| matches!(known, Kind::Duration(_))).or(Some(asked))
+            }
+            asked => asked.or_else(known),
+        }
     }
 
     /// Gives each name the spelling of the known column that it differs from only in case, unless that is among them too.

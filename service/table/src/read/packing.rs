@@ -22,19 +22,34 @@ pub fn unpacking<'a>(mut stream: impl BufRead + Send + 'a) -> io::Result<Box<dyn
 }
 
 pub fn unpack(packed: &[u8], limits: Limits) -> Result<Vec<u8>, ParseError> {
-    const STEP: usize = 4 << 20;
-    let damaged = |error| ParseError::Syntax(format!("its gzip or zstd is cut short or damaged: {error}"));
+    const NAME: &str = "gzip or zstd";
     // A stream that is within the limit by its ratio alone is read once. Any other is measured before it is kept.
     if packed.len().saturating_mul(1 << 16) > limits.unpacked && limits.unpacked < usize::MAX {
         let mut bounded = unpacking(packed)?.take(limits.unpacked as u64 + 1);
-        limits.check_unpacked(io::copy(&mut bounded, &mut io::sink()).map_err(damaged)? as usize)?;
+        limits
+            .check_unpacked(io::copy(&mut bounded, &mut io::sink()).map_err(|error| damaged(NAME, error))? as usize)?;
     }
-    let (mut stream, mut plain) = (unpacking(packed)?, Vec::new());
+    read_within(unpacking(packed)?, 0, limits, NAME)
+}
+
+/// Reads a decompressor to its end, while that and the bytes `already` unpacked are within the limits.
+pub(super) fn read_within(
+    mut stream: impl Read,
+    already: usize,
+    limits: Limits,
+    name: &str,
+) -> Result<Vec<u8>, ParseError> {
+    const STEP: usize = 4 << 20;
+    let mut plain = Vec::new();
     loop {
         let _room = memory::reserve(STEP)?;
-        if (&mut stream).take(STEP as u64).read_to_end(&mut plain).map_err(damaged)? == 0 {
+        if (&mut stream).take(STEP as u64).read_to_end(&mut plain).map_err(|error| damaged(name, error))? == 0 {
             return Ok(plain);
         }
-        limits.check_unpacked(plain.len())?;
+        limits.check_unpacked(already + plain.len())?;
     }
+}
+
+fn damaged(name: &str, error: io::Error) -> ParseError {
+    ParseError::Syntax(format!("its {name} is cut short or damaged: {error}"))
 }

@@ -62,7 +62,7 @@ fn arrow_and_parquet_keep_every_type_digit_for_digit() {
             "id": ["integer", "18446744073709551615", "18446744073709551614"],
             "decimal": ["float", 12.5, "12345678901234567.89"],
             "flag": ["boolean", true, null],
-            "date": ["time", "1422-06-03T00:00:00Z", "1970-01-02T00:00:00Z"],
+            "date": ["date", "1422-06-03", "1970-01-02"],
             "s": ["time", "1970-01-01T00:00:01Z", "1970-01-01T00:00:02Z"],
             "ms": ["time", "1970-01-01T01:00:01+01:00", "2024-07-03T11:46:40+02:00"],
             "us": ["time", "1970-01-01T05:30:01+05:30", "1970-01-01T05:30:00.0015+05:30"],
@@ -136,7 +136,7 @@ fn an_unreadable_file_is_refused_with_the_cause() {
     let cases: [(&[u8], &str); 8] = [
         (b"", "it is empty"),
         (b"a,b\n1,2\n3\n", "line 3"),
-        (b"a,a\n1,2\n", "two columns are named `a`"),
+        (b"\xd0\xcf\x11\xe0", "an .xls"),
         (b"\x01\x02\x03\x04\x05", "not text"),
         (b"[{\"a\": 1}, 2]", "row 2 is not valid JSON"),
         (b"\x1f\x8b\x08", "cut short"),

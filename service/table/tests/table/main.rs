@@ -36,7 +36,7 @@ fn read_path(path: &std::path::Path, options: &[(&str, &str)]) -> Result<(Table,
 fn contents(table: &Table) -> Value {
     let columns = table.columns().iter().enumerate().map(|(index, column)| {
         let values = table.rows().range().map(|row| table.value(index, row, &column.zone.rules()));
-        (column.name.clone(), std::iter::once(json!(column.kind)).chain(values).collect::<Value>())
+        (column.name.clone(), std::iter::once(json!(column.kind.name())).chain(values).collect::<Value>())
     });
     columns.collect()
 }

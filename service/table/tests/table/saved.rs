@@ -99,9 +99,9 @@ fn what_can_be_read_in_two_ways_stays_text_until_an_option_or_another_column_set
         assert!(read_with(text, &[("strict", "yes")]).unwrap_err().contains(cause));
     }
     for (text, options, column, value) in [
-        (dates, &[("dates", "day-first")][..], "t", json!("2030-02-01T00:00:00Z")),
-        (dates, &[("dates", "month-first")], "t", json!("2030-01-02T00:00:00Z")),
-        ("t,u\n01/02/2030,01/13/2030\n", &[], "t", json!("2030-01-02T00:00:00Z")),
+        (dates, &[("dates", "day-first")][..], "t", json!("2030-02-01")),
+        (dates, &[("dates", "month-first")], "t", json!("2030-01-02")),
+        ("t,u\n01/02/2030,01/13/2030\n", &[], "t", json!("2030-01-02")),
         (numbers, &[("decimal", "point")], "n", json!(1234)),
         (numbers, &[("decimal", "comma")], "n", json!(1.234)),
         ("n;k\n1,234;0.5\n", &[], "n", json!(1234)),
@@ -178,7 +178,7 @@ fn a_folder_or_a_glob_is_one_table_whose_parts_settle_each_other() {
         std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, bytes)).unwrap();
     }
     let expected = json!({
-        "t": ["time", "2030-02-01T00:00:00Z", "2030-02-13T00:00:00Z", null],
+        "t": ["date", "2030-02-01", "2030-02-13", null],
         "code": ["text", "12", "x7", "3"],
         "n": ["float", 1, 2.5, 3],
         "year": ["integer", 2030, 2030, 2031],

@@ -10,7 +10,7 @@ mod parse;
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
 
-use super::test::{Test, with_positions};
+use super::test::{Test, with_shown};
 
 pub(super) enum Expr {
     Number(f64),
@@ -107,7 +107,7 @@ impl Expr {
         let length = rows.len() as usize;
         match self {
             Expr::Number(number) => vec![*number; length],
-            Expr::Column(column) => with_positions(table, *column, rows, <[f64]>::to_vec),
+            Expr::Column(column) => with_shown(table, *column, rows, <[f64]>::to_vec),
             Expr::Test(test) => {
                 let mut verdicts = vec![false; length];
                 test.run(table, rows, &mut verdicts);

@@ -1,7 +1,8 @@
 //! Tokens as a tree, by precedence climbing.
 
-use coverplot_protocol::{suggest, time};
-use coverplot_table::{Kind, Table};
+use coverplot_protocol::suggest;
+use coverplot_table::{Kind, Table, time_position};
+use serde_json::Value;
 
 use super::lex::{Fault, Token, tokens};
 use super::{Expr, FUNCTIONS_OF_ONE, FUNCTIONS_OF_TWO, NEGATE, NOT, OPERATORS, PREFIX};
@@ -71,8 +72,8 @@ impl<'a> Parser<'a> {
     fn as_number(&self, at: usize, operand: Operand) -> Result<Expr, Fault> {
         match operand {
             Operand::Number(expr) => Ok(expr),
-            Operand::Text(text) => time::parse(text)
-                .map(|time| Expr::Number(time::millis(time)))
+            Operand::Text(text) => time_position(text)
+                .map(Expr::Number)
                 .ok_or((at, "a number or a time was expected, not text".to_owned())),
             Operand::TextColumn(column) => Err((
                 at,
@@ -82,6 +83,40 @@ impl<'a> Parser<'a> {
                 ),
             )),
         }
+    }
+
+    /// Quoted text as a value of the column on the operator's other side, as in `wait > "30m"`.
+    fn beside(&self, operand: &Operand, other: &Operand) -> Option<Expr> {
+        let (Operand::Text(text), Operand::Number(Expr::Column(column))) = (operand, other) else { return None };
+        let column = &self.table.columns()[*column];
+        column.kind.format().and_then(|_| column.position_of(&Value::from(*text))).map(Expr::Number)
+    }
+
+    /// Compares a column of text with quoted text. Only an ordered category can be less or more than it.
+    fn compare_text(
+        &self,
+        column: usize,
+        symbol: &str,
+        text: &str,
+        [column_at, text_at]: [usize; 2],
+    ) -> Result<Expr, Fault> {
+        let one_of = |values: &[&str]| {
+            let values: Vec<Value> = values.iter().map(|&value| value.into()).collect();
+            Test::one_of(self.table, column, &values).map_err(|cause| (text_at, cause))
+        };
+        let test = match (symbol, self.table.columns()[column].ordered_values()) {
+            ("==", _) => one_of(&[text])?,
+            ("!=", _) => Test::Not(one_of(&[text])?.into()),
+            ("<" | "<=" | ">" | ">=", Some(values)) => {
+                let values: Vec<&str> = values.collect();
+                let unknown = || (text_at, suggest::unknown("category", text, values.iter().copied()));
+                let rank = values.iter().position(|value| *value == text).ok_or_else(unknown)?;
+                let split = if matches!(symbol, "<=" | ">") { rank + 1 } else { rank };
+                one_of(if symbol.starts_with('<') { &values[..split] } else { &values[split..] })?
+            }
+            _ => return self.as_number(column_at, Operand::TextColumn(column)),
+        };
+        Ok(Expr::Test(test.into()))
     }
 
     /// Takes operators of this precedence or higher.
@@ -98,14 +133,17 @@ impl<'a> Parser<'a> {
             self.next();
             let (at, right) = (self.peek().0, self.operation(if symbol == "**" { PREFIX } else { own + 1 })?);
             left = Operand::Number(match (left, right) {
-                (Operand::TextColumn(column), Operand::Text(text))
-                | (Operand::Text(text), Operand::TextColumn(column))
-                    if own == 3 =>
-                {
-                    let same = Test::one_of(self.table, column, &[text.into()]).map_err(|cause| (at, cause))?;
-                    Expr::Test(if symbol == "==" { same } else { Test::Not(same.into()) }.into())
+                (Operand::TextColumn(column), Operand::Text(text)) => {
+                    self.compare_text(column, symbol, text, [start, at])?
                 }
-                (left, right) => Expr::Binary(apply, [self.as_number(start, left)?, self.as_number(at, right)?].into()),
+                (Operand::Text(text), Operand::TextColumn(column)) => {
+                    self.compare_text(column, mirrored(symbol), text, [at, start])?
+                }
+                (left, right) => {
+                    let (own_left, own_right) = (self.beside(&left, &right), self.beside(&right, &left));
+                    let left = own_left.map_or_else(|| self.as_number(start, left), Ok)?;
+                    Expr::Binary(apply, [left, own_right.map_or_else(|| self.as_number(at, right), Ok)?].into())
+                }
             });
         }
         if precedence == 0 && self.take("?") {
@@ -177,5 +215,16 @@ impl<'a> Parser<'a> {
             return Err((at, suggest::unknown("function", name, names)));
         };
         self.expect(")").map(|()| expr)
+    }
+}
+
+/// The operator that means the same with its operands swapped.
+fn mirrored(symbol: &str) -> &str {
+    match symbol {
+        "<" => ">",
+        "<=" => ">=",
+        ">" => "<",
+        ">=" => "<=",
+        other => other,
     }
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::split::{Splitter, is_decoration};
 use crate::column::find_loosely;
 use crate::read::options::{DELIMITERS, Delimiter};
-use crate::read::typing::{is_null, is_value};
+use crate::read::typing::{could_be_data, is_null, is_value};
 use crate::read::{HEAD, Notes, Options, ParseError, line_at};
 
 const SAMPLE: usize = 200;
@@ -24,7 +24,7 @@ pub(super) struct Layout {
     pub(super) start: usize,
 }
 
-struct Record<'a> {
+pub(super) struct Record<'a> {
     cells: Vec<Cow<'a, str>>,
     text: &'a str,
     start: usize,
@@ -35,7 +35,7 @@ impl Record<'_> {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
     }
 
-    fn has_values(&self) -> bool {
+    pub(super) fn has_values(&self) -> bool {
         self.cells.iter().any(|cell| is_value(cell))
     }
 
@@ -46,7 +46,7 @@ impl Record<'_> {
     }
 
     /// Whether it has a word over a column of values.
-    fn labels(&self, rest: &[&Record]) -> bool {
+    pub(super) fn labels(&self, rest: &[&Record]) -> bool {
         (0..self.cells.len()).any(|column| is_label(&self.cells[column]) && is_typed(rest, column))
     }
 
@@ -59,7 +59,7 @@ impl Record<'_> {
     }
 }
 
-fn sample(text: &str, start: usize, delimiter: Delimiter) -> Vec<Record<'_>> {
+pub(super) fn sample(text: &str, start: usize, delimiter: Delimiter) -> Vec<Record<'_>> {
     let (mut splitter, mut records) = (Splitter::new(text, start, delimiter), Vec::new());
     while !splitter.is_done() && records.len() < SAMPLE {
         let (start, mut cells) = (splitter.at, Vec::new());
@@ -135,8 +135,19 @@ fn heads(row: &Record, rest: &[&Record]) -> bool {
     !row.has_values() && row.labels(rest)
 }
 
+/// Whether a row has quotes around every cell that could be data, while the rows below do not quote all of theirs.
+fn quotes_its_values(first: &Record, rest: &[&Record]) -> bool {
+    let is_quoted = |row: &Record, cell: &str| row.text.contains(&format!("\"{cell}\""));
+    let needs_no_quotes = |cell: &str| !cell.is_empty() && !cell.contains([',', ';']);
+    let mut values = first.cells.iter().filter(|cell| could_be_data(cell));
+    let mut cells_below = rest.iter().flat_map(|row| row.cells.iter().map(move |cell| (row, cell)));
+    values.clone().any(|cell| needs_no_quotes(cell))
+        && values.all(|cell| is_quoted(first, cell))
+        && cells_below.all(|(row, cell)| !needs_no_quotes(cell) || !is_value(cell) || !is_quoted(row, cell))
+}
+
 fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
-    if first.names_known_column(options) || first.labels(rest) {
+    if first.names_known_column(options) || first.labels(rest) || quotes_its_values(first, rest) {
         return true;
     } else if !first.has_values() {
         // A row whose values are all missing. An index, as pandas writes it, has no name.

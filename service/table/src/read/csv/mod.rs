@@ -3,6 +3,7 @@
 mod layout;
 mod preamble;
 mod split;
+mod totals;
 
 use std::ops::Range;
 
@@ -13,7 +14,7 @@ pub use self::preamble::{Preamble, preamble};
 use self::split::{Splitter, Unclosed, is_decoration};
 use super::options::Delimiter;
 use super::typing::{Grid, Piece, Sheet, Typist};
-use super::{Batches, Notes, Options, ParseError, Progress, assemble, line_at};
+use super::{Batches, Notes, Options, ParseError, Progress, assemble, line_at, names};
 use crate::memory;
 
 /// A part's cells stay in the processor's cache while each of its columns is typed.
@@ -43,6 +44,7 @@ pub(super) fn read(
     notes: &mut Notes,
 ) -> Result<Batches, ParseError> {
     let Layout { delimiter, names, width, start, .. } = Layout::find(text, options, notes)?;
+    let text = totals::without_last_row_of_totals(text, start, delimiter, notes);
     let least =
         names.as_ref().and_then(|names| names.iter().rposition(|name| !name.is_empty())).map_or(width, |last| last + 1);
     let mut sheet = Text { text, delimiter, width, least, parts: Vec::new() };
@@ -99,6 +101,7 @@ fn name_columns(names: Option<Vec<String>>, width: usize, options: &Options, not
         .zip(1..)
         .filter(|(name, _)| name.is_empty())
         .for_each(|(name, number)| *name = format!("column {number}"));
+    names::make_distinct(&mut names, notes);
     options.respell(&mut names, notes);
     names
 }
@@ -200,16 +203,6 @@ impl<'a> Text<'a> {
                 line_at(self.text, at)
             ));
         }
-        let last = self.text.trim_end().rsplit(['\n', '\r']).next().unwrap_or_default();
-        let word = last
-            .split(|c: char| !c.is_alphanumeric() && c != ' ')
-            .map(str::trim)
-            .find(|word| !word.is_empty())
-            .unwrap_or_default();
-        if ["total", "totals", "grand total", "sum"].iter().any(|total| word.eq_ignore_ascii_case(total)) {
-            let line = line_at(self.text, self.text.trim_end().len());
-            notes.tell(format!("line {line} looks like a row of totals, but is read as data; remove it if it is one"));
-        }
     }
 }
 
@@ -219,10 +212,22 @@ impl Sheet for Text<'_> {
         split.map_or(Grid { width: self.width, cells: Vec::new() }, |split| split.1)
     }
 
-    fn place(&self, part: usize, row: usize) -> (usize, usize) {
+    fn part_count(&self) -> usize {
+        self.parts.len()
+    }
+
+    fn places(&self, part: usize, rows: &[usize]) -> Vec<(usize, usize)> {
         let mut starts = Vec::new();
         drop(self.split(self.text, self.parts[part].bytes.clone(), |start| starts.push(start)));
         let before: usize = self.parts[..part].iter().map(|part| part.rows).sum();
-        (before + row, line_at(self.text, starts.get(row).copied().unwrap_or(0)))
+        // Lines are counted on from the row before.
+        let (mut counted, mut line) = (0, 1);
+        let place = |&row: &usize| {
+            let start = starts.get(row).copied().unwrap_or(counted);
+            line += line_at(&self.text[counted..], start - counted) - 1;
+            counted = start;
+            (before + row, line)
+        };
+        rows.iter().map(place).collect()
     }
 }

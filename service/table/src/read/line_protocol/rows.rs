@@ -9,7 +9,7 @@ use arrow_schema::Field;
 use foldhash::{HashMap, HashSet};
 
 use super::syntax::Point;
-use crate::column::Kind;
+use crate::kind::Kind;
 use crate::read::cells::{Cell, Cells, Strings};
 use crate::read::{Limits, Notes, Options, ParseError};
 use crate::table::Table;
@@ -165,7 +165,7 @@ impl<'a> Rows<'a> {
     fn fits(&self, name: &str, value: &Cell, kind: Kind) -> bool {
         match (kind, kind_of(value)) {
             (Kind::Integer | Kind::Float, Kind::Integer | Kind::Float) => true,
-            (Kind::Time, _) => {
+            (Kind::Time | Kind::Date | Kind::Duration(_) | Kind::TimeOfDay, _) => {
                 // Whether a value is a time is for the reader of times to say.
                 let mut cells = Cells::default();
                 cells.begin_row(0);

@@ -1,13 +1,14 @@
 //! Dates and times as they are written. Without an offset they are UTC.
 
-use jiff::Timestamp;
+use arrow_array::types::Decimal128Type;
+use arrow_cast::parse::parse_decimal;
+use arrow_schema::TimeUnit;
+use coverplot_protocol::calendar::Parsed;
 use jiff::civil::{Date, Time};
-use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
 
 use crate::read::options::DateOrder;
-
-pub(super) type Moment = (Timestamp, Offset);
+use crate::{temporal, zone};
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -27,26 +28,24 @@ const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "frid
 
 /// ISO 8601.
 #[inline]
-pub(super) fn iso(text: &str) -> Option<Moment> {
-    if text.as_bytes().get(4) != Some(&b'-') {
-        return None;
+pub(super) fn iso(text: &str) -> Option<Parsed> {
+    match text.as_bytes() {
+        bytes @ [_, _, _, _, b'-', ..] => commonest(bytes).or_else(|| zone::parse_time(text)),
+        [b'+' | b'-', _, _, _, _, _, _, rest @ ..] if rest.contains(&b'-') => zone::parse_time(text),
+        _ => None,
     }
-    commonest(text.as_bytes()).or_else(|| {
-        let pieces = Pieces::parse(text).ok()?;
-        moment(pieces.date(), pieces.time().unwrap_or_default(), pieces.to_numeric_offset().unwrap_or(Offset::UTC))
-    })
 }
 
-/// In a column that already holds times, a number is epoch milliseconds.
-pub(super) fn millis(text: &str) -> Option<Moment> {
-    Some((
-        coverplot_protocol::time::instant(text.parse().ok().filter(|millis: &f64| millis.abs() < 1e15)?)?,
-        Offset::UTC,
-    ))
+/// A count of some unit since 1970, to the nanosecond.
+pub(super) fn epoch(text: &str, unit: TimeUnit) -> Option<Parsed> {
+    let nanos = count_as_nanos(text, unit)?;
+    Some(Parsed { since_epoch: temporal::from_nanos(nanos)?, offset: Offset::UTC, has_time: true })
 }
 
-fn moment(date: Date, time: Time, offset: Offset) -> Option<Moment> {
-    Some((offset.to_timestamp(date.to_datetime(time)).ok()?, offset))
+/// Reads the digits themselves, as a float would round a long count.
+pub(super) fn count_as_nanos(text: &str, unit: TimeUnit) -> Option<i128> {
+    let is_number = text.len() < 40 && text.parse::<f64>().is_ok_and(|number| number.abs() < 1e19);
+    is_number.then(|| parse_decimal::<Decimal128Type>(text, 38, temporal::decimals(unit)).ok())?
 }
 
 #[inline]
@@ -62,7 +61,7 @@ fn nanoseconds(fraction: &[u8]) -> Option<i32> {
 
 /// `2030-01-31T10:00:00.5Z` and the like, at a third of the general parser's cost.
 #[inline]
-fn commonest(text: &[u8]) -> Option<Moment> {
+fn commonest(text: &[u8]) -> Option<Parsed> {
     let (head @ [_, _, _, _, _, _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', _, _], rest) =
         text.split_first_chunk()?
     else {
@@ -74,12 +73,12 @@ fn commonest(text: &[u8]) -> Option<Moment> {
     };
     let two = |at: usize| Some(digits(&head[at..at + 2])? as i8);
     let date = Date::new(digits(&head[..4])? as i16, two(5)?, two(8)?).ok()?;
-    moment(date, Time::new(two(11)?, two(14)?, two(17)?, nanos).ok()?, Offset::UTC)
+    Some(Parsed::new(date.to_datetime(Time::new(two(11)?, two(14)?, two(17)?, nanos).ok()?), Offset::UTC, true))
 }
 
 /// Any other usual spelling. `order` is for a day and a month that are both numbers before the year; but between dots the
 /// day is first unless the order `is_given`.
-pub(super) fn spelled(text: &str, order: DateOrder, is_given: bool) -> Option<Moment> {
+pub(super) fn spelled(text: &str, order: DateOrder, is_given: bool) -> Option<Parsed> {
     let mut cursor = Cursor(text.as_bytes());
     (6..48).contains(&text.len()).then_some(())?;
     if cursor.named(&WEEKDAYS).is_some() {
@@ -117,7 +116,8 @@ pub(super) fn spelled(text: &str, order: DateOrder, is_given: bool) -> Option<Mo
         time = Some(cursor.after(b",T :")?.time()?);
     }
     let date = Date::new(year as i16, month.try_into().ok()?, day.try_into().ok()?).ok()?;
-    moment(date, time.unwrap_or_default(), cursor.offset().filter(|_| cursor.0.is_empty())?)
+    let offset = cursor.offset().filter(|_| cursor.0.is_empty())?;
+    Some(Parsed::new(date.to_datetime(time.unwrap_or_default()), offset, time.is_some()))
 }
 
 /// Two digits are from 1969 to 2068, as in POSIX.

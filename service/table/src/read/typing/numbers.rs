@@ -1,5 +1,7 @@
 //! Numbers as they are written.
 
+use std::borrow::Cow;
+
 use crate::read::options::Decimal;
 
 /// A code such as `00501` would lose its zeros as a number.
@@ -22,14 +24,36 @@ pub(super) fn is_whole(text: &str) -> bool {
     text.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// Rewrites a number that has this decimal mark, and may have its thousands set apart or a typographic minus, as a plain one.
+/// A negative number as accounts and some ERP systems write it, `(1.5)` or `1.5-`, without that sign.
+pub(super) fn without_accounting_sign(text: &str) -> Option<&str> {
+    let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    bracketed.or_else(|| text.strip_suffix('-')).map(str::trim).filter(|digits| digits.starts_with(char::is_numeric))
+}
+
+/// Full-width digits and signs, as East Asian input methods give them, as their ASCII twins.
+fn narrowed(text: &str) -> Cow<'_, str> {
+    let narrow = |character: char| match character {
+        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(character) - 0xfee0) as u8),
+        other => other,
+    };
+    if text.is_ascii() { text.into() } else { text.chars().map(narrow).collect() }
+}
+
+/// Rewrites a number that has this decimal mark as a plain one. It may have its thousands set apart, full-width digits,
+/// and a typographic or an accountant's sign.
 pub(super) fn ungrouped<'a>(text: &str, decimal: Decimal, out: &'a mut String) -> Option<&'a str> {
     let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
-    let unsigned = text.strip_prefix(['-', '\u{2212}', '+']).unwrap_or(text);
+    let text = narrowed(text);
+    let negative = text.strip_prefix(['-', '\u{2212}']).or_else(|| without_accounting_sign(&text));
+    let unsigned = negative.or_else(|| text.strip_prefix('+')).unwrap_or(&text);
     let (whole, fraction) =
         unsigned.split_once(mark).map_or((unsigned, None), |(whole, fraction)| (whole, Some(fraction)));
     out.clear();
-    out.extend((unsigned.len() < text.len() && !text.starts_with('+')).then_some('-'));
+    out.extend(negative.map(|_| '-'));
+    // `(020)` is an area code.
+    if has_leading_zero(unsigned) && without_accounting_sign(&text).is_some() {
+        return None;
+    }
     match whole.chars().find(|c| [other, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'].contains(c)) {
         None => out.push_str(whole),
         Some(separator) => {

@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use arrow_array::builder::{LargeStringBuilder, StringBuilder};
 use arrow_array::types::{Float64Type, Int64Type, UInt64Type};
-use arrow_array::{
-    ArrayRef, ArrowPrimitiveType, BooleanArray, NullArray, PrimitiveArray, TimestampMicrosecondArray,
-    TimestampNanosecondArray,
-};
-use arrow_buffer::NullBufferBuilder;
+use arrow_array::{ArrayRef, ArrowPrimitiveType, BooleanArray, Date32Array, Int64Array, NullArray, PrimitiveArray};
+use arrow_buffer::{NullBuffer, NullBufferBuilder};
+use arrow_schema::{DataType, TimeUnit};
+use coverplot_protocol::calendar::{self, Parsed};
+use jiff::SignedDuration;
 use jiff::tz::Offset;
 
-use super::dates::{self, Moment};
-use super::{is_null, numbers};
-use crate::column::Kind;
+use super::{dates, is_null, numbers};
+use crate::kind::Kind;
 use crate::read::Options;
 use crate::read::options::{DateOrder, Decimal};
+use crate::{durations, temporal};
 
 /// From the narrowest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +28,8 @@ pub(in crate::read) enum Reading {
     Iso,
     Grouped(Decimal),
     Spelled(DateOrder),
+    TimeOfDay,
+    Duration,
     Text,
 }
 
@@ -36,36 +38,58 @@ pub(super) struct Reader<'a> {
     pub(super) options: &'a Options,
     /// That which it must have.
     pub(super) kind: Option<Kind>,
+    /// Whether that has been asked for, and is not just the dataset's.
+    pub(super) is_asked: bool,
+    /// What its numbers have been said to count, if it is of times.
+    pub(super) epoch: Option<TimeUnit>,
     /// Whether strings are sure to be strings, as in JSON, and may at most be times.
     pub(super) is_quoted: bool,
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    pub(super) fn new(name: &str, options: &'a Options) -> Reader<'a> {
+        let (kind, is_asked) = (options.kind(name), options.asked_kind(name).is_some());
+        Reader { options, kind, is_asked, epoch: options.epoch(name), is_quoted: false }
+    }
+
+    /// Those that the column may have, from the narrowest.
     pub(super) fn readings(&self) -> impl Iterator<Item = Reading> {
         use Reading::*;
-        let (grouped, spelled) =
-            ([Decimal::Point, Decimal::Comma].map(Grouped), [DateOrder::DayFirst, DateOrder::MonthFirst].map(Spelled));
-        let all =
-            [Empty, Signed, Unsigned, Float, Boolean, Iso].into_iter().chain(grouped).chain(spelled).chain([Text]);
-        all.filter(|reading| {
-            let is_wanted = match (self.kind, reading) {
-                (None, _) => !self.is_quoted || matches!(reading, Iso | Spelled(_) | Text),
-                (Some(Kind::Integer), Signed | Unsigned) | (Some(Kind::Integer | Kind::Float), Float | Grouped(_)) => {
-                    true
-                }
-                (Some(Kind::Time), Iso | Spelled(_)) | (Some(Kind::Boolean), Boolean) | (Some(Kind::Text), Text) => {
-                    true
-                }
-                _ => false,
-            };
-            is_wanted
-                && match *reading {
-                    Float => self.options.decimal != Some(Decimal::Comma),
-                    Grouped(decimal) => self.options.decimal.is_none_or(|given| given == decimal),
-                    Spelled(order) => self.options.dates.is_none_or(|given| given == order),
-                    _ => true,
-                }
-        })
+        let grouped = [Decimal::Point, Decimal::Comma].map(Grouped);
+        let spelled = [DateOrder::DayFirst, DateOrder::MonthFirst].map(Spelled);
+        let all = [Empty, Signed, Unsigned, Float, Boolean, Iso].into_iter().chain(grouped).chain(spelled);
+        all.chain([TimeOfDay, Duration, Text])
+            .filter(|&reading| self.suits_kind(reading) && self.suits_options(reading))
+    }
+
+    /// The same without those that any cell or no cell fits.
+    pub(super) fn typed_readings(&self) -> impl Iterator<Item = Reading> {
+        self.readings().filter(|reading| !matches!(reading, Reading::Empty | Reading::Text))
+    }
+
+    fn suits_kind(&self, reading: Reading) -> bool {
+        use Reading::*;
+        match self.kind {
+            // A batch shows too little of its column to rule out that later ones will have other text.
+            None if matches!(reading, TimeOfDay | Duration) => self.options.is_file,
+            None => !self.is_quoted || matches!(reading, Iso | Spelled(_) | Text),
+            Some(Kind::Integer) => matches!(reading, Signed | Unsigned | Float | Grouped(_)),
+            Some(Kind::Float) => matches!(reading, Float | Grouped(_)),
+            Some(Kind::Time | Kind::Date) => matches!(reading, Iso | Spelled(_)),
+            Some(Kind::Duration(_)) => reading == Duration,
+            Some(Kind::TimeOfDay) => reading == TimeOfDay,
+            Some(Kind::Boolean) => reading == Boolean,
+            Some(Kind::Text) => reading == Text,
+        }
+    }
+
+    fn suits_options(&self, reading: Reading) -> bool {
+        match reading {
+            Reading::Float => self.options.decimal != Some(Decimal::Comma),
+            Reading::Grouped(decimal) => self.options.decimal.is_none_or(|given| given == decimal),
+            Reading::Spelled(order) => self.options.dates.is_none_or(|given| given == order),
+            _ => true,
+        }
     }
 
     #[inline]
@@ -83,7 +107,7 @@ impl Reader<'_> {
         reading: Reading,
         mut cells: impl ExactSizeIterator<Item = &'c str> + Clone,
     ) -> Option<ArrayRef> {
-        let iso = |cell: &str| dates::iso(cell).or_else(|| self.kind.and_then(|_| dates::millis(cell)));
+        let iso = |cell: &str| dates::iso(cell).or_else(|| self.number_as_time(cell));
         let plain = &mut String::new();
         // Whole numbers that fit no integer type are ids, which floats would merge with their neighbours.
         let mut present = cells.clone().filter(|cell| !self.is_null(cell));
@@ -124,6 +148,17 @@ impl Reader<'_> {
                         numbers::float(numbers::ungrouped(cell, decimal, plain)?).filter(|value| !value.is_nan())
                     })
                 }),
+            Reading::TimeOfDay => {
+                // `12:30` alone may as well be minutes and seconds, or a score.
+                let is_clear = |cell: &str| self.kind.is_some() || cell.len() >= "00:00:00".len();
+                let (times, nulls) =
+                    self.values(cells, |cell| calendar::parse_time_of_day(cell).filter(|_| is_clear(cell)))?;
+                exact_array(&times, nulls, &[TimeUnit::Microsecond, TimeUnit::Nanosecond], DataType::Time64)
+            }
+            Reading::Duration => {
+                let (lengths, nulls) = self.values(cells, |cell| self.duration(cell))?;
+                exact_array(&lengths, nulls, &temporal::UNITS.map(|named| named.1), DataType::Duration)
+            }
             Reading::Text => Some(texts(cells.map(|cell| {
                 Some(cell).filter(|cell| !cell.is_empty() && !self.options.nulls.iter().any(|null| null == cell))
             }))),
@@ -135,7 +170,7 @@ impl Reader<'_> {
         &self,
         cells: impl ExactSizeIterator<Item = &'c str>,
         mut parse: impl FnMut(&str) -> Option<T>,
-    ) -> Option<(Vec<T>, Option<arrow_buffer::NullBuffer>)> {
+    ) -> Option<(Vec<T>, Option<NullBuffer>)> {
         let (mut values, mut nulls) = (Vec::with_capacity(cells.len()), NullBufferBuilder::new(cells.len()));
         // A number such as -999 may have been named as null.
         let has_own_nulls = !self.options.nulls.is_empty();
@@ -159,31 +194,92 @@ impl Reader<'_> {
         self.values(cells, parse).map(|(values, nulls)| Arc::new(PrimitiveArray::<T>::new(values.into(), nulls)) as _)
     }
 
-    /// Microseconds, which reach any year, unless some cell needs nanoseconds and all fit them. An offset that every cell
-    /// shares becomes the zone.
+    /// In a column that must hold times, a number counts milliseconds since 1970, unless another unit has been given.
+    fn number_as_time(&self, cell: &str) -> Option<Parsed> {
+        match (self.epoch, self.kind) {
+            (Some(unit), _) => dates::epoch(cell, unit),
+            // A larger count is surely of a finer unit.
+            (None, Some(_)) if cell.parse::<f64>().is_ok_and(|millis| millis.abs() < 1e15) => {
+                dates::epoch(cell, TimeUnit::Millisecond)
+            }
+            _ => None,
+        }
+    }
+
+    /// In a column that must hold durations, a number counts the column's unit.
+    fn duration(&self, cell: &str) -> Option<SignedDuration> {
+        match self.kind {
+            Some(Kind::Duration(unit)) => {
+                dates::count_as_nanos(cell, unit).and_then(temporal::from_nanos).or_else(|| durations::parse(cell))
+            }
+            _ => durations::parse_unmistakable(cell),
+        }
+    }
+
+    /// Microseconds if they hold every cell exactly, or else another unit that does. An offset or a named zone that every
+    /// cell shares becomes the zone. A file's cells that all have no time of day are dates.
     fn times<'c>(
         &self,
-        cells: impl ExactSizeIterator<Item = &'c str>,
-        parse: impl Fn(&str) -> Option<Moment>,
+        cells: impl ExactSizeIterator<Item = &'c str> + Clone,
+        parse: impl Fn(&str) -> Option<Parsed>,
     ) -> Option<ArrayRef> {
-        let (mut shared, mut is_mixed) = (None, false);
-        let (times, nulls) = self.values(cells, |cell| {
-            let (time, offset) = parse(cell)?;
-            is_mixed |= *shared.get_or_insert(offset) != offset;
-            Some(time)
+        let (mut shared, mut is_mixed, mut has_time) = (None, false, false);
+        let (times, nulls) = self.values(cells.clone(), |cell| {
+            let parsed = parse(cell)?;
+            is_mixed |= *shared.get_or_insert(parsed.offset) != parsed.offset;
+            has_time |= parsed.has_time;
+            Some(parsed.since_epoch)
         })?;
-        let zone = shared.filter(|&offset| !is_mixed && offset != Offset::UTC).map(|offset| offset.to_string());
-        let is_fine = times.iter().any(|time| time.subsec_nanosecond() % 1000 != 0);
-        let nanos = is_fine
-            .then(|| times.iter().map(|time| i64::try_from(time.as_nanosecond()).ok()).collect::<Option<Vec<_>>>());
-        Some(match nanos.flatten() {
-            Some(nanos) => Arc::new(TimestampNanosecondArray::new(nanos.into(), nulls).with_timezone_opt(zone)),
-            None => Arc::new(
-                TimestampMicrosecondArray::new(times.iter().map(|time| time.as_microsecond()).collect(), nulls)
-                    .with_timezone_opt(zone),
-            ),
-        })
+        if self.kind == Some(Kind::Date) || (self.kind.is_none() && self.options.is_file && !has_time) {
+            let is_midnight = |time: &SignedDuration| time.as_secs() % 86_400 == 0 && time.subsec_nanos() == 0;
+            if times.iter().all(is_midnight) {
+                return dates(&times, nulls);
+            } else if self.is_asked {
+                return None;
+            }
+        }
+        let offset = shared.filter(|&offset| !is_mixed && offset != Offset::UTC).map(|offset| offset.to_string());
+        let zone: Option<Arc<str>> = self.shared_zone_name(cells).map(Arc::from).or(offset.map(Arc::from));
+        let units = [TimeUnit::Microsecond, TimeUnit::Nanosecond, TimeUnit::Millisecond, TimeUnit::Second];
+        exact_array(&times, nulls, &units, |unit| DataType::Timestamp(unit, zone.clone()))
     }
+
+    /// The zone that every cell has in brackets.
+    fn shared_zone_name<'c>(&self, cells: impl Iterator<Item = &'c str>) -> Option<&'c str> {
+        let name_in = |cell: &'c str| Some(cell.strip_suffix(']')?.split_once('[')?.1);
+        let mut names = cells.filter(|cell| !self.is_null(cell)).map(name_in);
+        let first = names.next()??;
+        names.all(|name| name == Some(first)).then_some(first).filter(|name| crate::zone_named(name).is_ok())
+    }
+}
+
+/// Days in 32 bits, or if some are millions of years away, milliseconds in 64.
+fn dates(midnights: &[SignedDuration], nulls: Option<NullBuffer>) -> Option<ArrayRef> {
+    match midnights.iter().map(|time| i32::try_from(time.as_secs() / 86_400)).collect::<Result<Vec<_>, _>>() {
+        Ok(days) => Some(Arc::new(Date32Array::new(days.into(), nulls))),
+        Err(_) => exact_array(midnights, nulls, &[TimeUnit::Millisecond], |_| DataType::Date64),
+    }
+}
+
+/// An array in the first of some units that holds every value exactly.
+fn exact_array(
+    values: &[SignedDuration],
+    nulls: Option<NullBuffer>,
+    units: &[TimeUnit],
+    data_type: impl Fn(TimeUnit) -> DataType,
+) -> Option<ArrayRef> {
+    let counts = |unit: TimeUnit| {
+        let (nanos, per_second) =
+            (temporal::nanos_per(unit) as i32, temporal::NANOS_PER_SECOND / temporal::nanos_per(unit));
+        let count = |value: &SignedDuration| match value.subsec_nanos() {
+            0 => value.as_secs().checked_mul(per_second),
+            part if part % nanos == 0 => value.as_secs().checked_mul(per_second)?.checked_add((part / nanos).into()),
+            _ => None,
+        };
+        values.iter().map(count).collect::<Option<Vec<i64>>>()
+    };
+    let (unit, counts) = units.iter().find_map(|&unit| Some((unit, counts(unit)?)))?;
+    temporal::retyped(&Int64Array::new(counts.into(), nulls), &data_type(unit)).ok()
 }
 
 pub(in crate::read) fn texts<'c>(cells: impl ExactSizeIterator<Item = Option<&'c str>> + Clone) -> ArrayRef {

@@ -1,25 +1,33 @@
 //! Arrow IPC files (Feather) and streams. Uncompressed arrays are views of the input.
 
+pub(super) mod schema;
+mod stream;
+
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch, make_array};
 use arrow_buffer::Buffer;
-use arrow_ipc::reader::{FileDecoder, StreamDecoder, read_footer_length};
-use arrow_ipc::{Block, convert, root_as_footer, root_as_message};
+use arrow_ipc::reader::{FileDecoder, read_footer_length};
+use arrow_ipc::{Block, root_as_footer};
 use arrow_schema::{DataType, Schema};
 use bytes::Bytes;
 use rayon::prelude::*;
 
+pub use self::stream::ArrowStream;
+use self::stream::Framed;
+pub(super) use self::stream::schema_of_message;
 use super::{Batches, Format, Limits, ParseError};
 
 pub(super) const FILE_MAGIC: &[u8] = b"ARROW1";
 
 pub(super) fn read(bytes: Bytes, limits: Limits) -> Result<Batches, ParseError> {
-    let (schema, batches) =
-        if bytes.starts_with(FILE_MAGIC) { read_file(bytes.into()) } else { read_stream(bytes.into()) }?;
+    // The decoder copies most arrays that are not aligned, but it panics at a union's offsets.
+    let is_aligned = bytes.as_ptr().cast::<u64>().is_aligned();
+    let bytes = if is_aligned { Buffer::from(bytes) } else { Buffer::from_slice_ref(&bytes[..]) };
+    let (schema, batches) = if bytes.starts_with(FILE_MAGIC) { read_file(bytes) } else { read_stream(bytes) }?;
     check_schema(&schema, limits)?;
-    Ok(if batches.is_empty() { vec![RecordBatch::new_empty(schema)] } else { batches })
+    Ok(if batches.is_empty() { vec![schema::with_wide_integers(RecordBatch::new_empty(schema))?] } else { batches })
 }
 
 pub(super) fn check_schema(schema: &Schema, limits: Limits) -> Result<(), ParseError> {
@@ -37,28 +45,30 @@ pub(super) fn check_schema(schema: &Schema, limits: Limits) -> Result<(), ParseE
 }
 
 /// Whether only decoding would show how much memory an input needs: it is Parquet, or any Arrow but a plain stream.
-pub fn is_opaque(format: Format, mut bytes: &[u8]) -> bool {
-    let mut skip_plain_message = || {
-        let (length, rest) = bytes.strip_prefix(&[0xff; 4])?.split_first_chunk()?;
-        let (header, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
-        if header.is_empty() {
-            return rest.is_empty().then_some(true);
+pub(super) fn is_opaque(format: Format, bytes: &[u8]) -> bool {
+    format == Format::Parquet || (format == Format::Arrow && !is_plain_stream(bytes))
+}
+
+fn is_plain_stream(mut bytes: &[u8]) -> bool {
+    while !bytes.is_empty() {
+        let Ok(Some(framed)) = Framed::read(bytes) else { return false };
+        if let Some(message) = framed.message {
+            let dictionary = message.header_as_dictionary_batch();
+            let batch = message.header_as_record_batch().or_else(|| dictionary?.data());
+            // Buffers may overlap, and one that is not aligned is copied.
+            let buffers = batch.and_then(|batch| batch.buffers()).into_iter().flatten();
+            let claimed = buffers.fold(0usize, |sum, buffer| sum.saturating_add(buffer.length() as usize));
+            let is_compressed = batch.is_some_and(|batch| batch.compression().is_some());
+            if is_compressed
+                || claimed > framed.body_length
+                || dictionary.is_some_and(|dictionary| dictionary.isDelta())
+            {
+                return false;
+            }
         }
-        let message = root_as_message(header).ok()?;
-        let batch = message.header_as_record_batch().or_else(|| message.header_as_dictionary_batch()?.data());
-        let body = usize::try_from(message.bodyLength()).ok()?;
-        // Buffers may overlap, and one that is not aligned is copied.
-        let buffers = batch.and_then(|batch| batch.buffers()).into_iter().flatten();
-        let claimed = buffers.fold(0usize, |sum, buffer| sum.saturating_add(buffer.length() as usize));
-        bytes = rest.get(body..)?;
-        let is_delta = message.header_as_dictionary_batch().is_some_and(|dictionary| dictionary.isDelta());
-        (batch.is_none_or(|batch| batch.compression().is_none()) && claimed <= body && !is_delta)
-            .then_some(bytes.is_empty())
-    };
-    match format {
-        Format::Arrow => std::iter::repeat_with(&mut skip_plain_message).find(|end| *end != Some(false)) == Some(None),
-        other => other == Format::Parquet,
+        bytes = &bytes[framed.length()..];
     }
+    true
 }
 
 /// About the memory that a batch would take with every value written out, as a table or a query may do.
@@ -98,23 +108,18 @@ pub(super) fn unpacked_size(batch: &RecordBatch) -> usize {
         .max(batch.num_rows().saturating_mul(8))
 }
 
-/// The decoder takes no length on trust, as a reader would.
-fn read_stream(mut stream: Buffer) -> Result<(Arc<Schema>, Batches), ParseError> {
-    let (mut decoder, mut batches) = (StreamDecoder::new(), Vec::new());
-    while let Some(batch) = decoder.decode(&mut stream)? {
-        batches.push(batch);
-    }
-    decoder.finish().map_err(|_| ParseError::DamagedArrow)?;
-    Ok((decoder.schema().ok_or(ParseError::DamagedArrow)?, batches))
+fn read_stream(bytes: Buffer) -> Result<(Arc<Schema>, Batches), ParseError> {
+    let mut stream = ArrowStream::default();
+    let batches = stream.decode(bytes)?;
+    Ok((stream.schema().ok_or(ParseError::DamagedArrow)?, batches))
 }
 
 fn read_file(file: Buffer) -> Result<(Arc<Schema>, Batches), ParseError> {
     let (rest, trailer) = file.split_last_chunk().ok_or(ParseError::DamagedArrow)?;
-    let footer = read_footer_length(*trailer)
-        .ok()
-        .and_then(|length| root_as_footer(&rest[rest.len().checked_sub(length)?..]).ok())
-        .ok_or(ParseError::DamagedArrow)?;
-    let schema = Arc::new(convert::try_fb_to_schema(footer.schema().ok_or(ParseError::DamagedArrow)?)?);
+    let start = read_footer_length(*trailer).ok().and_then(|length| rest.len().checked_sub(length));
+    let flatbuffer = &rest[start.ok_or(ParseError::DamagedArrow)?..];
+    let footer = root_as_footer(flatbuffer).map_err(|_| ParseError::DamagedArrow)?;
+    let schema = Arc::new(schema::read(flatbuffer, |flatbuffer| root_as_footer(flatbuffer).ok()?.schema())?);
 
     let body = |block: &Block| {
         let start = usize::try_from(block.offset()).ok()?;
@@ -129,9 +134,8 @@ fn read_file(file: Buffer) -> Result<(Arc<Schema>, Batches), ParseError> {
     let batches = blocks
         .par_iter()
         .map(|block| {
-            decoder
-                .read_record_batch(block, &body(block).ok_or(ParseError::DamagedArrow)?)?
-                .ok_or(ParseError::DamagedArrow)
+            let batch = decoder.read_record_batch(block, &body(block).ok_or(ParseError::DamagedArrow)?)?;
+            schema::with_wide_integers(batch.ok_or(ParseError::DamagedArrow)?)
         })
         .collect::<Result<_, _>>()?;
     Ok((schema, batches))

@@ -1,5 +1,7 @@
 //! Rows out again, a block at a time, so that any number of them can be streamed.
 
+mod csv;
+
 use std::iter::Peekable;
 use std::sync::Arc;
 
@@ -10,7 +12,7 @@ use arrow_select::take::take_record_batch;
 use coverplot_protocol::rows::Rows;
 use serde_json::{Map, Value};
 
-use crate::column::Kind;
+pub use self::csv::Escape;
 use crate::table::Table;
 
 /// A block's rows are within this many of each other.
@@ -22,31 +24,6 @@ pub struct Selection {
     pub columns: Vec<usize>,
     /// In rising order.
     pub rows: Box<dyn Iterator<Item = u64> + Send>,
-}
-
-/// Which text in CSV gets an apostrophe before it, so that a spreadsheet takes it as text. A number never does.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Escape {
-    None,
-    /// What starts with `=`, or would call a function or another program.
-    Formulas,
-    /// Whatever starts with a character that can start a formula.
-    All,
-}
-
-impl Escape {
-    fn applies_to(self, text: &str) -> bool {
-        let calls = || {
-            text.contains('|')
-                || text.as_bytes().windows(2).any(|pair| pair[0].is_ascii_alphabetic() && pair[1] == b'(')
-        };
-        text.starts_with(['=', '+', '-', '@', '\t', '\r'])
-            && match self {
-                Escape::None => false,
-                Escape::Formulas => text.trim_start().starts_with('=') || calls(),
-                Escape::All => !text.parse::<f64>().is_ok_and(f64::is_finite),
-            }
-    }
 }
 
 pub struct Writer {
@@ -89,8 +66,8 @@ impl Writer {
         let (is_first, is_last) = (std::mem::take(&mut self.is_first), self.rows.is_none());
         let (table, columns) = (&self.table, &self.columns);
         let names = || columns.iter().map(|&column| table.columns()[column].name.clone());
-        let zones: Vec<_> = columns.iter().map(|&column| table.columns()[column].zone.rules()).collect();
-        let values = |row: u64| columns.iter().zip(&zones).map(move |(&column, zone)| table.value(column, row, zone));
+        let zoned: Vec<_> = columns.iter().map(|&column| (column, table.columns()[column].zone.rules())).collect();
+        let values = |row: u64| zoned.iter().map(move |(column, zone)| table.value(*column, row, zone));
         let mut text = String::new();
         match &mut self.encoding {
             Encoding::Json { count } => {
@@ -102,13 +79,10 @@ impl Writer {
                 text.extend(is_last.then_some("]}"));
             }
             Encoding::Csv(escape) => {
-                let guarded = || {
-                    columns
-                        .iter()
-                        .map(|&column| if table.columns()[column].kind == Kind::Text { *escape } else { Escape::None })
-                };
-                text.extend(is_first.then(|| csv_line(names().map(|name| (name.into(), *escape)))));
-                text.extend(block.iter().map(|&row| csv_line(values(row).zip(guarded()))));
+                if is_first {
+                    csv::write_header(&mut text, table, columns, *escape);
+                }
+                block.iter().for_each(|&row| csv::write_row(&mut text, table, &zoned, row, *escape));
             }
             Encoding::Arrow(stream) => {
                 let mut start = block.first().copied().unwrap_or(0);
@@ -147,22 +121,4 @@ impl Iterator for Writer {
         self.rows.take_if(|rows| rows.peek().is_none());
         Some(self.block(&block))
     }
-}
-
-fn csv_line(values: impl Iterator<Item = (Value, Escape)>) -> String {
-    let cell = |(value, escape): (Value, Escape)| match value {
-        Value::Null => String::new(),
-        Value::String(text) => {
-            let text = if escape.applies_to(&text) { format!("'{text}") } else { text };
-            if text.contains([',', '"', '\n', '\r']) || text.trim() != text {
-                format!("\"{}\"", text.replace('"', "\"\""))
-            } else {
-                text
-            }
-        }
-        other => other.to_string(),
-    };
-    // A blank line would be read as no row at all.
-    let line = values.map(cell).collect::<Vec<_>>().join(",");
-    if line.is_empty() { "\"\"\n".to_owned() } else { line + "\n" }
 }

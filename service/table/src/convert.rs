@@ -1,0 +1,63 @@
+//! Arrays as a table stores them, and as it gives them out again.
+
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef, LargeStringArray, make_array};
+use arrow_cast::{CastOptions, cast_with_options};
+use arrow_schema::{ArrowError, DataType};
+
+use crate::column::{Column, plain_type};
+use crate::kind::Kind;
+use crate::{temporal, value};
+
+/// A cast that fails instead of making a value null.
+pub(crate) fn cast_strictly(array: &dyn Array, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
+    cast_with_options(array, data_type, &CastOptions { safe: false, ..Default::default() })
+}
+
+/// An array as its [`plain_type`].
+pub(crate) fn decoded(array: &dyn Array) -> Result<ArrayRef, ArrowError> {
+    match plain_type(array.data_type()) {
+        plain if plain == array.data_type() => Ok(make_array(array.to_data())),
+        plain => cast_strictly(array, plain),
+    }
+}
+
+impl Column {
+    /// One of its arrays in a type that [`crate::numbers`] can index directly. No value is changed.
+    pub(crate) fn to_stored(&self, array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+        use DataType::*;
+        let array = if plain_type(array.data_type()) == array.data_type() { array.clone() } else { decoded(array)? };
+        match *array.data_type() {
+            Float16 => cast_strictly(&array, &Float32),
+            Decimal32(_, scale) | Decimal64(_, scale) => cast_strictly(&array, &Decimal128(38, scale)),
+            // Durations are stored as numbers of the column's unit, so that they have one place whatever unit they came in.
+            Duration(unit) if unit == self.number_unit() => temporal::retyped(&array, &Int64),
+            Duration(_) => {
+                let nanos = temporal::to_nanos(&array, self.number_unit())?;
+                Ok(Arc::new(nanos.with_precision_and_scale(38, temporal::decimals(self.number_unit()))?))
+            }
+            _ => Ok(array),
+        }
+    }
+
+    /// One of its stored arrays in the type of [`Column::download_field`].
+    pub(crate) fn to_download(&self, array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+        if self.overflows {
+            let zone = self.zone.rules();
+            let texts = (0..array.len()).map(|index| value::to_text(array, index, self.kind, &zone));
+            return Ok(Arc::new(LargeStringArray::from_iter(texts)));
+        }
+        if let Some(order) = &self.order {
+            return order.encode(array, &self.data_type);
+        }
+        match self.kind {
+            _ if *array.data_type() == self.data_type => Ok(array.clone()),
+            Kind::Time | Kind::Date | Kind::Duration(_) | Kind::TimeOfDay => {
+                temporal::convert(array, self.number_unit(), &self.data_type)
+            }
+            Kind::Text if self.data_type.is_string() => cast_strictly(&value::texts(array)?, &self.data_type),
+            _ => cast_strictly(array, &self.data_type),
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! The order of text: natural, or the one that a file gives to its categories.
+
+use std::cmp::Ordering;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, DictionaryArray, Int32Array, StringArray};
+use arrow_cast::{CastOptions, cast, cast_with_options};
+use arrow_schema::{ArrowError, DataType};
+use foldhash::HashMap;
+
+use crate::value;
+
+/// Compares runs of digits as numbers, so that `c2` comes before `c10`.
+pub(crate) fn natural(a: &str, b: &str) -> Ordering {
+    fn runs(text: &str) -> impl Iterator<Item = (u8, usize, &[u8])> {
+        text.as_bytes().chunk_by(|a, b| a.is_ascii_digit() && b.is_ascii_digit()).map(|run| match run {
+            [b'0'..=b'9', ..] => {
+                let digits = &run[run.iter().take_while(|&&digit| digit == b'0').count()..];
+                (b'0', digits.len(), digits)
+            }
+            _ => (run[0], 0, &[][..]),
+        })
+    }
+    runs(a).cmp(runs(b)).then_with(|| a.cmp(b))
+}
+
+/// The values of an ordered category, from the lowest.
+#[derive(Debug)]
+pub(crate) struct CategoryOrder {
+    texts: Vec<Box<str>>,
+    ranks: HashMap<Box<str>, u32>,
+    /// The same values as the dictionary that all of a download's batches share.
+    dictionary: ArrayRef,
+}
+
+impl PartialEq for CategoryOrder {
+    fn eq(&self, other: &CategoryOrder) -> bool {
+        std::ptr::eq(self, other) || self.texts == other.texts
+    }
+}
+
+impl CategoryOrder {
+    /// Each new value costs a copy of the order, so a column that gets more than this many loses its order.
+    pub(crate) const MOST: usize = 1 << 16;
+
+    /// That of an array's dictionary, if it has one of strings.
+    pub(crate) fn of(array: &dyn Array) -> Option<CategoryOrder> {
+        let values = array.as_any_dictionary_opt()?.values();
+        let texts = value::texts(values).ok().filter(|_| values.data_type().is_string())?;
+        CategoryOrder::new(texts.iter().flatten(), values.data_type())
+    }
+
+    fn new<'a>(values: impl Iterator<Item = &'a str>, data_type: &DataType) -> Option<CategoryOrder> {
+        let (mut texts, mut ranks) = (Vec::<Box<str>>::new(), HashMap::default());
+        for text in values {
+            if !ranks.contains_key(text) {
+                ranks.insert(text.into(), texts.len() as u32);
+                texts.push(text.into());
+            }
+            if texts.len() > CategoryOrder::MOST {
+                return None;
+            }
+        }
+        let dictionary = cast(&StringArray::from_iter_values(&texts), data_type).ok()?;
+        Some(CategoryOrder { texts, ranks, dictionary })
+    }
+
+    /// Whether it has a place for all of an array's values.
+    pub(crate) fn covers(&self, array: &dyn Array) -> bool {
+        let values = array.as_any_dictionary_opt().map_or(array, |dictionary| dictionary.values());
+        value::texts(values).is_ok_and(|texts| texts.iter().flatten().all(|text| self.rank(text).is_some()))
+    }
+
+    /// With an array's new values at the end; or in that array's own order, if it has one with a place for all.
+    pub(crate) fn extended(&self, array: &dyn Array, is_ordered: bool) -> Option<CategoryOrder> {
+        let values = array.as_any_dictionary_opt().map_or(array, |dictionary| dictionary.values());
+        let (added, data_type) = (value::texts(values).ok()?, self.dictionary.data_type());
+        let own = if is_ordered { CategoryOrder::new(added.iter().flatten(), data_type) } else { None };
+        own.filter(|own| self.texts().all(|text| own.rank(text).is_some()))
+            .or_else(|| CategoryOrder::new(self.texts().chain(added.iter().flatten()), data_type))
+    }
+
+    pub(crate) fn rank(&self, text: &str) -> Option<u32> {
+        self.ranks.get(text).copied()
+    }
+
+    pub(crate) fn texts(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.texts.iter().map(AsRef::as_ref)
+    }
+
+    /// A dictionary type for its values, with these keys if they are wide enough.
+    pub(crate) fn data_type(&self, keys: &DataType) -> DataType {
+        let is_wide_enough =
+            keys.primitive_width().is_some_and(|bytes| bytes > 2 || self.texts.len() < 1 << (8 * bytes - 1));
+        let keys = if is_wide_enough { keys.clone() } else { DataType::Int32 };
+        DataType::Dictionary(keys.into(), self.dictionary.data_type().clone().into())
+    }
+
+    /// An array's values as keys into the whole order.
+    pub(crate) fn encode(&self, array: &dyn Array, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
+        let key = |text: Option<&str>| text.map(|text| self.rank(text).map_or(-1, |rank| rank as i32));
+        let keys: Int32Array = value::texts(array)?.iter().map(key).collect();
+        let encoded = DictionaryArray::try_new(keys, self.dictionary.clone())?;
+        cast_with_options(&encoded, data_type, &CastOptions { safe: false, ..Default::default() })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_in_text_are_in_the_order_of_their_values() {
+        let sorted = ["", "-", "1", "02", "2", "10", "B", "a", "c", "c1", "c2", "c2b", "c10", "v1.9", "v1.10"];
+        let mut texts = sorted;
+        texts.reverse();
+        texts.sort_by(|a, b| natural(a, b));
+        assert_eq!(texts, sorted);
+    }
+}

@@ -1,0 +1,201 @@
+//! A file, a folder or a glob as one table.
+
+mod partitions;
+mod reader;
+
+use std::cmp::Ordering;
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use rayon::prelude::*;
+
+pub(super) use self::reader::PartsReader;
+use super::{Format, Notes, Options, ParseError, Progress, ReadError, check_asked_columns};
+use crate::order;
+use crate::pages::Pages;
+use crate::table::Table;
+
+const PACKED: [&str; 3] = ["gz", "zst", "zstd"];
+const DATA: [&str; 18] = [
+    "csv", "tsv", "tab", "psv", "dat", "json", "jsonl", "ndjson", "parquet", "pq", "arrow", "arrows", "feather",
+    "xlsx", "xlsm", "npy", "npz", "zip",
+];
+
+/// The files that a path stands for, in order.
+pub struct Parts {
+    root: PathBuf,
+    pub files: Vec<PathBuf>,
+    /// Those in a folder that are not data.
+    passed_over: Vec<PathBuf>,
+}
+
+impl Parts {
+    pub fn of(path: &Path) -> Result<Parts, ReadError> {
+        let mut parts = Parts { root: path.to_owned(), files: Vec::new(), passed_over: Vec::new() };
+        parts.gather().map_err(|cause| ReadError { path: path.to_owned(), cause })?;
+        parts.files.sort_by(|a, b| compare_paths(a, b));
+        Ok(parts)
+    }
+
+    /// What a dataset is called after a path: its stem, or for a glob what comes before the wildcard.
+    pub fn name(path: &Path) -> String {
+        let text = path.to_string_lossy();
+        let fixed = if path.exists() { &text[..] } else { text.split(['*', '?', '[']).next().unwrap_or_default() };
+        let named =
+            Path::new(if fixed.len() < text.len() { fixed.trim_end_matches(['-', '_', '.', ' ']) } else { fixed });
+        let name = match named.is_dir() || named.as_os_str().is_empty() {
+            true => {
+                Path::new(".").join(named).canonicalize().ok().and_then(|folder| Some(folder.file_name()?.to_owned()))
+            }
+            false => unpacked_name(named).file_stem().map(ToOwned::to_owned),
+        };
+        name.map_or("data".to_owned(), |name| name.to_string_lossy().into_owned())
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.files.iter().map(|file| file.metadata().map_or(0, |metadata| metadata.len())).sum()
+    }
+
+    pub fn read(&self, options: &Options, progress: Progress) -> Result<(Table, Notes), ReadError> {
+        let paths: Vec<&Path> = self.files.iter().map(|file| self.relative(file)).collect();
+        let reader = PartsReader { paths: &paths, load: &|index| Ok(load(&self.files[index])?) };
+        let (mut table, mut notes) = (Table::default(), Notes::default());
+        let error = |(index, cause): (usize, ParseError)| ReadError { path: self.files[index].clone(), cause };
+        let parts = reader.read(options, progress, &mut notes).map_err(error)?;
+        check_asked_columns(parts.iter().flatten(), options)
+            .map_err(|cause| ReadError { path: self.root.clone(), cause })?;
+        for (index, batches) in parts.into_iter().enumerate() {
+            batches.iter().try_for_each(|batch| table.append(batch)).map_err(|cause| error((index, cause.into())))?;
+        }
+        self.passed_over.iter().for_each(|file| tell_of_passing_over(file, &mut notes));
+        Ok((table, notes))
+    }
+
+    /// A file's path below the folder that was named, or below the part of a glob that has no wildcard.
+    fn relative<'a>(&self, file: &'a Path) -> &'a Path {
+        let mut rest = file.iter();
+        for named in self.root.iter().filter(|name| *name != "." || file.starts_with(".")) {
+            if rest.clone().next() != Some(named) {
+                break;
+            }
+            rest.next();
+        }
+        rest.as_path()
+    }
+
+    fn gather(&mut self) -> Result<(), ParseError> {
+        if self.root.is_dir() {
+            self.walk(&self.root.clone())?;
+            let none = ParseError::Unsupported("the folder has no CSV, JSON, Parquet, Arrow, Excel or NumPy files");
+            return if self.files.is_empty() { Err(none) } else { Ok(()) };
+        }
+        if self.root.exists() {
+            self.files.push(self.root.clone());
+        } else {
+            self.expand_glob();
+        }
+        if self.files.is_empty() { Err(ParseError::Missing) } else { Ok(()) }
+    }
+
+    fn walk(&mut self, folder: &Path) -> io::Result<()> {
+        for entry in fs::read_dir(folder)? {
+            let entry = entry?;
+            if is_hidden(&entry.file_name()) {
+                continue;
+            }
+            if entry.file_type()?.is_dir() { self.walk(&entry.path())? } else { self.add_if_data(entry.path()) }
+        }
+        Ok(())
+    }
+
+    /// A wildcard skips what a folder does. What the glob spells out is taken, be it a first `_` or an ending.
+    fn expand_glob(&mut self) {
+        let pattern = if self.root.ends_with("**") { self.root.join("*") } else { self.root.clone() };
+        let spelled_out = pattern.iter().filter(|name| is_hidden(name));
+        let spelled_out: Vec<_> = spelled_out.filter_map(|name| glob::Pattern::new(name.to_str()?).ok()).collect();
+        let is_skipped =
+            |name: &OsStr| is_hidden(name) && !spelled_out.iter().any(|own| own.matches_path(name.as_ref()));
+        let has_any_name = pattern.ends_with("*");
+        for file in glob::glob(&pattern.to_string_lossy()).into_iter().flatten().flatten() {
+            if !file.is_file() || self.relative(&file).iter().any(is_skipped) {
+                continue;
+            }
+            // A folder of nothing but `.txt` or `.log` files can only be read through a glob.
+            if has_any_name { self.add_if_data(file) } else { self.files.push(file) }
+        }
+        if self.files.is_empty() {
+            self.files = std::mem::take(&mut self.passed_over);
+        }
+    }
+
+    fn add_if_data(&mut self, file: PathBuf) {
+        let is_columnar = || {
+            let mut head = [0; 8];
+            let is_read = file.is_file() && File::open(&file).and_then(|mut file| file.read_exact(&mut head)).is_ok();
+            is_read && matches!(Format::sniff(&head), Format::Parquet | Format::Arrow)
+        };
+        // Spark leaves names such as `part-00000.c000`. A copy such as `a.parquet.bak` is no part.
+        let ending = file.extension().unwrap_or_default().to_string_lossy();
+        let is_data =
+            has_data_name(&file) || (!ending.chars().all(char::is_alphabetic) || ending.is_empty()) && is_columnar();
+        if is_data { self.files.push(file) } else { self.passed_over.push(file) }
+    }
+}
+
+/// So that `part-2` comes before `part-10`.
+pub(super) fn compare_paths(a: &Path, b: &Path) -> Ordering {
+    order::natural(&a.to_string_lossy(), &b.to_string_lossy())
+}
+
+/// Writers keep their own files under such names, and Excel its locks. `_day=1` is a partition, though.
+pub(super) fn is_hidden(name: &OsStr) -> bool {
+    let name = name.to_string_lossy();
+    (name.starts_with('.') && name != "." && name != "..")
+        || (name.starts_with('_') && !name.contains('='))
+        || name.starts_with("~$")
+}
+
+/// Athena and Hive give their parts numbers and no ending. `README` and `LICENSE` have neither.
+pub(super) fn has_data_name(path: &Path) -> bool {
+    let name = unpacked_name(Path::new(path.file_name().unwrap_or_default()));
+    match (name.extension(), name.to_string_lossy()) {
+        (Some(ending), _) => DATA.iter().any(|known| ending.eq_ignore_ascii_case(known)),
+        (None, name) => {
+            name.starts_with("part") || name.as_bytes().windows(2).any(|pair| pair.iter().all(u8::is_ascii_digit))
+        }
+    }
+}
+
+pub(super) fn has_text_name(path: &Path) -> bool {
+    let is_readme = path.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case("readme"));
+    !is_readme && unpacked_name(path).extension().is_some_and(|ending| ending.eq_ignore_ascii_case("txt"))
+}
+
+pub(super) fn tell_of_passing_over(file: &Path, notes: &mut Notes) {
+    notes.tell(format!("{} is passed over, as its name is not that of data", file.display()));
+}
+
+fn unpacked_name(path: &Path) -> PathBuf {
+    let is_packed =
+        path.extension().is_some_and(|ending| PACKED.iter().any(|known| ending.eq_ignore_ascii_case(known)));
+    if is_packed { path.with_extension("") } else { path.to_owned() }
+}
+
+/// Reads a whole file, in parallel. Copies rather than maps: a mapped file that someone overwrites would kill the server.
+pub fn load(path: &Path) -> io::Result<Bytes> {
+    const PART: usize = 32 << 20;
+    let metadata = path.metadata()?;
+    if !metadata.is_file() {
+        return Ok(fs::read(path)?.into());
+    }
+    let mut pages = Pages::<u8>::zeroed(metadata.len() as usize)?;
+    pages.par_chunks_mut(PART).enumerate().try_for_each(|(index, part)| {
+        let mut file = File::open(path)?;
+        file.seek(SeekFrom::Start((index * PART) as u64))?;
+        file.read_exact(part)
+    })?;
+    Ok(Bytes::from_owner(pages))
+}

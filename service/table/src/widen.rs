@@ -1,0 +1,115 @@
+//! How a column changes so as to hold another batch's values too.
+
+use std::sync::Arc;
+
+use arrow_array::Array;
+use arrow_schema::{DataType, Field, TimeUnit};
+
+use crate::column::Column;
+use crate::kind::Kind;
+use crate::temporal;
+
+impl Column {
+    /// The column once it also has an array's values, or `None` if they are of another kind. `earlier` gives the arrays
+    /// that it has so far, which are read only if its unit must change.
+    pub(crate) fn widened<'a, I: Iterator<Item = &'a dyn Array>>(
+        &self,
+        field: &Field,
+        array: &dyn Array,
+        earlier: impl Fn() -> I,
+    ) -> Option<Column> {
+        if !self.is_typed() {
+            return Some(Column::new(field, array));
+        }
+        if *field.data_type() == self.data_type && self.order.is_none() {
+            return Some(self.clone());
+        }
+        let added = Column::new(field, array);
+        let mut column = Column {
+            kind: self.kind.joined(added.kind)?,
+            position_error: self.position_error.max(added.position_error),
+            ..self.clone()
+        };
+        match column.kind {
+            Kind::Text => column.widen_text(array, &added),
+            _ if added.data_type == self.data_type => {}
+            Kind::Integer | Kind::Float => column.data_type = number_type([&self.data_type, &added.data_type]),
+            Kind::Time | Kind::Date | Kind::Duration(_) | Kind::TimeOfDay => {
+                if self.kind == Kind::Date {
+                    column.zone = added.zone.clone();
+                }
+                column.widen_unit(array, &added, earlier);
+            }
+            Kind::Boolean => {}
+        }
+        Some(column)
+    }
+
+    fn widen_text(&mut self, array: &dyn Array, added: &Column) {
+        if let Some(order) = self.order.as_ref().filter(|order| !order.covers(array)) {
+            self.order = order.extended(array, added.order.is_some()).map(Arc::new);
+        }
+        self.data_type = match (&self.order, &self.data_type) {
+            (Some(order), DataType::Dictionary(keys, _)) => order.data_type(keys),
+            (_, own) if *own == added.data_type => return,
+            (_, own) if own.is_binary() && added.data_type.is_binary() => DataType::LargeBinary,
+            _ => DataType::LargeUtf8,
+        };
+    }
+
+    /// Takes the first type that holds every value exactly: its own, then finer ones, then coarser ones that reach further.
+    fn widen_unit<'a, I: Iterator<Item = &'a dyn Array>>(
+        &mut self,
+        array: &dyn Array,
+        added: &Column,
+        earlier: impl Fn() -> I,
+    ) {
+        let zone = match (&self.data_type, &added.data_type) {
+            (DataType::Timestamp(_, zone), _) | (_, DataType::Timestamp(_, zone)) => zone.clone(),
+            _ => None,
+        };
+        let units = temporal::UNITS.map(|named| named.1);
+        let mut candidates = match self.kind {
+            Kind::Time => units.map(|unit| DataType::Timestamp(unit, zone.clone())).to_vec(),
+            Kind::Duration(_) => units.map(DataType::Duration).to_vec(),
+            Kind::Date => vec![DataType::Date32, DataType::Date64],
+            _ => vec![DataType::Time64(TimeUnit::Microsecond), DataType::Time64(TimeUnit::Nanosecond)],
+        };
+        let own_unit = temporal::nanos_per_count(&self.data_type).unwrap_or(temporal::nanos_per(self.number_unit()));
+        candidates.sort_by_key(|candidate| {
+            let unit = temporal::nanos_per_count(candidate).unwrap_or_default();
+            (unit > own_unit, unit.abs_diff(own_unit))
+        });
+        let holds = |data_type: &DataType, array: &dyn Array| {
+            let plain = crate::convert::decoded(array);
+            plain.and_then(|plain| temporal::convert(&plain, self.number_unit(), data_type)).is_ok()
+        };
+        let holds_all = |data_type: &&DataType| {
+            holds(data_type, array) && (**data_type == self.data_type || earlier().all(|array| holds(data_type, array)))
+        };
+        let found = if self.overflows { None } else { candidates.iter().find(holds_all) };
+        (self.overflows, self.data_type) = (found.is_none(), found.unwrap_or(&candidates[0]).clone());
+    }
+}
+
+/// Integers and decimals keep every digit, unless there are floats too or they need more than Arrow's 76.
+fn number_type(types: [&DataType; 2]) -> DataType {
+    use DataType::*;
+    if types.iter().all(|each| each.is_integer() && **each != UInt64) {
+        return Int64;
+    }
+    // The digits before the point, and after it.
+    let digits = types.map(|data_type| match *data_type {
+        Decimal32(all, scale) | Decimal64(all, scale) | Decimal128(all, scale) | Decimal256(all, scale) => {
+            Some((i16::from(all) - i16::from(scale), scale.max(0)))
+        }
+        _ => data_type.is_integer().then_some((20, 0)),
+    });
+    let [Some(first), Some(second)] = digits else { return Float64 };
+    let scale = first.1.max(second.1);
+    match first.0.max(second.0) + i16::from(scale) {
+        ..=38 => Decimal128(38, scale),
+        39..=76 => Decimal256(76, scale),
+        _ => Float64,
+    }
+}
