@@ -113,6 +113,7 @@ export function filtersPanel(sidebar) {
             field: column?.name,
             filter: [...others(name), ...extra],
             limit: 60,
+            bins: true,
           })
         ).json(),
     };

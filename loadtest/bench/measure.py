@@ -64,10 +64,12 @@ def cpu_seconds(process: int) -> float:
     return sum(map(int, Path(f"/proc/{process}/stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")
 
 
-def run_server(path: Path, flags: list[str], command: str, arguments: list[str]) -> tuple[Any, Server]:
+def run_server(
+    path: Path, flags: list[str], command: str, arguments: list[str], program: str = COVERPLOT
+) -> tuple[Any, Server]:
     """Runs a command of loadtest against a new server, so that nothing is cached from an earlier one."""
     started = time.time()
-    serve = [COVERPLOT, "serve", str(path), "--listen", "127.0.0.1:0", "--ephemeral", *flags]
+    serve = [program, "serve", str(path), "--listen", "127.0.0.1:0", "--ephemeral", *flags]
     with subprocess.Popen(serve, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
         assert server.stdout and server.stderr
         try:
@@ -84,8 +86,8 @@ def run_server(path: Path, flags: list[str], command: str, arguments: list[str])
     return report, Server(started, build_ms / 1e3, index_bytes, peak, cpu)
 
 
-def run_coverplot(path: Path, target: list[str], flags: list[str]) -> ServerTour:
-    report, server = run_server(path, flags, "tour", ["--json", "--at", *target])
+def run_coverplot(path: Path, target: list[str], flags: list[str], program: str = COVERPLOT) -> ServerTour:
+    report, server = run_server(path, flags, "tour", ["--json", "--at", *target], program)
     return ServerTour(report["first_view_at"] - server.started, report["steps"], server)
 
 

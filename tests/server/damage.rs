@@ -178,7 +178,13 @@ fn a_dataset_that_has_lost_one_copy_of_its_manifest_keeps_its_name_and_without_b
     let mut files = files_of(&filled_server());
     let intact = start_on(&files).datasets.unwrap();
     files.retain(|path, _| !path.ends_with("manifest.a"));
-    assert_eq!(start_on(&files).datasets.unwrap(), intact);
+    let outcome = start_on(&files);
+    assert_eq!(outcome.datasets.unwrap(), intact);
+    assert_eq!(
+        outcome.files.keys().filter(|path| path.ends_with("manifest.a")).count(),
+        3,
+        "the copies are made again"
+    );
 
     files.retain(|path, _| !path.ends_with("manifest.b"));
     let recovered = start_on(&files).datasets.unwrap();

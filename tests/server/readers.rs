@@ -196,7 +196,7 @@ fn a_folder_of_parts_with_no_ending_is_read() {
     let files: [(&str, &[u8]); 4] = [
         ("t/20300131_101500_00042_abcde_0f8fad5b", &parquet),
         ("t/20300131_101500_00042_abcde_7c9e6679", b"{\"n\": 2}\n"),
-        ("t/x.c000", &parquet),
+        ("t/part-1.c000", &parquet),
         ("t/LICENSE", b"Free, to\nuse\n"),
     ];
     assert_eq!(Server::with_files("serve t", &files).values("t", "n"), json!([1, 2, 1]));
@@ -296,6 +296,9 @@ fn numbers_that_can_mean_only_one_thing_are_numbers() {
         ("n\n１２．５\n－３\n", json!([12.5, -3.0]), "numbers"),
         ("n,v\n2029,1\n2030,2\nTotal,3\n", json!([2029, 2030]), "line 4 is a row of totals"),
         ("n,v\nAnn,1\nTotal,1\n", json!(["Ann", "Total"]), "is read as data"),
+        ("n,v\nShell,1.5\nTotal,pending\n", json!(["Shell", "Total"]), "is read as data"),
+        ("n,v\n1,1\n2,2\n\"total\",3\n", json!(["1", "2", "total"]), "is read as data"),
+        ("n,v\n0-,1\n5-,2\n(212),3\n", json!(["0-", "5-", "(212)"]), ""),
         ("n\n(020)\n(030)\n", json!(["(020)", "(030)"]), ""),
     ]
     .into_iter()
@@ -324,4 +327,46 @@ fn control_characters_in_names_and_cells_are_escaped_on_the_terminal() {
         assert!(!written.contains('\u{1b}') && !written.contains("a\nb"), "{arguments}: {written}");
         assert!(written.contains(r"a\nb\u{1b}[2J") || written.starts_with("error"), "{arguments}: {written}");
     }
+}
+
+#[test]
+fn a_row_named_total_is_kept_in_a_column_that_is_text() {
+    let server = Server::start("serve --ephemeral");
+    let rows = "cpu,used\n0,1\n1,2\ntotal,3\n";
+    assert_eq!(server.upload("d", "&type=cpu=text", rows).json()["appended"], 3);
+    assert_eq!(server.upload("d", "", rows).json()["appended"], 3);
+    assert_eq!(server.upload("again", "", server.download("d", "text/csv").body).json()["appended"], 6);
+}
+
+#[test]
+fn the_archive_or_the_workbook_that_a_folder_came_from_is_no_part_of_it() {
+    let (csv, book) = (b"n\n1\n", workbook());
+    let archive = zip_of(&[("a.csv", csv), ("a.xlsx", &book)]);
+    let files: [(&str, &[u8]); 5] = [
+        ("t/a.csv", csv),
+        ("t/a.zip", &archive),
+        ("t/a.xlsx", &book),
+        ("t/SHA256SUMS", b"ab  a.csv\n"),
+        ("z/a.zip", &archive),
+    ];
+    let server = Server::with_files("serve t z", &files);
+    assert_eq!([server.rows("t"), server.rows("z")], [json!([{"n": 1}]), json!([{"n": 1}])]);
+}
+
+#[test]
+fn partitions_that_typing_would_merge_or_make_null_stay_text() {
+    let files: [(&str, &[u8]); 2] = [("t/v=1.1/c=NA/a.csv", b"n\n1\n"), ("t/v=1.10/c=1/a.csv", b"n\n2\n")];
+    let expected = json!([{"n": 1, "v": "1.1", "c": "NA"}, {"n": 2, "v": "1.10", "c": "1"}]);
+    assert_eq!(Server::with_files("serve t", &files).rows("t"), expected);
+}
+
+#[test]
+fn a_workbooks_days_beyond_excels_own_are_not_clamped_and_its_numbers_in_text_get_a_note() {
+    let (mut workbook, date) = (Workbook::new(), Format::new().set_num_format("yyyy-mm-dd"));
+    let sheet = workbook.add_worksheet().write_row(0, 0, ["early", "late", "version"]).unwrap();
+    sheet.write_with_format(1, 0, -18_260, &date).unwrap().write_with_format(1, 1, 20_240_117, &date).unwrap();
+    sheet.write(1, 2, "1.10").unwrap();
+    let server = Server::start("serve --ephemeral");
+    assert!(notes(server.upload("d", "", workbook.save_to_buffer().unwrap())).contains("`1.10` on line 2"));
+    assert_eq!(server.rows("d"), json!([{"early": "1850-01-01", "late": 20_240_117, "version": 1.1}]));
 }

@@ -247,6 +247,12 @@ fn times_of_day_are_plotted_and_filtered_and_still_match_as_text() {
     assert_eq!(server.passing("d", "at", json!({"expr": "at < '09:00'"})), json!(["06:00:00"]));
     assert_eq!(server.passing("d", "at", json!({"expr": "at == '06:00:00'"})), json!(["06:00:00"]));
     assert_eq!(server.passing("d", "at", json!({"field": "at", "regex": "^18"})), json!(["18:00:00"]));
+    append(&server, "d", json!([{"at": "9:30"}]));
+    assert_eq!(server.call("POST", "histogram", json!({"dataset": "d", "field": "at"})).json()["distinct"], 4);
+    assert!(
+        server.call("POST", "histogram", json!({"dataset": "d", "field": "at", "bins": true})).json()["bins"]
+            .is_array()
+    );
     assert!(server.plot_texts(json!({"dataset": "d"})).contains(&"12:00".to_owned()));
 }
 
@@ -352,4 +358,24 @@ fn a_long_integer_among_floats_keeps_its_digits_when_small_batches_are_joined() 
     append(&server, "d", json!([{"n": 9_007_199_254_740_993_i64}]));
     (0..20).for_each(|_| drop(append(&server, "d", json!([{"n": 0.5}]))));
     assert_eq!(server.values("d", "n")[0], "9007199254740993");
+}
+
+#[test]
+fn a_time_that_retention_has_dropped_does_not_decide_the_unit_after_a_restart() {
+    let server = Server::start("serve");
+    server.call("PUT", "datasets/d", json!({"retain": {"rows": 1}}));
+    for time in ["1600-01-01", "2020-01-01", "1970-01-01T00:00:00.000000001Z"] {
+        append(&server, "d", json!([{"t": time}]));
+    }
+    let downloaded = server.restart("serve").download_batches("d");
+    assert_eq!(downloaded, [batch_of("t", Arc::new(TimestampNanosecondArray::from(vec![1])))]);
+}
+
+#[test]
+fn floats_among_durations_count_as_they_are_shown() {
+    let server = Server::start("serve");
+    server.append_batch("d", &batch_of("wait", Arc::new(DurationSecondArray::from(vec![1]))));
+    server.append_batch("d", &batch_of("wait", Arc::new(Float32Array::from(vec![0.3, f32::NAN]))));
+    assert_eq!(server.download("d", "text/csv").body, b"wait\nPT1S\nPT0.3S\nNaN\n");
+    assert_eq!(server.download_batches("d")[1].column(0).null_count(), 1);
 }

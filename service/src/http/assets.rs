@@ -33,6 +33,7 @@ const FILES: &[(&str, &[u8])] = embed!["/client-wasm":
     "/app/histogram.js",
     "/app/icon.svg",
     "/app/markers.js",
+    "/app/range-ends.js",
     "/app/settings.js",
     "/app/sharing.js",
     "/app/sidebar.css",

@@ -108,14 +108,15 @@ pub(super) async fn histogram(
     Granted(grant): Granted,
     Document(document): Document,
 ) -> Result<Json<Value>, Problem> {
-    let request = Object::root("a query", &document, &["dataset", "filter", "field", "limit"])?;
+    let request = Object::root("a query", &document, &["dataset", "filter", "field", "limit", "bins"])?;
+    let wants_bins = request.read("bins", "true or false", Value::as_bool)?.unwrap_or(false);
     let field = request.text("field")?.ok_or_else(|| Invalid("a histogram needs a `field`".to_owned()))?;
     let limit = request.number("limit", 2.0..=1000.0)?.unwrap_or(50.0) as usize;
     let matches = Matches::of(&server, &grant, &request).await?;
     let column = matches.table.find(&field).map_err(Invalid)?;
     let count = move || {
         let (Matches { dataset, table, mask }, own) = (&matches, &matches.table.columns()[column]);
-        if let Kind::Text | Kind::Boolean = own.kind {
+        if matches!(own.kind, Kind::Text | Kind::Boolean) || (own.kind == Kind::TimeOfDay && !wants_bins) {
             let codes = dataset.indexes.derived.coder(column, Mapping::Categories).at(table)?;
             let (counts, zone) = (value_counts(&codes, table.rows(), mask.as_ref()), own.zone.rules());
             let values = counts

@@ -62,6 +62,10 @@ impl DatasetFolder {
         Ok(numbers)
     }
 
+    pub(crate) fn has_had_rows(&self) -> Result<bool, StoreError> {
+        Ok(self.read_acknowledged() > 0 || !self.written_segment_numbers()?.is_empty())
+    }
+
     /// The idempotency keys of dropped segments, of which the newest had this number.
     pub(crate) fn keys(&self, segment: u64) -> Mirrored {
         Mirrored::new(&self.path, &format!("{KEYS_PREFIX}{segment:020}"))

@@ -172,6 +172,7 @@ impl Journal {
         if first > self.table.rows().start {
             let mut table = Table::clone(&self.table);
             table.drop_before(first);
+            table.reconsider_units();
             self.replace(table);
         }
     }

@@ -91,6 +91,18 @@ impl Mirrored {
         Ok(())
     }
 
+    /// Brings a copy that is damaged or behind up to date, if the disk allows. Until then the record has only the other.
+    pub(crate) fn repair(&self, disk: &dyn Disk) {
+        let mut copies = self.copies().map(|path| (read_copy(&path).ok().flatten(), path));
+        copies.sort_by_key(|(copy, _)| copy.as_ref().map(|copy| copy.generation));
+        if let [(worse, path), (Some(better), _)] = &copies
+            && worse.as_ref().is_none_or(|worse| worse.generation < better.generation)
+            && let Err(error) = write_copy(disk, path, &encode(better))
+        {
+            tracing::warn!("a record stays in one copy for now: {error}");
+        }
+    }
+
     pub(crate) fn remove(&self) -> Result<(), StoreError> {
         self.copies().iter().filter(|path| path.exists()).try_for_each(|path| fs::remove_file(path).at(path))
     }

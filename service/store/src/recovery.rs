@@ -57,6 +57,7 @@ pub(crate) fn recover(root: &Arc<Root>, mut manifest: Manifest) -> Result<Journa
         segment.bytes = Some(contents.length);
     }
     table.drop_before(manifest.first_row);
+    table.reconsider_units();
     let id = manifest.id;
     let log = Segments::reopen(root.clone(), manifest, open_length);
     Ok(Journal::restored(id, table, retention, keys, Box::new(log)))

@@ -20,10 +20,13 @@ pub struct Store {
     root: Arc<Root>,
 }
 
+/// A dataset's name, and its journal or why it cannot be read.
+type RecoveredDataset = (String, Result<Journal, StoreError>);
+
 /// What a folder held. One damaged dataset does not keep the others from being served.
 #[derive(Default)]
 pub struct Recovered {
-    pub datasets: Vec<(String, Result<Journal, StoreError>)>,
+    pub datasets: Vec<RecoveredDataset>,
     pub sessions: Vec<(String, Value)>,
 }
 
@@ -94,16 +97,13 @@ impl Store {
         Ok(kept)
     }
 
-    fn recover_datasets(
-        &self,
-        folders: Vec<DatasetFolder>,
-    ) -> Result<Vec<(String, Result<Journal, StoreError>)>, StoreError> {
+    fn recover_datasets(&self, folders: Vec<DatasetFolder>) -> Result<Vec<RecoveredDataset>, StoreError> {
         let mut datasets = BTreeMap::new();
         for folder in folders {
             let generated_name = format!("recovered-{:016x}", folder.id);
             let mut manifest = match self.read_manifest(&folder) {
                 Ok(manifest) => manifest,
-                Err(error @ StoreError::Damaged { .. }) if folder.written_segment_numbers()?.is_empty() => {
+                Err(error @ StoreError::Damaged { .. }) if !folder.has_had_rows()? => {
                     tracing::warn!("{error}, or remove its folder, which has no rows");
                     continue;
                 }
@@ -130,6 +130,7 @@ impl Store {
             Some(indexed) if !folder.manifest().is_readable() => indexed,
             _ => folder.manifest().read()?,
         };
+        folder.manifest().repair(&*self.root.disk);
         if manifest.id != folder.id {
             return Err(StoreError::damaged(folder.manifest().path(), "it belongs to another folder"));
         }
@@ -141,7 +142,10 @@ impl Store {
             BTreeMap::from_iter(self.root.with_index(|index| index.sessions.clone()).unwrap_or_default());
         for record in Mirrored::list(&self.root.sessions_path(), "")? {
             match record.read() {
-                Ok(SessionRecord { name, document }) => drop(sessions.insert(name, document)),
+                Ok(SessionRecord { name, document }) => {
+                    record.repair(&*self.root.disk);
+                    sessions.insert(name, document);
+                }
                 Err(error) => tracing::error!("a session is left out: {error}"),
             }
         }

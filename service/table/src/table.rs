@@ -196,6 +196,17 @@ impl Table {
         }
     }
 
+    /// Gives a unit again to columns that had none only because of rows that have been dropped. This reads those columns.
+    pub fn reconsider_units(&mut self) {
+        for index in 0..self.columns.len() {
+            if self.columns[index].overflows {
+                let arrays = || self.chunks.starting_at(0).filter_map(|chunk| chunk.array(index));
+                let column = self.columns[index].without_overflow(arrays);
+                Arc::make_mut(&mut self.columns)[index] = column;
+            }
+        }
+    }
+
     pub fn columns(&self) -> &[Column] {
         &self.columns
     }

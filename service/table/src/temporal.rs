@@ -2,10 +2,12 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrayRef, Decimal128Array, Int32Array, Int64Array, make_array};
-use arrow_cast::{CastOptions, cast_with_options};
+use arrow_array::{Array, ArrayRef, Decimal128Array, Float64Array, Int32Array, Int64Array, make_array};
 use arrow_schema::{ArrowError, DataType, TimeUnit};
 use jiff::SignedDuration;
+
+use crate::convert::cast_strictly;
+use crate::numbers;
 
 pub(crate) const NANOS_PER_SECOND: i64 = 1_000_000_000;
 pub(crate) const NANOS_PER_DAY: i64 = 86_400 * NANOS_PER_SECOND;
@@ -60,11 +62,11 @@ pub(crate) fn from_nanos(nanos: i128) -> Option<SignedDuration> {
 /// One value of a temporal array, as its distance from the epoch, from midnight or from zero.
 pub(crate) fn value(array: &dyn Array, index: usize) -> Option<SignedDuration> {
     let unit = nanos_per_count(array.data_type())?;
-    let count: i64 = arrow_array::downcast_temporal_array!(
+    let count: i128 = arrow_array::downcast_temporal_array!(
         array => array.value(index).into(),
-        _ => counts(&array.slice(index, 1)).ok()?.value(0),
+        _ => counts(&array.slice(index, 1)).ok()?.value(0).into(),
     );
-    from_nanos(i128::from(count) * i128::from(unit))
+    from_nanos(count * i128::from(unit))
 }
 
 /// The same memory as another type of the same width.
@@ -81,13 +83,21 @@ fn counts(array: &dyn Array) -> Result<Int64Array, ArrowError> {
 
 /// Each value in nanoseconds. An array of plain numbers is taken to count `number_unit`.
 pub(crate) fn to_nanos(array: &dyn Array, number_unit: TimeUnit) -> Result<Decimal128Array, ArrowError> {
+    let to_decimal = |numbers: &dyn Array| {
+        let scaled = cast_strictly(numbers, &DataType::Decimal128(38, decimals(number_unit)))?;
+        Ok(scaled.as_primitive::<Decimal128Type>().clone())
+    };
     match nanos_per_count(array.data_type()) {
         Some(unit) => Ok(counts(array)?.unary(|count| i128::from(count) * i128::from(unit))),
-        None => {
-            let strictly = CastOptions { safe: false, ..Default::default() };
-            let scaled = cast_with_options(array, &DataType::Decimal128(38, decimals(number_unit)), &strictly)?;
-            Ok(scaled.as_primitive::<Decimal128Type>().clone())
+        None if array.data_type().is_floating() => {
+            // A float counts as it is shown, and NaN as null.
+            let mut floats = vec![0.0; array.len()];
+            numbers::fill_shown(array, 0, &mut floats);
+            to_decimal(
+                &floats.into_iter().map(|float| Some(float).filter(|float| !float.is_nan())).collect::<Float64Array>(),
+            )
         }
+        None => to_decimal(array),
     }
 }
 

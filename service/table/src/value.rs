@@ -52,7 +52,7 @@ pub(crate) fn to_text(array: &dyn Array, index: usize, kind: Kind, zone: &TimeZo
     }
     if let Kind::Duration(unit) = kind
         && let Ok(nanos) = temporal::to_nanos(&array.slice(index, 1), unit)
-        && let Some(duration) = temporal::from_nanos(nanos.value(0))
+        && let Some(duration) = nanos.iter().flatten().next().and_then(temporal::from_nanos)
     {
         return Some(duration.to_string());
     }

@@ -38,11 +38,21 @@ impl Column {
                 if self.kind == Kind::Date {
                     column.zone = added.zone.clone();
                 }
-                column.widen_unit(array, &added, earlier);
+                column.widen_unit(array, &added.data_type, earlier);
             }
             Kind::Boolean => {}
         }
         Some(column)
+    }
+
+    /// The column with a unit that holds all of these arrays, if the rows that left it with none have gone.
+    pub(crate) fn without_overflow<'a, I: Iterator<Item = &'a dyn Array>>(&self, arrays: impl Fn() -> I) -> Column {
+        let mut column = Column { overflows: false, ..self.clone() };
+        // Each array is checked against those before it, as it was when it was appended.
+        for (count, array) in arrays().enumerate() {
+            column.widen_unit(array, &self.data_type, || arrays().take(count));
+        }
+        column
     }
 
     fn widen_text(&mut self, array: &dyn Array, added: &Column) {
@@ -61,10 +71,10 @@ impl Column {
     fn widen_unit<'a, I: Iterator<Item = &'a dyn Array>>(
         &mut self,
         array: &dyn Array,
-        added: &Column,
+        added_type: &DataType,
         earlier: impl Fn() -> I,
     ) {
-        let zone = match (&self.data_type, &added.data_type) {
+        let zone = match (&self.data_type, added_type) {
             (DataType::Timestamp(_, zone), _) | (_, DataType::Timestamp(_, zone)) => zone.clone(),
             _ => None,
         };

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::parts::{self, PartsReader};
+use super::parts::{self, Likelihood, PartsReader};
 use super::{Batches, Limits, Notes, Options, ParseError, guarded, numpy, packing, workbook};
 use crate::memory;
 
@@ -85,13 +85,10 @@ impl Unpacker {
                 named.push((index, path));
             }
         }
-        // A `.txt` beside data is its documentation, and on its own it is the data.
-        let (mut data, mut others): (Vec<_>, Vec<_>) =
-            named.into_iter().partition(|(_, path)| parts::has_data_name(path));
-        if data.is_empty() {
-            let is_only_file = others.len() == 1;
-            (data, others) = others.into_iter().partition(|(_, path)| is_only_file || parts::has_text_name(path));
-        }
+        // An archive's only file is its data, whatever its name.
+        let least = if named.len() == 1 { Likelihood::Unlikely } else { Likelihood::Text };
+        let best = named.iter().map(|(_, path)| parts::likelihood(path)).fold(least, Ord::max);
+        let (data, others): (Vec<_>, Vec<_>) = named.into_iter().partition(|(_, path)| parts::likelihood(path) == best);
         others.iter().for_each(|(_, path)| parts::tell_of_passing_over(path, notes));
 
         let mut files = Vec::new();

@@ -29,6 +29,7 @@ use bytes::Bytes;
 
 pub use self::arrow::ArrowStream;
 pub use self::charset::marked_encoding;
+pub(crate) use self::csv::is_word_for_total;
 pub use self::csv::{Preamble, preamble};
 pub use self::error::{Doubt, ParseError, ReadError};
 pub use self::isolated::decode_isolated;

@@ -44,11 +44,11 @@ struct RangeIndex {
 }
 
 impl RangeIndex {
-    /// One with no name only numbers the rows, and is left out.
+    /// One with no name only numbers the rows, and one with the name of a column repeats that. Both are left out.
     fn of(schema: &Schema, rows: usize, notes: &mut Notes) -> Option<RangeIndex> {
         let metadata: Value = serde_json::from_str(schema.metadata().get("pandas")?).ok()?;
         let range = metadata["index_columns"].as_array()?.iter().find(|index| index["kind"] == "range")?;
-        let name = range["name"].as_str()?.to_owned();
+        let name = range["name"].as_str().filter(|name| schema.index_of(name).is_err())?.to_owned();
         let [start, stop, step] = [range["start"].as_i64()?, range["stop"].as_i64()?, range["step"].as_i64()?];
         let distance = (i128::from(stop) - i128::from(start)) * i128::from(step.signum());
         if step == 0 || distance.max(0).unsigned_abs().div_ceil(step.unsigned_abs().into()) != rows as u128 {

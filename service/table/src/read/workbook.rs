@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::io::Cursor;
 
-use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use calamine::{DataRef, DataType, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 use coverplot_protocol::{calendar, suggest};
-use jiff::SignedDuration;
+use jiff::{SignedDuration, civil};
 
 use super::options::{Decimal, Delimiter};
 use super::{Batches, Doubt, Limits, Notes, Options, ParseError, csv};
@@ -36,8 +36,16 @@ pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<
     let decimal = options.decimal.unwrap_or(Decimal::Point);
     let options =
         Options { delimiter: Some(Delimiter::Byte(b',')), decimal: Some(decimal), is_file: true, ..options.clone() };
-    let text = Sheet::read(&mut workbook, &name, decimal, options.limits)?.into_csv(options.limits)?;
-    csv::read(&text, &options, &|_| {}, notes)
+    let sheet = Sheet::read(&mut workbook, &name, decimal, options.limits)?;
+    if let Some((row, cell)) = &sheet.number_as_text {
+        notes.tell(format!(
+            "some numbers are saved as text, such as `{cell}` on line {}; they are read as numbers with a decimal {} \
+             where their column allows, unless --type COLUMN=text or --decimal says otherwise",
+            row + 1,
+            if decimal == Decimal::Comma { "comma" } else { "point" },
+        ));
+    }
+    csv::read(&sheet.into_csv(options.limits)?, &options, &|_| {}, notes)
 }
 
 /// The first of some sheets that has anything in it.
@@ -92,6 +100,8 @@ struct Sheet {
     /// The texts of all cells, one after another.
     text: String,
     cells: Vec<Cell>,
+    /// The first cell of text that could be taken for a number with a fraction, and its row.
+    number_as_text: Option<(u32, String)>,
 }
 
 struct Cell {
@@ -104,10 +114,18 @@ struct Cell {
 impl Sheet {
     fn read(workbook: &mut Workbook, name: &str, decimal: Decimal, limits: Limits) -> Result<Sheet, ParseError> {
         const STEP: usize = 4 << 20;
+        let day_zero = if workbook.has_1904_epoch() { civil::date(1904, 1, 1) } else { civil::date(1899, 12, 30) };
         let (mut cells, mut sheet, mut checked) = (workbook.worksheet_cells_reader(name)?, Sheet::default(), 0);
         while let Some(cell) = cells.next_cell()? {
             let ((row, column), start) = (cell.get_position(), sheet.text.len());
-            write_cell(&mut sheet.text, cell.get_value(), decimal);
+            write_cell(&mut sheet.text, cell.get_value(), decimal, day_zero);
+            if let Some(text) = cell.get_value().get_string()
+                && sheet.number_as_text.is_none()
+                && text.parse::<f64>().is_ok_and(f64::is_finite)
+                && text.contains(['.', 'e', 'E'])
+            {
+                sheet.number_as_text = Some((row, text.chars().take(40).collect()));
+            }
             if sheet.text.len() > start {
                 sheet.cells.push(Cell { row, column, bytes: start..sheet.text.len() });
             }
@@ -151,7 +169,7 @@ impl Sheet {
     }
 }
 
-fn write_cell(out: &mut String, value: &DataRef, decimal: Decimal) {
+fn write_cell(out: &mut String, value: &DataRef, decimal: Decimal, day_zero: civil::Date) {
     let text: Cow<str> = match value {
         DataRef::Empty => return,
         DataRef::Int(integer) => integer.to_string().into(),
@@ -161,7 +179,7 @@ fn write_cell(out: &mut String, value: &DataRef, decimal: Decimal) {
             if decimal == Decimal::Comma { number.replace('.', ",").into() } else { number.into() }
         }
         DataRef::Bool(flag) => flag.to_string().into(),
-        DataRef::DateTime(time) => time_text(time).into(),
+        DataRef::DateTime(time) => time_text(time, day_zero).into(),
         DataRef::SharedString(text) => Cow::Borrowed(*text),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => Cow::Borrowed(text),
         DataRef::Error(error) => error.to_string().into(),
@@ -175,13 +193,18 @@ fn write_cell(out: &mut String, value: &DataRef, decimal: Decimal) {
 }
 
 /// A spreadsheet counts days in a float, which is good to the millisecond. Less than one day is a time of day.
-fn time_text(time: &ExcelDateTime) -> String {
+fn time_text(time: &ExcelDateTime, day_zero: civil::Date) -> String {
     let length = SignedDuration::from_millis((time.as_f64() * 86_400_000.0).round() as i64);
     if time.is_duration() {
         return length.to_string();
     }
     if (0.0..1.0).contains(&time.as_f64()) {
         return calendar::format_time_of_day(length);
+    }
+    // calamine clamps to the days that Excel shows. Other programs count back to earlier ones, and no date is later.
+    let Ok(counted) = day_zero.at(0, 0, 0, 0).checked_add(length) else { return time.as_f64().to_string() };
+    if length.is_negative() {
+        return counted.to_string().trim_end_matches("T00:00:00").to_owned();
     }
     match time.to_ymd_hms_milli() {
         (year, month, day, 0, 0, 0, 0) => format!("{year:04}-{month:02}-{day:02}"),

@@ -66,12 +66,13 @@ pub(super) fn write_row(out: &mut String, table: &Table, columns: &[(usize, Time
 
 fn write_text(out: &mut String, text: &str, escape: Escape, must_quote: bool) {
     let apostrophe = if escape.applies_to(text) { "'" } else { "" };
-    // These could be taken for a delimiter, for padding, or for the start of a comment, a rule or another format.
+    // These could be taken for a delimiter, for padding, or for the start of a comment, a rule, a total or another format.
     let is_quoted = must_quote
         || text.contains(|character: char| character.is_control() || ",;|\"".contains(character))
         || text.trim() != text
         || ["#", "//", "/*", "```", "(", "[", "{", "sep=", "\u{feff}"].iter().any(|start| text.starts_with(start))
-        || text.contains("---");
+        || text.contains("---")
+        || crate::read::is_word_for_total(text);
     if is_quoted {
         out.extend(["\"", apostrophe, &text.replace('"', "\"\""), "\""]);
     } else {

@@ -25,7 +25,7 @@ pub(super) struct Layout {
 }
 
 pub(super) struct Record<'a> {
-    cells: Vec<Cow<'a, str>>,
+    pub(super) cells: Vec<Cow<'a, str>>,
     text: &'a str,
     start: usize,
 }
@@ -46,7 +46,7 @@ impl Record<'_> {
     }
 
     /// Whether it has a word over a column of values.
-    pub(super) fn labels(&self, rest: &[&Record]) -> bool {
+    fn labels(&self, rest: &[&Record]) -> bool {
         (0..self.cells.len()).any(|column| is_label(&self.cells[column]) && is_typed(rest, column))
     }
 
@@ -122,7 +122,7 @@ fn delimiter(text: &str, start: usize) -> Delimiter {
 }
 
 /// Whether a column of some rows is of numbers, times or booleans.
-fn is_typed(rows: &[&Record], column: usize) -> bool {
+pub(super) fn is_typed(rows: &[&Record], column: usize) -> bool {
     let cells = || rows.iter().filter_map(|row| row.cells.get(column)).filter(|cell| !is_null(cell));
     2 * cells().filter(|cell| is_value(cell)).count() > cells().count()
 }

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use self::layout::Layout;
 pub use self::preamble::{Preamble, preamble};
 use self::split::{Splitter, Unclosed, is_decoration};
+pub(crate) use self::totals::is_word_for_total;
 use super::options::Delimiter;
 use super::typing::{Grid, Piece, Sheet, Typist};
 use super::{Batches, Notes, Options, ParseError, Progress, assemble, line_at, names};
@@ -43,14 +44,15 @@ pub(super) fn read(
     progress: Progress,
     notes: &mut Notes,
 ) -> Result<Batches, ParseError> {
-    let Layout { delimiter, names, width, start, .. } = Layout::find(text, options, notes)?;
-    let text = totals::without_last_row_of_totals(text, start, delimiter, notes);
-    let least =
-        names.as_ref().and_then(|names| names.iter().rposition(|name| !name.is_empty())).map_or(width, |last| last + 1);
-    let mut sheet = Text { text, delimiter, width, least, parts: Vec::new() };
+    let layout = Layout::find(text, options, notes)?;
+    let Layout { delimiter, width, start, .. } = layout;
+    let header = layout.names.as_ref();
+    let least = header.and_then(|names| names.iter().rposition(|name| !name.is_empty())).map_or(width, |last| last + 1);
     let is_nameless: Vec<bool> =
-        (0..width).map(|column| names.as_ref().is_some_and(|names| names[column].is_empty())).collect();
-    let names = name_columns(names, width, options, notes);
+        (0..width).map(|column| header.is_some_and(|names| names[column].is_empty())).collect();
+    let names = name_columns(header.cloned(), width, options, notes);
+    let text = totals::without_last_row_of_totals(text, &layout, &names, options, notes);
+    let mut sheet = Text { text, delimiter, width, least, parts: Vec::new() };
     let _room = match options.limits.unpacked {
         usize::MAX => memory::Reservation::default(),
         _ => {

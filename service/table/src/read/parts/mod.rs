@@ -13,16 +13,27 @@ use bytes::Bytes;
 use rayon::prelude::*;
 
 pub(super) use self::reader::PartsReader;
-use super::{Format, Notes, Options, ParseError, Progress, ReadError, check_asked_columns};
+use super::{Notes, Options, ParseError, Progress, ReadError, check_asked_columns};
 use crate::order;
 use crate::pages::Pages;
 use crate::table::Table;
 
 const PACKED: [&str; 3] = ["gz", "zst", "zstd"];
-const DATA: [&str; 18] = [
-    "csv", "tsv", "tab", "psv", "dat", "json", "jsonl", "ndjson", "parquet", "pq", "arrow", "arrows", "feather",
-    "xlsx", "xlsm", "npy", "npz", "zip",
-];
+const DATA: [&str; 13] =
+    ["csv", "tsv", "tab", "psv", "dat", "json", "jsonl", "ndjson", "parquet", "pq", "arrow", "arrows", "feather"];
+/// Beside files of those kinds, one of these is more often their source or their copy than another part.
+const OTHER_DATA: [&str; 5] = ["xlsx", "xlsm", "npy", "npz", "zip"];
+
+/// How surely a file is a part, by its name. Of the files in one place, only the surest kind are read.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Likelihood {
+    Unlikely,
+    /// A `.txt` beside data is its documentation, and on its own it may be the data.
+    Text,
+    /// A workbook, an array or an archive; or a name with a number and no ending, as Athena and Hive write them.
+    Likely,
+    Sure,
+}
 
 /// The files that a path stands for, in order.
 pub struct Parts {
@@ -88,7 +99,9 @@ impl Parts {
 
     fn gather(&mut self) -> Result<(), ParseError> {
         if self.root.is_dir() {
-            self.walk(&self.root.clone())?;
+            let mut found = Vec::new();
+            walk(&self.root, &mut found)?;
+            self.take_likeliest(found, Likelihood::Likely);
             let none = ParseError::Unsupported("the folder has no CSV, JSON, Parquet, Arrow, Excel or NumPy files");
             return if self.files.is_empty() { Err(none) } else { Ok(()) };
         }
@@ -100,17 +113,6 @@ impl Parts {
         if self.files.is_empty() { Err(ParseError::Missing) } else { Ok(()) }
     }
 
-    fn walk(&mut self, folder: &Path) -> io::Result<()> {
-        for entry in fs::read_dir(folder)? {
-            let entry = entry?;
-            if is_hidden(&entry.file_name()) {
-                continue;
-            }
-            if entry.file_type()?.is_dir() { self.walk(&entry.path())? } else { self.add_if_data(entry.path()) }
-        }
-        Ok(())
-    }
-
     /// A wildcard skips what a folder does. What the glob spells out is taken, be it a first `_` or an ending.
     fn expand_glob(&mut self) {
         let pattern = if self.root.ends_with("**") { self.root.join("*") } else { self.root.clone() };
@@ -118,31 +120,43 @@ impl Parts {
         let spelled_out: Vec<_> = spelled_out.filter_map(|name| glob::Pattern::new(name.to_str()?).ok()).collect();
         let is_skipped =
             |name: &OsStr| is_hidden(name) && !spelled_out.iter().any(|own| own.matches_path(name.as_ref()));
-        let has_any_name = pattern.ends_with("*");
-        for file in glob::glob(&pattern.to_string_lossy()).into_iter().flatten().flatten() {
-            if !file.is_file() || self.relative(&file).iter().any(is_skipped) {
-                continue;
+        let mut found = Vec::new();
+        for file in glob::glob(&pattern.to_string_lossy()).into_iter().flatten().flatten().filter(|path| path.is_file())
+        {
+            let relative = self.relative(&file);
+            if !relative.iter().any(is_skipped) {
+                found.push(file);
+            } else if !relative.parent().into_iter().flatten().any(is_skipped)
+                && likelihood(relative) == Likelihood::Sure
+            {
+                self.passed_over.push(file);
             }
-            // A folder of nothing but `.txt` or `.log` files can only be read through a glob.
-            if has_any_name { self.add_if_data(file) } else { self.files.push(file) }
         }
-        if self.files.is_empty() {
-            self.files = std::mem::take(&mut self.passed_over);
+        if pattern.ends_with("*") {
+            self.take_likeliest(found, Likelihood::Unlikely);
+        } else {
+            self.files = found;
         }
     }
 
-    fn add_if_data(&mut self, file: PathBuf) {
-        let is_columnar = || {
-            let mut head = [0; 8];
-            let is_read = file.is_file() && File::open(&file).and_then(|mut file| file.read_exact(&mut head)).is_ok();
-            is_read && matches!(Format::sniff(&head), Format::Parquet | Format::Arrow)
-        };
-        // Spark leaves names such as `part-00000.c000`. A copy such as `a.parquet.bak` is no part.
-        let ending = file.extension().unwrap_or_default().to_string_lossy();
-        let is_data =
-            has_data_name(&file) || (!ending.chars().all(char::is_alphabetic) || ending.is_empty()) && is_columnar();
-        if is_data { self.files.push(file) } else { self.passed_over.push(file) }
+    fn take_likeliest(&mut self, files: Vec<PathBuf>, least: Likelihood) {
+        let best = files.iter().map(|file| likelihood(file)).fold(least, Ord::max);
+        for file in files {
+            if likelihood(&file) == best { self.files.push(file) } else { self.passed_over.push(file) }
+        }
     }
+}
+
+/// Finds the files in a folder and below it, apart from the hidden ones.
+fn walk(folder: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if is_hidden(&entry.file_name()) {
+            continue;
+        }
+        if entry.file_type()?.is_dir() { walk(&entry.path(), found)? } else { found.push(entry.path()) }
+    }
+    Ok(())
 }
 
 /// So that `part-2` comes before `part-10`.
@@ -158,20 +172,20 @@ pub(super) fn is_hidden(name: &OsStr) -> bool {
         || name.starts_with("~$")
 }
 
-/// Athena and Hive give their parts numbers and no ending. `README` and `LICENSE` have neither.
-pub(super) fn has_data_name(path: &Path) -> bool {
+pub(super) fn likelihood(path: &Path) -> Likelihood {
     let name = unpacked_name(Path::new(path.file_name().unwrap_or_default()));
-    match (name.extension(), name.to_string_lossy()) {
-        (Some(ending), _) => DATA.iter().any(|known| ending.eq_ignore_ascii_case(known)),
-        (None, name) => {
-            name.starts_with("part") || name.as_bytes().windows(2).any(|pair| pair.iter().all(u8::is_ascii_digit))
-        }
+    let ending = name.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let stem = name.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+    let has_number = |text: &str| text.as_bytes().windows(2).any(|pair| pair.iter().all(u8::is_ascii_digit));
+    match ending.as_str() {
+        "" if stem.starts_with("part") => Likelihood::Sure,
+        "" if has_number(&stem) && !stem.ends_with("sums") => Likelihood::Likely,
+        "txt" if stem != "readme" => Likelihood::Text,
+        ending if DATA.contains(&ending) => Likelihood::Sure,
+        // Spark leaves names such as `part-00000.c000`.
+        ending if OTHER_DATA.contains(&ending) || (ending.starts_with('c') && has_number(ending)) => Likelihood::Likely,
+        _ => Likelihood::Unlikely,
     }
-}
-
-pub(super) fn has_text_name(path: &Path) -> bool {
-    let is_readme = path.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case("readme"));
-    !is_readme && unpacked_name(path).extension().is_some_and(|ending| ending.eq_ignore_ascii_case("txt"))
 }
 
 pub(super) fn tell_of_passing_over(file: &Path, notes: &mut Notes) {

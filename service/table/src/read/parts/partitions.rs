@@ -7,7 +7,9 @@ use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow_schema::Field;
 use percent_encoding::percent_decode_str;
 
+use crate::kind::Kind;
 use crate::read::{Notes, Options, ParseError, typing};
+use crate::value;
 
 /// What Hive writes for null.
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -16,7 +18,6 @@ const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 pub(super) struct Partitions(Vec<(Field, ArrayRef)>);
 
 impl Partitions {
-    /// The values of a column are typed together, as the cells of a file's column are.
     pub(super) fn of(paths: &[&Path], options: &Options) -> Result<Partitions, ParseError> {
         let mut columns: Vec<(String, Vec<Cow<str>>)> = Vec::new();
         for (part, path) in paths.iter().enumerate() {
@@ -30,9 +31,7 @@ impl Partitions {
                 columns[index].1[part] = if value == NULL { "".into() } else { decoded(value) };
             }
         }
-        let typed =
-            |(name, cells): (String, Vec<Cow<str>>)| typing::type_cells(&name, &cells, options, &mut Notes::default());
-        columns.into_iter().map(typed).collect::<Result<_, _>>().map(Partitions)
+        columns.iter().map(|(name, cells)| typed(name, cells, options)).collect::<Result<_, _>>().map(Partitions)
     }
 
     /// The columns that a part's folders add to one of its batches. One that the file has itself is not added.
@@ -44,6 +43,20 @@ impl Partitions {
         };
         added.map(repeat).collect()
     }
+}
+
+/// A column's values are typed together, as a file's cells are. But they stay text if that would change how one is written,
+/// unless it is a time or a type has been asked for: `1.1` and `1.10` are two partitions, and `NA` is not null.
+fn typed(name: &str, cells: &[Cow<str>], options: &Options) -> Result<(Field, ArrayRef), ParseError> {
+    let (field, array) = typing::type_cells(name, cells, options, &mut Notes::default())?;
+    let (is_time, texts) = (Kind::of(array.data_type()) == Kind::Time, value::texts(&array)?);
+    let is_kept =
+        |(cell, text): (&Cow<str>, Option<&str>)| text.unwrap_or_default() == cell || (is_time && text.is_some());
+    if options.kind(name).is_some() || cells.iter().zip(&texts).all(is_kept) {
+        return Ok((field, array));
+    }
+    let texts = typing::texts(cells.iter().map(|cell| Some(&**cell).filter(|cell| !cell.is_empty())));
+    Ok((Field::new(name, texts.data_type().clone(), true), texts))
 }
 
 /// Text whose escapes are not UTF-8 is kept as it is written.

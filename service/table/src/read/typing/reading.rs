@@ -115,8 +115,14 @@ impl<'a> Reader<'a> {
             && matches!(reading, Reading::Float | Reading::Grouped(_))
             && present.clone().all(numbers::is_whole)
             && present.any(|cell| cell.len() > 18);
+        // On their own, `(212)` and `5-` are more likely an area code and the start of a range than negative numbers.
+        let is_bare = |cell: &str| numbers::without_accounting_sign(cell).is_some_and(numbers::is_whole);
+        let are_codes = self.kind.is_none()
+            && matches!(reading, Reading::Grouped(_))
+            && cells.clone().any(is_bare)
+            && cells.clone().all(|cell| is_bare(cell) || self.is_null(cell));
         match reading {
-            _ if are_ids => None,
+            _ if are_ids || are_codes => None,
             Reading::Empty => {
                 Some(Arc::new(NullArray::new(cells.len())) as _).filter(|_| cells.all(|cell| self.is_null(cell)))
             }
@@ -149,10 +155,7 @@ impl<'a> Reader<'a> {
                     })
                 }),
             Reading::TimeOfDay => {
-                // `12:30` alone may as well be minutes and seconds, or a score.
-                let is_clear = |cell: &str| self.kind.is_some() || cell.len() >= "00:00:00".len();
-                let (times, nulls) =
-                    self.values(cells, |cell| calendar::parse_time_of_day(cell).filter(|_| is_clear(cell)))?;
+                let (times, nulls) = self.values(cells, |cell| self.time_of_day(cell))?;
                 exact_array(&times, nulls, &[TimeUnit::Microsecond, TimeUnit::Nanosecond], DataType::Time64)
             }
             Reading::Duration => {
@@ -203,6 +206,14 @@ impl<'a> Reader<'a> {
                 dates::epoch(cell, TimeUnit::Millisecond)
             }
             _ => None,
+        }
+    }
+
+    /// Unless the column must hold times of day, `12:30` may as well be minutes and seconds, or a score.
+    fn time_of_day(&self, cell: &str) -> Option<SignedDuration> {
+        match self.kind {
+            Some(_) => calendar::parse_time_of_day(cell).or_else(|| calendar::parse_time_of_day(&format!("0{cell}"))),
+            None => calendar::parse_time_of_day(cell).filter(|_| cell.len() >= "00:00:00".len()),
         }
     }
 
