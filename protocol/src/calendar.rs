@@ -72,7 +72,12 @@ pub fn parse(text: &str, find_zone: fn(&str) -> Option<TimeZone>) -> Option<Pars
 pub fn format(since_epoch: SignedDuration, zone: &TimeZone) -> String {
     let cycles = excess_cycles(since_epoch.as_secs(), CYCLE_SECONDS);
     let near = Timestamp::from_duration(since_epoch - SignedDuration::from_secs(cycles * CYCLE_SECONDS));
-    let text = crate::time::format(near.unwrap_or_default(), zone);
+    let near = near.unwrap_or_default();
+    // RFC 3339 has no offsets with seconds, as zones had before they were standardised.
+    let text = match zone.to_offset(near) {
+        offset if offset.seconds() == 0 || offset.seconds() % 60 != 0 => near.to_string(),
+        offset => near.display_with_offset(offset).to_string(),
+    };
     if cycles == 0 {
         return text;
     }

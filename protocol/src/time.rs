@@ -64,10 +64,7 @@ pub(crate) fn position(text: &str) -> Option<f64> {
 
 /// Writes RFC 3339 with the offset that the zone has at that instant.
 pub fn format(instant: Timestamp, zone: &TimeZone) -> String {
-    match zone.to_offset(instant) {
-        offset if offset.seconds() == 0 || offset.seconds() % 60 != 0 => instant.to_string(),
-        offset => instant.display_with_offset(offset).to_string(),
-    }
+    calendar::format(instant.as_duration(), zone)
 }
 
 /// Reads a positive length of time such as `500ms`, `5m` or `1h30m`, as milliseconds.

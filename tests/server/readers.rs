@@ -370,3 +370,11 @@ fn a_workbooks_days_beyond_excels_own_are_not_clamped_and_its_numbers_in_text_ge
     assert!(notes(server.upload("d", "", workbook.save_to_buffer().unwrap())).contains("`1.10` on line 2"));
     assert_eq!(server.rows("d"), json!([{"early": "1850-01-01", "late": 20_240_117, "version": 1.1}]));
 }
+
+#[test]
+fn a_workbooks_numbers_in_text_may_have_a_decimal_comma() {
+    let mut workbook = Workbook::new();
+    let sheet = workbook.add_worksheet();
+    sheet.write_row(0, 0, ["amount", "count"]).unwrap().write_row(1, 0, ["17,75", "3.000"]).unwrap();
+    assert_eq!(rows_every_way(&workbook.save_to_buffer().unwrap()), json!([{"amount": 17.75, "count": 3000}]));
+}

@@ -6,9 +6,9 @@ use arrow_array::{Array, ArrayRef, new_null_array};
 use arrow_schema::{ArrowError, DataType};
 use coverplot_protocol::rows::Rows;
 
+use crate::cast::cast_strictly;
 use crate::column::Column;
-use crate::convert::cast_strictly;
-use crate::describe::Extremes;
+use crate::extremes::Extremes;
 use crate::kind::Kind;
 
 pub(crate) struct Chunk {

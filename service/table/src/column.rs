@@ -8,6 +8,7 @@ use arrow_array::Array;
 use arrow_schema::{DataType, Field, TimeUnit};
 use coverplot_protocol::time::Zone;
 
+use crate::cast::plain_type;
 use crate::kind::Kind;
 use crate::order::{self, CategoryOrder};
 use crate::temporal;
@@ -118,15 +119,6 @@ impl Column {
     /// The field that a download has.
     pub(crate) fn download_field(&self) -> Field {
         if self.overflows { Field::new(&self.name, DataType::LargeUtf8, true) } else { self.field() }
-    }
-}
-
-/// A type without its dictionary or its runs. Text keeps a dictionary, which can save most of its size.
-pub(crate) fn plain_type(data_type: &DataType) -> &DataType {
-    match data_type {
-        DataType::Dictionary(_, values) if !values.is_string() => plain_type(values),
-        DataType::RunEndEncoded(_, values) => plain_type(values.data_type()),
-        other => other,
     }
 }
 

@@ -2,26 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, LargeStringArray, make_array};
-use arrow_cast::{CastOptions, cast_with_options};
+use arrow_array::{Array, ArrayRef, LargeStringArray};
 use arrow_schema::{ArrowError, DataType};
 
-use crate::column::{Column, plain_type};
+use crate::cast::{cast_strictly, decoded, plain_type};
+use crate::column::Column;
 use crate::kind::Kind;
 use crate::{temporal, value};
-
-/// A cast that fails instead of making a value null.
-pub(crate) fn cast_strictly(array: &dyn Array, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
-    cast_with_options(array, data_type, &CastOptions { safe: false, ..Default::default() })
-}
-
-/// An array as its [`plain_type`].
-pub(crate) fn decoded(array: &dyn Array) -> Result<ArrayRef, ArrowError> {
-    match plain_type(array.data_type()) {
-        plain if plain == array.data_type() => Ok(make_array(array.to_data())),
-        plain => cast_strictly(array, plain),
-    }
-}
 
 impl Column {
     /// One of its arrays in a type that [`crate::numbers`] can index directly. No value is changed.

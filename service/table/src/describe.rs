@@ -10,8 +10,9 @@ use serde_json::Value;
 
 use crate::chunk::Chunk;
 use crate::column::Column;
+use crate::extremes::Extremes;
 use crate::kind::Kind;
-use crate::numbers::{self, Visitor};
+use crate::numbers;
 use crate::table::Table;
 use crate::{temporal, value, zone};
 
@@ -58,40 +59,6 @@ fn basic_kind(column: &Column) -> Kind {
         (Kind::Duration(counted), DataType::Duration(finest)) if *finest > counted => Kind::Float,
         (Kind::Duration(_), _) => Kind::Integer,
         (basic, _) => basic,
-    }
-}
-
-/// One column of one chunk.
-#[derive(Clone, Copy)]
-pub(crate) struct Extremes {
-    nulls: u64,
-    /// The indices of the lowest and highest finite values.
-    ends: Option<[usize; 2]>,
-}
-
-impl Extremes {
-    fn of(array: &dyn Array) -> Extremes {
-        struct Ends<'a>(&'a dyn Array);
-        impl Visitor for Ends<'_> {
-            type Output = Option<[usize; 2]>;
-            fn visit<T: Copy + PartialOrd>(
-                self,
-                value: impl Fn(usize) -> T,
-                position: impl Fn(T) -> f64,
-            ) -> Self::Output {
-                let nulls = self.0.nulls();
-                let mut finite = (0..self.0.len())
-                    .filter(|&index| nulls.is_none_or(|nulls| nulls.is_valid(index)))
-                    .map(|index| (index, value(index)))
-                    .filter(|&(_, value)| position(value).is_finite());
-                let first = finite.next()?;
-                let (low, high) = finite.fold((first, first), |(low, high), next| {
-                    (if next.1 < low.1 { next } else { low }, if next.1 > high.1 { next } else { high })
-                });
-                Some([low.0, high.0])
-            }
-        }
-        Extremes { nulls: array.logical_null_count() as u64, ends: numbers::visit(array, Ends(array)).flatten() }
     }
 }
 

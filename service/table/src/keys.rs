@@ -9,8 +9,8 @@ use coverplot_protocol::filter;
 use coverplot_protocol::rows::Rows;
 use serde_json::Value;
 
+use crate::cast::cast_strictly;
 use crate::column::Column;
-use crate::convert::cast_strictly;
 use crate::kind::Kind;
 use crate::table::Table;
 use crate::{durations, numbers, temporal, value, zone};

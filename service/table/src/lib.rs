@@ -3,12 +3,14 @@
 //! A table is a list of immutable chunks of Arrow arrays. The arrays keep the types they came
 //! with, so loading copies nothing that it need not and a picked row is shown digit for digit.
 
+mod cast;
 mod categories;
 mod chunk;
 mod column;
 mod convert;
 mod describe;
 mod durations;
+mod extremes;
 mod float32;
 mod keys;
 mod kind;

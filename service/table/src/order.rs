@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, DictionaryArray, Int32Array, StringArray};
-use arrow_cast::{CastOptions, cast, cast_with_options};
 use arrow_schema::{ArrowError, DataType};
 use foldhash::HashMap;
 
+use crate::cast::cast_strictly;
 use crate::value;
 
 /// Compares runs of digits as numbers, so that `c2` comes before `c10`.
@@ -61,7 +61,7 @@ impl CategoryOrder {
                 return None;
             }
         }
-        let dictionary = cast(&StringArray::from_iter_values(&texts), data_type).ok()?;
+        let dictionary = cast_strictly(&StringArray::from_iter_values(&texts), data_type).ok()?;
         Some(CategoryOrder { texts, ranks, dictionary })
     }
 
@@ -101,7 +101,7 @@ impl CategoryOrder {
         let key = |text: Option<&str>| text.map(|text| self.rank(text).map_or(-1, |rank| rank as i32));
         let keys: Int32Array = value::texts(array)?.iter().map(key).collect();
         let encoded = DictionaryArray::try_new(keys, self.dictionary.clone())?;
-        cast_with_options(&encoded, data_type, &CastOptions { safe: false, ..Default::default() })
+        cast_strictly(&encoded, data_type)
     }
 }
 

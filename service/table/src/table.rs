@@ -11,9 +11,9 @@ use coverplot_protocol::suggest;
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
+use crate::cast::decoded;
 use crate::chunk::{Chunk, Chunks};
 use crate::column::{Column, find_loosely};
-use crate::convert::decoded;
 use crate::kind::Kind;
 use crate::{numbers, value};
 

@@ -6,7 +6,7 @@ use arrow_array::{Array, ArrayRef, Decimal128Array, Float64Array, Int32Array, In
 use arrow_schema::{ArrowError, DataType, TimeUnit};
 use jiff::SignedDuration;
 
-use crate::convert::cast_strictly;
+use crate::cast::cast_strictly;
 use crate::numbers;
 
 pub(crate) const NANOS_PER_SECOND: i64 = 1_000_000_000;

@@ -12,8 +12,7 @@ use coverplot_protocol::calendar;
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
-use crate::column::plain_type;
-use crate::convert::{cast_strictly, decoded};
+use crate::cast::{cast_strictly, decoded, plain_type};
 use crate::kind::Kind;
 use crate::zone::zone_named;
 use crate::{float32, temporal};

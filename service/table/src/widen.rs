@@ -91,7 +91,7 @@ impl Column {
             (unit > own_unit, unit.abs_diff(own_unit))
         });
         let holds = |data_type: &DataType, array: &dyn Array| {
-            let plain = crate::convert::decoded(array);
+            let plain = crate::cast::decoded(array);
             plain.and_then(|plain| temporal::convert(&plain, self.number_unit(), data_type)).is_ok()
         };
         let holds_all = |data_type: &&DataType| {

@@ -9,7 +9,7 @@ use arrow_schema::{DataType, Field, TimeUnit};
 use jiff::civil;
 
 use super::{Notes, Options, ParseError, typing};
-use crate::convert::cast_strictly;
+use crate::cast::cast_strictly;
 use crate::{temporal, value};
 
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use arrow_schema::{DataType, Field, FieldRef};
 use arrow_select::concat::concat_batches;
 
 use super::{Batches, ParseError, assemble};
-use crate::convert::cast_strictly;
+use crate::cast::cast_strictly;
 use crate::table::Table;
 
 pub(super) fn join(mut batches: Batches) -> Result<RecordBatch, ParseError> {

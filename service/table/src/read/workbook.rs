@@ -32,19 +32,17 @@ pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<
             choose_sheet(&mut workbook, visible, options, notes)?
         }
     };
-    // A cell that holds a number is never in doubt, so the decimal mark is settled for those that hold text too.
-    let decimal = options.decimal.unwrap_or(Decimal::Point);
-    let options =
-        Options { delimiter: Some(Delimiter::Byte(b',')), decimal: Some(decimal), is_file: true, ..options.clone() };
-    let sheet = Sheet::read(&mut workbook, &name, decimal, options.limits)?;
+    let sheet = Sheet::read(&mut workbook, &name, options.decimal.unwrap_or(Decimal::Point), options.limits)?;
     if let Some((row, cell)) = &sheet.number_as_text {
         notes.tell(format!(
-            "some numbers are saved as text, such as `{cell}` on line {}; they are read as numbers with a decimal {} \
-             where their column allows, unless --type COLUMN=text or --decimal says otherwise",
+            "some numbers are saved as text, such as `{cell}` on line {}; they are read as numbers where their column \
+             allows, unless --type COLUMN=text is given",
             row + 1,
-            if decimal == Decimal::Comma { "comma" } else { "point" },
         ));
     }
+    // A cell that holds a number is never in doubt, so one with a fraction settles the mark for those that hold text too.
+    let decimal = options.decimal.or(sheet.has_fractions.then_some(Decimal::Point));
+    let options = Options { delimiter: Some(Delimiter::Byte(b',')), decimal, is_file: true, ..options.clone() };
     csv::read(&sheet.into_csv(options.limits)?, &options, &|_| {}, notes)
 }
 
@@ -102,6 +100,8 @@ struct Sheet {
     cells: Vec<Cell>,
     /// The first cell of text that could be taken for a number with a fraction, and its row.
     number_as_text: Option<(u32, String)>,
+    /// Whether some cell holds a number that is not whole.
+    has_fractions: bool,
 }
 
 struct Cell {
@@ -119,6 +119,7 @@ impl Sheet {
         while let Some(cell) = cells.next_cell()? {
             let ((row, column), start) = (cell.get_position(), sheet.text.len());
             write_cell(&mut sheet.text, cell.get_value(), decimal, day_zero);
+            sheet.has_fractions |= cell.get_value().get_float().is_some_and(|float| float.fract() != 0.0);
             if let Some(text) = cell.get_value().get_string()
                 && sheet.number_as_text.is_none()
                 && text.parse::<f64>().is_ok_and(f64::is_finite)
