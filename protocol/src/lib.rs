@@ -1,6 +1,9 @@
 //! What the server and its clients must agree on: the plot spec, the tile grid, the messages, and
 //! the replica that messages build. There is no I/O here, and it compiles natively and to wasm.
 
+#[macro_use]
+mod compat;
+
 pub mod calendar;
 pub mod codec;
 pub mod color;

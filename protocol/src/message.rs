@@ -16,6 +16,8 @@ use crate::scale::{Scale, Span};
 use crate::time::Zone;
 use crate::viewport::{Pixel, Viewport};
 
+old_paths!(message);
+
 /// The newest version of the protocol that this build speaks.
 pub const VERSION: u32 = 3;
 
@@ -246,16 +248,6 @@ pub enum Subject {
 pub struct Holding {
     pub lineage: u64,
     pub tiles: Vec<HeldTile>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct HeldTile {
-    pub key: TileKey,
-    /// A version at which the tile was right.
-    pub rows: Rows,
-    pub primitives: u32,
-    /// The sum of its weights; or for records, the memory that they occupy.
-    pub weight: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -11,9 +11,10 @@ use serde::{Deserialize, Serialize};
 
 pub use self::markers::{Markers, Needs};
 pub use self::pieces::TracedPieces;
-pub use self::replica::RecordReplica;
 use crate::grid::TileKey;
 use crate::line::{Crossing, Piece};
+
+old_paths!(records);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum RecordTile {

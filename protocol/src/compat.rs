@@ -1,0 +1,17 @@
+//! The old paths of public items that have moved or have a new name. New code should use the paths on the right.
+//!
+//! Rust can add a name to a module only from inside it, so each module listed here calls `old_paths!` with its own name.
+
+macro_rules! old_paths {
+    (message) => {
+        pub use $crate::replica::HeldTile;
+    };
+    (records) => {
+        /// The earlier name of a replica of record tiles.
+        pub type RecordReplica = $crate::replica::TileReplica<RecordTile>;
+    };
+    (replica) => {
+        /// The earlier name of a replica of plain points.
+        pub type Replica = TileReplica<$crate::packed::PackedTile>;
+    };
+}
