@@ -3,7 +3,15 @@
 //! Rust can add a name to a module only from inside it, so each module listed here calls `old_paths!` with its own name.
 
 macro_rules! old_paths {
+    (encoding) => {
+        pub use $crate::channel::{COLOR, OPACITY, SHAPE, SIZE};
+        pub use $crate::description::{Description, Values};
+    };
+    (line) => {
+        pub use $crate::grid::LINE_STEP_BITS;
+    };
     (message) => {
+        pub use $crate::description::AxisInfo;
         pub use $crate::replica::HeldTile;
     };
     (records) => {

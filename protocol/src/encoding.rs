@@ -3,49 +3,17 @@
 //! A row's value travels as a *code*, which no palette or domain changes. A category's code is its number, from 1,
 //! and null's is 0. A number's code is the top 20 bits of a float: its distance from an origin in scale space.
 
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::channel::{DEFAULT_OPACITY_RANGE, DEFAULT_SIZE_RANGE};
 use crate::color::{Color, Scheme};
 use crate::dyadic::{floor_log2, times_power};
-use crate::filter::Predicate;
-use crate::filter::position;
-use crate::line::LineCover;
-use crate::message::AxisInfo;
+use crate::filter::{Predicate, position};
 use crate::records::Markers;
 use crate::scale::Span;
 use crate::spec::{Channel, Layer, Mark, Splatter};
 
-/// What a client needs to know of a layer's columns.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Description {
-    /// For lines.
-    pub cover: Option<LineCover>,
-    /// For colour, size, opacity and shape.
-    pub channels: [Option<Values>; 4],
-    /// For x and y, if they are of categories. A category's code is then its place in scale space.
-    pub axes: [Option<Values>; 2],
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Values {
-    /// The first of those that have rows, each with its value as JSON; and how many there are.
-    Categories { listed: Vec<(u32, String)>, count: u32 },
-    /// The origin and the extent are in scale space.
-    Numbers { axis: AxisInfo, origin: f64, extent: Option<Span> },
-}
-
-impl Values {
-    /// A domain can name only categories that are listed.
-    pub const MOST_LISTED: usize = 1024;
-    /// A key has no room for more than this many, so those of a file are then numbered from the commonest.
-    pub const FEW: usize = 20;
-}
-
-pub const COLOR: usize = 0;
-pub const SIZE: usize = 1;
-pub const OPACITY: usize = 2;
-pub const SHAPE: usize = 3;
+old_paths!(encoding);
 
 #[inline]
 pub fn number_code(distance: f64) -> u32 {
@@ -244,8 +212,7 @@ pub struct Dab {
 }
 
 impl Painter {
-    pub const SIZES: [f64; 2] = [2.0, 16.0];
-    const OPACITIES: [f64; 2] = [0.1, 1.0];
+    pub const SIZES: [f64; 2] = DEFAULT_SIZE_RANGE;
     const SIZE_CLASSES: usize = 32;
 
     pub fn new(layer: &Layer, description: &Description) -> Painter {
@@ -272,7 +239,7 @@ impl Painter {
             inks,
             groups,
             size: channel(SIZE).and_then(|(channel, values)| Gauge::new(channel, values, Painter::SIZES)),
-            opacity: channel(OPACITY).and_then(|(channel, values)| Gauge::new(channel, values, Painter::OPACITIES)),
+            opacity: channel(OPACITY).and_then(|(channel, values)| Gauge::new(channel, values, DEFAULT_OPACITY_RANGE)),
             shape: channel(SHAPE).map(|(channel, values)| Choice::new(channel, values, layer.glyphs.len())),
         }
     }

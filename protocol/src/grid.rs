@@ -11,6 +11,9 @@ use serde::{Deserialize, Serialize};
 pub const TILE_BITS: u32 = 8;
 /// A cell is `2^2` steps a side, so a primitive lies within an eighth of a cell of its row.
 pub const STEP_BITS: u32 = 2;
+/// A line's cell is `2^4` steps a side. A vertex goes to the nearest step, so it moves by at most a
+/// thirty-second of a cell, which leaves no wobble in a smooth curve.
+pub const LINE_STEP_BITS: u32 = 4;
 /// The bits of a [`Primitive::offset`].
 pub const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// The bits of a position within a tile, on one axis.

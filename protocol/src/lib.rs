@@ -5,9 +5,11 @@
 mod compat;
 
 pub mod calendar;
+pub mod channel;
 pub mod codec;
 pub mod color;
 pub mod delta;
+pub mod description;
 pub mod dyadic;
 pub mod encoding;
 pub mod filter;
@@ -23,7 +25,6 @@ pub mod replica;
 pub mod rows;
 pub mod scale;
 pub mod spec;
-mod stream;
 pub mod suggest;
 pub mod tiling;
 pub mod time;

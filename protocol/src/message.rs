@@ -6,14 +6,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::delta::{Delta, Patch};
-use crate::encoding::Description;
+use crate::description::Description;
 use crate::format::Formats;
 use crate::grid::TileKey;
 use crate::line::{LineCover, Path};
 use crate::records::RecordDelta;
 use crate::rows::Rows;
-use crate::scale::{Scale, Span};
-use crate::time::Zone;
+use crate::scale::Span;
 use crate::viewport::{Pixel, Viewport};
 
 old_paths!(message);
@@ -256,14 +255,6 @@ pub struct PlotInfo {
     pub y: AxisInfo,
     /// The same for as long as a row's number decides its place, even across restarts.
     pub lineage: u64,
-}
-
-/// An axis of the spec with its defaults filled in.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct AxisInfo {
-    pub field: String,
-    pub scale: Scale,
-    pub zone: Zone,
 }
 
 /// A plot's rows at one version.

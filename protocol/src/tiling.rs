@@ -1,7 +1,6 @@
 //! How each kind of cover cuts a view into tiles.
 
-use crate::grid::{STEP_BITS, TILE_STEPS, TileKey};
-use crate::line::{LINE_STEP_BITS, LineCover};
+use crate::grid::{LINE_STEP_BITS, STEP_BITS, TILE_STEPS, TileKey};
 use crate::viewport::{Pixel, Placement, Viewport};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -13,15 +12,6 @@ pub enum Tiling {
     /// Two squares wide and 256 tall, since M4 has as few vertices in a column however tall it is.
     /// They are centred on zero, because so many series lie on both sides of it.
     Columns,
-}
-
-impl From<LineCover> for Tiling {
-    fn from(cover: LineCover) -> Tiling {
-        match cover {
-            LineCover::M4 => Tiling::Columns,
-            LineCover::General => Tiling::Lines,
-        }
-    }
 }
 
 impl Tiling {

@@ -2,10 +2,10 @@
 
 use std::hint::select_unpredictable;
 
+use super::section::{self, BitReader};
 use super::{Delta, DeltaError, OFFSETS_AT_ONCE, Overlap};
 use crate::grid::{OFFSET_BITS, Primitive, TILE_CELLS, TileKey};
 use crate::packed::Packed;
-use crate::stream::{self, BitReader};
 
 impl Delta {
     /// The tile's primitives, given a way to find held tiles.
@@ -15,8 +15,8 @@ impl Delta {
     ) -> Result<Vec<Primitive>, DeltaError> {
         let mut bits = BitReader::new(&self.bits);
         let inherited = self.read_inherited(held, &mut bits)?;
-        let mut fresh = stream::read_numbers(&self.gaps)?;
-        let weights = stream::read_numbers(&self.weights)?;
+        let mut fresh = section::read_numbers(&self.gaps)?;
+        let weights = section::read_numbers(&self.weights)?;
         let free_cells = TILE_CELLS - inherited.len();
         if fresh.iter().map(|&gap| u64::from(gap) + 1).sum::<u64>() > free_cells as u64 {
             return Err(DeltaError::Damaged("a primitive lies outside it"));
@@ -50,7 +50,7 @@ impl Delta {
         if self.sources.is_empty() {
             return Ok(Vec::new());
         }
-        let mut skips = stream::read_numbers(&self.skips)?.into_iter();
+        let mut skips = section::read_numbers(&self.skips)?.into_iter();
         let mut skip = skips.next().unwrap_or(u32::MAX);
         let mut occupied = [0u64; TILE_CELLS / 64];
         let mut offsets = vec![0u8; TILE_CELLS];

@@ -1,8 +1,8 @@
 //! The server's half of a delta.
 
+use super::section::{self, BitWriter};
 use super::{Delta, OFFSETS_AT_ONCE, Overlap, Traced};
 use crate::grid::{OFFSET_BITS, STEP_BITS, TILE_BITS, TILE_CELLS};
-use crate::stream::{self, BitWriter};
 
 impl Delta {
     pub fn encode(tile: Traced, sources: &[Traced]) -> Delta {
@@ -32,10 +32,10 @@ impl Delta {
             key: tile.key,
             sources: sources.iter().map(|source| source.key).collect(),
             fresh: count as u32,
-            skips: stream::write_numbers(skips.iter().copied()),
-            gaps: stream::write_numbers(gaps.iter().copied()),
+            skips: section::write_numbers(skips.iter().copied()),
+            gaps: section::write_numbers(gaps.iter().copied()),
             bits: bits.finish(),
-            weights: stream::write_numbers(tile.packed.weights().iter().map(|weight| weight - 1)),
+            weights: section::write_numbers(tile.packed.weights().iter().map(|weight| weight - 1)),
         }
     }
 }

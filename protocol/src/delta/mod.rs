@@ -14,6 +14,7 @@ mod decode;
 mod encode;
 mod overlap;
 mod patch;
+pub(crate) mod section;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};

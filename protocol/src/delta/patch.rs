@@ -6,10 +6,10 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::section;
 use super::{Delta, DeltaError};
 use crate::grid::{Primitive, TILE_CELLS};
 use crate::packed::{Change, PackedTile};
-use crate::stream;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Patch {
@@ -46,11 +46,11 @@ impl Counts {
             .iter()
             .map(move |position| (position.cell() - std::mem::replace(&mut next, position.cell() + 1)) as u32);
         let counts = tile.primitives().map(|primitive| primitive.weight - 1);
-        Counts { gaps: stream::write_numbers(gaps), counts: stream::write_numbers(counts) }
+        Counts { gaps: section::write_numbers(gaps), counts: section::write_numbers(counts) }
     }
 
     fn decode(&self) -> Result<Vec<(usize, u32)>, DeltaError> {
-        let (gaps, counts) = (stream::read_numbers(&self.gaps)?, stream::read_numbers(&self.counts)?);
+        let (gaps, counts) = (section::read_numbers(&self.gaps)?, section::read_numbers(&self.counts)?);
         if gaps.len() != counts.len() || gaps.iter().map(|&gap| u64::from(gap) + 1).sum::<u64>() > TILE_CELLS as u64 {
             return Err(DeltaError::Damaged("its counts do not fit its cells"));
         }

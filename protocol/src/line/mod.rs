@@ -9,10 +9,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::path::Path;
 pub use self::window::{Window, clip};
+use crate::tiling::Tiling;
 
-/// A line's cell is `2^4` steps a side. A vertex goes to the nearest step, so it moves by at most a
-/// thirty-second of a cell, which leaves no wobble in a smooth curve.
-pub const LINE_STEP_BITS: u32 = 4;
+old_paths!(line);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum LineCover {
@@ -20,6 +19,15 @@ pub enum LineCover {
     M4,
     /// The segments that are on top in some cell.
     General,
+}
+
+impl From<LineCover> for Tiling {
+    fn from(cover: LineCover) -> Tiling {
+        match cover {
+            LineCover::M4 => Tiling::Columns,
+            LineCover::General => Tiling::Lines,
+        }
+    }
 }
 
 /// The part of a segment that lies in one tile, in steps from the tile's lower left corner.

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::delta::DeltaError;
-use crate::stream::{self, unzigzag, zigzag};
+use crate::delta::section::{self, unzigzag, zigzag};
 use crate::viewport::Pixel;
 
 const STEPS_TO_A_PIXEL: f64 = 8.0;
@@ -24,7 +24,7 @@ impl Path {
                 last = end;
             }
         }
-        Path(stream::write_numbers(numbers.iter().copied()))
+        Path(section::write_numbers(numbers.iter().copied()))
     }
 
     /// Each vertex, and whether it starts a stroke.
@@ -35,6 +35,6 @@ impl Path {
             at.y += f64::from(unzigzag(y)) / STEPS_TO_A_PIXEL;
             (at, x & 1 == 1)
         };
-        Ok(stream::read_numbers(&self.0)?.as_chunks().0.iter().map(vertex).collect())
+        Ok(section::read_numbers(&self.0)?.as_chunks().0.iter().map(vertex).collect())
     }
 }

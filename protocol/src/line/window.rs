@@ -1,8 +1,8 @@
 //! The cells that a tile of lines spans, and the part of a segment that lies in them.
 
-use super::{LINE_STEP_BITS, LineCover};
+use super::LineCover;
 use crate::dyadic::times_power;
-use crate::grid::{TILE_BITS, TileKey};
+use crate::grid::{LINE_STEP_BITS, TILE_BITS, TileKey};
 use crate::tiling::Tiling;
 
 /// A box of cells, on the x and y axes.

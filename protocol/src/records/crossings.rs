@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Body, RecordDelta};
 use crate::delta::DeltaError;
+use crate::delta::section::{self, unzigzag, zigzag};
 use crate::grid::{TILE_CELLS, TileKey};
 use crate::line::Crossing;
-use crate::stream::{self, unzigzag, zigzag};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Sections {
@@ -46,9 +46,9 @@ impl RecordDelta {
                 let value = values(crossing)[part];
                 zigzag(i32::from(value) - i32::from(std::mem::replace(&mut last, value)))
             });
-            if changes.clone().all(|change| change == 0) { Bytes::new() } else { stream::write_numbers(changes) }
+            if changes.clone().all(|change| change == 0) { Bytes::new() } else { section::write_numbers(changes) }
         });
-        let body = Body::Crossings(Sections { gaps: stream::write_numbers(gaps), changes });
+        let body = Body::Crossings(Sections { gaps: section::write_numbers(gaps), changes });
         RecordDelta { key, sources: earlier.map(|_| key).into_iter().collect(), fresh: 0, body }
     }
 }
@@ -59,8 +59,8 @@ impl Sections {
     }
 
     pub(super) fn decode(&self, earlier: &[Crossing]) -> Result<Vec<Crossing>, DeltaError> {
-        let gaps = stream::read_numbers(&self.gaps)?;
-        let changes = self.changes.iter().map(|bytes| stream::read_numbers(bytes)).collect::<Result<Vec<_>, _>>()?;
+        let gaps = section::read_numbers(&self.gaps)?;
+        let changes = self.changes.iter().map(|bytes| section::read_numbers(bytes)).collect::<Result<Vec<_>, _>>()?;
         if changes.iter().any(|changes| !changes.is_empty() && changes.len() != gaps.len())
             || gaps.iter().map(|&gap| u64::from(gap) + 1).sum::<u64>() > TILE_CELLS as u64
         {

@@ -7,10 +7,10 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::{Body, RecordDelta};
+use crate::delta::section::{self, BitReader, BitWriter, unzigzag, zigzag};
 use crate::delta::{DeltaError, Overlap};
 use crate::grid::{OFFSET_BITS, Primitive, TILE_CELLS, TileKey};
 use crate::packed::PackedTile;
-use crate::stream::{self, BitReader, BitWriter, unzigzag, zigzag};
 
 /// A cell has a marker for each class of size and shape among its rows: the last row of that class. They are in
 /// the order of their cells, then of their rows' low 32 bits.
@@ -115,17 +115,17 @@ impl RecordDelta {
         let old_tints = earlier.filter(|_| knows_tints).map_or(&[][..], |earlier| &earlier.tints);
         let tint = |index: usize| word(tile.tints.get(index)) ^ word(old_tints.get(origins[index] as usize));
         let sections = Sections {
-            runs: stream::write_numbers(runs.iter().copied()),
-            gaps: stream::write_numbers(gaps),
+            runs: section::write_numbers(runs.iter().copied()),
+            gaps: section::write_numbers(gaps),
             bits: bits.finish(),
             newest,
-            rows: stream::write_planes(fresh.iter().filter(|_| has_order).map(|&index| newest - tile.rows[index])),
+            rows: section::write_planes(fresh.iter().filter(|_| has_order).map(|&index| newest - tile.rows[index])),
             codes: tile.codes.each_ref().map(|codes| {
-                (!codes.is_empty()).then(|| stream::write_planes(fresh.iter().map(|&index| codes[index])))
+                (!codes.is_empty()).then(|| section::write_planes(fresh.iter().map(|&index| codes[index])))
             }),
-            weights: stream::write_numbers(weights.iter().copied()),
+            weights: section::write_numbers(weights.iter().copied()),
             tints: (!tile.tints.is_empty()).then(|| {
-                stream::write_planes((0..primitives.len()).filter(|&index| primitives[index].weight > 1).map(tint))
+                section::write_planes((0..primitives.len()).filter(|&index| primitives[index].weight > 1).map(tint))
             }),
             relative: !old_tints.is_empty(),
         };
@@ -157,15 +157,15 @@ impl Sections {
     /// It trusts nothing in the sections.
     pub(super) fn decode(&self, key: TileKey, sources: &[(TileKey, &Markers)]) -> Result<Markers, DeltaError> {
         const MISFIT: DeltaError = DeltaError::Damaged("its sections do not fit each other");
-        let (mut bits, gaps) = (BitReader::new(&self.bits), stream::read_numbers(&self.gaps)?);
+        let (mut bits, gaps) = (BitReader::new(&self.bits), section::read_numbers(&self.gaps)?);
         let mut found = self.read_inherited(key, sources, &mut bits)?;
         let mut cell = 0usize;
-        for ((index, gap), age) in (0..).zip(&gaps).zip(stream::read_planes(&self.rows, gaps.len())?) {
+        for ((index, gap), age) in (0..).zip(&gaps).zip(section::read_planes(&self.rows, gaps.len())?) {
             cell = cell.checked_add(*gap as usize).filter(|&cell| cell < TILE_CELLS).ok_or(MISFIT)?;
             let primitive = Primitive::in_cell(cell, bits.take(OFFSET_BITS), 0);
             found.push(Found { primitive, row: self.newest.wrapping_sub(age), source: FRESH, index });
         }
-        let (mut found, weights) = (in_order(found), stream::read_numbers(&self.weights)?);
+        let (mut found, weights) = (in_order(found), section::read_numbers(&self.weights)?);
         if weights.len() != found.len() || !bits.is_done() {
             return Err(MISFIT);
         }
@@ -187,7 +187,7 @@ impl Sections {
         for (channel, planes) in
             self.codes.iter().enumerate().filter_map(|(channel, planes)| Some((channel, planes.as_ref()?)))
         {
-            let fresh = stream::read_planes(planes, gaps.len())?;
+            let fresh = section::read_planes(planes, gaps.len())?;
             let code = |marker: &Found| {
                 let codes = sources.get(marker.source as usize).map_or(&fresh, |source| &source.1.codes[channel]);
                 codes.get(marker.index as usize).copied()
@@ -196,7 +196,7 @@ impl Sections {
         }
         if let Some(planes) = &self.tints {
             let mut sent =
-                stream::read_planes(planes, primitives.iter().filter(|primitive| primitive.weight > 1).count())?
+                section::read_planes(planes, primitives.iter().filter(|primitive| primitive.weight > 1).count())?
                     .into_iter();
             let old = |marker: &Found| {
                 earlier.filter(|_| self.relative && marker.source != FRESH)?.tints.get(marker.index as usize)
@@ -215,7 +215,7 @@ impl Sections {
         sources: &[(TileKey, &Markers)],
         bits: &mut BitReader,
     ) -> Result<Vec<Found>, DeltaError> {
-        let (mut found, mut runs) = (Vec::new(), stream::read_numbers(&self.runs)?.into_iter());
+        let (mut found, mut runs) = (Vec::new(), section::read_numbers(&self.runs)?.into_iter());
         let mut run = runs.next().unwrap_or(u32::MAX);
         for (number, (other, source)) in (0..).zip(sources) {
             let overlap = Overlap::new(*other, key).ok_or(DeltaError::Damaged("a source lies elsewhere"))?;

@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Body, RecordDelta};
 use crate::delta::DeltaError;
-use crate::grid::{TILE_CELLS, TileKey};
-use crate::line::{LINE_STEP_BITS, LineCover, Piece, Window, clip};
-use crate::stream::{self, unzigzag, zigzag};
+use crate::delta::section::{self, unzigzag, zigzag};
+use crate::grid::{LINE_STEP_BITS, TILE_CELLS, TileKey};
+use crate::line::{LineCover, Piece, Window, clip};
 
 /// A head is the piece's flags, this bit if it starts where the last one ended, and one of the kinds below.
 const CHAINED: u32 = 1 << 3;
@@ -142,7 +142,7 @@ impl RecordDelta {
         }
         // One series is a few kilobytes a tile, which take longer to compress than to compute.
         let is_small = cover == LineCover::M4 && tile.pieces.len() <= 5 * window.cells[0] as usize;
-        let numbers = numbers.map(|numbers| stream::write_section(numbers.iter().copied(), !is_small));
+        let numbers = numbers.map(|numbers| section::write_section(numbers.iter().copied(), !is_small));
         RecordDelta { key: tile.key, sources: keys, fresh, body: Body::Pieces(Sections { cover, numbers }) }
     }
 }
@@ -159,7 +159,7 @@ impl Sections {
             Some(Source { pieces, mapping: Window::of(self.cover, key).mapping_to(&window)?, next: 0 })
         });
         let sources = sources.collect::<Option<_>>().ok_or(DeltaError::Damaged("a source lies elsewhere"))?;
-        let [heads, extras, xs, ys, corrections] = self.numbers.each_ref().map(|bytes| stream::read_numbers(bytes));
+        let [heads, extras, xs, ys, corrections] = self.numbers.each_ref().map(|bytes| section::read_numbers(bytes));
         read_pieces(&heads?, [extras?, xs?, ys?, corrections?], sources, window.steps())
             .ok_or(DeltaError::Damaged("its sections do not fit each other"))
     }

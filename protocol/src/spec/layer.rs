@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use super::{Axis, Channel, Mapping, Splatter, color};
+use crate::channel::{COLOR, DEFAULT_SIZE_RANGE, OPACITY, SHAPE, SIZE};
 use crate::color::Color;
-use crate::encoding::{COLOR, OPACITY, Painter, SHAPE, SIZE};
 use crate::filter::Filter;
 use crate::glyph::{Glyph, SHAPES};
 use crate::object::{Invalid, Object};
@@ -265,7 +265,7 @@ impl Layer {
 
     /// The largest diameter or width.
     pub fn largest(&self) -> f64 {
-        let ends = self.channels[SIZE].as_ref().map(|channel| channel.ends().unwrap_or(Painter::SIZES));
+        let ends = self.channels[SIZE].as_ref().map(|channel| channel.ends().unwrap_or(DEFAULT_SIZE_RANGE));
         ends.map_or(self.size, |[a, b]| a.max(b))
     }
 

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::layer::MARKS;
 use super::{Layer, Mark, Position};
-use crate::encoding::{COLOR, OPACITY, SHAPE, SIZE};
+use crate::channel::{COLOR, OPACITY, SHAPE, SIZE};
 use crate::message::Aspect;
 
 impl Layer {

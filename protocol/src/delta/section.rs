@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use bytes::Bytes;
 
-use crate::delta::DeltaError;
+use super::DeltaError;
 use crate::grid::TILE_CELLS;
 
 const PLAIN: u8 = 0;
