@@ -11,7 +11,7 @@ use crate::dyadic::{floor_log2, times_power};
 use crate::filter::{Predicate, position};
 use crate::records::Markers;
 use crate::scale::Span;
-use crate::spec::{Channel, Layer, Mark, Splatter};
+use crate::spec::{Channel, Layer};
 
 old_paths!(encoding);
 
@@ -193,7 +193,7 @@ pub struct Painter {
     pub size: Option<Gauge>,
     pub opacity: Option<Gauge>,
     pub shape: Option<Choice>,
-    /// Of a splatterplot: from a colour's code to its group.
+    /// For a mark with groups, maps a colour's code to its group.
     pub groups: Option<Choice>,
     /// Where marks combine, a ramp is applied to the mean of their values. So a mark's own colour only carries its value,
     /// as red, or says that it has none, as green.
@@ -207,7 +207,7 @@ pub struct Dab {
     pub diameter: Option<f32>,
     /// Of each of its rows.
     pub opacity: Option<f32>,
-    /// Among the layer's; or in a splatterplot, its group.
+    /// Among the layer's; or for a mark with groups, its group.
     pub glyph: usize,
 }
 
@@ -218,8 +218,8 @@ impl Painter {
     pub fn new(layer: &Layer, description: &Description) -> Painter {
         let channel = |index: usize| layer.channels[index].as_ref().zip(description.channels[index].as_ref());
         let (mut inks, mut groups) = (channel(COLOR).map(|(channel, values)| Inks::new(channel, values)), None);
-        if let (Some(Inks::Categories(choice, colors)), Mark::Splatter) = (&mut inks, layer.mark) {
-            colors.truncate(Splatter::MOST_GROUPS - 1);
+        if let (Some(Inks::Categories(choice, colors)), Some(max_groups)) = (&mut inks, layer.mark.max_groups()) {
+            colors.truncate(max_groups - 1);
             // Categories of one colour are one group. So where there are too many, those that a filter names get a colour each.
             if let Some((channel, values @ Values::Categories { count, .. })) = channel(COLOR)
                 && channel.domain.is_none()
@@ -235,7 +235,7 @@ impl Painter {
             groups = Some(choice.clone());
         }
         Painter {
-            defers_ramp: layer.mark == Mark::Parallel && matches!(inks, Some(Inks::Ramp(..))),
+            defers_ramp: layer.mark.defers_ramp() && matches!(inks, Some(Inks::Ramp(..))),
             inks,
             groups,
             size: channel(SIZE).and_then(|(channel, values)| Gauge::new(channel, values, Painter::SIZES)),

@@ -1,153 +1,160 @@
 //! The plot spec: one JSON document that describes a plot everywhere.
+//!
+//! Each object of the document declares its keys once with [`keys!`](crate::keys). The parser reads through those
+//! declarations, and the JSON Schema and the TypeScript types are generated from them. All that differs between marks is
+//! in the table of [`Mark`]s.
 
+mod axis;
 mod channel;
 mod layer;
-mod parallel;
+mod marks;
 mod request;
-mod splatter;
+mod row_details;
 
 use serde_json::{Map, Value};
 
-pub use self::channel::{Channel, Mapping};
-pub use self::layer::{Layer, Mark, Position, Role, Shading};
-pub use self::splatter::Splatter;
+use self::axis::DimensionKeys;
+pub use self::axis::{Axis, Position};
+use self::channel::CssColor;
+pub use self::channel::{Channel, Mapping, Shading};
+use self::layer::LayerKeys;
+pub use self::layer::Role;
+pub use self::marks::*;
 use crate::color::Color;
-use crate::object::{Invalid, Object};
+#[cfg(feature = "schema")]
+use crate::object::schema::{self, ObjectSchema, Schema, json};
+use crate::object::{Choice, Flag, Invalid, Keys, List, Or};
 use crate::scale::{Domain, Scale};
 use crate::time;
 
-/// Each layer has pictures of its own on the GPU.
+/// The limit is there because each layer has textures of its own on the GPU.
 const MAX_LAYERS: usize = 32;
+/// A connection may have 256 plots, and with a selection each panel between two dimensions takes two.
+const MAX_DIMENSIONS: usize = 64;
 
+/// A plot, with every key checked and every default filled in that does not depend on the data or the theme.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spec {
+    /// The horizontal axis, which all layers share.
     pub x: Axis,
+    /// The vertical axis, which all layers share.
     pub y: Axis,
-    /// The first is at the bottom. A spec without `layers` is its own only layer.
+    /// The layers, from the bottom. A document without `layers` is its own only layer.
     pub layers: Vec<Layer>,
-    /// Empty unless it is of parallel coordinates. Its layers are then the panels between these.
+    /// The axes of parallel coordinates, whose layers are the panels between them. It is empty for other plots.
     pub dimensions: Vec<Axis>,
+    /// The heading above the plot.
     pub title: Option<String>,
+    /// Whether the plot is light or dark.
     pub theme: Theme,
+    /// The colour behind the plot. `None` leaves it to the theme.
     pub background: Option<Color>,
+    /// Whether the axes, grid, legend, toolbar and status are shown.
     pub chrome: bool,
 }
 
+/// The colours of everything but the data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Theme {
+    /// Suits the spec's background, or else the reader's system.
     Auto,
+    /// Dark text on a light background.
     Light,
+    /// Light text on a dark background.
     Dark,
 }
 
-/// What all layers share of an axis. What is `None` here, the server or the theme chooses.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Axis {
-    pub scale: Option<Scale>,
-    pub domain: Option<Domain>,
-    pub title: Option<String>,
-    pub timezone: Option<String>,
-    /// Without a domain, the view is this long in data space and ends at the highest row.
-    pub window: Option<f64>,
+const THEMES: [(&str, Theme); 3] = [("auto", Theme::Auto), ("light", Theme::Light), ("dark", Theme::Dark)];
+
+crate::keys! {
+    /// A plot. It has the keys of a layer, which any `layers` inherit, and a `dataset` at its top or in each layer.
+    struct SpecKeys<'a> as "Spec" with needing_a_dataset {
+        ..layer: LayerKeys,
+        /// Drawn on the same axes, the first at the bottom. Each inherits the keys that it leaves out.
+        layers: Vec<LayerKeys<'a>> = List(1..=MAX_LAYERS),
+        /// The axes of parallel coordinates, from the left.
+        dimensions: Vec<DimensionKeys<'a>> = List(2..=MAX_DIMENSIONS),
+        /// The default, `auto`, suits `background`, or else the reader's system.
+        theme: Option<Theme> = Choice(&THEMES),
+        /// A CSS colour, which may be `transparent`.
+        background: Option<Color> = CssColor,
+        /// `false` hides the axes, grid, legend, toolbar and status.
+        chrome: bool = Or(Flag, true),
+    }
+}
+
+#[cfg(feature = "schema")]
+fn needing_a_dataset(spec: ObjectSchema) -> ObjectSchema {
+    let layers = json!({"type": "array", "items": schema::has("dataset")});
+    let in_each_layer = json!({"required": ["layers"], "properties": {"layers": layers}});
+    spec.with_rule(json!({"anyOf": [schema::has("dataset"), in_each_layer]}))
 }
 
 impl Spec {
+    /// Parses the text of a spec.
     pub fn from_json(text: &str) -> Result<Spec, Invalid> {
         let document = serde_json::from_str(text).map_err(|error| Invalid(format!("the spec is not JSON: {error}")))?;
         Spec::parse(&document)
     }
 
+    /// Checks a spec and fills in its defaults. Names of datasets and columns are left for the server to check.
     pub fn parse(document: &Value) -> Result<Spec, Invalid> {
-        let keys = [&Layer::KEYS[..], &["layers", "dimensions", "theme", "background", "chrome"]].concat();
-        let spec = Object::root("the spec", document, &keys)?;
+        let keys = SpecKeys::root("the spec", document)?;
         if let Some(count) = document["layers"].as_array().map(Vec::len).filter(|count| *count > MAX_LAYERS) {
             let limit = format!("the limit of {MAX_LAYERS}, which is the most that --max-layers allows");
             return Err(Invalid(format!("{count} layers are over {limit}")));
         }
-        let listed = spec.objects("layers", 1..=MAX_LAYERS, &Layer::KEYS)?;
-        let (x, y) = (Axis::shared(&spec, &listed, "x")?, Axis::shared(&spec, &listed, "y")?);
-        let layers: Vec<Layer> = match listed.is_empty() {
-            true => vec![Layer { title: None, ..Layer::parse(0, &spec, &spec, [&x, &y])? }],
-            false => listed
-                .iter()
-                .enumerate()
-                .map(|(number, layer)| Layer::parse(number, layer, &spec, [&x, &y]))
-                .collect::<Result<_, _>>()?,
-        };
-        let (dimensions, layers) = match layers.iter().position(|layer| layer.mark == Mark::Parallel) {
-            None => (Vec::new(), layers),
-            Some(_) if listed.is_empty() => parallel::panels(&spec, layers[0].clone(), [&x, &y])?,
-            Some(index) => return Err(listed[index].error("parallel coordinates cannot be a layer".to_owned())),
-        };
-        let themes = [("auto", Theme::Auto), ("light", Theme::Light), ("dark", Theme::Dark)];
+        let (top, listed) = (keys.layer(), keys.layers()?);
+        let x = Axis::shared(&top, &listed, LayerKeys::x)?;
+        let y = Axis::shared(&top, &listed, LayerKeys::y)?;
+
+        let (mut layers, mut dimensions) = (Vec::new(), Vec::new());
+        if listed.is_empty() {
+            // The title at the top is the plot's, and does not name a layer.
+            let layer = Layer { title: None, ..Layer::parse(0, &top, &top, [&x, &y])? };
+            match layer.mark.definition().split_into_panels {
+                Some(split) => Panels { dimensions, layers } = split(layer, &keys.dimensions()?, [&x, &y])?,
+                None => layers.push(layer),
+            }
+        }
+        for (number, own) in listed.iter().enumerate() {
+            layers.push(Layer::parse(number, own, &top, [&x, &y])?);
+        }
+        if let Some((own, _)) = listed.iter().zip(&layers).find(|(_, layer)| layer.mark.has_panels()) {
+            return Err(own.object().error("parallel coordinates cannot be a layer".to_owned()));
+        }
         Ok(Spec {
             x,
             y,
-            layers: layers.into_iter().flat_map(Layer::expanded).collect(),
+            layers: layers.into_iter().flat_map(Layer::split_by_selection).collect(),
             dimensions,
-            title: spec.text("title")?,
-            theme: spec.choice("theme", &themes)?.unwrap_or(Theme::Auto),
-            background: color(&spec, "background")?,
-            chrome: spec.read("chrome", "true or false", Value::as_bool)?.unwrap_or(true),
+            title: top.title()?,
+            theme: keys.theme()?.unwrap_or(Theme::Auto),
+            background: keys.background()?,
+            chrome: keys.chrome()?,
         })
     }
 }
 
-impl Axis {
-    fn object<'a>(parent: &Object<'a>, key: &str) -> Result<Object<'a>, Invalid> {
-        let keys = ["field", "scale", "domain", "title", "timezone", "link", "window"];
-        parent.object(key, if key == "x" { &keys } else { &keys[..6] })
+/// Describes the documents that [`Spec::parse`] reads.
+#[cfg(feature = "schema")]
+impl schema::JsonSchema for Spec {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        SpecKeys::schema_name()
     }
 
-    /// Each setting comes from the spec, or else from the first layer that has it.
-    fn shared(spec: &Object, layers: &[Object], key: &str) -> Result<Axis, Invalid> {
-        let objects: Vec<Object> =
-            [spec].into_iter().chain(layers).map(|parent| Axis::object(parent, key)).collect::<Result<_, _>>()?;
-        let mut scale = None;
-        for object in &objects {
-            let own = object.choice("scale", &Scale::ALL.map(|scale| (scale.name(), scale)))?;
-            scale = scale.or(own);
-            if let Some(shared) = scale.filter(|&shared| own.is_some_and(|own| own != shared)) {
-                return Err(object.error(format!("layers share their axes, and the scale is `{}`", shared.name())));
-            }
-        }
-        objects.iter().try_fold(Axis::default(), |first, object| {
-            let own = Axis::parse(object, scale)?;
-            Ok(Axis {
-                scale,
-                domain: first.domain.or(own.domain),
-                title: first.title.or(own.title),
-                timezone: first.timezone.or(own.timezone),
-                window: first.window.or(own.window),
-            })
-        })
-    }
-
-    fn parse(axis: &Object, scale: Option<Scale>) -> Result<Axis, Invalid> {
-        // It means something only to a session.
-        axis.text("link")?;
-        let window = axis.read("window", "a length of time such as \"5m\", or a positive number", |value| {
-            value.as_f64().filter(|length| *length > 0.0).or_else(|| time::duration(value.as_str()?))
-        })?;
-        let end = |value: &Value| value.as_f64().or_else(|| time::position(value.as_str()?));
-        let expected = match scale {
-            Some(Scale::Log) => "two different numbers above zero, as the scale is `log`",
-            _ => "two different finite numbers or RFC 3339 times",
-        };
-        let domain = axis.read("domain", expected, |value| {
-            let [start, finish] = value.as_array()?.as_slice() else { return None };
-            let domain = Domain(end(start)?, end(finish)?);
-            (domain.0 != domain.1 && scale.unwrap_or(Scale::Linear).span(domain).is_some()).then_some(domain)
-        })?;
-        Ok(Axis { scale, domain, window, title: axis.text("title")?, timezone: axis.text("timezone")? })
+    fn json_schema(generator: &mut schema::SchemaGenerator) -> Schema {
+        SpecKeys::json_schema(generator)
     }
 }
 
-fn color(object: &Object, key: &str) -> Result<Option<Color>, Invalid> {
-    object.read(key, "a CSS colour such as \"#4269d0\" or \"teal\"", |value| Color::parse(value.as_str()?))
+/// The JSON Schema of a spec, as a document of its own.
+#[cfg(feature = "schema")]
+pub fn json_schema() -> Value {
+    schemars::generate::SchemaSettings::draft2020_12().into_generator().into_root_schema_for::<Spec>().to_value()
 }
 
-/// A domain as it is written in a spec.
+/// Writes a domain as a spec has it, with times in RFC 3339.
 pub fn domain_to_json(domain: Domain, scale: Scale) -> Value {
     let end = |value: f64| match time::instant(value) {
         Some(instant) if scale == Scale::Time => Value::from(instant.to_string()),
