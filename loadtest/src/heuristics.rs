@@ -7,15 +7,14 @@ use std::collections::{BinaryHeap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
-use coverplot_cover::{Axis, Joining, LiveLines, Plane};
+use coverplot_cover::{Axis, Joining, LiveLines, Plane, Versioned, Work};
 use coverplot_protocol::grid::{Level, TILE_BITS, TileKey};
 use coverplot_protocol::line::LineCover;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Viewport;
 use coverplot_table::Table;
-
-use crate::polylines::Polyline;
+use coverplot_testdata::Polyline;
 
 const SIDE: usize = 1024;
 /// A method that has taken longer is not tried on ten times as many segments.
@@ -130,7 +129,8 @@ impl Segments {
         let [xs, ys] = [0, 1].map(|axis| self.0.iter().map(|point| point[axis]).collect());
         let table = Arc::new(Table::from_floats([("x", xs), ("y", ys)]).expect("the columns are equally long"));
         let plane = Plane::new(table, [0, 1].map(|column| Axis { column, scale: Scale::Linear }));
-        let lines = LiveLines::build(plane, Joining::default()).expect("there are no series").current();
+        let lines =
+            LiveLines::build(plane, Joining::default(), &Work::default()).expect("there are no series").current();
         let rows = tiles.into_iter().flat_map(|key| lines.pieces(LineCover::General, key).rows);
         let kept: HashSet<usize> = rows.map(|[_, to]| to as usize - 1).collect();
         kept.into_iter().collect()

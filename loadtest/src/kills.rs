@@ -5,12 +5,11 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use coverplot_testdata::{Random, stream};
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
-use crate::awkward::Random;
 use crate::process::{Api, Process};
-use crate::workload::stream;
 
 const PRODUCERS: usize = 4;
 const BATCH_ROWS: usize = 25;

@@ -9,15 +9,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use coverplot_protocol::message::{Capacity, ClientMessage, ServerMessage};
+use coverplot_testdata::{Workload, batch, reference_tile, stream, write_file};
 use futures::{SinkExt, StreamExt};
 use serde_json::json;
 use tokio::task::spawn_blocking;
 use tokio_tungstenite::tungstenite::Message;
 
 use crate::process::{Api, Process};
-use crate::reference::reference_tile;
 use crate::viewer::{Plot, Viewer};
-use crate::workload::{Workload, batch, stream, write_file};
 
 const BATCH_ROWS: usize = 10_000;
 const DATASET: &str = "standard";
@@ -134,7 +133,7 @@ impl Bench {
         )
     }
 
-    fn clear(&self) -> anyhow::Result<()> {
+    pub(crate) fn clear(&self) -> anyhow::Result<()> {
         _ = std::fs::remove_dir_all(self.folder.join("data"));
         Ok(std::fs::create_dir_all(&self.folder)?)
     }
@@ -315,7 +314,7 @@ impl Bench {
 }
 
 /// Sends without waiting for each answer.
-async fn pipeline(api: &Api, bodies: impl Iterator<Item = bytes::Bytes>) -> anyhow::Result<()> {
+pub(crate) async fn pipeline(api: &Api, bodies: impl Iterator<Item = bytes::Bytes>) -> anyhow::Result<()> {
     let url = format!("{}/ws/ingest/{DATASET}", api.url.replacen("http", "ws", 1));
     let (mut socket, _) = tokio_tungstenite::connect_async_with_config(url, None, true).await?;
     let mut unanswered = 0;

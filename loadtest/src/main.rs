@@ -31,7 +31,7 @@ enum Command {
         rows: usize,
         #[arg(long, default_value_t = 1)]
         seed: u64,
-        /// Rows for a line plot instead
+        /// Rows for a line plot instead: series, walk, bundle or segments
         #[arg(long)]
         line: Option<Polyline>,
         /// With a number and a category for each row
@@ -96,6 +96,8 @@ enum Command {
         #[arg(long, default_value_t = 500_000_000)]
         rows: u64,
     },
+    /// Measure what heavy plots, large appends, large sessions and tiny batches cost other users
+    Fairness(OwnServer),
     /// Measure the memory of idle viewers
     Idle(OwnServer),
     /// Watch the server's memory under retention
@@ -114,19 +116,23 @@ enum Command {
     },
 }
 
-/// These commands start servers of their own, from the `coverplot` that is beside `loadtest`.
+/// These commands start servers of their own.
 #[derive(clap::Args)]
 struct OwnServer {
     /// Where to make a folder for the servers' data. It is removed afterwards
     #[arg(long, default_value = ".")]
     scratch: PathBuf,
+    /// The server to measure; by default the `coverplot` that is beside `loadtest`
+    #[arg(long)]
+    program: Option<PathBuf>,
 }
 
 impl OwnServer {
     async fn run(&self, work: impl AsyncFnOnce(&Bench) -> anyhow::Result<()>) -> anyhow::Result<()> {
         let folder = self.scratch.join(format!("loadtest-{}", std::process::id()));
         std::fs::create_dir(&folder)?;
-        let bench = Bench { binary: std::env::current_exe()?.with_file_name("coverplot"), folder };
+        let beside = std::env::current_exe()?.with_file_name("coverplot");
+        let bench = Bench { binary: self.program.clone().unwrap_or(beside), folder };
         let result = work(&bench).await;
         std::fs::remove_dir_all(&bench.folder)?;
         result
@@ -145,6 +151,14 @@ async fn main() -> anyhow::Result<()> {
             anyhow::ensure!(report.is_sound(), "the servers did not hold the load");
         }
         Command::Outgrow { server, rows } => server.run(async |bench| bench.outgrow(rows).await).await?,
+        Command::Fairness(server) => {
+            let measure = async |bench: &Bench| {
+                bench.pans_under_load()?;
+                bench.session_edits().await?;
+                bench.small_batches().await
+            };
+            server.run(measure).await?;
+        }
         Command::Idle(server) => server.run(async |bench| bench.idle(900).await).await?,
         Command::Generate { file, rows, seed, dimensions: Some(count), .. } => {
             write_file(&file, &grouped(rows, count, seed)?)?

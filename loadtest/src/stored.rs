@@ -14,12 +14,12 @@ use crate::process::Process;
 use crate::tour::views;
 use crate::viewer::Viewer;
 
-fn bytes_in(path: &Path) -> u64 {
+pub(crate) fn bytes_in(path: &Path) -> u64 {
     let inside = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| bytes_in(&entry.path()));
     path.metadata().map_or(0, |own| if own.is_file() { own.len() } else { inside.sum() })
 }
 
-fn peak_memory(server: &Process) -> anyhow::Result<u64> {
+pub(crate) fn peak_memory(server: &Process) -> anyhow::Result<u64> {
     let status = std::fs::read_to_string(format!("/proc/{}/status", server.child.id()))?;
     Ok(status
         .split("VmHWM:")

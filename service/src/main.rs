@@ -1,23 +1,7 @@
 //! The `coverplot` command.
 
-mod access;
-mod bell;
-mod catalog;
 mod cli;
-mod cluster;
 mod commands;
-mod dataset;
-mod defaults;
-mod export;
-mod http;
-mod ingest;
-mod limits;
-mod metrics;
-mod name;
-mod sessions;
-mod source;
-mod upkeep;
-mod viewer;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -35,7 +19,7 @@ fn main() -> ExitCode {
         Command::Serve(arguments) => commands::serve::run(&arguments),
         Command::Push(arguments) => commands::push::run(&arguments),
         Command::Token(arguments) => commands::token::run(&arguments),
-        Command::Decode(arguments) => return ingest::isolate::run(&arguments),
+        Command::Decode(arguments) => return commands::decode::run(&arguments),
         Command::Render(arguments) => commands::render::run(&arguments),
         Command::Inspect(arguments) => commands::inspect::run(&arguments),
     };

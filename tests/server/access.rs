@@ -145,7 +145,7 @@ impl Guarded {
 
 #[test]
 fn the_table_has_every_route() {
-    let source = include_str!("../../service/src/http/mod.rs");
+    let source = include_str!("../../service/server/src/http/mod.rs");
     let routes: BTreeSet<&str> = source.split(".route(").skip(1).map(|call| call.split('"').nth(1).unwrap()).collect();
     let server = Server::start("serve --ephemeral");
     let pairs =

@@ -68,7 +68,7 @@ fn the_description_has_exactly_the_apis_routes_and_methods() {
     let server = Server::start("serve --ephemeral");
     let description = server.get("/api/v1/openapi.json").json();
     let described = description["paths"].as_object().unwrap();
-    let source = include_str!("../../service/src/http/mod.rs");
+    let source = include_str!("../../service/server/src/http/mod.rs");
     let mut routes: Vec<&str> = source.split(".route(").skip(1).map(|call| call.split('"').nth(1).unwrap()).collect();
     routes.sort();
     assert_eq!(described.keys().collect::<std::collections::BTreeSet<_>>().into_iter().collect::<Vec<_>>(), routes);

@@ -5,11 +5,11 @@ use coverplot_protocol::grid::{Primitive, TileKey};
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::viewport::Viewport;
 use coverplot_table::Table;
+use coverplot_testdata::ReferenceTile;
 use serde::Serialize;
 use serde_json::json;
 
 use crate::process::Api;
-use crate::reference::ReferenceTile;
 use crate::viewer::Plot;
 
 pub struct Sample {

@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Clock, GRACE, Load};
-use crate::workload::{Workload, stream};
+use coverplot_testdata::{Workload, stream};
 
 const BATCHES_A_SECOND: u32 = 100;
 

@@ -1,99 +1,260 @@
-//! All that is computed from covers, shared by all viewers under one memory budget.
+//! Keeps all that is computed from indexes, once for all viewers, under one limit in bytes.
 
-use std::hash::Hash;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::any::Any;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock, Weak};
 
+use coverplot_protocol::grid::TileKey;
+use coverplot_protocol::rows::Rows;
+use coverplot_table::memory::MemoryBudget;
+use dashmap::DashMap;
+use foldhash::fast::RandomState;
 use parking_lot::Mutex;
 
-use crate::history::Version;
-use crate::shelf::{Shelf, Stock};
-use crate::{points, records};
+use crate::history::{AnyHistory, Version, VersionId};
 
-#[derive(Default)]
-pub struct TileCache {
-    budget: usize,
-    clock: AtomicU64,
-    pub(crate) points: points::Shelves,
-    pub(crate) records: records::Shelves,
-    evicting: Mutex<()>,
+/// The map and the allocator spend this much on an entry. It makes empty tiles count too.
+const ENTRY_OVERHEAD: usize = 320;
+/// The cache makes room in the memory budget each time that it has grown by this much.
+const GROWTH_STEP: usize = 1 << 20;
+
+/// Tells apart the values that are cached for one version.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Item {
+    Tile(TileKey),
+    /// A tile that is encoded against its sources. Viewers that hold the same sources get the same bytes.
+    Delta {
+        key: TileKey,
+        sources: Vec<TileKey>,
+    },
+    /// The change to a tile since a version. A kind that has several ways to send one numbers them.
+    Patch {
+        key: TileKey,
+        from: Rows,
+        variant: u8,
+    },
+    /// An index of only the added or the dropped rows, from which all patches of a step are computed.
+    Slice(Rows),
+    /// A k-d tree of a tile's points.
+    PickIndex(TileKey),
 }
 
+struct Entry {
+    /// The first thread to ask makes the value, and others wait for that thread.
+    value: OnceLock<Cached<Arc<dyn Any + Send + Sync>>>,
+    last_used: AtomicU64,
+    liveness: Weak<()>,
+}
+
+/// A value with the bytes that it counts for.
+pub(crate) struct Cached<T> {
+    pub(crate) value: T,
+    pub(crate) bytes: usize,
+}
+
+/// The newest version at which a tile has been computed. Later versions of the tile are made from that one.
+#[derive(Clone)]
+struct NewestTile {
+    rows: Rows,
+    history: Weak<dyn AnyHistory>,
+    survives_retention: bool,
+}
+
+impl NewestTile {
+    /// Whether the tile is worth keeping although its version has gone.
+    fn is_useful(&self) -> bool {
+        match self.history.upgrade() {
+            None => false,
+            Some(history) if self.survives_retention => history.newest_rows().start < self.rows.end,
+            Some(_) => self.rows.start == 0,
+        }
+    }
+}
+
+/// Holds tiles, their encodings and their patches. The least recently used go first.
+#[derive(Default)]
+pub struct TileCache {
+    limit: usize,
+    memory: MemoryBudget,
+    entries: DashMap<(VersionId, Item), Arc<Entry>, RandomState>,
+    /// This is keyed by the index's id and the tile.
+    newest_tiles: DashMap<(u64, TileKey), NewestTile, RandomState>,
+    clock: AtomicU64,
+    bytes: AtomicUsize,
+    /// The bytes that have been added since room was last made in the memory budget.
+    growth: AtomicUsize,
+    evicting: Mutex<()>,
+    tiles_computed: AtomicU64,
+    deltas_encoded: AtomicU64,
+    patches_encoded: AtomicU64,
+}
+
+/// What a cache holds, and what it has had to make.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct CacheStats {
+    /// The memory of all entries.
     pub bytes: usize,
+    /// The tiles that have been computed, from the rows or from an earlier version.
     pub tiles_computed: u64,
+    /// The tiles that have been encoded against sources.
     pub deltas_encoded: u64,
+    /// The changes to tiles that have been encoded.
     pub patches_encoded: u64,
 }
 
 impl TileCache {
-    pub fn new(budget: usize) -> TileCache {
-        TileCache { budget, ..TileCache::default() }
+    /// Makes a cache of at most so many bytes.
+    pub fn new(limit: usize) -> TileCache {
+        TileCache::within(limit, MemoryBudget::default())
     }
 
+    /// Makes a cache that also draws on a budget. The budget's occupant should call [`TileCache::evict`].
+    pub fn within(limit: usize, memory: MemoryBudget) -> TileCache {
+        TileCache { limit, memory, ..TileCache::default() }
+    }
+
+    /// Reads the counters.
     pub fn stats(&self) -> CacheStats {
         CacheStats {
-            bytes: self.bytes(),
-            tiles_computed: self.points.tiles.made() + self.records.tiles.made(),
-            deltas_encoded: self.points.deltas.made() + self.records.deltas.made(),
-            patches_encoded: self.points.patches.made() + self.records.changes.made(),
+            bytes: self.bytes.load(Relaxed),
+            tiles_computed: self.tiles_computed.load(Relaxed),
+            deltas_encoded: self.deltas_encoded.load(Relaxed),
+            patches_encoded: self.patches_encoded.load(Relaxed),
         }
     }
 
     /// Drops what was made for versions that are gone.
     pub fn sweep(&self) {
-        self.points.sweep();
-        self.records.sweep();
-        self.forget_absent_tiles();
+        self.remove_where(|version, item, entry| {
+            if entry.liveness.strong_count() > 0 {
+                return false;
+            }
+            let Item::Tile(key) = item else { return true };
+            let newest = self.newest_tiles.get(&(version.index, *key)).map(|newest| newest.clone());
+            !newest.is_some_and(|newest| newest.rows == version.rows && newest.is_useful())
+        });
     }
 
-    pub(crate) fn get<K: Eq + Hash, V>(
+    /// Drops the least recently used entries until so many bytes are free, and returns how many it has freed.
+    pub fn evict(&self, bytes: usize) -> usize {
+        let _one_at_a_time = self.evicting.lock();
+        self.evict_oldest(bytes)
+    }
+
+    /// Returns a cached value, or makes it. All values of one item of one index must have one type.
+    pub(crate) fn get<V: Any + Send + Sync>(
         &self,
-        shelf: &Shelf<K, V>,
-        version: &impl Version,
-        key: K,
-        make: impl FnOnce() -> (V, usize),
+        version: &(impl Version + ?Sized),
+        item: Item,
+        make: impl FnOnce() -> Cached<Arc<V>>,
     ) -> Arc<V> {
-        let value = shelf.get(version, key, self.now(), make);
-        if self.bytes() > self.budget {
-            self.evict();
+        let counter = match item {
+            Item::Tile(_) => Some(&self.tiles_computed),
+            Item::Delta { .. } => Some(&self.deltas_encoded),
+            Item::Patch { .. } => Some(&self.patches_encoded),
+            Item::Slice(_) | Item::PickIndex(_) => None,
+        };
+        let empty = || {
+            let liveness = Arc::downgrade(version.liveness());
+            Arc::new(Entry { value: OnceLock::new(), last_used: AtomicU64::new(0), liveness })
+        };
+        // The entry is cloned out, so that no shard of the map stays locked while the value is made.
+        let entry = Arc::clone(&self.entries.entry((version.id(), item)).or_insert_with(empty));
+        entry.last_used.store(self.tick(), Relaxed);
+        let mut added = 0;
+        let stored = entry.value.get_or_init(|| {
+            let made = make();
+            added = made.bytes + ENTRY_OVERHEAD;
+            self.bytes.fetch_add(added, Relaxed);
+            if let Some(counter) = counter {
+                counter.fetch_add(1, Relaxed);
+            }
+            Cached { value: made.value, bytes: added }
+        });
+        if added > 0 {
+            self.make_room(added);
         }
-        value
+        stored.value.clone().downcast().expect("each item of an index has one type")
     }
 
-    pub(crate) fn now(&self) -> u64 {
+    /// Notes that a tile has been computed at a version. Unless it `survives_retention`, it is of no use once its version
+    /// has gone, if rows are being dropped.
+    pub(crate) fn note_tile(&self, version: &impl Version, key: TileKey, survives_retention: bool) {
+        let VersionId { index, rows } = version.id();
+        let tile = NewestTile { rows, history: version.history(), survives_retention };
+        let mut newest = self.newest_tiles.entry((index, key)).or_insert(tile);
+        if newest.rows.precedes(rows) {
+            newest.rows = rows;
+        }
+    }
+
+    /// Returns the newest cached version of a tile with its rows, if that is before the given version.
+    pub(crate) fn earlier_tile<V: Any + Send + Sync>(
+        &self,
+        version: VersionId,
+        key: TileKey,
+    ) -> Option<(Rows, Arc<V>)> {
+        let rows = self.newest_tiles.get(&(version.index, key))?.rows;
+        if rows == version.rows || !rows.precedes(version.rows) {
+            return None;
+        }
+        let entry = self.entries.get(&(VersionId { rows, ..version }, Item::Tile(key)))?;
+        entry.last_used.store(self.tick(), Relaxed);
+        Some((rows, entry.value.get()?.value.clone().downcast().ok()?))
+    }
+
+    fn tick(&self) -> u64 {
         self.clock.fetch_add(1, Relaxed)
     }
 
-    fn shelves(&self) -> impl Iterator<Item = &dyn Stock> {
-        self.points.all().into_iter().chain(self.records.all())
-    }
-
-    fn bytes(&self) -> usize {
-        self.shelves().map(|shelf| shelf.bytes()).sum()
-    }
-
-    /// Drops the least recently used entries, down to seven eighths of the budget so that the
-    /// sorting is rare.
-    fn evict(&self) {
-        let Some(_one_at_a_time) = self.evicting.try_lock() else { return };
-        let mut ages: Vec<_> = self.shelves().flat_map(|shelf| shelf.ages()).collect();
-        ages.sort_unstable();
-        let mut excess = self.bytes().saturating_sub(self.budget / 8 * 7);
-        let dropped = ages.iter().take_while(|(_, size)| {
-            let needed = excess > 0;
-            excess = excess.saturating_sub(*size);
-            needed
-        });
-        if let Some(&(time, _)) = dropped.last() {
-            self.shelves().for_each(|shelf| shelf.remove_unused_since(time));
-            self.forget_absent_tiles();
+    fn make_room(&self, added: usize) {
+        if self.bytes.load(Relaxed) > self.limit
+            && let Some(_one_at_a_time) = self.evicting.try_lock()
+        {
+            // An eighth more goes than must, so that the entries are seldom sorted.
+            self.evict_oldest(self.bytes.load(Relaxed).saturating_sub(self.limit / 8 * 7));
+        }
+        if self.growth.fetch_add(added, Relaxed) + added >= GROWTH_STEP {
+            self.growth.store(0, Relaxed);
+            // A tile is never refused. A reservation that fails has emptied the cache, which is all that could be done.
+            drop(self.memory.reserve(GROWTH_STEP));
         }
     }
 
-    fn forget_absent_tiles(&self) {
-        self.points.forget_absent_tiles();
-        self.records.forget_absent_tiles();
+    fn evict_oldest(&self, bytes: usize) -> usize {
+        let finished = |entry: &Entry| Some((entry.last_used.load(Relaxed), entry.value.get()?.bytes));
+        let mut ages: Vec<(u64, usize)> = self.entries.iter().filter_map(|entry| finished(&entry)).collect();
+        ages.sort_unstable();
+        let mut freed = 0;
+        let mut newest_evicted = None;
+        for (last_used, size) in ages {
+            if freed >= bytes {
+                break;
+            }
+            freed += size;
+            newest_evicted = Some(last_used);
+        }
+        if let Some(time) = newest_evicted {
+            self.remove_where(|_, _, entry| entry.last_used.load(Relaxed) <= time);
+        }
+        freed
+    }
+
+    /// Entries that are still being made stay.
+    fn remove_where(&self, is_removed: impl Fn(&VersionId, &Item, &Entry) -> bool) {
+        self.entries.retain(|(version, item), entry| match entry.value.get() {
+            Some(stored) if is_removed(version, item, entry) => {
+                self.bytes.fetch_sub(stored.bytes, Relaxed);
+                false
+            }
+            _ => true,
+        });
+        // These are listed first, because holding a lock of each map in the other order could deadlock with a sweep.
+        let listed: Vec<_> = self.newest_tiles.iter().map(|newest| (*newest.key(), newest.rows)).collect();
+        for ((index, key), rows) in listed {
+            if !self.entries.contains_key(&(VersionId { index, rows }, Item::Tile(key))) {
+                self.newest_tiles.remove_if(&(index, key), |_, newest| newest.rows == rows);
+            }
+        }
     }
 }

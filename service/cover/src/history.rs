@@ -2,24 +2,35 @@
 //! view at the version that it began with.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use coverplot_protocol::rows::Rows;
 use parking_lot::Mutex;
 
+use crate::work::{IndexError, Work};
+
 /// Bounds for when versions come faster than they age.
 const MOST_VERSIONS: usize = 256;
 const MOST_CHURN: usize = 128 << 20;
 
-pub(crate) trait Version {
-    /// A number that all versions of one index share, and this one's rows.
-    fn label(&self) -> (u64, Rows);
+/// Names one version of an index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct VersionId {
+    /// All versions of one index share this.
+    pub(crate) index: u64,
+    pub(crate) rows: Rows,
+}
 
-    /// Lets the cache see when nobody can ask for this version any more.
-    fn life(&self) -> &Arc<()>;
+/// What the history and the cache need to know of a version.
+pub trait Version {
+    /// Names the version.
+    fn id(&self) -> VersionId;
 
-    fn horizon(&self) -> Weak<dyn Horizon>;
+    /// Returns a token that is dropped with the version, so that the cache can see when nobody can ask for it any more.
+    fn liveness(&self) -> &Arc<()>;
+
+    /// Returns the history that the version belongs to.
+    fn history(&self) -> Weak<dyn AnyHistory>;
 
     /// The bytes of the version before that this one has replaced.
     fn churn(&self) -> usize {
@@ -27,20 +38,16 @@ pub(crate) trait Version {
     }
 }
 
-/// How far an index has got.
-pub(crate) trait Horizon: Send + Sync {
-    fn rows(&self) -> Rows;
+/// The history of an index of any type.
+pub trait AnyHistory: Send + Sync {
+    /// The rows of its newest version.
+    fn newest_rows(&self) -> Rows;
 }
 
-impl<T: Version + Send + Sync> Horizon for History<T> {
-    fn rows(&self) -> Rows {
-        self.current().label().1
+impl<T: Version + Send + Sync> AnyHistory for History<T> {
+    fn newest_rows(&self) -> Rows {
+        self.current().id().rows
     }
-}
-
-pub(crate) fn new_id() -> u64 {
-    static NEXT: AtomicU64 = AtomicU64::new(0);
-    NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
 pub(crate) struct History<T> {
@@ -61,16 +68,21 @@ impl<T: Version> History<T> {
 
     /// The newest version that passes a test.
     pub(crate) fn find(&self, test: impl Fn(Rows) -> bool) -> Option<Arc<T>> {
-        self.versions.lock().iter().rev().find(|(version, _)| test(version.label().1)).map(|found| found.0.clone())
+        self.versions.lock().iter().rev().find(|(version, _)| test(version.id().rows)).map(|found| found.0.clone())
     }
 
     /// The version with these rows or a later one. Threads that ask together share the work.
-    pub(crate) fn advance<E>(&self, rows: Rows, next: impl FnOnce(&T) -> Result<T, E>) -> Result<Arc<T>, E> {
-        let recent = || Some(self.current()).filter(|current| rows.precedes(current.label().1));
+    pub(crate) fn advance(
+        &self,
+        rows: Rows,
+        work: &Work,
+        next: impl FnOnce(&T) -> Result<T, IndexError>,
+    ) -> Result<Arc<T>, IndexError> {
+        let recent = || Some(self.current()).filter(|current| rows.precedes(current.id().rows));
         if let Some(current) = recent() {
             return Ok(current);
         }
-        let _changing = self.changing.lock();
+        let _changing = work.lock(&self.changing)?;
         if let Some(current) = recent() {
             return Ok(current);
         }

@@ -1,4 +1,4 @@
-//! Threads for building an index. On the pool, a build would hold up other viewers' tiles.
+//! Threads that share one build. They take on the priority of the thread that starts them.
 
 pub(crate) fn available() -> u64 {
     std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64)

@@ -6,31 +6,43 @@ use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::Scale;
 use coverplot_table::Table;
 
-use crate::derived::{Coder, Codes, IndexError};
+use crate::derived::{Coder, Codes, codes_at};
+use crate::work::{IndexError, Work};
 
+/// A column under a scale.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Axis {
+    /// The column's index in the table.
     pub column: usize,
+    /// What takes its values to scale space.
     pub scale: Scale,
 }
 
+/// One version of a table, with the two columns that place its rows.
 #[derive(Clone)]
 pub struct Plane {
+    /// The rows.
     pub table: Arc<Table>,
+    /// The x and y axes.
     pub axes: [Axis; 2],
     /// For an axis of categories: each row's place on it.
     pub codes: [Option<Codes>; 2],
 }
 
 impl Plane {
+    /// Makes a plane whose axes are of numbers or times.
     pub fn new(table: Arc<Table>, axes: [Axis; 2]) -> Plane {
         Plane { table, axes, codes: [None, None] }
     }
 
     /// Of a table, with categories on the axes that have a coder.
-    pub fn coded(table: Arc<Table>, axes: [Axis; 2], coders: &[Option<Arc<Coder>>; 2]) -> Result<Plane, IndexError> {
-        let [x, y] = coders.each_ref().map(|coder| coder.as_ref().map(|coder| coder.at(&table)).transpose());
-        Ok(Plane { codes: [x?, y?], table, axes })
+    pub(crate) fn coded(
+        table: Arc<Table>,
+        axes: [Axis; 2],
+        coders: &[Option<Arc<Coder>>; 2],
+        work: &Work,
+    ) -> Result<Plane, IndexError> {
+        Ok(Plane { codes: codes_at(coders, &table, work)?, table, axes })
     }
 
     /// One coordinate of a run of rows, written to `spare` unless the table already holds it so.

@@ -4,12 +4,14 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use coverplot_cover::{Axis, Cover, LiveCover, Plane, TileCache, pick};
-use coverplot_loadtest::{Random, awkward_points, awkward_view, batch, reference_tile};
+use coverplot_cover::kinds::PlainPoints;
+use coverplot_cover::pipeline::{Probe, Tiler};
+use coverplot_cover::{Axis, Cover, IndexVersion, LiveCover, LiveIndex, Plane, TileCache, Versioned, Work};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::viewport::{Pixel, Viewport};
 use coverplot_table::Table;
+use coverplot_testdata::{Random, awkward_points, awkward_view, batch, reference_tile};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::{RngExt, SeedableRng};
@@ -18,6 +20,10 @@ fn plane(points: &[[f64; 2]], scales: [Scale; 2]) -> Plane {
     let batch = batch(points);
     let table = Arc::new(Table::new(batch.schema(), &[batch]).unwrap());
     Plane::new(table, [0, 1].map(|column| Axis { column, scale: scales[column] }))
+}
+
+fn tiler(cover: &Cover) -> Tiler<PlainPoints> {
+    Tiler::new(Arc::new(cover.clone()), PlainPoints)
 }
 
 fn linear(points: &[[f64; 2]]) -> Cover {
@@ -117,7 +123,7 @@ proptest! {
             let at = Pixel { x: random.random_range(0.0..view.width), y: random.random_range(0.0..view.height) };
             let near = marks.iter().map(|(row, mark)| ((mark.x - at.x).hypot(mark.y - at.y), *row)).filter(|mark| mark.0 <= reach);
             let nearest = near.min_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(&a.1))).map(|(_, row)| (row, points[row as usize]));
-            prop_assert_eq!(pick(&cover, &cache, &view, at, reach).map(|picked| (picked.row, picked.at)), nearest);
+            prop_assert_eq!(tiler(&cover).pick(&cache, Probe { viewport: view, at, reach }).map(|picked| (picked.row, picked.at)), nearest);
         }
     }
 }
@@ -179,7 +185,12 @@ fn rows_with_no_place_are_counted_by_cause() {
 fn rows_that_share_a_coordinate_can_be_picked() {
     for shape in [|row: f64| [row, 5.0], |row: f64| [5.0, row], |_| [5.0, 5.0]] {
         let cover = linear(&(0..100_001).map(|row| shape(row.into())).collect::<Vec<_>>());
-        let picked = pick(&cover, &TileCache::new(1 << 20), &fit(&cover), Pixel { x: 250.0, y: 150.0 }, 5.0).unwrap();
+        let picked = tiler(&cover)
+            .pick(
+                &TileCache::new(1 << 20),
+                Probe { viewport: fit(&cover), at: Pixel { x: 250.0, y: 150.0 }, reach: 5.0 },
+            )
+            .unwrap();
         assert_eq!(picked.at, shape(picked.row as f64));
         assert!(picked.row == 100_000 || picked.row.abs_diff(50_000) < 400);
     }
@@ -191,17 +202,19 @@ fn threads_share_one_computation_and_the_cache_keeps_to_its_budget() {
     let cover = linear(&(0..100_000).map(|_| [random.random(), random.random()]).collect::<Vec<_>>());
     let keys = Viewport { width: 2000.0, height: 2000.0, ..fit(&cover) }.tiles();
 
+    let tiler = tiler(&cover);
     let roomy = TileCache::new(1 << 30);
     std::thread::scope(|scope| {
-        (0..4).for_each(|_| drop(scope.spawn(|| keys.iter().for_each(|&key| drop(roomy.delta(&cover, key, &[]))))))
+        (0..4).for_each(|_| drop(scope.spawn(|| keys.iter().for_each(|&key| drop(tiler.encode(&roomy, key, &[]))))))
     });
     assert_eq!((roomy.stats().tiles_computed, roomy.stats().deltas_encoded), (keys.len() as u64, keys.len() as u64));
 
     let budget = roomy.stats().bytes / 5;
     let tight = TileCache::new(budget);
     for &key in &keys {
-        assert_eq!(tight.delta(&cover, key, &[]), roomy.delta(&cover, key, &[]));
-        tight.tile(&cover, keys[0]);
+        let [own, other] = [&tight, &roomy].map(|cache| tiler.encode(cache, key, &[]));
+        assert_eq!((&own.delta, own.held.tile), (&other.delta, other.held.tile));
+        tiler.tile(&tight, keys[0]);
         assert!(tight.stats().bytes <= budget);
     }
     assert_eq!(tight.stats().tiles_computed, keys.len() as u64, "the tile in constant use was never dropped");
@@ -217,15 +230,22 @@ fn many_small_appends_end_up_in_few_trees_and_retention_frees_them() {
         let more: Vec<[f64; 2]> = (0..20).map(|_| [random.random(), random.random()]).collect();
         table.append(&batch(&more)).unwrap();
         points.extend(more);
-        live.advance(&Arc::new(table.clone())).unwrap()
+        live.advance(&Arc::new(table.clone()), &Work::default()).unwrap()
     };
-    (0..3_000).for_each(|_| drop(append(&mut table)));
-    // Merging is in the background, and each append gives it another chance.
-    let merged = (0..100_000).map(|_| append(&mut table)).find(|cover| cover.shape().0 < 40).unwrap();
+    for round in 0..3_000 {
+        append(&mut table);
+        if round % 40 == 0 {
+            live.merge(&Work::default());
+        }
+    }
+    assert!(live.is_fragmented());
+    live.merge(&Work::default());
+    let merged = live.current();
+    assert!(merged.shape().0 < 40);
     fit(&merged).tiles().into_iter().for_each(|key| assert_exact(&merged, &points, key));
 
     table.drop_before(table.rows().end - 100);
-    let trimmed = live.advance(&Arc::new(table.clone())).unwrap();
+    let trimmed = live.advance(&Arc::new(table.clone()), &Work::default()).unwrap();
     assert!(trimmed.size() < merged.size() / 20);
     let before = merged.rows();
     assert!(live.version(before).is_some());

@@ -1,13 +1,11 @@
 //! `coverplot demo`.
 
+use coverplot_engine::{Dataset, Engine, Grant};
 use coverplot_table::Table;
 use serde_json::json;
 
 use super::{launch, progress, sunflower, survey, telemetry};
-use crate::access::Grant;
-use crate::catalog::Catalog;
 use crate::cli::DemoArguments;
-use crate::dataset::Dataset;
 
 const SESSION: &str = "demo";
 
@@ -16,16 +14,15 @@ pub(crate) fn run(arguments: &DemoArguments) -> anyhow::Result<()> {
     let [x, y] = progress::with_spinner(format!("generating {} rows", arguments.rows), || {
         sunflower::rows(arguments.rows as usize)
     });
-    let mut catalog = Catalog::new(listener.cache, None);
-    catalog.insert(Dataset::fixed("sunflowers".to_owned(), Table::from_floats([("x", x), ("y", y)])?));
-    catalog.insert(Dataset::fixed("survey".to_owned(), survey::rows(arguments.rows.div_ceil(20) as usize)?));
-    catalog.sessions.put(SESSION, &serde_json::from_str(include_str!("dashboard.json"))?, &Grant::all())?;
-    catalog.home = Some(SESSION);
+    let mut engine = Engine::new(listener.config.clone(), None);
+    engine.insert(Dataset::fixed("sunflowers".to_owned(), Table::from_floats([("x", x), ("y", y)])?));
+    engine.insert(Dataset::fixed("survey".to_owned(), survey::rows(arguments.rows.div_ceil(20) as usize)?));
+    engine.sessions.put(SESSION, &serde_json::from_str(include_str!("dashboard.json"))?, &Grant::all())?;
     let (live, feed) = telemetry::start()?;
-    catalog.wishes =
+    engine.plot_defaults =
         json!({"dataset": live.name, "mark": "line", "x": {"window": "1m"}, "series": {"field": "sensor"}});
-    let live = catalog.insert(live);
-    launch::launch(listener, catalog, (&arguments.server, &Default::default()), |catalog, budget| {
-        drop(tokio::spawn(feed.run(catalog, live, budget)))
+    let live = engine.insert(live);
+    launch::launch(listener, engine, &arguments.server, None, Some(SESSION), |engine| {
+        drop(tokio::spawn(feed.run(engine, live)))
     })
 }

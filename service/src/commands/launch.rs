@@ -1,4 +1,4 @@
-//! From a filled catalog to a running server.
+//! From a filled engine to a running server.
 
 use std::io::Write;
 use std::net::{Ipv4Addr, TcpListener};
@@ -7,30 +7,23 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Context;
+use coverplot_engine::{Config, Dataset, Engine, IngestBuffer, build_index, upkeep};
 use coverplot_protocol::spec::Spec;
-use coverplot_table::memory;
+use coverplot_server::{NatsCluster, NatsOptions, Options, Secret};
+use coverplot_table::memory::{self, MemoryBudget};
 
-use super::progress;
-use crate::access::{Grant, Secret};
-use crate::catalog::Catalog;
-use crate::cli::{NatsArguments, ServerArguments};
-use crate::cluster::Cluster;
-use crate::dataset::Dataset;
-use crate::ingest::Budget;
-use crate::source::Source;
-use crate::{http, upkeep};
+use super::{decode, progress};
+use crate::cli::ServerArguments;
 
 /// What a server has before it loads anything, so that a busy port or a missing secret is reported at once.
 pub(super) struct Listener {
     socket: TcpListener,
     secret: Option<Secret>,
-    /// In bytes. The cache and the ingest buffer each get at most a quarter of the memory.
-    pub(super) memory: usize,
-    pub(super) cache: usize,
+    pub(super) config: Config,
 }
 
 pub(super) fn bind(arguments: &ServerArguments) -> anyhow::Result<Listener> {
-    http::raise_open_file_limit();
+    coverplot_server::raise_open_file_limit();
     let secret = Secret::find(arguments.secret_file.as_deref())?;
     anyhow::ensure!(
         arguments.listen.ip().is_loopback() || arguments.allow_anonymous || secret.is_some(),
@@ -44,35 +37,43 @@ pub(super) fn bind(arguments: &ServerArguments) -> anyhow::Result<Listener> {
         anyhow::anyhow!("cannot listen on {}: {error}; choose another address with --listen", arguments.listen)
     })?;
     let memory = arguments.limits.memory.or(memory::installed().map(|all| all / 5 * 4)).unwrap_or(usize::MAX);
-    Ok(Listener { socket, secret, memory, cache: arguments.cache.min(memory / 4) })
+    let cache_bytes = arguments.cache.min(memory / 4);
+    let config = Config {
+        memory: MemoryBudget::for_process(memory),
+        cache_bytes,
+        limits: arguments.limits.limits(),
+        isolate: Some(decode::decode),
+    };
+    Ok(Listener { socket, secret, config })
 }
 
-/// Indexes each dataset's first plot, then serves until interrupted. `feed` starts whatever is to
-/// append rows from within.
+/// Indexes each dataset's first plot, then serves until interrupted. `home` is the session that the app
+/// opens with, and `feed` starts whatever is to append rows from within.
 pub(super) fn launch(
-    Listener { socket: listener, secret, memory, .. }: Listener,
-    mut catalog: Catalog,
-    (arguments, nats): (&ServerArguments, &NatsArguments),
-    feed: impl FnOnce(Arc<Catalog>, Budget),
+    Listener { socket: listener, secret, .. }: Listener,
+    mut engine: Engine,
+    arguments: &ServerArguments,
+    nats: Option<NatsOptions>,
+    home: Option<&'static str>,
+    feed: impl FnOnce(Arc<Engine>),
 ) -> anyhow::Result<()> {
-    (catalog.limits, catalog.sessions.limits) = (arguments.limits, arguments.limits);
-    memory::set_limit(memory);
     let runtime = tokio::runtime::Runtime::new()?;
-    catalog.cluster = (!nats.nats.is_empty()).then(|| runtime.block_on(Cluster::connect(nats))).transpose()?;
-    catalog.sessions.cluster = catalog.cluster.clone();
-    let (catalog, budget) =
-        (Arc::new(catalog), Budget::new(arguments.ingest_buffer, arguments.limits.max_body, memory));
-    if let Some(cluster) = &catalog.cluster {
-        progress::with_spinner("catching up with NATS".to_owned(), || runtime.block_on(cluster.follow(&catalog)))?;
+    let cluster = nats.map(|nats| runtime.block_on(NatsCluster::connect(&nats))).transpose()?;
+    if let Some(cluster) = &cluster {
+        engine.join_cluster(cluster.clone());
     }
-    catalog.datasets().iter().for_each(|dataset| prepare(&catalog, dataset));
+    let engine = Arc::new(engine);
+    if let Some(cluster) = &cluster {
+        progress::with_spinner("catching up with NATS".to_owned(), || runtime.block_on(cluster.follow(&engine)))?;
+    }
+    engine.datasets().iter().for_each(|dataset| prepare(&engine, dataset));
     let served = runtime.block_on(async {
         listener.set_nonblocking(true)?;
         let listener = tokio::net::TcpListener::from_std(listener)?;
         let mut address = listener.local_addr()?;
         let interrupted = interruption()?;
-        tokio::spawn(upkeep::run(catalog.clone()));
-        feed(catalog.clone(), budget.clone());
+        tokio::spawn(upkeep::run(engine.clone()));
+        feed(engine.clone());
         writeln!(std::io::stdout(), "listening on http://{address}")?;
         if arguments.open {
             if address.ip().is_unspecified() {
@@ -80,11 +81,14 @@ pub(super) fn launch(
             }
             open_browser(format!("http://{address}"));
         }
-        http::run(listener, catalog.clone(), budget, (arguments.allow_origin.clone(), secret), interrupted).await;
+        let buffer = IngestBuffer::new(arguments.ingest_buffer, engine.limits.max_body, engine.memory.limit());
+        let options =
+            Options { buffer, cluster: cluster.clone(), origins: arguments.allow_origin.clone(), secret, home };
+        coverplot_server::serve(listener, engine.clone(), options, interrupted).await;
         Ok::<_, std::io::Error>(())
     });
-    if catalog.cluster.as_ref().is_none_or(|cluster| cluster.is_connected()) {
-        catalog.sessions.save_changed();
+    if cluster.is_none_or(|cluster| cluster.is_connected()) {
+        engine.sessions.save_changed();
     }
     // An index that is still being built has no viewer left to wait for it.
     runtime.shutdown_background();
@@ -92,21 +96,16 @@ pub(super) fn launch(
 }
 
 /// Indexes the layers of a dataset's first plot.
-fn prepare(catalog: &Catalog, dataset: &Dataset) {
-    let layers = Spec::parse(&catalog.first_plot(dataset)).map_or(Vec::new(), |spec| spec.layers);
+fn prepare(engine: &Engine, dataset: &Dataset) {
+    let layers = Spec::parse(&engine.first_plot(dataset)).map_or(Vec::new(), |spec| spec.layers);
     for layer in layers {
-        let (started, open) = (Instant::now(), || Source::open((catalog, &Grant::all()), layer, None));
-        match progress::with_spinner(format!("indexing {}", dataset.name), open) {
-            Ok(opened) => opened.iter().for_each(|(source, snapshot)| {
-                let (index_ms, index_bytes) = (started.elapsed().as_millis(), source.index.size());
-                tracing::info!(
-                    dataset = dataset.name,
-                    rows = snapshot.edition().rows().len(),
-                    index_bytes,
-                    index_ms,
-                    "ready"
-                )
-            }),
+        let started = Instant::now();
+        match progress::with_spinner(format!("indexing {}", dataset.name), || build_index(engine, layer)) {
+            Ok(None) => {}
+            Ok(Some(index)) => {
+                let index_ms = started.elapsed().as_millis();
+                tracing::info!(dataset = dataset.name, rows = index.rows, index_bytes = index.bytes, index_ms, "ready")
+            }
             Err(error) => tracing::warn!(dataset = dataset.name, "nothing to plot: {error}"),
         }
     }

@@ -6,13 +6,13 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
+use coverplot_engine::ingest::{BODY_BYTES, Body, Pipe, arrow_bodies};
 use coverplot_table::{Kind, Options, Parts, printable};
 use serde_json::Value;
 use ureq::Agent;
 
 use super::{https, progress};
 use crate::cli::PushArguments;
-use crate::ingest::{BODY_BYTES, Body, Pipe, arrow_bodies};
 
 /// How long a server may be busy or away, as in a restart, before the push gives up.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -80,7 +80,7 @@ pub(crate) fn run(arguments: &PushArguments) -> anyhow::Result<()> {
 
 impl Destination<'_> {
     fn follow(&mut self, mut pipe: Pipe) -> anyhow::Result<()> {
-        while let Some(body) = pipe.next()? {
+        while let Some(body) = pipe.next_body()? {
             self.send(&body)?;
         }
         Ok(())
@@ -113,7 +113,7 @@ impl Destination<'_> {
                 .post(format!("{}/rows", self.url))
                 .query_pairs(body.options.iter().map(|(name, value)| (*name, value.as_str())));
             let request = request
-                .content_type(body.format.map_or("application/octet-stream", crate::http::media_type))
+                .content_type(body.format.map_or("application/octet-stream", coverplot_server::media_type))
                 .header("Idempotency-Key", &key);
             let request = self
                 .token

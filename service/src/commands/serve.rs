@@ -4,56 +4,56 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
+use coverplot_engine::{Dataset, Engine, defaults};
 use coverplot_store::{Journal, RealDisk, Store};
-use coverplot_table::{Parts, memory};
+use coverplot_table::Parts;
 use serde_json::json;
 
-use super::{launch, progress, stdin, wishes};
-use crate::catalog::Catalog;
+use super::{launch, plot_defaults, progress, stdin};
 use crate::cli::ServeArguments;
-use crate::dataset::Dataset;
-use crate::defaults;
 
 pub(crate) fn run(arguments: &ServeArguments) -> anyhow::Result<()> {
     check_names(&arguments.files)?;
-    let wishes = wishes::from_flags(&arguments.plot)?;
+    let plot_defaults = plot_defaults::from_flags(&arguments.plot)?;
     let (options, listener) = (arguments.reading.options()?, launch::bind(&arguments.server)?);
     let folder = &arguments.data_dir;
-    let open = || progress::with_spinner(format!("reading {}", folder.display()), || Store::open(folder, RealDisk));
-    // The limit holds for the pages of stored rows as they are checked, but not for the files that the operator names.
-    memory::set_limit(listener.memory);
+    let open = || {
+        progress::with_spinner(format!("reading {}", folder.display()), || {
+            Store::open(folder, RealDisk, &listener.config.memory)
+        })
+    };
     let stored = (!arguments.ephemeral && arguments.cluster.nats.is_empty()).then(open).transpose()?;
-    let mut catalog = Catalog::new(listener.cache, stored);
-    if !arguments.files.is_empty() {
-        memory::set_limit(usize::MAX);
-    }
+    let mut engine = Engine::new(listener.config.clone(), stored);
 
     // The flags apply to the datasets that have their columns. If files are given, one must.
     let (mut refusals, mut piped) = (Vec::new(), None);
     for path in &arguments.files {
         let name = dataset_name(path);
         ensure!(
-            !catalog.has(&name),
+            !engine.has(&name),
             "{} already has a dataset `{name}`; rename the file, or add --ephemeral",
             folder.display()
         );
         if path == Path::new("-") {
-            piped = Some(catalog.insert(Dataset::live(name.clone(), Journal::in_memory(), true)));
+            piped = Some(engine.insert(Dataset::live(name.clone(), Journal::in_memory(), true)));
             continue;
         }
+        // The files that the operator names are read whatever the limit on memory.
         let table = progress::read(path, &options)?;
         refusals.extend(
-            defaults::first_plot(&name, &table, &wishes).err().map(|refusal| format!("{}: {refusal}", path.display())),
+            defaults::first_plot(&name, &table, &plot_defaults)
+                .err()
+                .map(|refusal| format!("{}: {refusal}", path.display())),
         );
-        catalog.insert(Dataset::fixed(name, table));
+        engine.insert(Dataset::fixed(name, table));
     }
-    if !refusals.is_empty() && refusals.len() == arguments.files.len() && wishes != json!({}) {
+    if !refusals.is_empty() && refusals.len() == arguments.files.len() && plot_defaults != json!({}) {
         bail!(refusals.join("\n"));
     }
-    catalog.wishes = wishes;
-    launch::launch(listener, catalog, (&arguments.server, &arguments.cluster), |catalog, budget| {
+    engine.plot_defaults = plot_defaults;
+    launch::launch(listener, engine, &arguments.server, arguments.cluster.options(), None, |engine| {
         if let Some(dataset) = piped {
-            stdin::follow(catalog, dataset, budget, arguments.reading.pairs());
+            stdin::follow(engine, dataset, arguments.reading.pairs());
         }
     })
 }

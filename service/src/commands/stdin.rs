@@ -2,36 +2,26 @@
 
 use std::sync::Arc;
 
+use coverplot_engine::ingest::{Body, Pipe, Prepared, Upload};
+use coverplot_engine::{Answer, Dataset, Engine, ingest};
 use coverplot_table::{Options, ParseError};
 use tokio::runtime::Handle;
 
-use crate::catalog::Catalog;
-use crate::dataset::Dataset;
-use crate::ingest::{self, Answer, Body, Budget, Pipe};
-
-pub(super) fn follow(
-    catalog: Arc<Catalog>,
-    dataset: Arc<Dataset>,
-    budget: Budget,
-    options: Vec<(&'static str, String)>,
-) {
+pub(super) fn follow(engine: Arc<Engine>, dataset: Arc<Dataset>, options: Vec<(&'static str, String)>) {
     let runtime = Handle::current();
     let mut is_first = true;
     let mut append = move |body: &Body| -> Answer {
         let options = Options::from_pairs(&body.options).map_err(ParseError::Syntax)?;
-        let (entry, notes) =
-            ingest::prepare(&catalog, &dataset.name, (body.format, body.bytes.clone()), options, None)?;
+        let upload = Upload { format: body.format, bytes: body.bytes.clone(), options, idempotency_key: None };
+        let Prepared { entry, notes } = ingest::prepare(&engine, &dataset.name, upload)?;
         notes.iter().filter(|_| is_first).for_each(|note| tracing::warn!("standard input: {note}"));
         is_first = false;
-        runtime.block_on(async {
-            let room = budget.room(0).await?;
-            ingest::enqueue(&catalog, &dataset, entry, Arc::new(room)).await
-        })
+        runtime.block_on(async { ingest::enqueue(&engine, &dataset, entry, None).await })
     };
     std::thread::spawn(move || {
         let mut pipe = Pipe::new(std::io::stdin(), false, options);
         loop {
-            let body = match pipe.next() {
+            let body = match pipe.next_body() {
                 Ok(Some(body)) => body,
                 Ok(None) => return tracing::info!("standard input has ended; still serving"),
                 Err(error) => return tracing::error!("cannot read standard input any further: {error}"),

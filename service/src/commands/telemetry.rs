@@ -5,15 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, TimestampMicrosecondArray};
+use coverplot_engine::{Dataset, Engine, clock, ingest};
 use coverplot_store::{Entry, Journal, Retention};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
-
-use crate::catalog::Catalog;
-use crate::dataset::Dataset;
-use crate::ingest::{self, Budget};
-use crate::upkeep;
 
 const MICROS_APART: i64 = 500;
 const SENSORS: i64 = 7;
@@ -28,7 +24,7 @@ pub(super) struct Feed {
 /// The dataset, with its first five minutes already there.
 pub(super) fn start() -> anyhow::Result<(Dataset, Feed)> {
     const NAME: &str = "telemetry";
-    let now = upkeep::epoch_millis();
+    let now = clock::epoch_millis();
     let (mut journal, mut feed) =
         (Journal::in_memory(), Feed { next: 0, random: Xoshiro256PlusPlus::seed_from_u64(1) });
     journal.configure(Retention::parse(&json!({"retain": {"field": "time", "age": "5m"}}))?, now)?;
@@ -38,16 +34,10 @@ pub(super) fn start() -> anyhow::Result<(Dataset, Feed)> {
 
 impl Feed {
     /// Ends if the dataset is deleted.
-    pub(super) async fn run(
-        mut self,
-        catalog: Arc<Catalog>,
-        dataset: Arc<Dataset>,
-        budget: Budget,
-    ) -> anyhow::Result<()> {
+    pub(super) async fn run(mut self, engine: Arc<Engine>, dataset: Arc<Dataset>) -> anyhow::Result<()> {
         loop {
             tokio::time::sleep(Duration::from_millis(50)).await;
-            let (entry, room) = (self.until(upkeep::epoch_millis())?, budget.room(0).await?);
-            ingest::enqueue(&catalog, &dataset, entry, Arc::new(room)).await?;
+            ingest::enqueue(&engine, &dataset, self.until(clock::epoch_millis())?, None).await?;
         }
     }
 

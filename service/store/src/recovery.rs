@@ -23,7 +23,7 @@ pub(crate) fn recover(root: &Arc<Root>, mut manifest: Manifest) -> Result<Journa
 
     let listed = manifest.segments.len();
     add_unlisted_segments(&folder, &mut manifest)?;
-    let contents = manifest.segments.par_iter().map(|segment| SegmentContents::read(&folder, segment));
+    let contents = manifest.segments.par_iter().map(|segment| SegmentContents::read(&folder, segment, &root.memory));
     let contents: Vec<SegmentContents> = contents.collect::<Result<_, _>>()?;
 
     let first_row = match manifest.segments[..listed].first() {

@@ -5,6 +5,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use coverplot_table::memory::MemoryBudget;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -22,6 +23,7 @@ const FORMAT: &str = "coverplot 2\n";
 pub(crate) struct Root {
     pub(crate) path: PathBuf,
     pub(crate) disk: Box<dyn Disk>,
+    pub(crate) memory: MemoryBudget,
     /// The id of each stored dataset, by name.
     pub(crate) ids: Mutex<HashMap<String, u64>>,
     state: Mutex<State>,
@@ -45,8 +47,8 @@ pub(crate) struct SessionRecord {
 
 impl Root {
     /// Locks the folder, if it exists. Nothing is written to it.
-    pub(crate) fn open(path: &Path, disk: Box<dyn Disk>) -> Result<Root, StoreError> {
-        let root = Root { path: path.to_owned(), disk, ids: Mutex::default(), state: Mutex::default() };
+    pub(crate) fn open(path: &Path, disk: Box<dyn Disk>, memory: MemoryBudget) -> Result<Root, StoreError> {
+        let root = Root { path: path.to_owned(), disk, memory, ids: Mutex::default(), state: Mutex::default() };
         if root.has_contents() || root.format_path().exists() {
             let lock = root.lock()?;
             let is_labelled = root.check_format(&lock)?;

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use arrow_buffer::Buffer;
 use coverplot_table::Table;
+use coverplot_table::memory::MemoryBudget;
 
 use crate::dataset_folder::DatasetFolder;
 use crate::error::{At, StoreError};
@@ -63,13 +64,17 @@ pub(crate) struct DecodedFrame {
 
 impl SegmentContents {
     /// Only the end of a segment that is not sealed may be missing, as after a torn write.
-    pub(crate) fn read(folder: &DatasetFolder, segment: &SegmentRecord) -> Result<SegmentContents, StoreError> {
+    pub(crate) fn read(
+        folder: &DatasetFolder,
+        segment: &SegmentRecord,
+        memory: &MemoryBudget,
+    ) -> Result<SegmentContents, StoreError> {
         let (path, salt) = (folder.segment(segment.number), folder.id);
         if !path.exists() {
             return Err(StoreError::damaged(&path, "it is missing"));
         }
         let is_mapped = segment.bytes >= Some(SHORTEST_MAPPED);
-        let bytes = if is_mapped { coverplot_table::map(&path) } else { coverplot_table::load(&path) };
+        let bytes = if is_mapped { memory.map(&path) } else { coverplot_table::load(&path) };
         let bytes = Buffer::from(bytes.at(&path)?);
         let (mut frames, mut length) = (Vec::new(), 0);
         while let Some(frame) = Frame::read(salt, &bytes, length) {
@@ -248,7 +253,7 @@ impl Segments {
         let is_kept = |sealed: &SegmentRecord| self.manifest.segments.iter().any(|kept| kept.number == sealed.number);
         let sealed = self.unmapped.take().filter(|sealed| sealed.bytes >= Some(SHORTEST_MAPPED) && is_kept(sealed));
         let Some(sealed) = sealed else { return Ok(()) };
-        let contents = SegmentContents::read(&self.folder, &sealed)?;
+        let contents = SegmentContents::read(&self.folder, &sealed, &self.root.memory)?;
         let batches = contents.frames.iter().flat_map(|frame| &frame.entries).map(|entry| &entry.batch);
         let remapped = table.remap(sealed.first_row, batches);
         remapped.map_err(|cause| StoreError::damaged(&self.folder.segment(sealed.number), cause))

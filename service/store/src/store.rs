@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
+use coverplot_table::memory::MemoryBudget;
 use serde_json::Value;
 
 use crate::dataset_folder::DatasetFolder;
@@ -32,8 +33,12 @@ pub struct Recovered {
 
 impl Store {
     /// A folder that does not exist is created at the first write. Opening one needs no free space.
-    pub fn open(folder: &Path, disk: impl Disk + 'static) -> Result<(Arc<Store>, Recovered), StoreError> {
-        let store = Store { root: Arc::new(Root::open(folder, Box::new(disk))?) };
+    pub fn open(
+        folder: &Path,
+        disk: impl Disk + 'static,
+        memory: &MemoryBudget,
+    ) -> Result<(Arc<Store>, Recovered), StoreError> {
+        let store = Store { root: Arc::new(Root::open(folder, Box::new(disk), memory.clone())?) };
         let folders = store.finish_deletions()?;
         store.try_upgrade();
         let recovered = Recovered { datasets: store.recover_datasets(folders)?, sessions: store.read_sessions()? };

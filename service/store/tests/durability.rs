@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use coverplot_store::{AppendError, Disk, Entry, Journal, Key, RealDisk, Receipt, Retention, Store, StoreError};
+use coverplot_table::memory::MemoryBudget;
 use coverplot_table::{Format, Table, parse};
 use serde_json::{Value, json};
 
@@ -28,11 +29,11 @@ fn numbers(journal: &Journal) -> Vec<usize> {
 }
 
 fn create(folder: &Path, disk: impl Disk + 'static) -> Journal {
-    Store::open(folder, disk).unwrap().0.new_journal("d")
+    Store::open(folder, disk, &MemoryBudget::default()).unwrap().0.new_journal("d")
 }
 
 fn reopen(folder: &Path) -> Result<Journal, StoreError> {
-    let (store, mut recovered) = Store::open(folder, RealDisk)?;
+    let (store, mut recovered) = Store::open(folder, RealDisk, &MemoryBudget::default())?;
     recovered.datasets.pop().map_or_else(|| Ok(store.new_journal("d")), |dataset| dataset.1)
 }
 
@@ -322,10 +323,13 @@ fn a_folder_is_made_at_the_first_write_and_serves_one_server_of_a_known_format()
     drop(first);
     assert!(commit(&mut second, entry(0, 1)).unwrap_err().to_string().contains("restart this one"));
 
-    let (store, _) = Store::open(&folder, RealDisk).unwrap();
+    let (store, _) = Store::open(&folder, RealDisk, &MemoryBudget::default()).unwrap();
     store.delete_dataset("d").unwrap();
     drop(store);
-    assert!(segments(&folder).is_empty() && Store::open(&folder, RealDisk).unwrap().1.datasets.is_empty());
+    assert!(
+        segments(&folder).is_empty()
+            && Store::open(&folder, RealDisk, &MemoryBudget::default()).unwrap().1.datasets.is_empty()
+    );
     fs::write(folder.join("format"), "coverplot 3\n").unwrap();
     assert!(reopen(&folder).err().unwrap().to_string().contains("in format `coverplot 3`"));
 }

@@ -19,11 +19,24 @@ pub(crate) struct Chunk {
     pub(crate) extremes: OnceLock<Vec<Extremes>>,
     /// Its arrays are in a file, and joining it with others would copy them into memory.
     pub(crate) is_mapped: bool,
+    heap_bytes: OnceLock<usize>,
 }
 
 impl Chunk {
     pub(crate) fn new(rows: Rows, arrays: Vec<Option<ArrayRef>>) -> Chunk {
-        Chunk { rows, arrays, extremes: OnceLock::new(), is_mapped: false }
+        Chunk { rows, arrays, extremes: OnceLock::new(), is_mapped: false, heap_bytes: OnceLock::new() }
+    }
+
+    /// Estimates the bytes of its values, unless they are in a mapped file. Only the first call looks at the arrays.
+    pub(crate) fn heap_bytes(&self) -> usize {
+        if self.is_mapped {
+            return 0;
+        }
+        // The arrays of one message share a buffer, so the capacity of each would count it many times.
+        let bytes = |array: &ArrayRef| {
+            array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_buffer_memory_size())
+        };
+        *self.heap_bytes.get_or_init(|| self.arrays.iter().flatten().map(bytes).sum())
     }
 
     pub(crate) fn array(&self, column: usize) -> Option<&dyn Array> {

@@ -227,6 +227,11 @@ impl Table {
         self.rows
     }
 
+    /// Estimates the bytes of the rows that are not in mapped files. It takes one step per chunk.
+    pub fn heap_bytes(&self) -> usize {
+        self.chunks.starting_at(0).map(Chunk::heap_bytes).sum()
+    }
+
     /// The end of the run of rows that are stored together with one.
     pub fn run_end(&self, row: u64) -> u64 {
         self.chunks.starting_at(row).next().map_or(self.rows.end, |chunk| chunk.rows.end)

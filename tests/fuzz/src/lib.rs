@@ -21,7 +21,9 @@ pub const TARGETS: [Target; 4] = [
     Target { name: "spec", check: spec, seeds: || owned(&SPECS) },
 ];
 
-const LIMITS: Limits = Limits { columns: 256, nesting: 16, unpacked: 1 << 22 };
+fn limits() -> Limits {
+    Limits { columns: 256, nesting: 16, unpacked: 1 << 22, ..Limits::default() }
+}
 
 const LINES: [&str; 2] =
     ["cpu,host=a\\ b idle=93.5,n=2i,u=3u,ok=T 1893499200\n# note\nmem s=\"a\\\"b\"\n", "m f=1\nm f=-1e3 -1\r\n"];
@@ -99,7 +101,7 @@ fn show(table: &Table) {
 
 fn lines(bytes: &[u8]) {
     let lines = Precision::named("s")
-        .and_then(|precision| parse_line_protocol(bytes, precision, 0, LIMITS, |_| None).ok())
+        .and_then(|precision| parse_line_protocol(bytes, precision, 0, &limits(), |_| None).ok())
         .unwrap_or_default();
     let batches: Vec<_> = lines.measurements.into_iter().filter_map(|measurement| measurement.batch).collect();
     assert!(batches.iter().map(|batch| batch.num_rows()).sum::<usize>() <= bytes.split(|&byte| byte == b'\n').count());
@@ -112,7 +114,7 @@ fn file(bytes: &[u8]) {
     if is_packed(bytes) || !matches!(format, Format::Csv | Format::Json) {
         return;
     }
-    (options.limits, options.is_file) = (LIMITS, bytes.len().is_multiple_of(2));
+    (options.limits, options.is_file) = (limits(), bytes.len().is_multiple_of(2));
     assert!(preamble(bytes, &options).is_none_or(|found| bytes.get(found.header).is_some()));
     let Ok((batch, _)) = parse(None, bytes.to_vec().into(), &options) else { return };
     assert!(batch.num_rows() <= bytes.len());
@@ -144,7 +146,7 @@ mod tests {
     fn the_seeds_are_sound() {
         let precision = Precision::named("s").unwrap();
         assert!(owned(&LINES).iter().all(|seed| {
-            parse_line_protocol(seed, precision, 0, LIMITS, |_| None).is_ok_and(|lines| lines.refusals.is_empty())
+            parse_line_protocol(seed, precision, 0, &limits(), |_| None).is_ok_and(|lines| lines.refusals.is_empty())
         }));
         owned(&FILES)
             .into_iter()

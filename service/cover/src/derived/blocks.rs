@@ -5,6 +5,7 @@ use std::sync::Arc;
 use coverplot_protocol::rows::Rows;
 
 use crate::lanes;
+use crate::work::{IndexError, Work};
 
 /// An append or retention makes the last or the first block anew, so a block must be quick to make.
 pub(crate) const BLOCK: usize = 1 << 14;
@@ -43,22 +44,28 @@ impl<B: Send + Sync> Blocks<B> {
     }
 
     /// The blocks of some rows. `make` is called, in parallel, for those that are not here with just the same rows.
-    pub(crate) fn of(&self, rows: Rows, make: impl Fn(Rows) -> B + Sync) -> Blocks<B> {
+    pub(crate) fn of(&self, rows: Rows, work: &Work, make: impl Fn(Rows) -> B + Sync) -> Result<Blocks<B>, IndexError> {
         if rows == self.rows {
-            return self.clone();
+            return Ok(self.clone());
         }
+        drop(work.begin(rows.len() - rows.common(self.rows).len(), 0)?);
         let numbers = rows.start / BLOCK as u64..if rows.is_empty() { 0 } else { rows.end.div_ceil(BLOCK as u64) };
         let is_kept = |block: &u64| part(self.rows, *block) == part(rows, *block);
         let missing: Vec<u64> = numbers.clone().filter(|block| !is_kept(block)).collect();
         let shares: Vec<&[u64]> = missing.chunks(missing.len().div_ceil(lanes::available() as usize).max(8)).collect();
-        let lane = |lane: u64| {
-            shares[lane as usize].iter().map(|&block| Arc::new(make(part(rows, block)))).collect::<Vec<_>>()
+        let make_share = |lane: u64| {
+            let wanted = shares[lane as usize].iter().take_while(|_| !work.cancellation.is_cancelled());
+            wanted.map(|&block| Arc::new(make(part(rows, block)))).collect::<Vec<_>>()
         };
-        let mut made = lanes::run(shares.len() as u64, lane).into_iter().flatten();
+        let made: Vec<Arc<B>> = lanes::run(shares.len() as u64, make_share).into_iter().flatten().collect();
+        if made.len() < missing.len() {
+            return Err(IndexError::Cancelled);
+        }
+        let mut made = made.into_iter();
         let block = |block: u64| {
             if is_kept(&block) { Some(self.blocks[(block - self.first()) as usize].clone()) } else { made.next() }
         };
-        Blocks { rows, blocks: numbers.filter_map(block).collect() }
+        Ok(Blocks { rows, blocks: numbers.filter_map(block).collect() })
     }
 
     #[inline(always)]

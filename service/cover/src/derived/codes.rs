@@ -1,8 +1,8 @@
 //! Each row's code for a channel, and what a client needs to know to read them.
 
 use std::cmp::Ordering;
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use coverplot_protocol::dyadic::{floor_log2, times_power};
 use coverplot_protocol::encoding::{Values, number_code};
@@ -10,14 +10,16 @@ use coverplot_protocol::message::AxisInfo;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::spec::Mapping;
-use coverplot_table::{Categories, Column, Number, Table, memory};
+use coverplot_table::{Categories, Column, Number, Table};
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use super::IndexError;
 use super::blocks::{BLOCK, Blocks, offset};
-use super::test::with_positions;
+use super::predicate::with_positions;
+use crate::hash::random_id;
 use crate::prefetch::prefetch;
+use crate::recently_used::HeapSize;
+use crate::work::{IndexError, Work};
 
 const LONGEST_LABEL: usize = 1024;
 
@@ -25,6 +27,7 @@ struct Block {
     codes: Width,
     /// Of numbers, in scale space.
     extent: [f64; 2],
+    highest: u32,
 }
 
 /// A tile reads codes in no order, so the less memory they span, the quicker it is.
@@ -35,14 +38,22 @@ enum Width {
 
 impl Block {
     fn new(codes: &[u32; BLOCK], extent: [f64; 2]) -> Block {
-        let is_narrow = codes.iter().fold(0, |all, code| all | code) < 256;
+        let highest = codes.iter().copied().fold(0, u32::max);
         Block {
-            codes: if is_narrow {
+            codes: if highest < 256 {
                 Width::Bytes(Box::new(codes.map(|code| code as u8)))
             } else {
                 Width::Words(Box::new(*codes))
             },
             extent,
+            highest,
+        }
+    }
+
+    fn size(&self) -> usize {
+        match &self.codes {
+            Width::Bytes(codes) => size_of_val(&**codes),
+            Width::Words(codes) => size_of_val(&**codes),
         }
     }
 
@@ -59,6 +70,7 @@ impl Block {
 #[derive(Clone)]
 pub struct Codes {
     blocks: Blocks<Block>,
+    /// What the codes stand for.
     pub values: Arc<Values>,
     /// The same for as long as every row has the same code.
     pub lineage: u64,
@@ -69,6 +81,11 @@ impl Codes {
     #[inline(always)]
     pub fn of(&self, row: u64) -> u32 {
         self.blocks.get(row).code(row)
+    }
+
+    /// The highest code that any row has.
+    pub(super) fn highest(&self) -> u32 {
+        self.blocks.iter().map(|block| block.highest).max().unwrap_or(0)
     }
 
     #[inline(always)]
@@ -88,6 +105,28 @@ pub struct Coder {
     /// The origin was given, and stays.
     is_anchored: bool,
     state: Mutex<State>,
+    heap_size: AtomicUsize,
+}
+
+impl HeapSize for Coder {
+    fn heap_size(&self) -> usize {
+        self.heap_size.load(Relaxed)
+    }
+}
+
+/// Returns the codes that each of some coders gives at a version of a table.
+pub(crate) fn codes_at<const N: usize>(
+    coders: &[Option<Arc<Coder>>; N],
+    table: &Table,
+    work: &Work,
+) -> Result<[Option<Codes>; N], IndexError> {
+    let mut all = [const { None }; N];
+    for (codes, coder) in all.iter_mut().zip(coders) {
+        if let Some(coder) = coder {
+            *codes = Some(coder.at(table, work)?);
+        }
+    }
+    Ok(all)
 }
 
 #[derive(Default)]
@@ -96,48 +135,66 @@ struct State {
     lineage: u64,
     origin: Option<f64>,
     categories: Categories,
+    /// The version whose values have all been numbered. The blocks are behind it if their making was cancelled.
+    learnt: Rows,
     /// With the first row whose going could change the list.
     listed: Option<(Arc<Values>, u64)>,
 }
 
 impl Coder {
     pub(super) fn new(column: usize, mapping: Mapping, origin: Option<f64>, is_live: bool) -> Coder {
-        let mut state = State { lineage: RandomState::new().hash_one(column), origin, ..State::default() };
+        let mut state = State { lineage: random_id(), origin, ..State::default() };
         // Of live rows, the first few say little about which will be common.
         state.categories.most_sorted = Some(Values::FEW).filter(|_| !is_live);
-        Coder { column, mapping, is_live, is_anchored: origin.is_some(), state: Mutex::new(state) }
+        Coder {
+            column,
+            mapping,
+            is_live,
+            is_anchored: origin.is_some(),
+            state: Mutex::new(state),
+            heap_size: AtomicUsize::new(0),
+        }
     }
 
-    /// Blocks while new rows are coded.
-    pub fn at(&self, table: &Table) -> Result<Codes, IndexError> {
-        let mut state = self.state.lock();
-        let added = table.rows().added_since(state.blocks.rows()).len() as usize;
-        let known = if self.mapping == Mapping::Categories { added.min(Categories::MOST) } else { 0 };
-        let _room = memory::reserve_if_large(4 * added + 64 * known)?;
+    /// Returns the codes at a version of the table. It blocks while new rows are coded.
+    pub fn at(&self, table: &Table, work: &Work) -> Result<Codes, IndexError> {
+        let mut state = work.lock(&self.state)?;
+        let added = table.rows().added_since(state.blocks.rows()).len();
+        let _reservation = work.begin(added, size_of::<u32>() * added as usize)?;
         let (blocks, values) = match self.mapping {
-            Mapping::Categories => self.categories(&mut state, table)?,
-            Mapping::Numbers(scale) => self.numbers(&mut state, table, scale),
+            Mapping::Categories => self.categories(&mut state, table, work)?,
+            Mapping::Numbers(scale) => self.numbers(&mut state, table, scale, work)?,
         };
         if state.blocks.rows().precedes(table.rows()) {
             state.blocks = blocks.clone();
+            self.heap_size.store(state.categories.bytes() + blocks.iter().map(Block::size).sum::<usize>(), Relaxed);
         }
         Ok(Codes { blocks, values, lineage: state.lineage })
     }
 
-    fn categories(&self, state: &mut State, table: &Table) -> Result<(Blocks<Block>, Arc<Values>), IndexError> {
-        let (rows, is_newest) = (table.rows(), state.blocks.rows().precedes(table.rows()));
-        let has_news = state.categories.learn(table, self.column, rows.added_since(state.blocks.rows()))?;
+    fn categories(
+        &self,
+        state: &mut State,
+        table: &Table,
+        work: &Work,
+    ) -> Result<(Blocks<Block>, Arc<Values>), IndexError> {
+        let rows = table.rows();
+        let added = rows.added_since(state.learnt);
+        let has_new_values =
+            state.categories.learn(table, self.column, added, &work.memory, &|| work.cancellation.is_cancelled())?;
+        if state.learnt.precedes(rows) {
+            state.learnt = rows;
+            state.listed.take_if(|(_, first_needed)| has_new_values || *first_needed < rows.start);
+        }
         let categories = &state.categories;
-        let blocks = state.blocks.of(rows, |rows| {
+        let blocks = state.blocks.of(rows, work, |rows| {
             let mut codes = [0; BLOCK];
-            table.map_keys(self.column, rows, &mut codes[offset(rows.start)..][..rows.len() as usize], &|key| {
-                categories.number(key)
-            });
+            let own = &mut codes[offset(rows.start)..][..rows.len() as usize];
+            table.map_keys(self.column, rows, own, &|key| categories.number(key));
             Block::new(&codes, [0.0; 2])
-        });
-        state.listed.take_if(|listed| is_newest && (has_news || listed.1 < rows.start));
-        let values = state.listed.get_or_insert_with(|| self.list(categories, table)).0.clone();
-        Ok((blocks, values))
+        })?;
+        let (values, _) = state.listed.get_or_insert_with(|| self.list(categories, table));
+        Ok((blocks, values.clone()))
     }
 
     fn list(&self, categories: &Categories, table: &Table) -> (Arc<Values>, u64) {
@@ -160,10 +217,16 @@ impl Coder {
         (Arc::new(values), present.iter().map(|known| known.1).min().unwrap_or(u64::MAX))
     }
 
-    fn numbers(&self, state: &mut State, table: &Table, scale: Scale) -> (Blocks<Block>, Arc<Values>) {
+    fn numbers(
+        &self,
+        state: &mut State,
+        table: &Table,
+        scale: Scale,
+        work: &Work,
+    ) -> Result<(Blocks<Block>, Arc<Values>), IndexError> {
         state.origin = state.origin.or_else(|| self.typical(table, scale));
         let origin = state.origin.unwrap_or(0.0);
-        let blocks = state.blocks.of(table.rows(), |rows| {
+        let blocks = state.blocks.of(table.rows(), work, |rows| {
             let (mut codes, mut extent) = ([0; BLOCK], [f64::INFINITY, f64::NEG_INFINITY]);
             with_positions(table, self.column, rows, |values| {
                 for (code, value) in
@@ -176,7 +239,7 @@ impl Coder {
                 }
             });
             Block::new(&codes, extent)
-        });
+        })?;
         let [start, end] = blocks.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |all, own| {
             [all[0].min(own.extent[0]), all[1].max(own.extent[1])]
         });
@@ -189,19 +252,13 @@ impl Coder {
         {
             (state.origin, state.blocks, state.lineage) =
                 (Some(extent.at(0.5)), Blocks::default(), state.lineage.wrapping_add(1));
-            return self.numbers(state, table, scale);
+            return self.numbers(state, table, scale, work);
         }
         state.origin = state.origin.or(extent.map(|_| origin));
         let column = &table.columns()[self.column];
         let axis = AxisInfo { field: column.name.clone(), scale, zone: column.zone.clone() };
-        (
-            blocks,
-            Arc::new(Values::Numbers {
-                axis,
-                origin,
-                extent: extent.map(|extent| if self.is_live { steadied(extent) } else { extent }),
-            }),
-        )
+        let extent = extent.map(|extent| if self.is_live { steadied(extent) } else { extent });
+        Ok((blocks, Arc::new(Values::Numbers { axis, origin, extent })))
     }
 
     /// The median of a sample.

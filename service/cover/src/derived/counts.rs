@@ -1,25 +1,41 @@
 //! How a column's rows are spread over its values.
 
+use std::cmp::Reverse;
+
 use coverplot_protocol::format::ValueFormat;
 use coverplot_protocol::rows::Rows;
 use coverplot_table::{Kind, Table};
-use foldhash::HashMap;
 
 use super::blocks::BLOCK;
-use super::test::with_shown;
+use super::predicate::with_shown;
 use super::{Codes, Mask};
 use crate::lanes;
+use crate::work::{IndexError, Work};
 
 const DAY_MILLIS: f64 = 8.64e7;
 
 /// Folds each block of some rows into one of several sums, in parallel.
-fn fold<T: Send>(rows: Rows, start: impl Fn() -> T + Sync, add: impl Fn(&mut T, Rows) + Sync) -> Vec<T> {
-    let count = lanes::available().min(rows.len().div_ceil(16 * BLOCK as u64)).max(1);
-    lanes::run(count, |lane| {
-        let (mut sum, starts) = (start(), rows.range().step_by(BLOCK).skip(lane as usize).step_by(count as usize));
-        starts.for_each(|start| add(&mut sum, rows.common(Rows { start, end: start + BLOCK as u64 })));
-        sum
-    })
+fn fold<T: Send>(
+    rows: Rows,
+    work: &Work,
+    start: impl Fn() -> T + Sync,
+    add: impl Fn(&mut T, Rows) + Sync,
+) -> Result<Vec<T>, IndexError> {
+    drop(work.begin(rows.len(), 0)?);
+    let count = lane_count(rows);
+    let fold_lane = |lane: u64| {
+        let mut sum = start();
+        for start in rows.range().step_by(BLOCK).skip(lane as usize).step_by(count as usize) {
+            work.check()?;
+            add(&mut sum, rows.common(Rows { start, end: start + BLOCK as u64 }));
+        }
+        Ok(sum)
+    };
+    lanes::run(count, fold_lane).into_iter().collect()
+}
+
+fn lane_count(rows: Rows) -> u64 {
+    lanes::available().min(rows.len().div_ceil(16 * BLOCK as u64)).max(1)
 }
 
 fn each_row(rows: Rows, mask: Option<&Mask>, take: impl FnMut(u64)) {
@@ -29,31 +45,78 @@ fn each_row(rows: Rows, mask: Option<&Mask>, take: impl FnMut(u64)) {
     }
 }
 
-/// For each category that has rows in the mask, from the commonest: their count, and one of them.
-pub fn value_counts(codes: &Codes, rows: Rows, mask: Option<&Mask>) -> Vec<(u64, u64)> {
-    type Counts = HashMap<u32, (u64, u64)>;
-    let add = |counts: &mut Counts, code: u32, (count, row): (u64, u64)| {
-        let known = counts.entry(code).or_default();
-        *known = (known.0 + count, known.1.max(row));
+/// How often the values of a column of categories occur.
+pub struct ValueCounts {
+    /// The number of values that occur at all.
+    pub distinct: usize,
+    /// The commonest values, from the most common.
+    pub commonest: Vec<ValueCount>,
+}
+
+/// How often one value occurs.
+#[derive(Clone, Copy)]
+pub struct ValueCount {
+    /// The number of rows that have the value.
+    pub count: u64,
+    /// The last of those rows, from which the value can be read.
+    pub row: u64,
+}
+
+/// Counts each category among the rows in the mask, and returns at most `limit` of them.
+pub fn value_counts(
+    codes: &Codes,
+    rows: Rows,
+    mask: Option<&Mask>,
+    limit: usize,
+    work: &Work,
+) -> Result<ValueCounts, IndexError> {
+    /// A dataset has fewer than 2^32 rows, so the count and the last row's distance from the first row both fit.
+    #[derive(Clone, Copy, Default)]
+    struct Counter {
+        count: u32,
+        last_offset: u32,
+    }
+    let code_count = codes.highest() as usize + 1;
+    let bytes = code_count * (lane_count(rows) as usize * size_of::<Counter>() + size_of::<u32>());
+    let _reservation = work.begin(rows.len(), bytes)?;
+    let count_block = |counters: &mut Vec<Counter>, block: Rows| {
+        each_row(block, mask, |row| {
+            let counter = &mut counters[codes.of(row) as usize];
+            *counter = Counter { count: counter.count + 1, last_offset: (row - rows.start) as u32 };
+        });
     };
-    let parts =
-        fold(rows, Counts::default, |counts, rows| each_row(rows, mask, |row| add(counts, codes.of(row), (1, row))));
-    let mut all = Counts::default();
-    parts.into_iter().flatten().for_each(|(code, own)| add(&mut all, code, own));
-    let mut all: Vec<_> = all.into_iter().collect();
-    all.sort_unstable_by_key(|&(code, (count, _))| (std::cmp::Reverse(count), code));
-    all.into_iter().map(|(_, own)| own).collect()
+    let mut parts = fold(rows, work, || vec![Counter::default(); code_count], count_block)?;
+    let mut totals = parts.pop().unwrap_or_default();
+    for part in parts {
+        for (total, own) in totals.iter_mut().zip(part) {
+            *total = Counter { count: total.count + own.count, last_offset: total.last_offset.max(own.last_offset) };
+        }
+    }
+    let mut present: Vec<u32> = (0..totals.len() as u32).filter(|&code| totals[code as usize].count > 0).collect();
+    present.sort_unstable_by_key(|&code| (Reverse(totals[code as usize].count), code));
+    let commonest = present.iter().take(limit).map(|&code| {
+        let Counter { count, last_offset } = totals[code as usize];
+        ValueCount { count: count.into(), row: rows.start + u64::from(last_offset) }
+    });
+    Ok(ValueCounts { distinct: present.len(), commonest: commonest.collect() })
 }
 
 /// At most so many bins with round edges, each from its first edge to just before its second. They span all of the
 /// column's finite values, so they hold still as the mask changes.
-pub fn bin_counts(table: &Table, column: usize, mask: Option<&Mask>, most: usize) -> Vec<([f64; 2], u64)> {
+pub fn bin_counts(
+    table: &Table,
+    column: usize,
+    mask: Option<&Mask>,
+    most: usize,
+    work: &Work,
+) -> Result<Vec<([f64; 2], u64)>, IndexError> {
     let widen = |[low, high]: [f64; 2], [from, to]: [f64; 2]| {
         [if from < low { from } else { low }, if to > high { to } else { high }]
     };
     let none = [f64::INFINITY, f64::NEG_INFINITY];
     let extents = fold(
         table.rows(),
+        work,
         || none,
         |extent, rows| {
             with_shown(table, column, rows, |values| {
@@ -61,9 +124,9 @@ pub fn bin_counts(table: &Table, column: usize, mask: Option<&Mask>, most: usize
                     values.iter().filter(|value| value.is_finite()).fold(*extent, |all, &value| widen(all, [value; 2]))
             })
         },
-    );
+    )?;
     let edges = edges(extents.into_iter().fold(none, widen), most, table.columns()[column].kind);
-    let Some((&first, &second)) = edges.first().zip(edges.get(1)) else { return Vec::new() };
+    let Some((&first, &second)) = edges.first().zip(edges.get(1)) else { return Ok(Vec::new()) };
     let (last, density) = (edges.len() - 2, 1.0 / (second - first));
     let bin = |value: f64| {
         let guess = (((value - first) * density) as usize).min(last);
@@ -72,6 +135,7 @@ pub fn bin_counts(table: &Table, column: usize, mask: Option<&Mask>, most: usize
     };
     let sums = fold(
         table.rows(),
+        work,
         || vec![0; last + 1],
         |counts, rows| {
             with_shown(table, column, rows, |values| {
@@ -81,8 +145,8 @@ pub fn bin_counts(table: &Table, column: usize, mask: Option<&Mask>, most: usize
                 })
             })
         },
-    );
-    (0..=last).map(|bin| ([edges[bin], edges[bin + 1]], sums.iter().map(|counts| counts[bin]).sum())).collect()
+    )?;
+    Ok((0..=last).map(|bin| ([edges[bin], edges[bin + 1]], sums.iter().map(|counts| counts[bin]).sum())).collect())
 }
 
 fn edges([low, high]: [f64; 2], most: usize, kind: Kind) -> Vec<f64> {

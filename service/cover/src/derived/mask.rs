@@ -1,16 +1,18 @@
 //! The rows that pass a filter, a bit each.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use coverplot_protocol::filter::Predicate;
 use coverplot_protocol::rows::Rows;
-use coverplot_table::{Column, Kind, Table, memory};
+use coverplot_table::{Column, Kind, Table};
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use super::IndexError;
 use super::blocks::{BLOCK, Blocks, offset};
-use super::test::Test;
+use super::predicate::CompiledPredicate;
+use crate::recently_used::HeapSize;
+use crate::work::{IndexError, Work};
 
 struct Bits {
     words: [u64; BLOCK / 64],
@@ -28,6 +30,7 @@ impl Bits {
 pub struct Mask(Blocks<Bits>);
 
 impl Mask {
+    /// The number of rows that pass.
     pub fn count(&self) -> u64 {
         self.0.iter().map(|bits| u64::from(bits.count)).sum()
     }
@@ -60,46 +63,58 @@ impl Mask {
     }
 }
 
-/// One predicate, and its verdicts on the newest rows that it has seen.
-pub(super) struct Judge {
+/// Keeps one predicate's mask up to date.
+pub(super) struct PredicateEvaluator {
     predicate: Predicate,
     /// The JSON that it was parsed from.
     source: Value,
-    state: Mutex<Option<Judged>>,
+    state: Mutex<Option<Evaluated>>,
+    heap_size: AtomicUsize,
 }
 
-struct Judged {
-    /// Each column's kind when the test was made, and how many ordered values it had.
+struct Evaluated {
+    /// Each column's kind when the predicate was compiled, and how many ordered values it had.
     kinds: Vec<(Kind, usize)>,
-    test: Test,
+    compiled: CompiledPredicate,
+    /// These are of the newest version that has been asked for.
     blocks: Blocks<Bits>,
 }
 
-impl Judge {
-    pub(super) fn new(predicate: Predicate, source: Value) -> Judge {
-        Judge { predicate, source, state: Mutex::default() }
+impl HeapSize for PredicateEvaluator {
+    fn heap_size(&self) -> usize {
+        self.heap_size.load(Relaxed)
+    }
+}
+
+impl PredicateEvaluator {
+    pub(super) fn new(predicate: Predicate, source: Value) -> PredicateEvaluator {
+        PredicateEvaluator { predicate, source, state: Mutex::default(), heap_size: AtomicUsize::new(0) }
     }
 
-    fn at(&self, table: &Table) -> Result<Blocks<Bits>, IndexError> {
+    fn at(&self, table: &Table, work: &Work) -> Result<Blocks<Bits>, IndexError> {
         let kind = |column: &Column| (column.kind, column.ordered_values().map_or(0, |values| values.len()));
-        let (mut state, kinds) = (self.state.lock(), table.columns().iter().map(kind).collect());
-        let judged = match state.take().filter(|judged| judged.kinds == kinds) {
-            Some(judged) => judged,
-            None => Judged {
-                kinds,
-                test: Test::new(&self.predicate, &self.source, table).map_err(IndexError::Filter)?,
-                blocks: Blocks::default(),
-            },
+        let kinds: Vec<_> = table.columns().iter().map(kind).collect();
+        let compiled_size = CompiledPredicate::max_size(&self.predicate);
+        let mut state = work.lock(&self.state)?;
+        let evaluated = match state.take() {
+            Some(evaluated) if evaluated.kinds == kinds => state.insert(evaluated),
+            _ => {
+                let _reservation = work.memory.reserve(compiled_size)?;
+                let compiled =
+                    CompiledPredicate::new(&self.predicate, &self.source, table).map_err(IndexError::Filter)?;
+                state.insert(Evaluated { kinds, compiled, blocks: Blocks::default() })
+            }
         };
-        let judged = state.insert(judged);
-        let _room = memory::reserve_if_large(table.rows().added_since(judged.blocks.rows()).len() as usize / 8)?;
-        let blocks = judged.blocks.of(table.rows(), |rows| {
-            let mut verdicts = [false; BLOCK];
-            judged.test.run(table, rows, &mut verdicts[offset(rows.start)..][..rows.len() as usize]);
-            Bits::new(pack(&verdicts))
-        });
-        if judged.blocks.rows().precedes(table.rows()) {
-            judged.blocks = blocks.clone();
+        let added = table.rows().added_since(evaluated.blocks.rows()).len();
+        let _reservation = work.begin(added, added as usize / 8)?;
+        let blocks = evaluated.blocks.of(table.rows(), work, |rows| {
+            let mut passes = [false; BLOCK];
+            evaluated.compiled.run(table, rows, &mut passes[offset(rows.start)..][..rows.len() as usize]);
+            Bits::new(pack(&passes))
+        })?;
+        if evaluated.blocks.rows().precedes(table.rows()) {
+            evaluated.blocks = blocks.clone();
+            self.heap_size.store(compiled_size + table.rows().len() as usize / 8, Relaxed);
         }
         Ok(blocks)
     }
@@ -113,28 +128,33 @@ fn pack(verdicts: &[bool; BLOCK]) -> [u64; BLOCK / 64] {
     std::array::from_fn(|word| u64::from_le_bytes(std::array::from_fn(|part| byte(&eights[8 * word + part]))))
 }
 
-/// A whole filter. Its predicates are cached one by one, so changing one of them evaluates only that.
-pub struct Sieve {
-    judges: Vec<Arc<Judge>>,
+/// Evaluates a whole filter. Its predicates are cached one by one, so changing one of them evaluates only that.
+pub struct FilterEvaluator {
+    predicates: Vec<Arc<PredicateEvaluator>>,
     newest: Mutex<Mask>,
 }
 
-impl Sieve {
-    pub(super) fn new(judges: Vec<Arc<Judge>>) -> Sieve {
-        Sieve { judges, newest: Mutex::default() }
+impl FilterEvaluator {
+    pub(super) fn new(predicates: Vec<Arc<PredicateEvaluator>>) -> FilterEvaluator {
+        FilterEvaluator { predicates, newest: Mutex::default() }
     }
 
-    /// Blocks while rows that are new to a predicate are tested.
-    pub fn at(&self, table: &Table) -> Result<Mask, IndexError> {
-        let verdicts: Vec<Blocks<Bits>> = self.judges.iter().map(|judge| judge.at(table)).collect::<Result<_, _>>()?;
-        if let [only] = &verdicts[..] {
+    /// Returns the rows that pass at a version of the table. It blocks while rows that are new to a predicate are tested.
+    pub fn at(&self, table: &Table, work: &Work) -> Result<Mask, IndexError> {
+        let mut masks = Vec::with_capacity(self.predicates.len());
+        for predicate in &self.predicates {
+            masks.push(predicate.at(table, work)?);
+        }
+        if let [only] = &masks[..] {
             return Ok(Mask(only.clone()));
         }
-        let mut newest = self.newest.lock();
-        newest.0 = newest.0.of(table.rows(), |rows| {
-            let all = verdicts.iter().map(|blocks| &blocks.get(rows.start).words);
+        let mut newest = work.lock(&self.newest)?;
+        let added = table.rows().added_since(newest.0.rows()).len();
+        let _reservation = work.begin(added, added as usize / 8)?;
+        newest.0 = newest.0.of(table.rows(), work, |rows| {
+            let all = masks.iter().map(|blocks| &blocks.get(rows.start).words);
             Bits::new(all.fold([!0; BLOCK / 64], |all, own| std::array::from_fn(|word| all[word] & own[word])))
-        });
+        })?;
         Ok(newest.clone())
     }
 }

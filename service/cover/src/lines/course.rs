@@ -7,6 +7,7 @@ use coverplot_protocol::rows::Rows;
 use super::vertex::{Line, RowList, Run, Vertex, Vertices};
 use crate::derived::{Codes, Mask};
 use crate::plane::Plane;
+use crate::work::{IndexError, Work};
 
 /// At one version.
 #[derive(Clone)]
@@ -66,13 +67,15 @@ impl Course {
         self.plane.is_not_positive(self.plane.row(gap.row)) && self.rank(gap.row) != UNRANKED
     }
 
-    pub(super) fn sequence(&self, rows: Rows) -> Sequence<'_> {
+    pub(super) fn sequence(&self, rows: Rows, work: &Work) -> Result<Sequence<'_>, IndexError> {
         let passing = self.mask.as_ref().map(|mask| mask.rows(rows).map(|row| (row - rows.start) as u32).collect());
         let [categories, series] = self
             .codes
             .each_ref()
             .map(|codes| codes.as_ref().map(|codes| rows.range().map(|row| codes.of(row)).collect()));
+        work.check()?;
         let (mut offsets, lines) = group(rows, passing, categories, series);
+        work.check()?;
         let starts = std::iter::once(0).chain(lines.iter().map(|line| line.1 as usize));
         let spans = starts.zip(&lines).map(|(start, line)| start..line.1 as usize);
         let ranks = self.order.filter(|&order| offsets.is_some() || !self.ascends(order, rows)).map(|order| {
@@ -82,8 +85,12 @@ impl Course {
         });
         if let Some(ranks) = &ranks {
             let offsets = offsets.get_or_insert_with(|| (0..rows.len() as u32).collect());
-            spans.for_each(|span| sort_by_rank(&mut offsets[span], ranks));
+            for span in spans {
+                work.check()?;
+                sort_by_rank(&mut offsets[span], ranks);
+            }
         }
+        work.check()?;
         let shuffle = offsets.map(|offsets| {
             let mut places = Vec::with_capacity(rows.len() as usize);
             let [mut xs, mut ys] = [(); 2].map(|()| vec![0.0; BLOCK.min(rows.len() as usize)]);
@@ -95,7 +102,7 @@ impl Course {
             unranked.for_each(|(place, _)| *place = [f64::NAN; 2]);
             Shuffle { offsets, places }
         });
-        Sequence { course: self, rows, lines, shuffle }
+        Ok(Sequence { course: self, rows, lines, shuffle })
     }
 
     /// Whether a column has a value in every row, and none is lower than the one before.

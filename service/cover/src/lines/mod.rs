@@ -13,12 +13,12 @@ mod link;
 mod live;
 mod m4;
 mod occupancy;
-mod pick;
 mod sheet;
 mod spots;
 mod summary;
 mod sweep;
 mod tile;
+mod trace;
 mod tree;
 mod vertex;
 mod walk;
@@ -26,7 +26,6 @@ mod walk;
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
-use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::line::{LineCover, Window};
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
@@ -34,14 +33,15 @@ use coverplot_protocol::rows::Rows;
 use self::course::Course;
 use self::lattice::Lattice;
 pub use self::live::{Joining, LiveLines};
-pub use self::pick::{PickedLine, pick_line};
 use self::tree::Node;
+pub(crate) use self::vertex::Line;
 use self::walk::Pen;
 use crate::bounds::Bounds;
+use crate::codebook::Codebook;
 use crate::derived::{Codes, Mask};
-use crate::history::{History, Horizon, Version};
+use crate::history::{AnyHistory, History, Version, VersionId};
+use crate::index::IndexVersion;
 use crate::plane::Plane;
-use crate::records::Part;
 
 /// M4 keeps four vertices a column for each pass from left to right, and four for each stroke. Up to these
 /// numbers, that is about as many as the general cover could keep in a square tile.
@@ -52,7 +52,7 @@ const M4_STROKES: u32 = 4096;
 pub struct Lines {
     id: u64,
     history: Weak<History<Lines>>,
-    life: Arc<()>,
+    liveness: Arc<()>,
     course: Course,
     root: Option<Node>,
     /// Recent versions from the oldest, each with boxes around all that the next one changed.
@@ -61,15 +61,15 @@ pub struct Lines {
 }
 
 impl Version for Lines {
-    fn label(&self) -> (u64, Rows) {
-        (self.id, self.rows())
+    fn id(&self) -> VersionId {
+        VersionId { index: self.id, rows: self.course.plane.table.rows() }
     }
 
-    fn life(&self) -> &Arc<()> {
-        &self.life
+    fn liveness(&self) -> &Arc<()> {
+        &self.liveness
     }
 
-    fn horizon(&self) -> Weak<dyn Horizon> {
+    fn history(&self) -> Weak<dyn AnyHistory> {
         self.history.clone()
     }
 
@@ -78,32 +78,39 @@ impl Version for Lines {
     }
 }
 
-impl Lines {
-    pub fn plane(&self) -> &Plane {
+impl IndexVersion for Lines {
+    fn plane(&self) -> &Plane {
         &self.course.plane
     }
 
-    /// Each row's category.
-    pub fn categories(&self) -> Option<&Codes> {
-        self.course.codes[0].as_ref()
-    }
-
-    pub fn mask(&self) -> Option<&Mask> {
+    fn mask(&self) -> Option<&Mask> {
         self.course.mask.as_ref()
     }
 
-    pub fn rows(&self) -> Rows {
-        self.course.plane.table.rows()
+    fn codebook(&self) -> Codebook {
+        Codebook::new([self.categories(), None, None, None], [None, None])
     }
 
-    pub fn contents(&self) -> Contents {
+    fn size(&self) -> usize {
+        self.root.as_ref().map_or(0, Node::size)
+    }
+
+    fn contents(&self) -> Contents {
         let (rows, root) = (self.rows(), self.root.as_ref().map(|root| &root.summary));
         let [count, drawn, not_positive] =
             root.map_or([0; 3], |all| [all.count, all.drawn, all.not_positive].map(u64::from));
         let extent = root.and_then(|all| all.bounds.extent());
         Contents { rows, missing: count - drawn - not_positive, not_positive, extent }
     }
+}
 
+impl Lines {
+    /// Each row's category, if the lines have those.
+    pub fn categories(&self) -> Option<&Codes> {
+        self.course.codes[0].as_ref()
+    }
+
+    /// Whether a cover's tiles follow the pixels. Those of M4 no longer do once x often turns back.
     pub fn suits(&self, cover: LineCover) -> bool {
         cover == LineCover::General || cover == self.cover()
     }
@@ -116,18 +123,12 @@ impl Lines {
         }
     }
 
-    /// The memory that the index occupies, beyond the columns.
-    pub fn size(&self) -> usize {
-        self.root.as_ref().map_or(0, Node::size)
-    }
-
-    /// Whether a tile is sure to be as it was at an earlier version.
-    pub(crate) fn is_unchanged(&self, part: Part, key: TileKey, since: Rows) -> bool {
+    /// Whether a cover is sure to be the same within a window as it was at an earlier version.
+    pub(crate) fn is_unchanged(&self, cover: LineCover, window: Window, since: Rows) -> bool {
         let Some(step) = self.changes.iter().rposition(|change| change.0 == since) else { return since == self.rows() };
-        let lattice =
-            Lattice::new(Window::of(if let Part::Pieces(cover) = part { cover } else { LineCover::General }, key));
+        let lattice = Lattice::new(window);
         // A vertex far above a tile can change which of its column's M4 keeps.
-        let axes = if part.cover() == Some(LineCover::M4) { 1 } else { 2 };
+        let axes = if cover == LineCover::M4 { 1 } else { 2 };
         self.changes.range(step..).flat_map(|change| change.1.iter()).all(|bounds| {
             let cells = lattice.cells(bounds);
             (0..axes).any(|axis| cells[axis][1] < 0 || cells[axis][0] >= lattice.window.cells[axis])

@@ -11,10 +11,11 @@ use super::general::General;
 use super::lattice::Lattice;
 use super::link::Link;
 use super::m4::M4;
-use crate::records::Computed;
+use crate::records::Records;
 
 impl Lines {
-    pub fn pieces(&self, cover: LineCover, key: TileKey) -> Computed {
+    /// Computes the tile of the pieces that a cover keeps.
+    pub fn pieces(&self, cover: LineCover, key: TileKey) -> Records {
         let lattice = Lattice::new(Window::of(cover, key));
         let links = self.links(cover, &lattice);
         let count = links.len();
@@ -25,15 +26,15 @@ impl Lines {
             rows.push([link.from.row, link.to.row]);
             series.extend(self.course.codes[1].as_ref().map(|_| link.to.line.series));
         }
-        Computed { rows: rows.into(), series: series.into(), ..Computed::new(key, RecordTile::Pieces(pieces.into())) }
+        Records { rows: rows.into(), series: series.into(), ..Records::new(key, RecordTile::Pieces(pieces.into())) }
     }
 
     /// Those that a cover leaves out; given inks, with their mean colour.
-    pub fn crossings(&self, cover: LineCover, inks: Option<&Inks>, key: TileKey) -> Computed {
+    pub fn crossings(&self, cover: LineCover, inks: Option<&Inks>, key: TileKey) -> Records {
         let lattice = Lattice::new(Window::of(LineCover::General, key));
         let mut counter = Counter::new(&lattice, inks);
         self.walk(&lattice, &mut counter);
-        Computed::new(key, RecordTile::Crossings(counter.without(&self.links(cover, &lattice)).into()))
+        Records::new(key, RecordTile::Crossings(counter.without(&self.links(cover, &lattice)).into()))
     }
 
     /// From the one drawn last.

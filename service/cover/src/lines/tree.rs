@@ -16,6 +16,7 @@ use super::course::{Course, Sequence};
 use super::summary::Summary;
 use super::vertex::{RowList, Run, Vertex, Vertices};
 use crate::lanes;
+use crate::work::{IndexError, Work};
 
 /// Evenly spaced samples make leaves of more than half of this, and so under 2 bytes of index each.
 pub(super) const LEAF_MOST: usize = 256;
@@ -49,7 +50,7 @@ pub(super) enum Fill {
 pub(super) type Spare = [[f64; LEAF_MOST]; 2];
 
 impl Node {
-    pub(super) fn build(sequence: &Sequence, course: &Course) -> Option<Node> {
+    pub(super) fn build(sequence: &Sequence, course: &Course, work: &Work) -> Result<Option<Node>, IndexError> {
         /// The vertices that a lane reads at a time fit its second-level cache.
         const PART: usize = 1 << 15;
         let parts = sequence.len().div_ceil(PART);
@@ -58,14 +59,16 @@ impl Node {
             let [mut start, end] = [lane as usize, lane as usize + 1].map(|edge| sequence.len() * edge / count);
             let (mut nodes, mut spare) = (Vec::with_capacity((end - start) / (LEAF_MOST / 2)), Vec::new());
             while start < end {
+                work.check()?;
                 let stop = end.min(start + PART);
                 sequence.read(start..stop, &mut spare, |runs| leaves(runs, course, Fill::Whole, &mut nodes));
                 // The last leaf is cut again, with a view of what follows it.
                 start = stop - nodes.pop_if(|_| stop < end).map_or(0, |last| last.summary.count as usize);
             }
-            nodes
+            Ok(nodes)
         });
-        Node::over(branches(built.into_iter().flatten(), Fill::Whole))
+        let built: Vec<Vec<Node>> = built.into_iter().collect::<Result<_, IndexError>>()?;
+        Ok(Node::over(branches(built.into_iter().flatten(), Fill::Whole)))
     }
 
     /// The root above some nodes of one height.

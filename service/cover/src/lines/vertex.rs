@@ -5,9 +5,9 @@ use std::ops::Range;
 
 /// Which line a row belongs to. Lines are drawn in this order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Line {
-    pub(super) category: u32,
-    pub(super) series: u32,
+pub(crate) struct Line {
+    pub(crate) category: u32,
+    pub(crate) series: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use coverplot_protocol::rows::Rows;
-use coverplot_table::map;
+use coverplot_table::memory::MemoryBudget;
 
 use super::tree::Tree;
 use crate::lanes;
@@ -20,8 +20,12 @@ const LEAST_ROWS: u64 = 1 << 19;
 /// The pairs of columns whose trees a dataset keeps: those most recently opened.
 const MOST_PLANES: usize = 16;
 
+/// The folder that keeps the trees of one pair of columns.
 #[derive(Clone)]
-pub struct Archive(PathBuf);
+pub struct Archive {
+    folder: PathBuf,
+    memory: MemoryBudget,
+}
 
 fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
@@ -34,13 +38,18 @@ fn rows_of(path: &Path) -> Option<Rows> {
 
 impl Archive {
     /// `folder` is for all of a dataset's planes.
-    pub fn open(folder: &Path, axes: [Axis; 2]) -> Archive {
+    pub(super) fn open(folder: &Path, axes: [Axis; 2], memory: MemoryBudget) -> Archive {
         let own = folder.join(axes.map(|axis| format!("{}-{}", axis.column, axis.scale.name())).join("-"));
         drop(File::open(&own).and_then(|own| own.set_modified(SystemTime::now())));
         let mut others: Vec<PathBuf> = entries(folder).filter(|other| *other != own).collect();
         others.sort_by_cached_key(|other| other.metadata().and_then(|metadata| metadata.modified()).ok());
         others.iter().rev().skip(MOST_PLANES - 1).for_each(|other| drop(fs::remove_dir_all(other)));
-        Archive(own)
+        Archive { folder: own, memory }
+    }
+
+    /// Whether the tree of some rows is large enough to be kept in a file.
+    pub(super) fn is_worth_a_file(rows: Rows) -> bool {
+        rows.len() >= LEAST_ROWS
     }
 
     /// Removes, for all of a dataset's planes, the trees that end before a row.
@@ -55,7 +64,7 @@ impl Archive {
     pub(super) fn load(&self, plane: &Plane) -> Vec<Tree> {
         let (wanted, mut files) = (
             plane.table.rows(),
-            Vec::from_iter(entries(&self.0).map(|path| (rows_of(&path).unwrap_or_default(), path))),
+            Vec::from_iter(entries(&self.folder).map(|path| (rows_of(&path).unwrap_or_default(), path))),
         );
         files.sort_by_key(|(rows, _)| (rows.start, u64::MAX - rows.end));
         let mut end = 0;
@@ -69,7 +78,7 @@ impl Archive {
             is_next
         });
         let read = |(rows, path): &(Rows, PathBuf)| {
-            let tree = map(path).ok().and_then(|file| Tree::read(plane, *rows, file, false));
+            let tree = self.memory.map(path).ok().and_then(|file| Tree::read(plane, *rows, file, false));
             if tree.is_none() {
                 tracing::warn!("{} is damaged or out of date, and is built again", path.display());
                 drop(fs::remove_file(path));
@@ -85,12 +94,12 @@ impl Archive {
 
     /// The same tree, from a file if it is worth one.
     pub(super) fn keep(&self, plane: &Plane, tree: Tree) -> Tree {
-        let path = self.0.join(format!("{}-{}.tree", tree.rows.start, tree.rows.end));
+        let path = self.folder.join(format!("{}-{}.tree", tree.rows.start, tree.rows.end));
         // A file that is mapped must never be written, so each is made under a name of its own.
-        let unfinished = path.with_extension(format!("{}.new", crate::history::new_id()));
+        let unfinished = path.with_extension(format!("{}.new", crate::hash::random_id()));
         let store = || {
             // The dataset's own folder is not made again, as it has gone if the dataset has been deleted.
-            self.0
+            self.folder
                 .ancestors()
                 .take(2)
                 .collect::<Vec<_>>()
@@ -98,15 +107,15 @@ impl Archive {
                 .rev()
                 .for_each(|folder| drop(fs::create_dir(folder)));
             tree.write(plane, File::create_new(&unfinished)?)?;
-            let file = map(&unfinished)?;
+            let file = self.memory.map(&unfinished)?;
             fs::rename(&unfinished, &path)?;
             Tree::read(plane, tree.rows, file, true).ok_or(io::Error::from(io::ErrorKind::InvalidData))
         };
-        match (tree.rows.len() >= LEAST_ROWS).then(store) {
+        match Archive::is_worth_a_file(tree.rows).then(store) {
             Some(Ok(stored)) => {
                 let is_within =
                     |other: &PathBuf| rows_of(other).is_some_and(|rows| rows != tree.rows && tree.rows.includes(rows));
-                entries(&self.0).filter(is_within).for_each(|other| drop(fs::remove_file(other)));
+                entries(&self.folder).filter(is_within).for_each(|other| drop(fs::remove_file(other)));
                 stored
             }
             Some(Err(error)) => {

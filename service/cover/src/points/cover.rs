@@ -1,28 +1,26 @@
 //! The index of one plane at one version: a quadtree for each segment of rows.
 
 use std::cell::RefCell;
-use std::io;
 use std::sync::{Arc, Weak};
 
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
-use coverplot_table::memory;
 
+use super::canvas::{Canvas, Stroke, Surface};
+use super::segments::{MAX_SEGMENT_ROWS, Segments, build_tree};
+use super::tally::Tally;
+use super::tile::Tile;
+use super::tree::Tree;
+use crate::codebook::Codebook;
 use crate::derived::{Blocks, Codes, Mask};
-use crate::history::{self, History, Horizon, Version};
-use crate::lanes;
+use crate::hash::random_id;
+use crate::history::{AnyHistory, History, Version, VersionId};
+use crate::index::IndexVersion;
 use crate::plane::Plane;
-use crate::points::archive::Archive;
-use crate::points::canvas::{Canvas, Stroke, Surface};
-use crate::points::tally::Tally;
-use crate::points::tile::Tile;
-use crate::points::tree::{Builder, Tree};
+use crate::work::{IndexError, Work};
 
-/// A larger segment has more nodes that fall within one cell, but takes this much working memory for each row while it is built.
-const WORKING_BYTES: u64 = 66;
-pub(super) const SEGMENT_ROWS: u64 = 1 << 22;
-const SEGMENTS_TO_A_CANVAS: u64 = Stroke::ROWS / SEGMENT_ROWS;
+const SEGMENTS_TO_A_CANVAS: u64 = Stroke::ROWS / MAX_SEGMENT_ROWS;
 /// Small trees are merged this many at a time, so a row is indexed about three times in all.
 const MERGED: usize = 8;
 
@@ -33,13 +31,12 @@ pub struct Cover {
     pub(crate) id: u64,
     pub(crate) history: Weak<History<Cover>>,
     /// Lets the cache see when nobody can ask for this version any more.
-    pub(crate) life: Arc<()>,
+    pub(crate) liveness: Arc<()>,
     plane: Plane,
     /// The trees may reach beyond these rows at either end.
     rows: Rows,
-    segment_rows: u64,
+    segments: Segments,
     trees: Vec<Arc<Tree>>,
-    archive: Option<Archive>,
     /// The rows that pass a filter, and their tallies.
     mask: Option<(Mask, Blocks<Tally>)>,
     /// For colour, size, opacity and shape.
@@ -47,77 +44,129 @@ pub struct Cover {
 }
 
 impl Version for Cover {
-    fn label(&self) -> (u64, Rows) {
-        (self.id, self.rows)
+    fn id(&self) -> VersionId {
+        VersionId { index: self.id, rows: self.rows }
     }
 
-    fn life(&self) -> &Arc<()> {
-        &self.life
+    fn liveness(&self) -> &Arc<()> {
+        &self.liveness
     }
 
-    fn horizon(&self) -> Weak<dyn Horizon> {
+    fn history(&self) -> Weak<dyn AnyHistory> {
         self.history.clone()
     }
 }
 
-impl Cover {
-    /// Fails only if the system refuses the memory.
-    pub fn build(plane: Plane) -> io::Result<Cover> {
-        Cover::build_in_segments(plane, SEGMENT_ROWS)
+impl IndexVersion for Cover {
+    fn plane(&self) -> &Plane {
+        &self.plane
     }
 
-    /// As [`Cover::build`], with at most so many rows to a tree.
-    pub fn build_in_segments(plane: Plane, segment_rows: u64) -> io::Result<Cover> {
-        Cover::open(plane, segment_rows.min(SEGMENT_ROWS), None)
-    }
-
-    /// Builds only the trees that an archive lacks.
-    pub(super) fn open(plane: Plane, segment_rows: u64, archive: Option<Archive>) -> io::Result<Cover> {
-        let (rows, mut trees, mut start) = (plane.table.rows(), Vec::new(), plane.table.rows().start);
-        for stored in archive.iter().flat_map(|archive| archive.load(&plane)).map(Some).chain([None]) {
-            let end = stored.as_ref().map_or(rows.end, |tree| tree.rows.start).max(start);
-            trees.extend(build_trees(&plane, Rows { start, end }, segment_rows, archive.as_ref())?);
-            start = stored.as_ref().map_or(end, |tree| tree.rows.end);
-            trees.extend(stored.map(Arc::new));
+    fn contents(&self) -> Contents {
+        let tally = match &self.mask {
+            Some((_, tallies)) => Tally::sum(tallies.iter().copied()),
+            None => Tally::sum(self.trees.iter().map(|tree| tree.tally_from(&self.plane, self.rows.start))),
+        };
+        let Tally { bounds, drawn, not_positive } = tally;
+        Contents {
+            rows: self.rows,
+            missing: self.matches() - drawn - not_positive,
+            not_positive,
+            extent: bounds.extent(),
         }
-        let id = history::new_id();
+    }
+
+    fn mask(&self) -> Option<&Mask> {
+        self.mask.as_ref().map(|(mask, _)| mask)
+    }
+
+    fn codebook(&self) -> Codebook {
+        Codebook::new(self.codes.each_ref().map(Option::as_ref), self.plane.codes.each_ref().map(Option::as_ref))
+    }
+
+    fn size(&self) -> usize {
+        self.trees.iter().map(|tree| tree.size()).sum()
+    }
+}
+
+impl Cover {
+    /// Indexes a plane in memory, with no limit on that.
+    pub fn build(plane: Plane) -> Result<Cover, IndexError> {
+        Cover::build_in_segments(plane, MAX_SEGMENT_ROWS)
+    }
+
+    /// Does as [`Cover::build`], with at most so many rows to a tree.
+    pub fn build_in_segments(plane: Plane, segment_rows: u64) -> Result<Cover, IndexError> {
+        Cover::open(plane, Segments { max_rows: segment_rows.min(MAX_SEGMENT_ROWS), archive: None }, &Work::default())
+    }
+
+    /// Loads the trees that the archive has, and builds the others.
+    pub(super) fn open(plane: Plane, segments: Segments, work: &Work) -> Result<Cover, IndexError> {
+        let rows = plane.table.rows();
+        drop(work.begin(rows.len(), 0)?);
+        let mut trees = Vec::new();
+        let mut start = rows.start;
+        for stored in segments.archive.iter().flat_map(|archive| archive.load(&plane)) {
+            trees.extend(segments.build(&plane, Rows { start, end: stored.rows.start.max(start) }, work)?);
+            start = stored.rows.end;
+            trees.push(Arc::new(stored));
+        }
+        trees.extend(segments.build(&plane, Rows { start, end: rows.end.max(start) }, work)?);
         Ok(Cover {
-            id,
+            id: random_id(),
             history: Weak::new(),
-            life: Arc::new(()),
+            liveness: Arc::new(()),
             plane,
             rows,
-            segment_rows,
+            segments,
             trees,
-            archive,
             mask: None,
             codes: Default::default(),
         })
     }
 
-    /// The same trees under a filter and with codes, as a version of another index if that has an `earlier` one.
-    pub(crate) fn refined(&self, earlier: Option<&Cover>, mask: Option<Mask>, codes: [Option<Codes>; 4]) -> Cover {
-        let tallies = earlier.and_then(|earlier| Some(earlier.mask.as_ref()?.1.clone())).unwrap_or_default();
-        let mask = mask.map(|mask| {
-            let tallies = tallies.of(self.rows, |rows| Tally::of_some(&self.plane, rows, &mask));
-            (mask, tallies)
-        });
-        let (id, history) =
-            earlier.map_or_else(|| (history::new_id(), Weak::new()), |earlier| (earlier.id, earlier.history.clone()));
-        Cover { id, history, life: Arc::new(()), mask, codes, ..self.clone() }
+    /// Returns the same trees under a filter and with codes. That is another index, or the next version of `earlier`.
+    pub(crate) fn refined(
+        &self,
+        earlier: Option<&Cover>,
+        mask: Option<Mask>,
+        codes: [Option<Codes>; 4],
+        work: &Work,
+    ) -> Result<Cover, IndexError> {
+        let mut refined =
+            Cover { id: random_id(), history: Weak::new(), liveness: Arc::new(()), codes, ..self.clone() };
+        let mut tallies = Blocks::default();
+        if let Some(earlier) = earlier {
+            refined.id = earlier.id;
+            refined.history = earlier.history.clone();
+            if let Some((_, earlier_tallies)) = &earlier.mask {
+                tallies = earlier_tallies.clone();
+            }
+        }
+        if let Some(mask) = mask {
+            let tallies = tallies.of(self.rows, work, |rows| Tally::of_some(&self.plane, rows, &mask))?;
+            refined.mask = Some((mask, tallies));
+        }
+        Ok(refined)
     }
 
-    /// The cover of a later version of the table. Only the new rows are indexed.
-    pub(crate) fn advanced(&self, plane: Plane) -> io::Result<Cover> {
+    /// Returns the cover of a later version of the table. Only the new rows are indexed.
+    pub(crate) fn advanced(&self, plane: Plane, work: &Work) -> Result<Cover, IndexError> {
         let rows = plane.table.rows();
-        let mut next = Cover { life: Arc::new(()), plane, ..self.slice(self.rows.common(rows)) };
-        next.trees.extend(build_trees(
-            &next.plane,
-            rows.added_since(self.rows),
-            self.segment_rows,
-            self.archive.as_ref(),
-        )?);
-        Ok(Cover { rows, ..next })
+        let added = self.segments.build(&plane, rows.added_since(self.rows), work)?;
+        let mut next = Cover { liveness: Arc::new(()), plane, rows, ..self.slice(self.rows.common(rows)) };
+        next.trees.extend(added);
+        Ok(next)
+    }
+
+    /// Returns the newest version of this index that passes a test, among those that are still kept.
+    pub(crate) fn find_version(&self, test: impl Fn(Rows) -> bool) -> Option<Arc<Cover>> {
+        self.history.upgrade()?.find(test)
+    }
+
+    /// Whether the rows that two versions share have the same codes in both.
+    pub(crate) fn has_codes_of(&self, other: &Cover) -> bool {
+        self.codebook().lineage() == other.codebook().lineage()
     }
 
     /// The cover of some of these rows. A tree of which few are wanted is replaced by one of those
@@ -126,7 +175,7 @@ impl Cover {
         let narrow = |tree: &Arc<Tree>| match tree.rows.common(rows) {
             wanted if wanted.is_empty() => None,
             wanted if wanted.len() * 16 > tree.rows.len() => Some(tree.clone()),
-            wanted => Some(build_tree(&self.plane, wanted, None).unwrap_or_else(|_| tree.clone())),
+            wanted => Some(build_tree(&self.plane, wanted).map_or_else(|_| tree.clone(), Arc::new)),
         };
         Cover { rows, trees: self.trees.iter().filter_map(narrow).collect(), ..self.clone() }
     }
@@ -135,14 +184,14 @@ impl Cover {
     pub(crate) fn fragmented(&self) -> Option<Rows> {
         self.trees.windows(MERGED).find_map(|trees| {
             let start = trees[0].rows.start.max(self.rows.start);
-            let ends = trees.iter().map(|tree| tree.rows.end).take_while(|end| end - start <= self.segment_rows);
+            let ends = trees.iter().map(|tree| tree.rows.end).take_while(|end| end - start <= self.segments.max_rows);
             Some(Rows { start, end: ends.last()? }).filter(|rows| rows.len() >= 4 * (trees[0].rows.end - start))
         })
     }
 
-    pub(super) fn merged(&self, rows: Rows) -> io::Result<Arc<Tree>> {
-        let _room = memory::reserve_if_large(((WORKING_BYTES + 9) * rows.len()) as usize).map_err(io::Error::other)?;
-        build_tree(&self.plane, rows, self.archive.as_ref())
+    /// Builds one tree for the rows of several, if there is memory to spare.
+    pub(super) fn merged(&self, rows: Rows, work: &Work) -> Option<Arc<Tree>> {
+        self.segments.merge(&self.plane, rows, work)
     }
 
     /// The same version, with one tree in place of those that have its rows.
@@ -155,41 +204,18 @@ impl Cover {
         cover
     }
 
-    pub fn plane(&self) -> &Plane {
-        &self.plane
-    }
-
-    pub fn rows(&self) -> Rows {
-        self.rows
-    }
-
     /// The row that a tile names by its low 32 bits.
     pub fn row(&self, low_bits: u32) -> u64 {
         self.rows.start + u64::from(low_bits.wrapping_sub(self.rows.start as u32))
     }
 
-    pub fn codes(&self) -> &[Option<Codes>; 4] {
+    pub(crate) fn codes(&self) -> &[Option<Codes>; 4] {
         &self.codes
     }
 
-    pub fn mask(&self) -> Option<&Mask> {
-        self.mask.as_ref().map(|mask| &mask.0)
-    }
-
-    pub fn contents(&self) -> Contents {
-        let (count, Tally { bounds, drawn, not_positive }) = match &self.mask {
-            Some((mask, tallies)) => (mask.count(), Tally::sum(tallies.iter().copied())),
-            None => (
-                self.rows.len(),
-                Tally::sum(self.trees.iter().map(|tree| tree.tally_from(&self.plane, self.rows.start))),
-            ),
-        };
-        Contents { rows: self.rows, missing: count - drawn - not_positive, not_positive, extent: bounds.extent() }
-    }
-
-    /// The memory that the index occupies, beyond the columns.
-    pub fn size(&self) -> usize {
-        self.trees.iter().map(|tree| tree.size()).sum()
+    /// The bytes of the trees that are not in mapped files.
+    pub(super) fn heap_size(&self) -> usize {
+        self.trees.iter().filter(|tree| self.segments.is_on_heap(tree)).map(|tree| tree.size()).sum()
     }
 
     /// The number of trees, and the depth of the deepest.
@@ -211,7 +237,7 @@ impl Cover {
         let mut layers = Vec::new();
         canvas.first_row = self.trees.first().map_or(0, |tree| tree.rows.start);
         for tree in &self.trees {
-            if tree.rows.end - canvas.first_row > self.segment_rows * SEGMENTS_TO_A_CANVAS {
+            if tree.rows.end - canvas.first_row > self.segments.max_rows * SEGMENTS_TO_A_CANVAS {
                 layers.push(canvas.take(key));
                 canvas.first_row = tree.rows.start;
             }
@@ -221,40 +247,4 @@ impl Cover {
         CANVAS.set(Some(canvas));
         layers.iter().rev().fold(top, |later, earlier| earlier.under(&later))
     }
-}
-
-fn build_tree(plane: &Plane, rows: Rows, archive: Option<&Archive>) -> io::Result<Arc<Tree>> {
-    let tree = Builder::new(rows.len() as usize)?.build(plane, rows)?;
-    Ok(Arc::new(kept(plane, tree, archive)))
-}
-
-fn kept(plane: &Plane, tree: Tree, archive: Option<&Archive>) -> Tree {
-    archive.into_iter().fold(tree, |tree, archive| archive.keep(plane, tree))
-}
-
-fn build_trees(plane: &Plane, rows: Rows, segment_rows: u64, archive: Option<&Archive>) -> io::Result<Vec<Arc<Tree>>> {
-    let _span = tracing::debug_span!("build", rows = rows.len()).entered();
-    let count = rows.len().div_ceil(segment_rows);
-    // Each lane has working memory of its own, so a lane for every core could outweigh the index.
-    let lanes = lanes::available().min((count / 6).max(2));
-    let working = WORKING_BYTES * rows.len().min(lanes * segment_rows);
-    let _room = memory::reserve_if_large(
-        (working + 9 * rows.len().min(archive.map_or(u64::MAX, |_| lanes * segment_rows))) as usize,
-    )
-    .map_err(io::Error::other)?;
-    if count <= 1 {
-        return (0..count).map(|_| build_tree(plane, rows, archive)).collect();
-    }
-    let count = count.next_multiple_of(lanes).min(rows.len());
-    let edge = |segment: u64| rows.start + rows.len() * segment / count;
-    let lane = |lane: u64| -> io::Result<Vec<Tree>> {
-        let mut builder = Builder::new(rows.len().div_ceil(count) as usize)?;
-        let segments =
-            (lane..count).step_by(lanes as usize).map(|segment| Rows { start: edge(segment), end: edge(segment + 1) });
-        segments.map(|rows| Ok(kept(plane, builder.build(plane, rows)?, archive))).collect()
-    };
-    let built: io::Result<Vec<Vec<Tree>>> = lanes::run(lanes, lane).into_iter().collect();
-    let mut trees: Vec<Arc<Tree>> = built?.into_iter().flatten().map(Arc::new).collect();
-    trees.sort_by_key(|tree| tree.rows.start);
-    Ok(trees)
 }

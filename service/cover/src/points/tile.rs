@@ -7,7 +7,9 @@ use coverplot_protocol::packed::PackedTile;
 /// 8 bytes a primitive.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tile {
+    /// Where the tile lies.
     pub key: TileKey,
+    /// The position and the weight of each primitive.
     pub packed: PackedTile,
     /// The low 32 bits of the row behind each primitive, which tell a table's rows apart.
     pub rows: Box<[u32]>,
@@ -20,10 +22,6 @@ impl Tile {
 
     pub(crate) fn traced(&self) -> Traced<'_> {
         Traced { key: self.key, packed: &self.packed, rows: &self.rows }
-    }
-
-    pub(crate) fn size(&self) -> usize {
-        size_of::<Tile>() + self.packed.size() + size_of_val(&*self.rows)
     }
 
     /// The tile without some of its earliest rows, whose cover is given.

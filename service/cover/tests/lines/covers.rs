@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use coverplot_cover::{Computed, Lines, Part, TileCache, pick_line};
-use coverplot_loadtest::{Polyline, Random, awkward_view};
+use coverplot_cover::pipeline::Probe;
+use coverplot_cover::{IndexVersion, Lines, Records, TileCache};
 use coverplot_protocol::encoding::{Description, Painter, Values};
 use coverplot_protocol::grid::{Level, TileKey};
 use coverplot_protocol::line::{LineCover, Piece, Window, clip};
@@ -11,11 +11,12 @@ use coverplot_protocol::records::RecordReplica;
 use coverplot_protocol::spec::Spec;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::{Pixel, Viewport};
+use coverplot_testdata::{Polyline, Random, awkward_view};
 use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
 
 use crate::reference::{self, Segment};
-use crate::{COVERS, Joining, Row, awkward_lines, config, fit, lines, plain, points, tile, tiler};
+use crate::{COVERS, Joining, Row, awkward_lines, config, fit, lines, pieces, plain, points};
 
 /// A cell, and the rounding of a vertex.
 const TOLERANCE: f64 = 1.0 + 1.0 / 32.0 + 1e-4;
@@ -57,7 +58,7 @@ pub(crate) fn assert_within_tolerance(
 }
 
 /// The rows at which the cover's own segments end: not its bridges, nor the ways in from other tiles.
-fn ends(tile: &Computed, rows: &[Row], cover: LineCover) -> HashSet<u32> {
+fn ends(tile: &Records, rows: &[Row], cover: LineCover) -> HashSet<u32> {
     let window = Window::of(cover, tile.key);
     let cell = |row: u32| {
         let point = [rows[row as usize][0], rows[row as usize][1]];
@@ -117,13 +118,13 @@ proptest! {
         let (lines, cache) = (lines(&rows, joining), TileCache::new(1 << 30));
         let view = Viewport { width: random.random_range(20.0..300.0), height: random.random_range(20.0..300.0), ..fit(&lines) };
         for cover in COVERS {
-            let (part, key) = (Part::Pieces(cover), Tiling::from(cover).tiles(&view)[0]);
-            let (coarse, mut replica, mut finer) = (tile(&lines, part, key), RecordReplica::default(), HashSet::new());
+            let (tiler, key) = (pieces(&lines, cover), Tiling::from(cover).tiles(&view)[0]);
+            let (coarse, mut replica, mut finer) = (lines.pieces(cover, key), RecordReplica::default(), HashSet::new());
             let held: HashSet<u32> = coarse.rows.iter().map(|rows| rows[1]).collect();
-            replica.apply(&cache.record_delta(&tiler(&lines, part), key, &[]).delta, lines.rows()).unwrap();
+            replica.apply(&tiler.encode(&cache, key, &[]).delta, lines.rows()).unwrap();
             prop_assert_eq!(replica.tile(key), Some(&coarse.tile));
             for child in children(key, [(); 2].map(|()| random.random_range(0..3)), cover) {
-                let (fine, delta) = (tile(&lines, part, child), &cache.record_delta(&tiler(&lines, part), child, &[key]).delta);
+                let (fine, delta) = (lines.pieces(cover, child), &tiler.encode(&cache, child, &[key]).delta);
                 replica.apply(delta, lines.rows()).unwrap();
                 prop_assert_eq!(replica.tile(child), Some(&fine.tile));
                 prop_assert_eq!(delta.fresh as usize, fine.rows.iter().filter(|rows| !held.contains(&rows[1])).count());
@@ -229,7 +230,7 @@ fn crossings_count_every_hidden_line_and_mix_its_colour() {
 }
 
 /// For each cell, how often its left and its lower edge are crossed, and the ends in it.
-fn edges(tile: &Computed) -> BTreeMap<u16, [u32; 3]> {
+fn edges(tile: &Records) -> BTreeMap<u16, [u32; 3]> {
     let mut edges: BTreeMap<u16, [u32; 3]> = BTreeMap::new();
     for crossing in tile.tile.crossings() {
         let [left, below, rising, falling, ends] = crossing.counts.map(u32::from);
@@ -254,15 +255,16 @@ fn a_pick_finds_the_nearest_line_and_traces_it_beneath_others() {
     let span = coverplot_protocol::scale::Span { start: 0.0, end: 100.0 };
     let view = Viewport { x: span, y: span, width: 400.0, height: 400.0, tolerance: 1.0, margin: 2.0 };
     for cover in COVERS {
-        let pick =
-            |x: f64, y: f64| pick_line(&lines, &tiler(&lines, Part::Pieces(cover)), &cache, &view, Pixel { x, y }, 8.0);
-        let found = |x, y| pick(x, y).map(|line| (line.category, line.row));
+        let pick = |x: f64, y: f64| {
+            pieces(&lines, cover).pick(&cache, Probe { viewport: view, at: Pixel { x, y }, reach: 8.0 })
+        };
+        let found = |x, y| pick(x, y).map(|line| (line.trace.unwrap().category, line.row));
         assert_eq!(
             [found(20.0, 84.0), found(160.0, 80.0), found(340.0, 78.0), found(330.0, 325.0)],
             [(2, 3), (2, 4), (1, 2), (3, 8)].map(Some)
         );
         assert_eq!(found(300.0, 200.0), None);
-        let path = pick(340.0, 78.0).unwrap().path.decode().unwrap();
+        let path = pick(340.0, 78.0).unwrap().trace.unwrap().path.unwrap().decode().unwrap();
         let ends = [path[0], path[path.len() - 1]].map(|(at, starts)| (at.x, at.y, starts));
         assert_eq!(ends, [(0.0, 80.0, true), (400.0, 80.0, false)]);
     }
@@ -274,8 +276,8 @@ fn a_line_too_long_to_trace_is_traced_around_the_picked_row() {
     let (lines, cache) = (lines(&rows, Joining::default()), TileCache::new(1 << 30));
     let view = fit(&lines);
     let at = Pixel { x: view.x.fraction(rows[9000][0]) * view.width, y: view.y.fraction(rows[9000][1]) * view.height };
-    let picked = pick_line(&lines, &tiler(&lines, Part::Pieces(lines.cover())), &cache, &view, at, 8.0).unwrap();
-    let path = picked.path.decode().unwrap();
+    let picked = pieces(&lines, lines.cover()).pick(&cache, Probe { viewport: view, at, reach: 8.0 }).unwrap();
+    let path = picked.trace.unwrap().path.unwrap().decode().unwrap();
     assert!((100..4096).contains(&path.len()));
     assert!(path.iter().any(|(place, _)| (place.x - at.x).hypot(place.y - at.y) < 3.0));
 }

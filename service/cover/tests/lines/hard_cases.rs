@@ -1,12 +1,13 @@
 //! Lines that break other tools.
 
 use coverplot_cover::Lines;
-use coverplot_loadtest::Polyline;
+use coverplot_cover::{IndexVersion, Versioned};
 use coverplot_protocol::line::{LineCover, Piece};
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Viewport;
 use coverplot_table::Table;
+use coverplot_testdata::Polyline;
 
 use crate::covers::assert_within_tolerance;
 use crate::{COVERS, Joining, Row, categories, fit, index, lines, plain};

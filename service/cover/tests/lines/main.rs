@@ -8,15 +8,16 @@ mod reference;
 
 use std::sync::Arc;
 
-use coverplot_cover::{Axis, Computed, Derived, Edition, Lines, LiveLines, Part, Plane, Recipe, TileCache, Tiler};
-use coverplot_loadtest::{Polyline, Random, awkward_points};
+use coverplot_cover::kinds::LinePieces;
+use coverplot_cover::pipeline::Tiler;
+use coverplot_cover::{Axis, Derived, IndexVersion, Lines, LiveLines, Plane, Versioned, Work};
 use coverplot_protocol::encoding::Values;
-use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::line::LineCover;
 use coverplot_protocol::scale::Scale;
 use coverplot_protocol::spec::{Mapping, Spec};
 use coverplot_protocol::viewport::Viewport;
 use coverplot_table::Table;
+use coverplot_testdata::{Polyline, Random, awkward_points};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::RngExt;
@@ -63,18 +64,13 @@ fn index(table: &Table, joining: Joining) -> LiveLines {
         category,
         series,
         order: joining.order,
-        sieve: derived.sieve(&spec.layers[0].filter),
+        filter: derived.filter(&spec.layers[0].filter),
     };
-    LiveLines::build(Plane::new(Arc::new(table.clone()), axes), joining).unwrap()
+    LiveLines::build(Plane::new(Arc::new(table.clone()), axes), joining, &Work::default()).unwrap()
 }
 
-fn tiler(lines: &Arc<Lines>, part: Part) -> Tiler {
-    Tiler { edition: Edition::Lines(lines.clone()), recipe: Recipe::new(part, Default::default(), 0) }
-}
-
-/// Computed anew.
-fn tile(lines: &Arc<Lines>, part: Part, key: TileKey) -> Arc<Computed> {
-    TileCache::new(0).records(&tiler(lines, part), key)
+fn pieces(lines: &Arc<Lines>, cover: LineCover) -> Tiler<LinePieces> {
+    Tiler::new(lines.clone(), LinePieces(cover))
 }
 
 /// The listed categories as JSON, and the count of all.

@@ -9,7 +9,6 @@ use zip::result::ZipError;
 
 use super::parts::{self, Likelihood, PartsReader};
 use super::{Batches, Limits, Notes, Options, ParseError, guarded, numpy, packing, workbook};
-use crate::memory;
 
 type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
@@ -31,10 +30,10 @@ impl From<ZipError> for ParseError {
 
 pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<Batches, ParseError> {
     let mut archive = Archive::new(Cursor::new(file))?;
-    let mut unpacker = Unpacker { limits: options.limits, total: 0 };
+    let mut unpacker = Unpacker { limits: &options.limits, total: 0 };
     if is_workbook(&archive)? {
         // calamine keeps a workbook's strings and styles in memory.
-        let _room = memory::reserve_if_large(unpacker.measure(&mut archive)?)?;
+        let _room = options.limits.memory.reserve_if_large(unpacker.measure(&mut archive)?)?;
         return guarded(|| workbook::read(file, options, notes));
     }
     let files = unpacker.data_files(&mut archive, notes)?;
@@ -46,7 +45,7 @@ pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<
         let names: Vec<String> = files.iter().map(|(path, _)| name(path)).collect();
         let arrays: Vec<_> =
             names.iter().zip(&files).map(|(name, (_, bytes))| (name.as_str(), bytes.clone())).collect();
-        return guarded(|| Ok(vec![numpy::read_named(&arrays, options.limits, notes)?]));
+        return guarded(|| Ok(vec![numpy::read_named(&arrays, &options.limits, notes)?]));
     }
 
     let mut files = files;
@@ -67,12 +66,12 @@ fn is_workbook(archive: &Archive) -> Result<bool, ParseError> {
 }
 
 /// Holds all that comes out of one archive to one limit. The sizes that the archive gives are not trusted.
-struct Unpacker {
-    limits: Limits,
+struct Unpacker<'a> {
+    limits: &'a Limits,
     total: usize,
 }
 
-impl Unpacker {
+impl Unpacker<'_> {
     /// The files that may hold rows, in the archive's order and without any gzip or zstd of their own.
     fn data_files(&mut self, archive: &mut Archive, notes: &mut Notes) -> Result<Vec<(PathBuf, Bytes)>, ParseError> {
         let mut named = Vec::new();

@@ -12,7 +12,6 @@ use super::typing::{self, Grid, Sheet, Typist, is_null};
 use super::{Notes, Options, ParseError, assemble, line_at};
 use crate::column::NOTE_KEY;
 use crate::kind::Kind;
-use crate::memory;
 use crate::table::TableError;
 
 #[derive(Clone)]
@@ -103,7 +102,7 @@ impl<'a> Cells<'a> {
         // Rows may each have columns of their own, so a small body could ask for a huge batch.
         let size = self.rows().saturating_mul(self.width()).saturating_mul(8);
         options.limits.check_unpacked(size)?;
-        let _room = memory::reserve_if_large(size + 40 * self.rows())?;
+        let _room = options.limits.memory.reserve_if_large(size + 40 * self.rows())?;
         if strings == Strings::Flexible && (options.is_file || options.known.len() == self.width()) {
             let mut names = self.names.clone();
             options.respell(&mut names, &mut Notes::default());

@@ -6,7 +6,6 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::{HEAD, Notes, Options, ParseError};
-use crate::memory;
 
 /// The encoding that a byte-order mark names, or the UTF-16 that zeros in every other byte show.
 pub fn marked_encoding(head: &[u8]) -> Option<&'static Encoding> {
@@ -24,7 +23,7 @@ pub(super) fn decode<'a>(bytes: &'a [u8], options: &Options, notes: &mut Notes) 
     let text = match plain {
         Some(text) => Cow::Borrowed(text),
         None => {
-            let _room = memory::reserve(3 * bytes.len())?;
+            let _room = options.limits.memory.reserve(3 * bytes.len())?;
             match given.filter(|&given| given != UTF_8 || options.encoding.is_some()) {
                 Some(given) => transcode(bytes, given)?,
                 None => guess(bytes, notes)?,

@@ -12,15 +12,15 @@ use super::{Batches, Format, Limits, Notes, Options, ParseError, arrow, parse};
 const NOTES_KEY: &str = "coverplot:notes";
 
 /// The other process's end.
-pub fn decode_isolated(format: Format, body: Bytes, limits: Limits, out: impl Write) -> Result<(), ParseError> {
-    let (batch, notes) = parse(Some(format), body, &Options { limits, ..Options::default() })?;
+pub fn decode_isolated(format: Format, body: Bytes, limits: &Limits, out: impl Write) -> Result<(), ParseError> {
+    let (batch, notes) = parse(Some(format), body, &Options { limits: limits.clone(), ..Options::default() })?;
     let notes = HashMap::from([(NOTES_KEY.to_owned(), serde_json::json!(notes.said).to_string())]);
     let mut writer = StreamWriter::try_new_buffered(out, &Schema::clone(batch.schema_ref()).with_metadata(notes))?;
     writer.write(&batch)?;
     Ok(writer.finish()?)
 }
 
-pub(super) fn receive(stream: Bytes, limits: Limits, notes: &mut Notes) -> Result<Batches, ParseError> {
+pub(super) fn receive(stream: Bytes, limits: &Limits, notes: &mut Notes) -> Result<Batches, ParseError> {
     let batches = arrow::read(stream, limits)?;
     let said = batches[0].schema_ref().metadata().get(NOTES_KEY).map(|said| serde_json::from_str::<Vec<String>>(said));
     said.into_iter().flatten().flatten().for_each(|note| notes.tell(note));

@@ -10,7 +10,6 @@ use serde::de::IgnoredAny;
 
 use super::cells::{Cell, Cells, Strings};
 use super::{Notes, Options, ParseError, line_at};
-use crate::memory;
 
 /// A cell of six bytes takes 32 until its column is typed.
 const SWELLING: usize = 8;
@@ -21,7 +20,7 @@ pub(super) fn begins(text: &str) -> bool {
 }
 
 pub(super) fn read(text: &str, options: &Options, notes: &mut Notes) -> Result<RecordBatch, ParseError> {
-    let _room = memory::reserve(SWELLING * text.len())?;
+    let _room = options.limits.memory.reserve(SWELLING * text.len())?;
     let (mut scanner, mut cells) = (Scanner { text, at: 0, options }, Cells::default());
     if let Some((name, rows)) = options.is_file.then(|| Scanner { ..scanner }.wrapped_rows()).flatten() {
         notes.tell(format!("the rows are taken from the member `{name}`, and the other members are passed over"));

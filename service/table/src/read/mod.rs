@@ -39,7 +39,6 @@ pub use self::packing::{is_packed, unpack, unpacking};
 pub use self::parts::{Parts, load};
 pub(crate) use self::typing::could_be_data;
 use crate::kind::Kind;
-use crate::memory;
 
 /// Told, from any thread, of each further number of the input's bytes that have been read.
 pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
@@ -91,7 +90,7 @@ pub fn parse(format: Option<Format>, body: Bytes, options: &Options) -> Result<(
     if batches.len() == 1 {
         return Ok((batches.remove(0), notes));
     }
-    let _room = memory::reserve_if_large(size)?;
+    let _room = options.limits.memory.reserve_if_large(size)?;
     Ok((guarded(|| join::join(batches))?, notes))
 }
 
@@ -104,7 +103,7 @@ fn decode(
 ) -> Result<Batches, ParseError> {
     let length = bytes.len() as u64;
     if is_packed(&bytes) {
-        bytes = unpack(&bytes, options.limits)?.into();
+        bytes = unpack(&bytes, &options.limits)?.into();
     }
     if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err(ParseError::Unsupported(
@@ -115,7 +114,7 @@ fn decode(
     let format = format.filter(|_| !archive::begins(&bytes)).unwrap_or_else(|| Format::sniff(&bytes));
     let share = length as f64 / bytes.len().max(1) as f64;
     let progress = &|count: u64| progress((count as f64 * share) as u64);
-    let limits = options.limits;
+    let limits = &options.limits;
     let batches = match (format, options.isolate.filter(|_| arrow::is_opaque(format, &bytes))) {
         (_, Some(isolate)) => isolated::receive(isolate(format, &bytes, limits)?, limits, notes)?,
         (Format::Csv, _) => csv::read(&charset::decode(&bytes, options, notes)?, options, progress, notes)?,

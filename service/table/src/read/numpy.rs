@@ -14,7 +14,7 @@ use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar, TypeStr};
 
 use super::epoch::{self, Epoch};
 use super::{Limits, Notes, ParseError, assemble, typing};
-use crate::{memory, temporal};
+use crate::temporal;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -23,14 +23,14 @@ const LONGEST_HEADER: usize = 1 << 20;
 
 type Columns = Vec<(String, ArrayRef)>;
 
-pub(super) fn read(file: &Bytes, limits: Limits) -> Result<RecordBatch, ParseError> {
+pub(super) fn read(file: &Bytes, limits: &Limits) -> Result<RecordBatch, ParseError> {
     batch(columns(file, None, limits)?)
 }
 
 /// Each array gives its columns. Those that are not as long as the longest cannot be columns of the same table.
 pub(super) fn read_named(
     arrays: &[(&str, Bytes)],
-    limits: Limits,
+    limits: &Limits,
     notes: &mut Notes,
 ) -> Result<RecordBatch, ParseError> {
     let mut all = Vec::new();
@@ -60,7 +60,7 @@ struct Layout {
     rows: usize,
 }
 
-fn columns(file: &Bytes, name: Option<&str>, limits: Limits) -> Result<Columns, ParseError> {
+fn columns(file: &Bytes, name: Option<&str>, limits: &Limits) -> Result<Columns, ParseError> {
     let (header, data) = split(file)?;
     if header.uses_pickled_array() {
         return Err(ParseError::Unsupported(
@@ -80,7 +80,7 @@ fn columns(file: &Bytes, name: Option<&str>, limits: Limits) -> Result<Columns, 
     if size > data.len() {
         return Err(cut_short());
     }
-    let _room = memory::reserve_if_large(size)?;
+    let _room = limits.memory.reserve_if_large(size)?;
 
     let mut reader = Reader { data, limits, columns: Vec::new() };
     let Some(width) = width else {
@@ -133,13 +133,13 @@ fn in_utf8(header: &[u8]) -> Cow<'_, [u8]> {
     [MAGIC, &[3, 0], &(text.len() as u32).to_le_bytes(), text.as_bytes()].concat().into()
 }
 
-struct Reader {
+struct Reader<'a> {
     data: Bytes,
-    limits: Limits,
+    limits: &'a Limits,
     columns: Columns,
 }
 
-impl Reader {
+impl Reader<'_> {
     /// Adds a column for a plain type, or one for each field or element of any other. An empty name is that of a whole file.
     fn add(&mut self, name: &str, dtype: &DType, layout: Layout) -> Result<(), ParseError> {
         match dtype {

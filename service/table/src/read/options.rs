@@ -8,6 +8,7 @@ use encoding_rs::Encoding;
 use super::{Format, ParseError};
 use crate::column::{Column, find_loosely};
 use crate::kind::Kind;
+use crate::memory::MemoryBudget;
 use crate::table::Table;
 use crate::temporal;
 
@@ -71,20 +72,23 @@ pub struct Options {
 }
 
 /// Runs [`super::decode_isolated`] where it can do no harm, and returns what that wrote.
-pub type Isolate = fn(Format, &[u8], Limits) -> Result<Bytes, ParseError>;
+pub type Isolate = fn(Format, &[u8], &Limits) -> Result<Bytes, ParseError>;
 
-#[derive(Clone, Copy, Debug)]
+/// What reading one input may take.
+#[derive(Clone, Debug)]
 pub struct Limits {
     pub columns: usize,
     /// Of arrays and objects.
     pub nesting: usize,
     /// In bytes, of an input once it is decompressed, and of its columns.
     pub unpacked: usize,
+    /// The budget from which a reader reserves its working memory.
+    pub memory: MemoryBudget,
 }
 
 impl Default for Limits {
     fn default() -> Limits {
-        Limits { columns: Table::MAX_COLUMNS, nesting: 128, unpacked: usize::MAX }
+        Limits { columns: Table::MAX_COLUMNS, nesting: 128, unpacked: usize::MAX, memory: MemoryBudget::default() }
     }
 }
 

@@ -3,7 +3,6 @@
 use std::io::{self, BufRead, Read};
 
 use super::{Limits, ParseError};
-use crate::memory;
 
 const GZIP: &[u8] = &[0x1f, 0x8b];
 const ZSTD: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
@@ -21,7 +20,7 @@ pub fn unpacking<'a>(mut stream: impl BufRead + Send + 'a) -> io::Result<Box<dyn
     })
 }
 
-pub fn unpack(packed: &[u8], limits: Limits) -> Result<Vec<u8>, ParseError> {
+pub fn unpack(packed: &[u8], limits: &Limits) -> Result<Vec<u8>, ParseError> {
     const NAME: &str = "gzip or zstd";
     // A stream that is within the limit by its ratio alone is read once. Any other is measured before it is kept.
     if packed.len().saturating_mul(1 << 16) > limits.unpacked && limits.unpacked < usize::MAX {
@@ -36,13 +35,13 @@ pub fn unpack(packed: &[u8], limits: Limits) -> Result<Vec<u8>, ParseError> {
 pub(super) fn read_within(
     mut stream: impl Read,
     already: usize,
-    limits: Limits,
+    limits: &Limits,
     name: &str,
 ) -> Result<Vec<u8>, ParseError> {
     const STEP: usize = 4 << 20;
     let mut plain = Vec::new();
     loop {
-        let _room = memory::reserve(STEP)?;
+        let _room = limits.memory.reserve(STEP)?;
         if (&mut stream).take(STEP as u64).read_to_end(&mut plain).map_err(|error| damaged(name, error))? == 0 {
             return Ok(plain);
         }

@@ -10,7 +10,6 @@ use jiff::{SignedDuration, civil};
 use super::options::{Decimal, Delimiter};
 use super::{Batches, Doubt, Limits, Notes, Options, ParseError, csv};
 use crate::column::find_loosely;
-use crate::memory;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -32,7 +31,7 @@ pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<
             choose_sheet(&mut workbook, visible, options, notes)?
         }
     };
-    let sheet = Sheet::read(&mut workbook, &name, options.decimal.unwrap_or(Decimal::Point), options.limits)?;
+    let sheet = Sheet::read(&mut workbook, &name, options.decimal.unwrap_or(Decimal::Point), &options.limits)?;
     if let Some((row, cell)) = &sheet.number_as_text {
         notes.tell(format!(
             "some numbers are saved as text, such as `{cell}` on line {}; they are read as numbers where their column \
@@ -43,7 +42,7 @@ pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<
     // A cell that holds a number is never in doubt, so one with a fraction settles the mark for those that hold text too.
     let decimal = options.decimal.or(sheet.has_fractions.then_some(Decimal::Point));
     let options = Options { delimiter: Some(Delimiter::Byte(b',')), decimal, is_file: true, ..options.clone() };
-    csv::read(&sheet.into_csv(options.limits)?, &options, &|_| {}, notes)
+    csv::read(&sheet.into_csv(&options.limits)?, &options, &|_| {}, notes)
 }
 
 /// The first of some sheets that has anything in it.
@@ -112,7 +111,7 @@ struct Cell {
 }
 
 impl Sheet {
-    fn read(workbook: &mut Workbook, name: &str, decimal: Decimal, limits: Limits) -> Result<Sheet, ParseError> {
+    fn read(workbook: &mut Workbook, name: &str, decimal: Decimal, limits: &Limits) -> Result<Sheet, ParseError> {
         const STEP: usize = 4 << 20;
         let day_zero = if workbook.has_1904_epoch() { civil::date(1904, 1, 1) } else { civil::date(1899, 12, 30) };
         let (mut cells, mut sheet, mut checked) = (workbook.worksheet_cells_reader(name)?, Sheet::default(), 0);
@@ -134,7 +133,7 @@ impl Sheet {
             let size = sheet.text.len() + sheet.cells.len() * size_of::<Cell>();
             if size > checked {
                 limits.check_unpacked(sheet.text.len())?;
-                drop(memory::reserve(STEP)?);
+                drop(limits.memory.reserve(STEP)?);
                 checked = size + STEP;
             }
         }
@@ -143,7 +142,7 @@ impl Sheet {
     }
 
     /// Each row is on the line of its number, so that notes and `--skip` count rows. Empty columns on the left are left out.
-    fn into_csv(self, limits: Limits) -> Result<String, ParseError> {
+    fn into_csv(self, limits: &Limits) -> Result<String, ParseError> {
         let columns = || self.cells.iter().map(|cell| cell.column as usize);
         let (Some(left), Some(right), Some(last)) = (columns().min(), columns().max(), self.cells.last()) else {
             return Ok(String::new());
@@ -152,7 +151,7 @@ impl Sheet {
         let rows = || self.cells.chunk_by(|a, b| a.row == b.row);
         let size = self.text.len() + rows().count() * (right - left) + last.row as usize;
         limits.check_unpacked(size)?;
-        let _room = memory::reserve_if_large(size)?;
+        let _room = limits.memory.reserve_if_large(size)?;
 
         let (mut csv, mut line) = (String::with_capacity(size), 0);
         for cells in rows() {

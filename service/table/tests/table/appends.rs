@@ -102,7 +102,7 @@ fn what_is_written_reads_back_the_same_in_each_format() {
 #[test]
 fn line_protocol_is_read_with_its_escapes_and_types() {
     let parse = |text: &str| {
-        parse_line_protocol(text.as_bytes(), Precision::named("s").unwrap(), 5_000_000_000, Default::default(), |_| {
+        parse_line_protocol(text.as_bytes(), Precision::named("s").unwrap(), 5_000_000_000, &Default::default(), |_| {
             None
         })
     };

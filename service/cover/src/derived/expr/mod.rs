@@ -10,13 +10,13 @@ mod parse;
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
 
-use super::test::{Test, with_shown};
+use super::predicate::{CompiledPredicate, with_shown};
 
 pub(super) enum Expr {
     Number(f64),
     Column(usize),
     /// A comparison of text, which is 1 or 0.
-    Test(Box<Test>),
+    CompiledPredicate(Box<CompiledPredicate>),
     Unary(Unary, Box<Expr>),
     Binary(Binary, Box<[Expr; 2]>),
     /// A condition, then the values if it holds and if it does not.
@@ -108,7 +108,7 @@ impl Expr {
         match self {
             Expr::Number(number) => vec![*number; length],
             Expr::Column(column) => with_shown(table, *column, rows, <[f64]>::to_vec),
-            Expr::Test(test) => {
+            Expr::CompiledPredicate(test) => {
                 let mut verdicts = vec![false; length];
                 test.run(table, rows, &mut verdicts);
                 verdicts.into_iter().map(f64::from).collect()

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::lex::{Fault, Token, tokens};
 use super::{Expr, FUNCTIONS_OF_ONE, FUNCTIONS_OF_TWO, NEGATE, NOT, OPERATORS, PREFIX};
-use crate::derived::test::{Test, pointing};
+use crate::derived::predicate::{CompiledPredicate, pointing};
 
 /// These bound the work for a row, and the depth of every recursion.
 const MOST_TOKENS: usize = 512;
@@ -102,11 +102,11 @@ impl<'a> Parser<'a> {
     ) -> Result<Expr, Fault> {
         let one_of = |values: &[&str]| {
             let values: Vec<Value> = values.iter().map(|&value| value.into()).collect();
-            Test::one_of(self.table, column, &values).map_err(|cause| (text_at, cause))
+            CompiledPredicate::one_of(self.table, column, &values).map_err(|cause| (text_at, cause))
         };
         let test = match (symbol, self.table.columns()[column].ordered_values()) {
             ("==", _) => one_of(&[text])?,
-            ("!=", _) => Test::Not(one_of(&[text])?.into()),
+            ("!=", _) => CompiledPredicate::Not(one_of(&[text])?.into()),
             ("<" | "<=" | ">" | ">=", Some(values)) => {
                 let values: Vec<&str> = values.collect();
                 let unknown = || (text_at, suggest::unknown("category", text, values.iter().copied()));
@@ -116,7 +116,7 @@ impl<'a> Parser<'a> {
             }
             _ => return self.as_number(column_at, Operand::TextColumn(column)),
         };
-        Ok(Expr::Test(test.into()))
+        Ok(Expr::CompiledPredicate(test.into()))
     }
 
     /// Takes operators of this precedence or higher.

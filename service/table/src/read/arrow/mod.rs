@@ -21,7 +21,7 @@ use super::{Batches, Format, Limits, ParseError};
 
 pub(super) const FILE_MAGIC: &[u8] = b"ARROW1";
 
-pub(super) fn read(bytes: Bytes, limits: Limits) -> Result<Batches, ParseError> {
+pub(super) fn read(bytes: Bytes, limits: &Limits) -> Result<Batches, ParseError> {
     // The decoder copies most arrays that are not aligned, but it panics at a union's offsets.
     let is_aligned = bytes.as_ptr().cast::<u64>().is_aligned();
     let bytes = if is_aligned { Buffer::from(bytes) } else { Buffer::from_slice_ref(&bytes[..]) };
@@ -30,7 +30,7 @@ pub(super) fn read(bytes: Bytes, limits: Limits) -> Result<Batches, ParseError> 
     Ok(if batches.is_empty() { vec![schema::with_wide_integers(RecordBatch::new_empty(schema))?] } else { batches })
 }
 
-pub(super) fn check_schema(schema: &Schema, limits: Limits) -> Result<(), ParseError> {
+pub(super) fn check_schema(schema: &Schema, limits: &Limits) -> Result<(), ParseError> {
     fn depth(data_type: &DataType) -> usize {
         use DataType::*;
         match data_type {

@@ -16,7 +16,7 @@ pub(crate) use self::totals::is_word_for_total;
 use super::options::Delimiter;
 use super::typing::{Grid, Piece, Sheet, Typist};
 use super::{Batches, Notes, Options, ParseError, Progress, assemble, line_at, names};
-use crate::memory;
+use crate::memory::Reservation;
 
 /// A part's cells stay in the processor's cache while each of its columns is typed.
 const PART_BYTES: usize = 1 << 20;
@@ -54,12 +54,12 @@ pub(super) fn read(
     let text = totals::without_last_row_of_totals(text, &layout, &names, options, notes);
     let mut sheet = Text { text, delimiter, width, least, parts: Vec::new() };
     let _room = match options.limits.unpacked {
-        usize::MAX => memory::Reservation::default(),
+        usize::MAX => Reservation::default(),
         _ => {
             let lines = [b'\n', b'\r'].map(|end| memchr::memchr_iter(end, text.as_bytes()).count());
             let size = 8 * (lines[0].max(lines[1]) * width).min(text.len());
             options.limits.check_unpacked(size)?;
-            memory::reserve(size + text.len() + (32 * text.len()).min(32 << 20))?
+            options.limits.memory.reserve(size + text.len() + (32 * text.len()).min(32 << 20))?
         }
     };
     progress(start as u64);

@@ -13,7 +13,6 @@ use arrow_array::RecordBatch;
 pub use self::rows::LineError;
 use self::rows::Rows;
 use super::{Limits, ParseError};
-use crate::memory;
 use crate::table::Table;
 
 /// The memory that reading may take for each byte of the body, and beyond that for each tag or field.
@@ -87,11 +86,11 @@ pub fn parse_line_protocol(
     body: &[u8],
     precision: Precision,
     now: i64,
-    limits: Limits,
+    limits: &Limits,
     known: impl Fn(&str) -> Option<Arc<Table>>,
 ) -> Result<Lines, ParseError> {
     let values = memchr::memchr_iter(b'=', body).count();
-    let _room = memory::reserve(MEMORY_PER_BYTE * body.len() + MEMORY_PER_VALUE * values)?;
+    let _room = limits.memory.reserve(MEMORY_PER_BYTE * body.len() + MEMORY_PER_VALUE * values)?;
     let (mut lines, mut measurements, mut columns) = (Lines::default(), BTreeMap::new(), 0);
     for (number, line) in syntax::lines(body) {
         let point = match syntax::parse(line, precision) {

@@ -23,7 +23,7 @@ pub(super) struct Rows<'a> {
     table: Arc<Table>,
     /// The kind of each of the dataset's columns, or `None` if it has had no value.
     known: HashMap<String, Option<Kind>>,
-    limits: Limits,
+    limits: &'a Limits,
     times: Vec<i64>,
     columns: Vec<Column<'a>>,
     column_indexes: HashMap<Cow<'a, str>, usize>,
@@ -74,7 +74,7 @@ impl<'a> Values<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub(super) fn new(table: Arc<Table>, limits: Limits) -> Rows<'a> {
+    pub(super) fn new(table: Arc<Table>, limits: &'a Limits) -> Rows<'a> {
         let known: HashMap<_, _> = table
             .columns()
             .iter()
@@ -212,7 +212,7 @@ impl<'a> Rows<'a> {
     }
 
     fn typed(&self, cells: Cells, leading: Vec<(Field, ArrayRef)>) -> Result<RecordBatch, ParseError> {
-        let options = Options { limits: self.limits, ..Options::default() }.for_columns(self.table.columns());
+        let options = Options { limits: self.limits.clone(), ..Options::default() }.for_columns(self.table.columns());
         cells.finish("", leading, (&options, Strings::Literal), &mut Notes::default())
     }
 }

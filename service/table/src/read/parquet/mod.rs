@@ -19,7 +19,7 @@ use crate::temporal;
 /// Few enough that a batch's text stays within 32-bit offsets, many enough that chunks are few.
 const BATCH_ROWS: usize = 1 << 18;
 
-pub(super) fn read(file: Bytes, limits: Limits, progress: Progress, notes: &mut Notes) -> Result<Batches, ParseError> {
+pub(super) fn read(file: Bytes, limits: &Limits, progress: Progress, notes: &mut Notes) -> Result<Batches, ParseError> {
     let footer = Footer::read(&file)?;
     let metadata = footer.reader_metadata()?;
     arrow::check_schema(metadata.schema(), limits)?;
@@ -49,7 +49,7 @@ fn read_groups(
     file: &Bytes,
     metadata: &ArrowReaderMetadata,
     columns: ProjectionMask,
-    limits: Limits,
+    limits: &Limits,
     progress: Progress,
 ) -> Result<Batches, ParseError> {
     let size = AtomicUsize::new(0);

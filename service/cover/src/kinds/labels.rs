@@ -1,0 +1,131 @@
+//! The candidates for labels: in each block of cells, the row of the highest priority.
+
+use std::sync::Arc;
+
+use coverplot_protocol::encoding::SIZE;
+use coverplot_protocol::grid::{POSITION_BITS, TileKey};
+use coverplot_protocol::message::HeldTile;
+use coverplot_protocol::records::{Label, RecordDelta, RecordTile};
+use coverplot_protocol::tiling::Tiling;
+use serde_json::Value;
+
+use super::record_wire::{Base, RecordWire, cost_of_one_copy, replace};
+use super::slices;
+use crate::cache::TileCache;
+use crate::derived::Codes;
+use crate::index::IndexVersion;
+use crate::pipeline::{Earlier, HeldCopy, Patched, TileKind, TileRules, Tiler};
+use crate::points::{Cover, Stroke, Surface};
+use crate::records::Records;
+
+/// A tile is `2^5` blocks a side, and a block about as tall as a line of text.
+const BLOCK_BITS: u32 = 5;
+/// More than is ever shown.
+const LONGEST: usize = 48;
+
+/// For each block: the rank, the row and the steps of its best.
+struct Contest<'a> {
+    priorities: Option<&'a Codes>,
+    best: Vec<Option<(u64, u64, [u16; 2])>>,
+}
+
+impl Contest<'_> {
+    #[inline]
+    fn enter(&mut self, rank: u64, row: u64, steps: [u16; 2]) {
+        let [column, line] = steps.map(|step| usize::from(step >> (POSITION_BITS - BLOCK_BITS)));
+        let best = &mut self.best[line << BLOCK_BITS | column];
+        if best.is_none_or(|best| rank > best.0) {
+            *best = Some((rank, row, steps));
+        }
+    }
+}
+
+impl Surface for Contest<'_> {
+    const TAKES_NODES: bool = false;
+
+    fn paint(&mut self, strokes: &[Stroke], first_row: u64, _: u32) {
+        for stroke in strokes.iter().filter(|stroke| stroke.is_inside()) {
+            let (row, at) = (stroke.row(first_row), stroke.primitive(1));
+            let code = self.priorities.map(|codes| codes.of(row)).filter(|&code| !f32::from_bits(code).is_nan());
+            let priority = code.map_or(0, |code| code ^ ((code as i32 >> 31) as u32 | 1 << 31));
+            // Ties are shuffled. By row, sorted data would have all of its labels at one end.
+            let shuffled = (row as u32 ^ row as u32 >> 15).wrapping_mul(0x9e37_79b1);
+            self.enter(u64::from(priority) << 32 | u64::from(shuffled), row, [at.x, at.y]);
+        }
+    }
+}
+
+impl<'a> Contest<'a> {
+    fn new(cover: &'a Cover) -> Contest<'a> {
+        Contest { priorities: cover.codes()[SIZE].as_ref(), best: vec![None; 1 << (2 * BLOCK_BITS)] }
+    }
+
+    fn into_tile(self, cover: &Cover, column: usize, key: TileKey) -> Records {
+        let table = &cover.plane().table;
+        let zone = table.columns()[column].zone.rules();
+        let (mut labels, mut rows) = (Vec::new(), Vec::new());
+        for (rank, row, steps) in self.best.into_iter().flatten() {
+            let text = match table.value(column, row, &zone) {
+                Value::String(text) => text.chars().take(LONGEST).collect(),
+                other => other.to_string(),
+            };
+            labels.push(Label { steps, rank, text });
+            rows.push([row as u32; 2]);
+        }
+        Records { rows: rows.into(), ..Records::new(key, RecordTile::Labels(labels)) }
+    }
+}
+
+/// The kind of tile behind a layer's `label`. Its cover must have only rows with a text, and their priorities as its sizes.
+#[derive(Hash, PartialEq)]
+pub struct Labels {
+    /// The column of the texts.
+    pub column: usize,
+}
+
+impl TileRules for Labels {
+    fn tiling(&self) -> Tiling {
+        Tiling::Points
+    }
+
+    fn cost(&self, tile: &HeldTile) -> usize {
+        cost_of_one_copy(tile.weight)
+    }
+}
+
+impl TileKind for Labels {
+    type Index = Cover;
+    type Tile = Records;
+    type Wire = RecordWire;
+
+    const NAME: &str = "labels";
+
+    fn compute(&self, cover: &Cover, key: TileKey) -> Records {
+        let mut contest = Contest::new(cover);
+        cover.paint(key, &mut contest);
+        contest.into_tile(cover, self.column, key)
+    }
+
+    /// While none of the earlier labels has been dropped, only new rows can beat them.
+    fn revise(tiler: &Tiler<Self>, cache: &TileCache, earlier: &Earlier<Records>) -> Option<Arc<Records>> {
+        let (cover, tile) = (&*tiler.index, &earlier.tile);
+        if tile.rows.iter().any(|rows| cover.row(rows[0]) >= cover.rows().end) {
+            return None;
+        }
+        let Some(added) = slices::added(cache, cover, earlier.rows) else { return Some(tile.clone()) };
+        let mut contest = Contest::new(cover);
+        for (label, rows) in tile.tile.labels().iter().zip(&tile.rows) {
+            contest.enter(label.rank, cover.row(rows[0]), label.steps);
+        }
+        added.paint(tile.key, &mut contest);
+        Some(Arc::new(contest.into_tile(cover, tiler.kind.column, tile.key)))
+    }
+
+    fn encode(&self, tile: &Records, _sources: &[Arc<Records>], _are_exact: bool) -> RecordDelta {
+        RecordDelta::of_labels(tile.key, tile.tile.labels())
+    }
+
+    fn patch(tiler: &Tiler<Self>, cache: &TileCache, held: &HeldCopy) -> Patched<RecordDelta> {
+        replace(tiler, cache, held, Base::of(held))
+    }
+}

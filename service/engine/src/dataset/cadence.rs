@@ -1,0 +1,68 @@
+//! How often a dataset's viewers hear of new rows.
+//!
+//! Viewers that cannot keep up skip to different versions, and then no longer share their patches, which makes them slower still.
+//! So the more that a version costs to deliver, the longer the next one waits.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use super::Dataset;
+
+/// Sooner than a screen could show it would only multiply the patches.
+const SHORTEST: Duration = Duration::from_millis(25);
+const LONGEST: Duration = Duration::from_millis(500);
+/// Updates get about one part in this many of the cores' time, and the rest is left for new views and for ingest.
+const SHARE: u32 = 4;
+/// What an update takes beyond its job: waking the viewer's task, and writing to its socket.
+const DELIVERY: Duration = Duration::from_micros(30);
+
+#[derive(Default)]
+pub(crate) struct Cadence {
+    is_waiting: AtomicBool,
+    /// The nanoseconds of work on the last version.
+    spent: AtomicU64,
+}
+
+impl Cadence {
+    /// Whether a version is about to be published anyway.
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.is_waiting.load(Ordering::SeqCst)
+    }
+
+    /// Counts a message to one viewer, and the time that it took to make.
+    pub(crate) fn spend(&self, time: Duration) {
+        self.spent.fetch_add((time + DELIVERY).as_nanos() as u64, Ordering::Relaxed);
+    }
+
+    fn interval(&self, cores: u32) -> Duration {
+        let spent = Duration::from_nanos(self.spent.load(Ordering::Relaxed));
+        (spent * SHARE / cores).clamp(SHORTEST, LONGEST)
+    }
+}
+
+/// Tells viewers at once, unless they have just been told; then when the interval is over.
+pub fn publish_soon(dataset: &Arc<Dataset>) {
+    if dataset.has_unpublished() && !dataset.cadence.is_waiting.swap(true, Ordering::SeqCst) {
+        dataset.cadence.spent.store(0, Ordering::Relaxed);
+        dataset.publish();
+        // Weak, so that a deletion frees the rows at once.
+        let (dataset, published) = (Arc::downgrade(dataset), Instant::now());
+        tokio::spawn(async move {
+            let left = || {
+                dataset
+                    .upgrade()?
+                    .cadence
+                    .interval(rayon::current_num_threads() as u32)
+                    .checked_sub(published.elapsed())
+            };
+            while let Some(left) = left() {
+                tokio::time::sleep(left).await;
+            }
+            if let Some(dataset) = dataset.upgrade() {
+                dataset.cadence.is_waiting.store(false, Ordering::SeqCst);
+                publish_soon(&dataset);
+            }
+        });
+    }
+}

@@ -1,0 +1,229 @@
+//! One session: a document whose changes the server puts in order, and its members.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use coverplot_protocol::message::{Cursor, Spot};
+use parking_lot::{Mutex, MutexGuard};
+use serde_json::Value;
+use tokio::sync::Notify;
+
+use super::shared::Standing;
+use super::{SessionError, document};
+use crate::access::Grant;
+use crate::signal::ChangeSignal;
+
+/// How long after its last step a gesture keeps a plot to itself. Without this, those who watch two
+/// people drag at once would see the view jump between them.
+pub(super) const GRIP: Duration = Duration::from_millis(300);
+/// More would hide the plot.
+pub(super) const MOST_CURSORS: usize = 32;
+/// Stands for a member of another server.
+pub(super) const ELSEWHERE: u32 = u32::MAX;
+
+pub(crate) struct Session {
+    pub(super) changed: ChangeSignal,
+    /// Notified of members' edits, if other servers must have them.
+    sharer: Option<Arc<Notify>>,
+    /// Members edit one at a time.
+    editing: Mutex<()>,
+    state: Mutex<State>,
+}
+
+pub(super) struct State {
+    /// `None` before the first change, and after deletion.
+    pub(super) document: Option<Value>,
+    pub(super) version: u64,
+    /// The document with its version, as members are sent it.
+    pub(super) text: Arc<str>,
+    /// The version on disk, if the session has been written through the API.
+    pub(super) saved: Option<u64>,
+    /// When it last changed or lost a member.
+    pub(super) active: Instant,
+    /// Counts changes to the document. The version does not, as another server's change can take that of one made here.
+    pub(super) changes: u64,
+    pub(super) standing: Option<Standing>,
+    pub(super) members: BTreeMap<u32, (String, Option<Spot>)>,
+    /// By server: its members' cursors, and when it last told of them.
+    pub(super) visitors: BTreeMap<u64, (Vec<Cursor>, Instant)>,
+    joined: u32,
+    /// Count changes to any cursors, and to those of members here.
+    pub(super) pointed: u64,
+    pub(super) moves: u64,
+    /// By plot: who moved it last by hand, and when.
+    pub(super) grips: HashMap<String, (u32, Instant)>,
+}
+
+/// One connection's place in a session. Dropping it leaves.
+pub(crate) struct Member {
+    pub(super) session: Arc<Session>,
+    pub(super) grant: Arc<Grant>,
+    number: u32,
+}
+
+impl Session {
+    pub(super) fn new(stored: Option<Value>, sharer: Option<Arc<Notify>>) -> Session {
+        let mut state = State {
+            document: None,
+            version: 0,
+            text: Arc::from(""),
+            saved: None,
+            active: Instant::now(),
+            members: BTreeMap::new(),
+            changes: 0,
+            standing: sharer.as_ref().map(|_| Standing::default()),
+            visitors: BTreeMap::new(),
+            moves: 0,
+            joined: 0,
+            pointed: 0,
+            grips: HashMap::new(),
+        };
+        let version = stored.as_ref().and_then(|stored| stored["version"].as_u64());
+        state.set(stored, version.unwrap_or(0));
+        state.saved = version;
+        Session { changed: ChangeSignal::default(), sharer, editing: Mutex::default(), state: Mutex::new(state) }
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock()
+    }
+
+    pub(super) fn join(self: Arc<Session>, user: &str, listener: &Arc<Notify>, grant: Arc<Grant>) -> Member {
+        self.changed.subscribe(listener);
+        let mut state = self.state();
+        state.joined += 1;
+        let number = state.joined;
+        drop(state);
+        let member = Member { session: self, grant, number };
+        member.rename(user);
+        member
+    }
+}
+
+impl State {
+    pub(super) fn set(&mut self, document: Option<Value>, version: u64) {
+        (self.document, self.version, self.active) = (document, version, Instant::now());
+        self.changes += 1;
+        self.text =
+            self.versioned().unwrap_or_else(|| document::with_version(&document::empty(), version)).to_string().into();
+    }
+
+    pub(super) fn own_cursors(&self) -> impl Iterator<Item = Cursor> {
+        self.members
+            .iter()
+            .filter_map(|(&member, (user, at))| Some(Cursor { member, at: at.clone()?, user: user.clone() }))
+    }
+
+    pub(super) fn versioned(&self) -> Option<Value> {
+        self.document.as_ref().map(|document| document::with_version(document, self.version))
+    }
+}
+
+impl Member {
+    pub(crate) fn rename(&self, user: &str) {
+        let user: String = user.trim().chars().filter(|c| !c.is_control()).take(40).collect();
+        let user = if user.is_empty() { format!("Viewer {}", self.number) } else { user };
+        self.change_cursor(|members| members.entry(self.number).or_default().0 = user);
+    }
+
+    pub(crate) fn point(&self, at: Option<Spot>) {
+        let at = at.filter(|at| at.x.is_finite() && at.y.is_finite() && at.plot.len() <= 200);
+        self.change_cursor(|members| members.entry(self.number).or_default().1 = at);
+    }
+
+    /// `change` gives the next document. Returns false, for a gesture, if someone else is moving the plot.
+    pub(super) fn edit(
+        &self,
+        plot: &str,
+        gesture: Option<Instant>,
+        change: impl Fn(Option<&Value>) -> Result<Value, SessionError>,
+    ) -> Result<bool, SessionError> {
+        let _editing = self.session.editing.lock();
+        let mut state = self.session.state();
+        if let Some(now) = gesture {
+            state.grips.retain(|_, (_, since)| now.saturating_duration_since(*since) < GRIP);
+            if state.grips.get(plot).is_some_and(|(holder, _)| *holder != self.number) {
+                return Ok(false);
+            }
+        }
+        // Members read the state on their sockets' threads, so it is unlocked while the next document is worked out.
+        let (before, changes) = (state.document.clone(), state.changes);
+        let mut next = MutexGuard::unlocked(&mut state, || change(before.as_ref()))?;
+        if state.changes != changes {
+            next = change(state.document.as_ref())?;
+        }
+        if let Some(now) = gesture {
+            state.grips.insert(plot.to_owned(), (self.number, now));
+        }
+        if state.document.as_ref() == Some(&next) {
+            return Ok(true);
+        }
+        let State { standing, document, version, .. } = &mut *state;
+        if let Some(standing) = standing {
+            standing.note(document.as_ref(), &next);
+        }
+        let version = *version + 1;
+        state.set(Some(next), version);
+        drop(state);
+        if let Some(sharer) = &self.session.sharer {
+            sharer.notify_one();
+        }
+        self.session.changed.notify();
+        Ok(true)
+    }
+
+    /// The length of the session's document as JSON.
+    pub(crate) fn document_bytes(&self) -> usize {
+        self.session.state().text.len()
+    }
+
+    pub(crate) fn changes(&self) -> u64 {
+        self.session.state().changes
+    }
+
+    /// As much of it as the member may see, with the count of changes.
+    pub(crate) fn document(&self) -> (u64, String) {
+        let state = self.session.state();
+        let own = state
+            .document
+            .as_ref()
+            .filter(|_| !self.grant.sees_every_dataset())
+            .map(|whole| document::visible(whole, &self.grant));
+        (
+            state.changes,
+            own.map_or_else(|| state.text.to_string(), |own| document::with_version(&own, state.version).to_string()),
+        )
+    }
+
+    /// The others' cursors, if any cursor has changed since the count `known`, which is updated.
+    pub(crate) fn cursors(&self, known: &mut u64) -> Option<Vec<Cursor>> {
+        let state = self.session.state();
+        if std::mem::replace(known, state.pointed) == state.pointed {
+            return None;
+        }
+        let is_seen =
+            |at: &Spot| state.document.as_ref().is_none_or(|whole| self.grant.spec(&whole["plots"][&at.plot]).is_ok());
+        let all = state.own_cursors().chain(state.visitors.values().flat_map(|visitors| visitors.0.iter().cloned()));
+        Some(all.filter(|cursor| cursor.member != self.number && is_seen(&cursor.at)).take(MOST_CURSORS).collect())
+    }
+
+    fn change_cursor(&self, change: impl FnOnce(&mut BTreeMap<u32, (String, Option<Spot>)>)) {
+        let mut state = self.session.state();
+        let is_pointing = |state: &State| state.members.get(&self.number).is_some_and(|member| member.1.is_some());
+        let was_pointing = is_pointing(&state);
+        change(&mut state.members);
+        state.active = Instant::now();
+        if was_pointing || is_pointing(&state) {
+            (state.pointed, state.moves) = (state.pointed + 1, state.moves + 1);
+            drop(state);
+            self.session.changed.notify();
+        }
+    }
+}
+
+impl Drop for Member {
+    fn drop(&mut self) {
+        self.change_cursor(|members| drop(members.remove(&self.number)));
+    }
+}
