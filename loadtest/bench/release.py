@@ -1,56 +1,132 @@
-"""The standard tour and the load of a CSV, beside those of an earlier release. The two builds take turns.
+"""This build beside an earlier release: the standard tour, the load of a CSV, live rows and crowds. The two take turns.
 
 Prints the figures as Markdown, and exits with 1 if this build is over a tenth slower at anything.
 """
 
 import argparse
+import json
+import re
 import statistics
+import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 
 import files
-from measure import COVERPLOT, ServerTour, Target, median, print_targets, rows_file, run_coverplot
+from measure import COVERPLOT, LOADTEST, TARGET, Target, print_targets, rows_file, run_coverplot
 from peers import columns
 
-TOUR_FIGURES: dict[str, Callable[[ServerTour], float]] = {
-    "first view": lambda run: 1e3 * run.seconds_to_first_view,
-    "step p95": lambda run: run.step_ms(95),
-    "all steps": lambda run: 1e3 * run.total("seconds"),
+# The milliseconds that one program took in one run, by name.
+Times = dict[str, float]
+# A name, then this build's milliseconds and the earlier one's.
+Figure = tuple[str, float, float]
+
+
+def compare(programs: list[str], runs: int, measure: Callable[[str], Times]) -> list[Figure]:
+    """Measures each program in turn, so many times, and returns the medians."""
+    own, earlier = zip(*([measure(program) for program in programs] for _ in range(runs)), strict=True)
+    return [
+        (name, statistics.median(run[name] for run in own), statistics.median(run[name] for run in earlier))
+        for name in own[0]
+    ]
+
+
+def compare_tours(programs: list[str], options: argparse.Namespace) -> list[Figure]:
+    path = rows_file(options.rows)
+    targets = [[repr(float(column[row])) for column in columns(str(path))] for row in (0, 1)]
+
+    def measure(program: str) -> Times:
+        times = {}
+        for row, target in enumerate(targets):
+            tour = run_coverplot(path, target, [], program)
+            times[f"tour onto row {row}: first view"] = 1e3 * tour.seconds_to_first_view
+            times[f"tour onto row {row}: step p95"] = tour.step_ms(95)
+            times[f"tour onto row {row}: all steps"] = 1e3 * tour.total("seconds")
+        return times
+
+    figures = compare(programs, options.runs, measure)
+    path.unlink()
+    return figures
+
+
+def compare_csv(programs: list[str], options: argparse.Namespace) -> list[Figure]:
+    paths = {size: files.write(size) for size in (options.bytes // 10, options.bytes)}
+
+    def measure(program: str) -> Times:
+        return {
+            f"CSV of {size / 1e6:,.0f} MB": 1e3 * files.load([program, "inspect", "--log", "debug", str(path)])[0]
+            for size, path in paths.items()
+        }
+
+    figures = compare(programs, options.runs, measure)
+    for path in paths.values():
+        path.unlink()
+    return figures
+
+
+def compare_ingest(programs: list[str], options: argparse.Namespace) -> list[Figure]:
+    def measure(program: str) -> Times:
+        command = [LOADTEST, "ingest", "--scratch", str(TARGET / "bench"), "--program", program]
+        rates = re.findall(r"\| (ingest over [^|]+?) \| ([\d.]+)M rows/s", subprocess.check_output(command, text=True))
+        return {f"10M rows, {name}": 1e4 / float(rate) for name, rate in rates}
+
+    return compare(programs, options.load_runs, measure)
+
+
+def run_load(program: str, name: str, flags: list[str]) -> Times:
+    """Puts viewers on a new server that takes 100,000 rows a second, and returns their latencies."""
+    with tempfile.TemporaryDirectory(dir=TARGET / "bench") as folder:
+        report = Path(folder) / "report.json"
+        serve = [program, "serve", "--data-dir", f"{folder}/data", "--listen", "127.0.0.1:0", "--cache", "256MB"]
+        with subprocess.Popen([*serve, "--log", "error"], stdout=subprocess.PIPE, text=True) as server:
+            assert server.stdout
+            try:
+                url = server.stdout.readline().split()[-1]
+                subprocess.run([LOADTEST, "load", url, "--json", report, *flags], check=True, stdout=subprocess.DEVNULL)
+            finally:
+                server.terminate()
+        latencies = json.loads(report.read_text())["latencies"]
+    return {f"{name}: {own['name']}, {key}": own[key] for own in latencies for key in ("p50", "p99")}
+
+
+def compare_crowds(programs: list[str], options: argparse.Namespace, crowds: dict[str, int]) -> list[Figure]:
+    def measure(program: str) -> Times:
+        times: Times = {}
+        for role, count in crowds.items():
+            flags = [f"--{role}", str(count), "--rows", str(options.rows), "--seconds", str(options.seconds)]
+            times |= run_load(program, f"{count:,} {role}", flags)
+        return times
+
+    return compare(programs, options.load_runs, measure)
+
+
+PARTS: dict[str, Callable[[list[str], argparse.Namespace], list[Figure]]] = {
+    "tour": compare_tours,
+    "csv": compare_csv,
+    "ingest": compare_ingest,
+    "live": lambda programs, options: compare_crowds(programs, options, {"followers": 100}),
+    "crowd": lambda programs, options: compare_crowds(programs, options, {"followers": 1000, "explorers": 100}),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("earlier", help="the earlier release's program")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--rows", type=int, default=100_000_000)
     parser.add_argument("--bytes", type=int, default=1_000_000_000)
-    parser.add_argument("--runs", type=int, default=7, help="each figure is a median of so many")
+    parser.add_argument("--runs", type=int, default=7, help="the tour's and the CSV's figures are medians of so many")
+    parser.add_argument("--load-runs", type=int, default=3, help="the other figures are medians of so many")
+    parser.add_argument("--seconds", type=int, default=30, help="the length of a run with viewers")
     options = parser.parse_args()
-    programs = [COVERPLOT, options.earlier]
 
-    # A name, then this build's milliseconds and the earlier one's.
-    figures: list[tuple[str, float, float]] = []
-    path = rows_file(options.rows)
-    for row in (0, 1):
-        target = [repr(float(column[row])) for column in columns(str(path))]
-        tours = [[run_coverplot(path, target, [], program) for program in programs] for _ in range(options.runs)]
-        for name, figure in TOUR_FIGURES.items():
-            now, before = (median(list(own), figure) for own in zip(*tours, strict=True))
-            figures.append((f"tour onto row {row}: {name}", now, before))
-    path.unlink()
-
-    for size in (options.bytes // 10, options.bytes):
-        path = files.write(size)
-        commands = [[program, "inspect", "--log", "debug", str(path)] for program in programs]
-        loads = [[files.load(command)[0] for command in commands] for _ in range(options.runs)]
-        now, before = (1e3 * statistics.median(own) for own in zip(*loads, strict=True))
-        figures.append((f"CSV of {size / 1e6:,.0f} MB", now, before))
-        path.unlink()
-
+    targets: list[Target] = []
     print("| | this build | the earlier one |\n|---|---|---|")
-    for name, now, before in figures:
-        print(f"| {name} | {now:,.0f} ms | {before:,.0f} ms |")
-    targets: list[Target] = [(name, now / before, "≤", 1.1) for name, now, before in figures]
+    for part in options.parts:
+        for name, now, before in PARTS[part]([COVERPLOT, options.earlier], options):
+            print(f"| {name} | {now:,.1f} ms | {before:,.1f} ms |", flush=True)
+            targets.append((name, now / before, "≤", 1.1))
     sys.exit(0 if print_targets(targets) else 1)
 
 
