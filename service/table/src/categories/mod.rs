@@ -106,7 +106,7 @@ impl Categories {
     /// Removes the values whose rows have all gone. It waits for many new values, so that the cost is spread over them.
     fn prune(&mut self, first_row: u64) {
         let threshold = (2 * self.len_after_pruning + 1024).min(self.len_after_pruning.midpoint(Categories::MOST));
-        if self.dictionary.len() > threshold {
+        if self.dictionary.len() >= threshold {
             self.dictionary.retain(|category| category.last_row >= first_row);
             self.len_after_pruning = self.dictionary.len();
         }
@@ -306,5 +306,48 @@ mod tests {
             assert_eq!(append(table, categories, values)[100], 1);
             assert!(categories.dictionary.len() < 1500);
         }
+    }
+
+    fn texts(values: impl IntoIterator<Item = String>) -> Table {
+        let array: ArrayRef = Arc::new(StringArray::from_iter_values(values));
+        let batch = RecordBatch::try_from_iter([("c", array)]).unwrap();
+        Table::new(batch.schema(), &[batch]).unwrap()
+    }
+
+    #[test]
+    fn a_value_costs_little_more_than_its_text_and_is_refused_if_the_budget_has_no_room() {
+        const COUNT: usize = 200_000;
+        let table = texts((0..COUNT).map(|id| format!("id{id:08}")));
+        let mut categories = Categories::default();
+
+        let small = MemoryBudget::new(5 << 20);
+        let refusal = categories.learn(&table, 0, table.rows(), &small, &|| false);
+        assert!(matches!(refusal, Err(CategoryError::Exhausted(_))));
+        assert_eq!((categories.bytes(), small.left()), (0, small.limit()));
+
+        let enough = MemoryBudget::new(120 * COUNT);
+        assert!(categories.learn(&table, 0, table.rows(), &enough, &|| false).unwrap());
+        assert!((10 * COUNT..60 * COUNT).contains(&categories.bytes()), "{}", categories.bytes());
+        assert_eq!(enough.left(), enough.limit());
+        assert!((0..COUNT).all(|id| categories.number(Key::Text(&format!("id{id:08}"))) as usize == id + 1));
+    }
+
+    #[test]
+    fn a_cancelled_call_learns_nothing_and_can_be_made_again() {
+        let mut table = texts((0..2 * ROWS_PER_STEP).map(|row| ["b", "a", "b", "new"][row.min(3) as usize].to_owned()));
+        let (mut categories, memory) = (Categories::default(), MemoryBudget::default());
+        categories.learn(&table, 0, Rows { start: 0, end: 2 }, &memory, &|| false).unwrap();
+        table.drop_before(1);
+        let rest = Rows { start: 2, ..table.rows() };
+
+        let checks = std::cell::Cell::new(0);
+        let outcome = categories.learn(&table, 0, rest, &memory, &|| checks.replace(checks.get() + 1) == 1);
+        assert!(matches!(outcome, Err(CategoryError::Cancelled)));
+        assert_eq!(Vec::from_iter(categories.since(0)), [(2, 0), (1, 1)]);
+
+        let has_revived = categories.learn(&table, 0, Rows { start: 2, end: 3 }, &memory, &|| false).unwrap();
+        assert!(has_revived, "`b` had lost its only row");
+        categories.learn(&table, 0, Rows { start: 3, ..rest }, &memory, &|| false).unwrap();
+        assert_eq!(["a", "b", "new"].map(|text| categories.number(Key::Text(text))), [1, 2, 3]);
     }
 }
