@@ -19,17 +19,6 @@ pub(crate) const NOTE_KEY: &str = "coverplot:note";
 /// The key that gives the unit which a column of durations counts, if that is not the unit of its Arrow type.
 pub(crate) const UNIT_KEY: &str = "coverplot:unit";
 
-/// Where a name is; or else the only one that differs from it just in case, or in spaces at its ends.
-pub(crate) fn find_loosely<'a>(names: impl Iterator<Item = &'a str> + Clone, name: &str) -> Option<usize> {
-    fn folded(name: &str) -> impl Iterator<Item = char> {
-        name.trim().chars().flat_map(char::to_lowercase)
-    }
-    names.clone().position(|other| other == name).or_else(|| {
-        let mut alike = names.enumerate().filter(|(_, other)| folded(other).eq(folded(name)));
-        alike.next().filter(|_| alike.next().is_none()).map(|found| found.0)
-    })
-}
-
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
     pub name: String,
@@ -100,9 +89,9 @@ impl Column {
         if let Kind::Duration(unit) = self.kind { unit } else { TimeUnit::Millisecond }
     }
 
-    /// The kind that values of this name must have, if one of some columns has fixed it.
-    pub(crate) fn kind_among(columns: &[Column], name: &str) -> Option<Kind> {
-        columns.iter().find(|column| column.name == name && column.is_typed()).map(|column| column.kind)
+    /// The kind that further values must have. It is `None` while the column has no type.
+    pub(crate) fn required_kind(&self) -> Option<Kind> {
+        self.is_typed().then_some(self.kind)
     }
 
     /// The field from which [`Column::new`] makes this column again.

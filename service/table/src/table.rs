@@ -1,6 +1,5 @@
 //! Rows by number and columns by name.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, Float64Array, RecordBatch, RecordBatchOptions, new_empty_array};
@@ -13,8 +12,9 @@ use serde_json::Value;
 
 use crate::cast::decoded;
 use crate::chunk::{Chunk, Chunks};
-use crate::column::{Column, find_loosely};
+use crate::column::Column;
 use crate::kind::Kind;
+use crate::name_map::NameMap;
 use crate::{numbers, value};
 
 #[derive(Debug, thiserror::Error)]
@@ -48,7 +48,7 @@ impl TableError {
 #[derive(Clone, Default)]
 pub struct Table {
     /// Columns are only ever added, so an index stays valid in later versions.
-    columns: Arc<Vec<Column>>,
+    columns: Arc<NameMap<Column>>,
     pub(crate) chunks: Chunks,
     rows: Rows,
 }
@@ -95,7 +95,7 @@ impl Table {
         let mut next = self.clone();
         next.append(batch)?;
         if !Arc::ptr_eq(&next.columns, &self.columns) {
-            let mut pairs = self.columns.iter().zip(next.columns.iter());
+            let mut pairs = self.columns().iter().zip(next.columns());
             if let Some((column, _)) = pairs.find(|(before, after)| after.overflows && !before.overflows) {
                 return Err(TableError::NoUnit(column.name.clone()));
             }
@@ -132,35 +132,36 @@ impl Table {
         }
         let mut columns = self.columns.clone();
         let mut arrays = vec![None; columns.len()];
-        let mut names = HashSet::new();
-        for (place, (field, array)) in batch.schema_ref().fields().iter().zip(batch.columns()).enumerate() {
-            if !names.insert(field.name()) {
-                return Err(TableError::DuplicateColumn(field.name().clone()));
-            }
-            let is_it = |index: &usize| columns.get(*index).is_some_and(|column| column.name == *field.name());
-            let index = std::iter::once(place).chain(0..self.columns.len()).find(is_it).unwrap_or(columns.len());
-            let nulls = array.logical_nulls();
-            let first_value = nulls.map_or((!array.is_empty()).then_some(0), |nulls| nulls.valid_indices().next());
-            match (columns.get(index), first_value) {
-                (None, _) => Arc::make_mut(&mut columns).push(Column::new(field, array)),
-                (Some(_), None) => {}
-                (Some(column), Some(row)) => {
-                    let widened = self.widened(index, field, array, row)?;
-                    if widened != *column {
-                        Arc::make_mut(&mut columns)[index] = widened;
-                    }
+        let mut is_in_batch = vec![false; columns.len()];
+        for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            let first_value = first_value(array);
+            let index = match columns.index_of(field.name()) {
+                Some(index) if is_in_batch[index] => return Err(TableError::DuplicateColumn(field.name().clone())),
+                Some(index) => index,
+                None => {
+                    arrays.push(None);
+                    is_in_batch.push(false);
+                    Arc::make_mut(&mut columns).push(field.name().clone(), Column::new(field, array))
+                }
+            };
+            is_in_batch[index] = true;
+            let Some(first_value) = first_value else { continue };
+            if index < self.columns.len() {
+                let widened = self.widened(index, field, array, first_value)?;
+                if widened != columns.values()[index] {
+                    Arc::make_mut(&mut columns).values_mut()[index] = widened;
                 }
             }
-            arrays.resize(columns.len(), None);
-            arrays[index] = first_value.map(|_| columns[index].to_stored(array)).transpose()?;
+            arrays[index] = Some(columns.values()[index].to_stored(array)?);
         }
         let added = Rows { start: self.rows.end, end: self.rows.end + batch.num_rows() as u64 };
         if columns.len() > Table::MAX_COLUMNS {
             return Err(TableError::TooManyColumns);
-        } else if !added.is_empty() {
+        }
+        if !added.is_empty() {
             let mut chunk = Chunk::new(added, arrays);
             chunk.is_mapped = is_mapped;
-            self.chunks.push(chunk, &columns);
+            self.chunks.push(chunk, columns.values());
         }
         (self.columns, self.rows.end) = (columns, added.end);
         Ok(())
@@ -174,7 +175,7 @@ impl Table {
         array: &dyn Array,
         first_value: usize,
     ) -> Result<Column, TableError> {
-        let column = &self.columns[index];
+        let column = &self.columns()[index];
         let earlier = || self.chunks.starting_at(0).filter_map(|chunk| chunk.array(index));
         if let Some(widened) = column.widened(field, array, earlier) {
             return Ok(widened);
@@ -186,7 +187,7 @@ impl Table {
     /// Whether a batch would add a column, or give one its type.
     pub fn is_shaped_by(&self, batch: &RecordBatch) -> bool {
         let mut typed = batch.schema_ref().fields().iter().filter(|field| !field.data_type().is_null());
-        typed.any(|field| Column::kind_among(&self.columns, field.name()).is_none())
+        typed.any(|field| self.columns.get(field.name()).is_none_or(|column| !column.is_typed()))
     }
 
     pub fn drop_before(&mut self, row: u64) {
@@ -199,28 +200,28 @@ impl Table {
     /// Gives a unit again to columns that had none only because of rows that have been dropped. This reads those columns.
     pub fn reconsider_units(&mut self) {
         for index in 0..self.columns.len() {
-            if self.columns[index].overflows {
+            if self.columns()[index].overflows {
                 let arrays = || self.chunks.starting_at(0).filter_map(|chunk| chunk.array(index));
-                let column = self.columns[index].without_overflow(arrays);
-                Arc::make_mut(&mut self.columns)[index] = column;
+                let column = self.columns()[index].without_overflow(arrays);
+                Arc::make_mut(&mut self.columns).values_mut()[index] = column;
             }
         }
     }
 
     pub fn columns(&self) -> &[Column] {
-        &self.columns
+        self.columns.values()
     }
 
     /// How a client is to show those of its columns that need telling.
     pub fn formats(&self) -> Formats {
         let format = |column: &Column| column.kind.format().map(|format| (column.name.clone(), format));
-        Formats(self.columns.iter().filter_map(format).collect())
+        Formats(self.columns().iter().filter_map(format).collect())
     }
 
     /// A column's index, in any letter case that names only it; or a message that offers the nearest name.
     pub fn find(&self, name: &str) -> Result<usize, String> {
-        let names = || self.columns.iter().map(|column| column.name.as_str());
-        find_loosely(names(), name).ok_or_else(|| suggest::unknown("column", name, names()))
+        let names = self.columns.names().iter().map(String::as_str);
+        self.columns.index_of_loosely(name).ok_or_else(|| suggest::unknown("column", name, names))
     }
 
     pub fn rows(&self) -> Rows {
@@ -280,14 +281,14 @@ impl Table {
 
     /// One value as JSON, with a time shown in the given zone.
     pub fn value(&self, column: usize, row: u64, zone: &TimeZone) -> Value {
-        let kind = self.columns[column].kind;
+        let kind = self.columns()[column].kind;
         self.locate(column, row).map_or(Value::Null, |(array, index)| value::to_json(array, index, kind, zone))
     }
 
     /// One value as text that reads back as that value; `None` for null.
     pub(crate) fn text(&self, column: usize, row: u64, zone: &TimeZone) -> Option<String> {
         let (array, index) = self.locate(column, row)?;
-        value::to_text(array, index, self.columns[column].kind, zone)
+        value::to_text(array, index, self.columns()[column].kind, zone)
     }
 
     fn locate(&self, column: usize, row: u64) -> Option<(&dyn Array, usize)> {
@@ -296,7 +297,7 @@ impl Table {
     }
 
     pub fn schema(&self, columns: &[usize]) -> SchemaRef {
-        Arc::new(Schema::new(columns.iter().map(|&column| self.columns[column].download_field()).collect::<Vec<_>>()))
+        Arc::new(Schema::new(columns.iter().map(|&column| self.columns()[column].download_field()).collect::<Vec<_>>()))
     }
 
     /// A batch with no rows that gives an empty table these columns, with their units and the order of their categories.
@@ -305,8 +306,8 @@ impl Table {
             Some(_) => column.to_download(&new_empty_array(&DataType::Utf8)),
             None => Ok(new_empty_array(&column.data_type)),
         };
-        let schema = Schema::new(self.columns.iter().map(Column::field).collect::<Vec<_>>());
-        let arrays = self.columns.iter().map(array).collect::<Result<_, _>>()?;
+        let schema = Schema::new(self.columns().iter().map(Column::field).collect::<Vec<_>>());
+        let arrays = self.columns().iter().map(array).collect::<Result<_, _>>()?;
         RecordBatch::try_new_with_options(schema.into(), arrays, &RecordBatchOptions::new().with_row_count(Some(0)))
     }
 
@@ -315,9 +316,17 @@ impl Table {
         let schema = self.schema(columns);
         self.chunks.starting_at(rows.start).take_while(move |chunk| chunk.rows.start < rows.end).map(move |chunk| {
             let part = chunk.slice(chunk.rows.common(rows));
-            let arrays = columns.iter().map(|&column| part.download(column, &self.columns[column]));
+            let arrays = columns.iter().map(|&column| part.download(column, &self.columns()[column]));
             let options = RecordBatchOptions::new().with_row_count(Some(part.rows.len() as usize));
             RecordBatch::try_new_with_options(schema.clone(), arrays.collect::<Result<_, _>>()?, &options)
         })
+    }
+}
+
+/// Returns the index of an array's first value that is not null.
+pub(crate) fn first_value(array: &dyn Array) -> Option<usize> {
+    match array.logical_nulls() {
+        Some(nulls) => nulls.valid_indices().next(),
+        None => (!array.is_empty()).then_some(0),
     }
 }

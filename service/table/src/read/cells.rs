@@ -1,7 +1,7 @@
 //! Rows of named, typed values, as JSON and line protocol give them, gathered into columns.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow_array::*;
 use arrow_schema::Field;
@@ -107,12 +107,14 @@ impl<'a> Cells<'a> {
             let mut names = self.names.clone();
             options.respell(&mut names, &mut Notes::default());
             // In a batch, `T` beside a known `t` is more likely a new column, unless the whole set is the same.
-            if options.is_file || names.iter().all(|name| options.known.iter().any(|known| known.0 == *name)) {
+            if options.is_file || names.iter().all(|name| options.known.index_of(name).is_some()) {
                 options.respell(&mut self.names, notes);
             }
         }
+        let lines = OnceLock::new();
         for (name, values) in self.names.iter().zip(self.columns) {
-            leading.push(Column { name, values, starts: &self.starts, text, options, strings }.typed(notes)?);
+            let column = Column { name, values, starts: &self.starts, lines: &lines, text, options, strings };
+            leading.push(column.typed(notes)?);
         }
         assemble(leading, self.starts.len())
     }
@@ -122,6 +124,8 @@ struct Column<'a> {
     name: &'a String,
     values: Values<'a>,
     starts: &'a [usize],
+    /// The line of each row. All columns share it, so the text is counted through at most once.
+    lines: &'a OnceLock<Vec<usize>>,
     text: &'a str,
     options: &'a Options,
     strings: Strings,
@@ -210,7 +214,17 @@ impl<'a> Column<'a> {
     }
 
     fn line(&self, row: usize) -> usize {
-        line_at(self.text, self.starts[row])
+        let count_lines = || {
+            let mut lines = Vec::with_capacity(self.starts.len());
+            let (mut counted, mut line) = (0, 1);
+            for &start in self.starts {
+                line += line_at(&self.text[counted..], start - counted) - 1;
+                counted = start;
+                lines.push(line);
+            }
+            lines
+        };
+        self.lines.get_or_init(count_lines)[row]
     }
 
     fn field(&self, array: ArrayRef) -> (Field, ArrayRef) {

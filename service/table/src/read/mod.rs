@@ -26,6 +26,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::{Field, Schema};
 use bytes::Bytes;
+use coverplot_protocol::suggest;
 
 pub use self::arrow::ArrowStream;
 pub use self::charset::marked_encoding;
@@ -39,6 +40,7 @@ pub use self::packing::{is_packed, unpack, unpacking};
 pub use self::parts::{Parts, load};
 pub(crate) use self::typing::could_be_data;
 use crate::kind::Kind;
+use crate::name_map::NameMap;
 
 /// Told, from any thread, of each further number of the input's bytes that have been read.
 pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
@@ -141,18 +143,19 @@ fn check_asked_columns<'a>(
     batches: impl Iterator<Item = &'a RecordBatch> + Clone,
     options: &Options,
 ) -> Result<(), ParseError> {
-    let names = || batches.clone().flat_map(|batch| batch.schema_ref().fields()).map(|field| field.name().as_str());
-    for (name, _) in options.types.iter().filter(|_| options.known.is_empty()) {
-        let is_in = |batch: &RecordBatch| {
-            let own = batch.schema_ref().fields().iter().map(|field| field.name().as_str());
-            crate::column::find_loosely(own, name).is_some()
-        };
-        if !batches.clone().any(is_in) {
-            let unknown = coverplot_protocol::suggest::unknown("column", name, names());
-            return Err(ParseError::Syntax(format!("in --type: {unknown}")));
+    if options.types.is_empty() || !options.known.is_empty() {
+        return Ok(());
+    }
+    let mut missing: Vec<&String> = options.types.names().iter().collect();
+    for batch in batches.clone() {
+        let own = NameMap::of_names(batch.schema_ref().fields().iter().map(|field| field.name()));
+        missing.retain(|name| own.index_of_loosely(name).is_none());
+        if missing.is_empty() {
+            return Ok(());
         }
     }
-    Ok(())
+    let names = batches.flat_map(|batch| batch.schema_ref().fields()).map(|field| field.name().as_str());
+    Err(ParseError::Syntax(format!("in --type: {}", suggest::unknown("column", missing[0], names))))
 }
 
 /// Does for a batch whose format has types what reading does for text: it settles the names, and reads numbers as times.

@@ -4,11 +4,13 @@ use arrow_schema::TimeUnit;
 use bytes::Bytes;
 use coverplot_protocol::suggest;
 use encoding_rs::Encoding;
+use foldhash::HashSet;
 
 use super::{Format, ParseError};
-use crate::column::{Column, find_loosely};
+use crate::column::Column;
 use crate::kind::Kind;
 use crate::memory::MemoryBudget;
+use crate::name_map::NameMap;
 use crate::table::Table;
 use crate::temporal;
 
@@ -55,9 +57,9 @@ pub struct Options {
     pub(super) decimal: Option<Decimal>,
     pub(super) dates: Option<DateOrder>,
     pub(super) nulls: Vec<String>,
-    pub(super) types: Vec<(String, Kind)>,
+    pub(super) types: NameMap<Kind>,
     /// Columns of times whose numbers count this unit since 1970.
-    pub(super) epochs: Vec<(String, TimeUnit)>,
+    pub(super) epochs: NameMap<TimeUnit>,
     /// The name or the number of a workbook's sheet.
     pub(super) sheet: Option<String>,
     /// What can be read in several ways is refused, and not kept as text or read in the likeliest.
@@ -65,7 +67,7 @@ pub struct Options {
     /// The input is all that there is, so a column of JSON with values of several kinds is text and no mistake.
     pub is_file: bool,
     /// Those of the dataset that the rows are for. Text is read as they require, so that `007` stays text in a column of text.
-    pub known: Vec<(String, Option<Kind>)>,
+    pub known: NameMap<Option<Kind>>,
     pub limits: Limits,
     /// Where Parquet and compressed Arrow are decoded, if not in this process. They can claim any amount of memory.
     pub isolate: Option<Isolate>,
@@ -118,8 +120,7 @@ impl Options {
 
     /// For rows that are to be appended to these columns.
     pub fn for_columns(mut self, columns: &[Column]) -> Options {
-        self.known =
-            columns.iter().map(|column| (column.name.clone(), column.is_typed().then_some(column.kind))).collect();
+        self.known = columns.iter().map(|column| (column.name.clone(), column.required_kind())).collect();
         self
     }
 
@@ -156,8 +157,10 @@ impl Options {
                 let types: Vec<_> =
                     Kind::ALL.into_iter().map(|kind| (kind.name(), (kind, None))).chain(epochs).collect();
                 let (kind, epoch) = choose(name, wanted, &types)?;
-                self.types.push((column.to_owned(), kind));
-                self.epochs.extend(epoch.map(|unit| (column.to_owned(), unit)));
+                self.types.push(column.to_owned(), kind);
+                if let Some(unit) = epoch {
+                    self.epochs.push(column.to_owned(), unit);
+                }
             }
             ("sheet", _) => self.sheet = Some(value.to_owned()),
             ("strict", _) => self.is_strict = flag()?,
@@ -169,17 +172,17 @@ impl Options {
 
     /// The kind that has been asked for.
     pub(super) fn asked_kind(&self, name: &str) -> Option<Kind> {
-        find_loosely(self.types.iter().map(|asked| asked.0.as_str()), name).map(|index| self.types[index].1)
+        self.types.get_loosely(name).copied()
     }
 
     /// The unit that a column's numbers have been said to count since 1970.
     pub(super) fn epoch(&self, name: &str) -> Option<TimeUnit> {
-        find_loosely(self.epochs.iter().map(|asked| asked.0.as_str()), name).map(|index| self.epochs[index].1)
+        self.epochs.get_loosely(name).copied()
     }
 
     /// The kind that a column's values must have.
     pub(super) fn kind(&self, name: &str) -> Option<Kind> {
-        let known = || self.known.iter().find(|known| known.0 == name)?.1;
+        let known = || *self.known.get(name)?;
         match self.asked_kind(name) {
             // A column of durations that exists keeps its unit.
             Some(asked @ Kind::Duration(_)) => {
@@ -191,14 +194,14 @@ impl Options {
 
     /// Gives each name the spelling of the known column that it differs from only in case, unless that is among them too.
     pub(super) fn respell(&self, names: &mut [String], notes: &mut Notes) {
-        for index in 0..names.len() {
-            let known = find_loosely(self.known.iter().map(|known| known.0.as_str()), &names[index]);
-            if let Some((known, _)) = known.map(|known| &self.known[known])
-                && *known != names[index]
-                && !names.contains(known)
+        let mut taken: HashSet<usize> = names.iter().filter_map(|name| self.known.index_of(name)).collect();
+        for name in names {
+            if let Some(index) = self.known.index_of_loosely(name)
+                && taken.insert(index)
             {
-                notes.tell(format!("`{}` is read as the column `{known}`", names[index]));
-                names[index] = known.clone();
+                let known = &self.known.names()[index];
+                notes.tell(format!("`{name}` is read as the column `{known}`"));
+                name.clone_from(known);
             }
         }
     }

@@ -9,7 +9,7 @@ use jiff::{SignedDuration, civil};
 
 use super::options::{Decimal, Delimiter};
 use super::{Batches, Doubt, Limits, Notes, Options, ParseError, csv};
-use crate::column::find_loosely;
+use crate::name_map::NameMap;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -86,7 +86,8 @@ fn has_cells(workbook: &mut Workbook, name: &str) -> Result<bool, ParseError> {
 /// By its name, or else by its number from 1.
 fn find_sheet(names: &[String], asked: &str) -> Result<String, ParseError> {
     let all = || names.iter().map(String::as_str);
-    let index = find_loosely(all(), asked).or_else(|| asked.parse::<usize>().ok()?.checked_sub(1));
+    let index =
+        NameMap::of_names(names).index_of_loosely(asked).or_else(|| asked.parse::<usize>().ok()?.checked_sub(1));
     let found = index.and_then(|index| names.get(index).cloned());
     found.ok_or_else(|| ParseError::Syntax(suggest::unknown("sheet", asked, all())))
 }

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use foldhash::HashSet;
+
 use super::split::{Splitter, is_decoration};
-use crate::column::find_loosely;
 use crate::read::options::{DELIMITERS, Delimiter};
 use crate::read::typing::{could_be_data, is_null, is_value};
 use crate::read::{HEAD, Notes, Options, ParseError, line_at};
@@ -51,7 +52,15 @@ impl Record<'_> {
     }
 
     fn names_known_column(&self, options: &Options) -> bool {
-        self.cells.iter().any(|cell| find_loosely(options.known.iter().map(|known| known.0.as_str()), cell).is_some())
+        self.cells.iter().any(|cell| options.known.index_of_loosely(cell).is_some())
+    }
+
+    /// Every stretch of its text that has a quote on each side and none within.
+    fn texts_between_quotes(&self) -> HashSet<&str> {
+        let mut pieces = self.text.split('"');
+        pieces.next();
+        pieces.next_back();
+        pieces.collect()
     }
 
     fn end(&self) -> usize {
@@ -137,13 +146,16 @@ fn heads(row: &Record, rest: &[&Record]) -> bool {
 
 /// Whether a row has quotes around every cell that could be data, while the rows below do not quote all of theirs.
 fn quotes_its_values(first: &Record, rest: &[&Record]) -> bool {
-    let is_quoted = |row: &Record, cell: &str| row.text.contains(&format!("\"{cell}\""));
     let needs_no_quotes = |cell: &str| !cell.is_empty() && !cell.contains([',', ';']);
-    let mut values = first.cells.iter().filter(|cell| could_be_data(cell));
-    let mut cells_below = rest.iter().flat_map(|row| row.cells.iter().map(move |cell| (row, cell)));
-    values.clone().any(|cell| needs_no_quotes(cell))
-        && values.all(|cell| is_quoted(first, cell))
-        && cells_below.all(|(row, cell)| !needs_no_quotes(cell) || !is_value(cell) || !is_quoted(row, cell))
+    let quotes_a_plain_value = |row: &&Record| {
+        let quoted = row.texts_between_quotes();
+        row.cells.iter().any(|cell| needs_no_quotes(cell) && quoted.contains(&**cell) && is_value(cell))
+    };
+    let values: Vec<&str> = first.cells.iter().map(|cell| &**cell).filter(|cell| could_be_data(cell)).collect();
+    let quoted = first.texts_between_quotes();
+    values.iter().any(|cell| needs_no_quotes(cell))
+        && values.iter().all(|cell| quoted.contains(cell))
+        && !rest.iter().any(quotes_a_plain_value)
 }
 
 fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
@@ -163,7 +175,7 @@ fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
             (1800..2200).contains(&numbers[0]) || (numbers[0] == 0 && below.all(|cell| cell.parse::<i64>().is_err()));
         is_first && numbers.len() > 1 && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
     };
-    !rest.is_empty() && options.known.iter().all(|known| known.1.is_none()) && numbers.is_some_and(counts_up)
+    !rest.is_empty() && options.known.values().iter().all(Option::is_none) && numbers.is_some_and(counts_up)
 }
 
 /// The first row of the table proper: its header, if it has one.
@@ -292,8 +304,8 @@ impl Layout {
 
 /// Whether a header spans its columns with gaps or repeats.
 fn has_groups(header: &Record) -> bool {
-    (1..header.cells.len())
-        .any(|column| header.cells[column].is_empty() || header.cells[..column].contains(&header.cells[column]))
+    let mut seen = HashSet::default();
+    header.cells.iter().enumerate().any(|(column, cell)| !seen.insert(cell) || (column > 0 && cell.is_empty()))
 }
 
 /// Whether the second row has the names under groups; or else units, which text has none of.

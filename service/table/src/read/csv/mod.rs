@@ -88,7 +88,7 @@ fn name_columns(names: Option<Vec<String>>, width: usize, options: &Options, not
         Some(names) => names,
         None if options.known.len() == width => {
             notes.tell("there is no header, so the cells go to the dataset's columns in order".to_owned());
-            options.known.iter().map(|known| known.0.clone()).collect()
+            options.known.names().to_vec()
         }
         None => {
             notes.tell(

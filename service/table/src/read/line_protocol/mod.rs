@@ -103,7 +103,7 @@ pub fn parse_line_protocol(
         };
         let (measurement, rows) = measurements.entry(point.measurement.clone()).or_insert_with_key(|name| {
             let measurement = Measurement { name: name.to_string(), batch: None, taken_lines: 0, refused_lines: 0 };
-            (measurement, Rows::new(known(name).unwrap_or_default(), limits))
+            (measurement, Rows::new(&known(name).unwrap_or_default(), limits))
         });
         let (width_before, time) = (rows.width(), point.time.unwrap_or(now));
         match rows.add(point, time) {

@@ -19,11 +19,8 @@ const TIME: &str = "time";
 type Tags<'a> = Vec<(Cow<'a, str>, Cow<'a, str>)>;
 
 pub(super) struct Rows<'a> {
-    /// The dataset as it is before the request.
-    table: Arc<Table>,
-    /// The kind of each of the dataset's columns, or `None` if it has had no value.
-    known: HashMap<String, Option<Kind>>,
-    limits: &'a Limits,
+    /// These have the dataset's columns as they are before the request.
+    options: Options,
     times: Vec<i64>,
     columns: Vec<Column<'a>>,
     column_indexes: HashMap<Cow<'a, str>, usize>,
@@ -74,17 +71,11 @@ impl<'a> Values<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub(super) fn new(table: Arc<Table>, limits: &'a Limits) -> Rows<'a> {
-        let known: HashMap<_, _> = table
-            .columns()
-            .iter()
-            .map(|column| (column.name.clone(), column.is_typed().then_some(column.kind)))
-            .collect();
+    pub(super) fn new(table: &Table, limits: &Limits) -> Rows<'a> {
+        let options = Options { limits: limits.clone(), ..Options::default() }.for_columns(table.columns());
         Rows {
-            dataset_width: known.len() + usize::from(!known.contains_key(TIME)),
-            table,
-            known,
-            limits,
+            dataset_width: options.known.len() + usize::from(options.known.get(TIME).is_none()),
+            options,
             times: Vec::new(),
             columns: Vec::new(),
             column_indexes: HashMap::default(),
@@ -144,7 +135,7 @@ impl<'a> Rows<'a> {
                     let last_point = std::mem::replace(&mut column.last_point, self.points_checked);
                     (last_point == self.points_checked, Some(column.kind))
                 }
-                None => (name == TIME || !new_names.insert(&**name), self.known.get(&**name).copied().flatten()),
+                None => (name == TIME || !new_names.insert(&**name), self.options.known.get(name).copied().flatten()),
             };
             if is_repeated {
                 return Err(LineError::Repeated(name.to_string()));
@@ -154,9 +145,9 @@ impl<'a> Rows<'a> {
             }
             indexes.push(index);
         }
-        let new_columns = new_names.iter().filter(|name| !self.known.contains_key(**name)).count();
+        let new_columns = new_names.iter().filter(|name| self.options.known.get(name).is_none()).count();
         if new_columns > 0 {
-            self.limits.check_columns(self.dataset_width + new_columns).map_err(LineError::Limit)?;
+            self.options.limits.check_columns(self.dataset_width + new_columns).map_err(LineError::Limit)?;
         }
         Ok(indexes)
     }
@@ -183,7 +174,7 @@ impl<'a> Rows<'a> {
 
     /// A column that the dataset has keeps its kind.
     fn add_column(&mut self, name: Cow<'a, str>, kind: Kind) -> usize {
-        let known = self.known.get(&*name).copied();
+        let known = self.options.known.get(&name).copied();
         self.dataset_width += usize::from(known.is_none());
         self.column_indexes.insert(name.clone(), self.columns.len());
         self.columns.push(Column {
@@ -212,8 +203,7 @@ impl<'a> Rows<'a> {
     }
 
     fn typed(&self, cells: Cells, leading: Vec<(Field, ArrayRef)>) -> Result<RecordBatch, ParseError> {
-        let options = Options { limits: self.limits.clone(), ..Options::default() }.for_columns(self.table.columns());
-        cells.finish("", leading, (&options, Strings::Literal), &mut Notes::default())
+        cells.finish("", leading, (&self.options, Strings::Literal), &mut Notes::default())
     }
 }
 

@@ -10,6 +10,7 @@ use bytes::Bytes;
 
 use super::partitions::Partitions;
 use crate::kind::Kind;
+use crate::name_map::NameMap;
 use crate::read::{Batches, Notes, Options, ParseError, Progress, arrow, assemble, decode};
 use crate::value;
 
@@ -41,8 +42,8 @@ impl PartsReader<'_> {
         for index in 0..self.paths.len() {
             let part = self.read_part(index, &options, progress)?;
             for field in part.batches.iter().take(1).flat_map(|batch| batch.schema_ref().fields()) {
-                if options.known.iter().all(|known| known.0 != *field.name()) {
-                    options.known.push((field.name().clone(), None));
+                if options.known.index_of(field.name()).is_none() {
+                    options.known.push(field.name().clone(), None);
                 }
             }
             if options.limits.unpacked < usize::MAX {
@@ -62,8 +63,10 @@ impl PartsReader<'_> {
         }
         // Where they then differ in a column's kind, it is text.
         let mixed = mixed_columns(parts.iter().flat_map(|part| &part.batches));
-        options.types.extend(mixed.iter().map(|name| (name.clone(), Kind::Text)));
-        mixed.iter().for_each(|name| notes.tell(format!("`{name}` is text, because the parts differ in its type")));
+        for name in mixed.names() {
+            options.types.push(name.clone(), Kind::Text);
+            notes.tell(format!("`{name}` is text, because the parts differ in its type"));
+        }
 
         let partitions = Partitions::of(self.paths, &options).map_err(|cause| (0, cause))?;
         let mut all = Vec::new();
@@ -97,18 +100,20 @@ impl PartsReader<'_> {
     }
 }
 
-fn mixed_columns<'a>(batches: impl Iterator<Item = &'a RecordBatch>) -> Vec<String> {
-    let (mut kinds, mut mixed) = (HashMap::new(), Vec::new());
+fn mixed_columns<'a>(batches: impl Iterator<Item = &'a RecordBatch>) -> NameMap<()> {
+    let (mut kinds, mut mixed) = (HashMap::new(), NameMap::default());
     for batch in batches {
         for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            if array.logical_null_count() == array.len() || mixed.contains(field.name()) {
+            if array.logical_null_count() == array.len() || mixed.index_of(field.name()).is_some() {
                 continue;
             }
             let own = Kind::of(field.data_type());
             let so_far = kinds.entry(field.name()).or_insert(own);
             match so_far.joined(own) {
                 Some(joined) => *so_far = joined,
-                None => mixed.push(field.name().clone()),
+                None => {
+                    mixed.push(field.name().clone(), ());
+                }
             }
         }
     }
@@ -116,10 +121,10 @@ fn mixed_columns<'a>(batches: impl Iterator<Item = &'a RecordBatch>) -> Vec<Stri
 }
 
 /// A batch's columns, with those of some names as text.
-fn with_text(batch: &RecordBatch, names: &[String]) -> Result<Vec<(Field, ArrayRef)>, ParseError> {
+fn with_text(batch: &RecordBatch, names: &NameMap<()>) -> Result<Vec<(Field, ArrayRef)>, ParseError> {
     let mut columns = Vec::new();
     for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-        let is_converted = names.contains(field.name()) && Kind::of(field.data_type()) != Kind::Text;
+        let is_converted = names.index_of(field.name()).is_some() && Kind::of(field.data_type()) != Kind::Text;
         let array = if is_converted { Arc::new(value::texts(array)?) } else { array.clone() };
         columns.push((Field::clone(field).with_data_type(array.data_type().clone()), array));
     }
