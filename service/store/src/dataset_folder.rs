@@ -5,10 +5,9 @@ use std::path::{Path, PathBuf};
 
 use crate::disk::{self, Disk};
 use crate::error::{At, StoreError};
-use crate::keys::Used;
 use crate::mirrored::Mirrored;
+use crate::saved_keys::SavedKeys;
 
-const KEYS_PREFIX: &str = "keys-";
 /// A folder is renamed to this extension in one step, so that a deletion cannot be left half done.
 const DELETED_EXTENSION: &str = "deleted";
 
@@ -66,29 +65,13 @@ impl DatasetFolder {
         Ok(self.read_acknowledged() > 0 || !self.written_segment_numbers()?.is_empty())
     }
 
-    /// The idempotency keys of dropped segments, of which the newest had this number.
-    pub(crate) fn keys(&self, segment: u64) -> Mirrored {
-        Mirrored::new(&self.path, &format!("{KEYS_PREFIX}{segment:020}"))
+    /// Where the open segment is written again before it is replaced. A file that is left there is of no use.
+    pub(crate) fn compacted_path(&self) -> PathBuf {
+        self.path.join("compacted.tmp")
     }
 
-    /// All keys of dropped segments, oldest first. Keys that cannot be read are no reason to withhold the rows.
-    pub(crate) fn saved_keys(&self) -> Result<Vec<Used>, StoreError> {
-        let mut keys = Vec::new();
-        for record in Mirrored::list(&self.path, KEYS_PREFIX)? {
-            match record.read::<Vec<Used>>() {
-                Ok(saved) => keys.extend(saved),
-                Err(error) => {
-                    tracing::warn!("{error}. A retry of a batch that retention has dropped may be taken again")
-                }
-            }
-        }
-        Ok(keys)
-    }
-
-    pub(crate) fn remove_keys_before(&self, segment: u64) -> Result<(), StoreError> {
-        let first_kept = self.keys(segment);
-        let records = Mirrored::list(&self.path, KEYS_PREFIX)?;
-        records.iter().filter(|record| record.path() < first_kept.path()).try_for_each(Mirrored::remove)
+    pub(crate) fn saved_keys(&self) -> SavedKeys<'_> {
+        SavedKeys::new(&self.path)
     }
 
     pub(crate) fn acknowledged_path(&self) -> PathBuf {

@@ -20,6 +20,11 @@ pub trait Disk: Send + Sync {
         file.sync_data()
     }
 
+    /// Gives a file another's name in one step. That is durable only once their folder has been synced.
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        fs::rename(from, to)
+    }
+
     /// Makes the names in a folder durable. Windows has no such call, and needs none.
     fn sync_folder(&self, path: &Path) -> io::Result<()> {
         if cfg!(unix) { File::open(path)?.sync_all() } else { Ok(()) }

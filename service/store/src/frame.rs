@@ -27,9 +27,12 @@ pub struct Key {
     pub digest: u32,
 }
 
+/// A frame whose entries have yet to be decoded.
 pub(crate) struct Frame {
     pub(crate) first_row: u64,
+    /// The bytes that it takes, with its header.
     pub(crate) length: usize,
+    payload_checksum: u32,
     payload: Buffer,
 }
 
@@ -77,19 +80,35 @@ pub(crate) fn offsets_after(offset: usize, segment: &[u8]) -> impl Iterator<Item
 }
 
 impl Frame {
-    /// The frame at an offset, if it is whole and its checksums hold.
+    /// Returns the frame at an offset, if it is whole and its checksums hold.
     pub(crate) fn read(salt: u64, segment: &Buffer, offset: usize) -> Option<Frame> {
-        let header = segment.get(offset..).filter(|_| begins_at(salt, segment, offset))?;
-        let length = usize::try_from(u64::from_le_bytes(number(header, 16)?)).ok()?;
-        let intact = crc32fast::hash(header[HEADER..].get(..length)?).to_le_bytes() == number(header, 24)?;
-        let first_row = u64::from_le_bytes(number(header, 8)?);
-        intact.then(|| Frame {
-            first_row,
-            length: HEADER + length,
-            payload: segment.slice_with_length(offset + HEADER, length),
+        Frame::locate(salt, segment, offset).filter(|frame| crc32fast::hash(&frame.payload) == frame.payload_checksum)
+    }
+
+    /// Does the same without checking the entries' checksum, for a frame that has been read before.
+    pub(crate) fn locate(salt: u64, segment: &Buffer, offset: usize) -> Option<Frame> {
+        if !begins_at(salt, segment, offset) {
+            return None;
+        }
+        let frame = &segment[offset..];
+        let payload_length = usize::try_from(u64::from_le_bytes(number(frame, 16)?)).ok()?;
+        if payload_length > frame.len() - HEADER {
+            return None;
+        }
+        Some(Frame {
+            first_row: u64::from_le_bytes(number(frame, 8)?),
+            length: HEADER + payload_length,
+            payload_checksum: u32::from_le_bytes(number(frame, 24)?),
+            payload: segment.slice_with_length(offset + HEADER, payload_length),
         })
     }
 
+    /// Copies the frame to the heap, so that its entries do not refer to the segment.
+    pub(crate) fn detached(self) -> Frame {
+        Frame { payload: Buffer::from_slice_ref(self.payload.as_slice()), ..self }
+    }
+
+    /// Decodes the entries. Their arrays are views of the frame.
     pub(crate) fn entries(&self) -> Option<Vec<Entry>> {
         let (payload, mut entries, mut at) = (&self.payload, Vec::new(), 0);
         while at < payload.len() {

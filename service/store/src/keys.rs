@@ -9,12 +9,19 @@ use crate::frame::{Entry, Key};
 /// At ten batches a second, nearly three hours in which to retry; and about 20 MB.
 const REMEMBERED: usize = 100_000;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Used {
     pub(crate) key: Key,
     pub(crate) appended: u64,
     /// The segment that holds its batch.
     pub(crate) segment: u64,
+}
+
+impl Used {
+    /// Returns `None` for an entry that has no key.
+    pub(crate) fn of(entry: &Entry, segment: u64) -> Option<Used> {
+        Some(Used { key: entry.key.clone()?, appended: entry.batch.num_rows() as u64, segment })
+    }
 }
 
 #[derive(Default)]
@@ -31,8 +38,8 @@ impl Keys {
 
     /// Remembers an entry's key, if it has one.
     pub(crate) fn remember(&mut self, entry: &Entry, segment: u64) {
-        if let Some(key) = entry.key.clone() {
-            self.insert(Used { key, appended: entry.batch.num_rows() as u64, segment });
+        if let Some(used) = Used::of(entry, segment) {
+            self.insert(used);
         }
     }
 

@@ -4,6 +4,7 @@
 //! costs one write and one sync, and its name and settings are in a manifest beside them. A [`Journal`] is a dataset's
 //! one writer: it decides what is appended, stores it, and applies retention.
 
+mod compaction;
 mod dataset_folder;
 mod disk;
 mod error;
@@ -17,6 +18,8 @@ mod mirrored;
 mod recovery;
 mod retention;
 mod root;
+mod saved_keys;
+mod segment_reader;
 mod segments;
 mod store;
 

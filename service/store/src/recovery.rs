@@ -6,15 +6,17 @@ use std::sync::Arc;
 use coverplot_table::Table;
 use rayon::prelude::*;
 
+use crate::compaction::Overhead;
 use crate::dataset_folder::DatasetFolder;
 use crate::error::{At, StoreError};
 use crate::frame;
 use crate::journal::Journal;
-use crate::keys::Keys;
+use crate::keys::{Keys, Used};
 use crate::manifest::{Manifest, SegmentRecord};
 use crate::retention::Retention;
 use crate::root::Root;
-use crate::segments::{SegmentContents, Segments};
+use crate::segment_reader::SegmentReader;
+use crate::segments::{OpenSegment, Segments};
 
 pub(crate) fn recover(root: &Arc<Root>, mut manifest: Manifest) -> Result<Journal, StoreError> {
     let folder = root.dataset(manifest.id);
@@ -23,12 +25,12 @@ pub(crate) fn recover(root: &Arc<Root>, mut manifest: Manifest) -> Result<Journa
 
     let listed = manifest.segments.len();
     add_unlisted_segments(&folder, &mut manifest)?;
-    let contents = manifest.segments.par_iter().map(|segment| SegmentContents::read(&folder, segment, &root.memory));
-    let contents: Vec<SegmentContents> = contents.collect::<Result<_, _>>()?;
+    let readers = manifest.segments.par_iter().map(|segment| SegmentReader::open(&folder, segment, &root.memory));
+    let readers: Vec<SegmentReader> = readers.collect::<Result<_, _>>()?;
 
     let first_row = match manifest.segments[..listed].first() {
         Some(segment) => segment.first_row,
-        None => contents.iter().find_map(|segment| segment.frames.first()).map_or(0, |frame| frame.first_row),
+        None => readers.iter().find_map(SegmentReader::first_row).unwrap_or(0),
     };
     let mut table = Table::starting_at(first_row);
     if !manifest.columns.is_empty() {
@@ -36,30 +38,36 @@ pub(crate) fn recover(root: &Arc<Root>, mut manifest: Manifest) -> Result<Journa
         let columns = columns.ok_or_else(|| damaged_manifest("its columns cannot be read".to_owned()))?;
         table.append(&columns).map_err(|cause| damaged_manifest(cause.to_string()))?;
     }
-    let mut keys = Keys::default();
-    let indexed_keys = root.with_index(|index| index.keys.get(&manifest.id).cloned()).flatten();
-    for used in indexed_keys.unwrap_or_default().into_iter().chain(folder.saved_keys()?) {
-        keys.insert(used);
-    }
-    for (segment, contents) in manifest.segments.iter_mut().zip(&contents) {
-        segment.first_row = table.rows().end;
-        replay(&folder, segment, contents, &mut table, &mut keys)?;
-    }
 
-    let last = manifest.segments.last().zip(contents.last());
+    // Keys are forgotten oldest first, so each segment's saved keys are taken just before those that are still in its frames.
+    let mut keys = Keys::default();
+    let mut saved_keys = read_saved_keys(root, &folder)?.into_iter().peekable();
+    let mut last_overhead = Overhead::default();
+    for (segment, reader) in manifest.segments.iter_mut().zip(&readers) {
+        while let Some(used) = saved_keys.next_if(|used| used.segment <= segment.number) {
+            keys.insert(used);
+        }
+        segment.first_row = table.rows().end;
+        last_overhead = replay(segment, reader, &mut table, &mut keys)?;
+    }
+    saved_keys.for_each(|used| keys.insert(used));
+
+    let last = manifest.segments.last().zip(readers.last());
     check_end(root, &folder, last, table.rows().end)?;
     // A segment that ends in a torn write is sealed as it is, so that those bytes are never overwritten.
-    let open_length = match last {
-        Some((segment, contents)) if segment.bytes.is_none() && contents.trailing_bytes == 0 => Some(contents.length),
+    let open = match last {
+        Some((segment, reader)) if segment.bytes.is_none() && reader.trailing_bytes() == 0 => {
+            Some(OpenSegment { length: reader.length, overhead: last_overhead })
+        }
         _ => None,
     };
-    for (segment, contents) in manifest.segments.iter_mut().zip(&contents) {
-        segment.bytes = Some(contents.length);
+    for (segment, reader) in manifest.segments.iter_mut().zip(readers) {
+        segment.bytes = Some(reader.length);
     }
     table.drop_before(manifest.first_row);
     table.reconsider_units();
     let id = manifest.id;
-    let log = Segments::reopen(root.clone(), manifest, open_length);
+    let log = Segments::reopen(root.clone(), manifest, open);
     Ok(Journal::restored(id, table, retention, keys, Box::new(log)))
 }
 
@@ -74,41 +82,52 @@ fn add_unlisted_segments(folder: &DatasetFolder, manifest: &mut Manifest) -> Res
     Ok(())
 }
 
+/// Returns the keys that are kept outside the segments, oldest first.
+fn read_saved_keys(root: &Root, folder: &DatasetFolder) -> Result<Vec<Used>, StoreError> {
+    let mut keys = root.with_index(|index| index.keys.get(&folder.id).cloned()).flatten().unwrap_or_default();
+    keys.extend(folder.saved_keys().read()?);
+    keys.sort_by_key(|used| used.segment);
+    Ok(keys)
+}
+
+/// Appends a segment's rows to the table, which joins small batches as they come. The overhead is counted only if it is open.
 fn replay(
-    folder: &DatasetFolder,
     segment: &SegmentRecord,
-    contents: &SegmentContents,
+    reader: &SegmentReader,
     table: &mut Table,
     keys: &mut Keys,
-) -> Result<(), StoreError> {
-    let damaged = |cause: String| StoreError::damaged(&folder.segment(segment.number), cause);
-    for frame in &contents.frames {
+) -> Result<Overhead, StoreError> {
+    let damaged = |cause: String| StoreError::damaged(&reader.path, cause);
+    let mut overhead = Overhead::default();
+    for frame in reader.frames() {
+        let frame = frame?;
         if frame.first_row != table.rows().end {
             return Err(damaged(format!("row {} follows row {}", frame.first_row, table.rows().end)));
         }
         for entry in &frame.entries {
-            let appended = match contents.is_mapped {
-                true => table.append_mapped(&entry.batch),
-                false => table.append(&entry.batch),
-            };
+            let appended =
+                if reader.stays_mapped { table.append_mapped(&entry.batch) } else { table.append(&entry.batch) };
             appended.map_err(|cause| damaged(cause.to_string()))?;
             keys.remember(entry, segment.number);
         }
+        if segment.bytes.is_none() {
+            overhead.add(frame.length, &frame.entries);
+        }
     }
-    Ok(())
+    Ok(overhead)
 }
 
 /// Checks that the rows reach as far as was acknowledged, and makes any beyond that durable.
 fn check_end(
     root: &Root,
     folder: &DatasetFolder,
-    last: Option<(&SegmentRecord, &SegmentContents)>,
+    last: Option<(&SegmentRecord, &SegmentReader)>,
     end_row: u64,
 ) -> Result<(), StoreError> {
     let acknowledged = folder.read_acknowledged();
     let path = folder.segment(last.map_or(0, |(segment, _)| segment.number));
     if end_row < acknowledged {
-        let (offset, lost) = (last.map_or(0, |(_, contents)| contents.length), acknowledged - end_row);
+        let (offset, lost) = (last.map_or(0, |(_, reader)| reader.length), acknowledged - end_row);
         let cause = format!(
             "the frame at byte {offset} is missing or fails its checksum, so the last {lost} rows cannot be read \
              (to go on without them, remove {})",
@@ -116,12 +135,12 @@ fn check_end(
         );
         return Err(StoreError::damaged(&path, cause));
     }
-    let Some((segment, contents)) = last else { return Ok(()) };
-    if contents.trailing_bytes > 0 && segment.bytes.is_none() {
+    let Some((segment, reader)) = last else { return Ok(()) };
+    if reader.trailing_bytes() > 0 && segment.bytes.is_none() {
         tracing::warn!(
             "{} ends in {} bytes of an unfinished or damaged write, which are kept but not read",
             path.display(),
-            contents.trailing_bytes
+            reader.trailing_bytes()
         );
     }
     if end_row > acknowledged {

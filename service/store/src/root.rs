@@ -158,9 +158,8 @@ impl Root {
                 fs::remove_dir_all(folder.trees()).at(&folder.trees())?;
             }
             self.create_folder(&folder.path)?;
-            if let Some(keys @ [.., newest]) = index.keys.get(&id).map(Vec::as_slice) {
-                folder.keys(newest.segment).write(&*self.disk, &keys)?;
-            }
+            let keys: Vec<_> = index.keys.get(&id).into_iter().flatten().collect();
+            folder.saved_keys().write_dropped(&*self.disk, &keys)?;
             folder.manifest().write(&*self.disk, manifest)?;
         }
         for (name, document) in &index.sessions {

@@ -8,22 +8,20 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_buffer::Buffer;
 use coverplot_table::Table;
-use coverplot_table::memory::MemoryBudget;
 
+use crate::compaction::{self, Overhead};
 use crate::dataset_folder::DatasetFolder;
 use crate::error::{At, StoreError};
-use crate::frame::{self, Entry, Frame};
+use crate::frame::{self, Entry};
 use crate::keys::{Keys, Used};
 use crate::log::{Log, Standing};
 use crate::manifest::{Manifest, SegmentRecord};
 use crate::root::Root;
+use crate::segment_reader::SegmentReader;
 
 /// Large enough that the manifest is seldom written, small enough that retention frees space soon.
 const SEGMENT_BYTES: u64 = 64 << 20;
-/// A process can have only so many mappings, so a shorter segment is read.
-const SHORTEST_MAPPED: u64 = 4 << 20;
 /// A segment is sealed early once retention has reached it, but not while it is shorter than this.
 const SHORTEST_SEGMENT: u64 = 64 << 10;
 
@@ -44,54 +42,26 @@ pub(crate) struct Segments {
 struct Tail {
     number: u64,
     length: u64,
-    /// A failed write may have left bytes beyond `length`.
+    overhead: Overhead,
+    /// Whether the next append is to go to a new segment.
+    is_full: bool,
+    /// Whether a failed write may have left bytes beyond `length`.
     is_dirty: bool,
+    /// Whether its name is sure to stand for this file after a power cut, and not for the one that a compaction replaced.
+    is_name_synced: bool,
 }
 
-/// The whole frames of one segment.
-pub(crate) struct SegmentContents {
-    pub(crate) frames: Vec<DecodedFrame>,
-    /// The bytes that those frames take, and the bytes after them.
-    pub(crate) length: u64,
-    pub(crate) trailing_bytes: u64,
-    pub(crate) is_mapped: bool,
-}
-
-pub(crate) struct DecodedFrame {
-    pub(crate) first_row: u64,
-    pub(crate) entries: Vec<Entry>,
-}
-
-impl SegmentContents {
-    /// Only the end of a segment that is not sealed may be missing, as after a torn write.
-    pub(crate) fn read(
-        folder: &DatasetFolder,
-        segment: &SegmentRecord,
-        memory: &MemoryBudget,
-    ) -> Result<SegmentContents, StoreError> {
-        let (path, salt) = (folder.segment(segment.number), folder.id);
-        if !path.exists() {
-            return Err(StoreError::damaged(&path, "it is missing"));
-        }
-        let is_mapped = segment.bytes >= Some(SHORTEST_MAPPED);
-        let bytes = if is_mapped { memory.map(&path) } else { coverplot_table::load(&path) };
-        let bytes = Buffer::from(bytes.at(&path)?);
-        let (mut frames, mut length) = (Vec::new(), 0);
-        while let Some(frame) = Frame::read(salt, &bytes, length) {
-            let unreadable = || StoreError::damaged(&path, format!("the frame at byte {length} cannot be read"));
-            frames.push(DecodedFrame { first_row: frame.first_row, entries: frame.entries().ok_or_else(unreadable)? });
-            length += frame.length;
-        }
-        let is_damaged = match segment.bytes {
-            Some(sealed_length) => (length as u64) < sealed_length,
-            None => frame::offsets_after(length, &bytes).any(|offset| frame::begins_at(salt, &bytes, offset)),
-        };
-        if is_damaged {
-            let cause = format!("the frame at byte {length} is missing or fails its checksum");
-            return Err(StoreError::damaged(&path, cause));
-        }
-        Ok(SegmentContents { frames, length: length as u64, trailing_bytes: (bytes.len() - length) as u64, is_mapped })
+impl Tail {
+    fn new(number: u64, OpenSegment { length, overhead }: OpenSegment) -> Tail {
+        Tail { number, length, overhead, is_full: length >= SEGMENT_BYTES, is_dirty: false, is_name_synced: false }
     }
+}
+
+/// What recovery has found of a last segment that can be appended to.
+#[derive(Default)]
+pub(crate) struct OpenSegment {
+    pub(crate) length: u64,
+    pub(crate) overhead: Overhead,
 }
 
 impl Segments {
@@ -100,15 +70,16 @@ impl Segments {
         Segments { folder: root.dataset(manifest.id), root, manifest, is_stored: false, tail: None, unmapped: None }
     }
 
-    /// `open_length` is that of the last segment, if it can be appended to.
-    pub(crate) fn reopen(root: Arc<Root>, mut manifest: Manifest, open_length: Option<u64>) -> Segments {
+    /// Takes up the log of a dataset that has been recovered, and removes the files that a crash has left over.
+    pub(crate) fn reopen(root: Arc<Root>, mut manifest: Manifest, open: Option<OpenSegment>) -> Segments {
         let mut tail = None;
-        if let (Some(last), Some(length)) = (manifest.segments.last_mut(), open_length) {
+        if let (Some(last), Some(open)) = (manifest.segments.last_mut(), open) {
             last.bytes = None;
-            tail = Some(Tail { number: last.number, length, is_dirty: false });
+            tail = Some(Tail::new(last.number, open));
         }
         let log = Segments { is_stored: true, tail, ..Segments::new(root, manifest) };
         log.remove_dropped_segments();
+        log.remove_compacted_copy();
         log
     }
 
@@ -137,8 +108,9 @@ impl Segments {
         let frame =
             frame::encode(self.folder.id, first_row, entries).map_err(io::Error::other).at(&self.folder.path)?;
         self.cut_failed_write()?;
-        let tail = match self.tail {
-            Some(tail) if tail.length < SEGMENT_BYTES => tail,
+        self.sync_tail_name()?;
+        let mut tail = match self.tail {
+            Some(tail) if !tail.is_full => tail,
             _ => self.begin_segment(first_row)?,
         };
         let (path, disk) = (self.folder.segment(tail.number), &self.root.disk);
@@ -149,7 +121,10 @@ impl Segments {
             drop(self.cut_failed_write());
             return Err(StoreError::Io { path, cause });
         }
-        self.tail = Some(Tail { length: tail.length + frame.len() as u64, ..tail });
+        tail.length += frame.len() as u64;
+        tail.is_full = tail.length >= SEGMENT_BYTES;
+        tail.overhead.add(frame.len(), entries);
+        self.tail = Some(tail);
         let appended: u64 = entries.iter().map(|entry| entry.batch.num_rows() as u64).sum();
         if let Err(error) = self.folder.write_acknowledged(first_row + appended) {
             tracing::debug!("cannot write {}: {error}", self.folder.acknowledged_path().display());
@@ -168,6 +143,16 @@ impl Segments {
         Ok(())
     }
 
+    /// Rows must not be acknowledged in a file that a power cut could still take the segment's name from.
+    fn sync_tail_name(&mut self) -> Result<(), StoreError> {
+        if let Some(tail) = self.tail.as_mut().filter(|tail| !tail.is_name_synced) {
+            self.root.disk.sync_folder(&self.folder.path).at(&self.folder.path)?;
+            tail.is_name_synced = true;
+        }
+        Ok(())
+    }
+
+    /// Seals the open segment, if there is one, and begins the next.
     fn begin_segment(&mut self, first_row: u64) -> Result<Tail, StoreError> {
         self.cut_failed_write()?;
         let number = self.manifest.segments.last().map_or(0, |last| last.number + 1);
@@ -176,6 +161,7 @@ impl Segments {
         if file.metadata().at(&path)?.len() > 0 {
             return Err(StoreError::Appeared(self.root.path.clone()));
         }
+        // This also settles which file the old tail's name stands for, before the manifest gives its length.
         self.root.disk.sync_folder(&self.folder.path).at(&self.folder.path)?;
         // A manifest that fails to be written may yet have reached the disk, so the old tail is sealed either way.
         if let (Some(tail), Some(last)) = (self.tail.take(), self.manifest.segments.last_mut()) {
@@ -185,7 +171,65 @@ impl Segments {
         let mut manifest = self.manifest.clone();
         manifest.segments.push(SegmentRecord { number, first_row, bytes: None });
         self.save(manifest)?;
-        Ok(*self.tail.insert(Tail { number, length: 0, is_dirty: false }))
+        Ok(*self.tail.insert(Tail { is_name_synced: true, ..Tail::new(number, OpenSegment::default()) }))
+    }
+
+    /// Compacts the open segment if that is worth the work. If it fails, the segment stays as it is.
+    fn compact_if_due(&mut self, is_sealing: bool, keys: &Keys) {
+        let Some(tail) = self.tail.as_mut() else { return };
+        let is_due = if is_sealing || tail.is_full {
+            tail.overhead.is_due_at_sealing(tail.length)
+        } else {
+            tail.overhead.is_due(tail.length)
+        };
+        if !is_due {
+            return;
+        }
+        // After a failure too, the next attempt waits for new overhead, so that a full disk is not tried at every append.
+        tail.overhead = Overhead::default();
+        if let Err(error) = self.change(|log| log.compact(keys)) {
+            tracing::warn!("small batches are not joined for now: {error}");
+        }
+        self.remove_compacted_copy();
+    }
+
+    fn compact(&mut self, keys: &Keys) -> Result<(), StoreError> {
+        self.cut_failed_write()?;
+        let (Some(tail), Some(record)) = (self.tail.as_mut(), self.manifest.segments.last()) else { return Ok(()) };
+        let (disk, memory) = (&*self.root.disk, &self.root.memory);
+        let path = self.folder.segment(tail.number);
+
+        let segment = SegmentReader::open(&self.folder, record, memory)?;
+        if segment.length != tail.length {
+            return Err(StoreError::damaged(&path, "its frames are not those that were written"));
+        }
+        let _reservation =
+            memory.reserve_if_large(compaction::memory_needed(&segment)).map_err(io::Error::other).at(&path)?;
+        let compacted = compaction::write_copy(disk, &self.folder, tail.number, &segment)?;
+        drop(segment);
+        if compacted.length >= tail.length {
+            return Ok(());
+        }
+
+        let saved_keys = self.folder.saved_keys();
+        if !compacted.keys.is_empty() {
+            saved_keys.remove_forgotten(keys)?;
+            saved_keys.write_compacted(disk, &compacted.keys)?;
+        }
+        let renamed = disk.rename(&self.folder.compacted_path(), &path).at(&path);
+        tail.is_name_synced = false;
+        // A rename that reports an error may have taken effect all the same.
+        if renamed.is_ok() || path.metadata().is_ok_and(|metadata| metadata.len() == compacted.length) {
+            tail.length = compacted.length;
+            // A segment that is mostly values by now is sealed anyway, as it would soon be full and be written again.
+            tail.is_full &= tail.length >= SEGMENT_BYTES / 2;
+        }
+        renamed
+    }
+
+    fn remove_compacted_copy(&self) {
+        // There is usually none, and one that stays is overwritten by the next compaction.
+        drop(fs::remove_file(self.folder.compacted_path()));
     }
 
     /// Frees the segments that hold none of a table's rows.
@@ -194,6 +238,9 @@ impl Segments {
         let is_last_reached = self.manifest.segments.last().is_some_and(|last| last.first_row < rows.start);
         let is_worth_sealing = self.tail.is_none_or(|tail| tail.length >= SHORTEST_SEGMENT || rows.is_empty());
         if is_last_reached && is_worth_sealing {
+            if !rows.is_empty() {
+                self.compact_if_due(true, keys);
+            }
             self.change(|log| log.begin_segment(rows.end))?;
         }
         let later_starts = self.manifest.segments.iter().skip(1).map(|segment| segment.first_row);
@@ -224,12 +271,10 @@ impl Segments {
     /// Keeps the keys that are only in these segments, and removes saved keys that are no longer remembered.
     fn save_keys(&self, segments: &[u64], keys: &Keys) -> Result<(), StoreError> {
         let Some(oldest) = keys.iter().next() else { return Ok(()) };
-        self.folder.remove_keys_before(oldest.segment)?;
+        let saved_keys = self.folder.saved_keys();
+        saved_keys.remove_before(oldest.segment)?;
         let leaving: Vec<&Used> = keys.iter().filter(|used| segments.contains(&used.segment)).collect();
-        match leaving.last() {
-            Some(newest) => self.folder.keys(newest.segment).write(&*self.root.disk, &leaving),
-            None => Ok(()),
-        }
+        saved_keys.write_dropped(&*self.root.disk, &leaving)
     }
 
     fn save(&mut self, manifest: Manifest) -> Result<(), StoreError> {
@@ -251,12 +296,18 @@ impl Segments {
     /// Has the table read a newly sealed segment's rows from its file, and let go of their memory.
     fn map_sealed_segment(&mut self, table: &mut Table) -> Result<(), StoreError> {
         let is_kept = |sealed: &SegmentRecord| self.manifest.segments.iter().any(|kept| kept.number == sealed.number);
-        let sealed = self.unmapped.take().filter(|sealed| sealed.bytes >= Some(SHORTEST_MAPPED) && is_kept(sealed));
+        let sealed = self.unmapped.take().filter(|sealed| sealed.stays_mapped() && is_kept(sealed));
         let Some(sealed) = sealed else { return Ok(()) };
-        let contents = SegmentContents::read(&self.folder, &sealed, &self.root.memory)?;
-        let batches = contents.frames.iter().flat_map(|frame| &frame.entries).map(|entry| &entry.batch);
-        let remapped = table.remap(sealed.first_row, batches);
-        remapped.map_err(|cause| StoreError::damaged(&self.folder.segment(sealed.number), cause))
+        let segment = SegmentReader::open(&self.folder, &sealed, &self.root.memory)?;
+        let mut mapped = table.clone();
+        mapped.skip_to(sealed.first_row);
+        for frame in segment.frames() {
+            for entry in frame?.entries {
+                mapped.append_mapped(&entry.batch).map_err(|cause| StoreError::damaged(&segment.path, cause))?;
+            }
+        }
+        table.share_rows_of(&mapped);
+        Ok(())
     }
 }
 
@@ -277,6 +328,7 @@ impl Log for Segments {
 
     fn tidy(&mut self, table: &mut Table, keys: &Keys) -> Result<(), StoreError> {
         self.trim(table, keys)?;
+        self.compact_if_due(false, keys);
         self.map_sealed_segment(table)
     }
 

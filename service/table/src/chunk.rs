@@ -8,8 +8,10 @@ use coverplot_protocol::rows::Rows;
 
 use crate::cast::cast_strictly;
 use crate::column::Column;
+use crate::concat::concat;
 use crate::extremes::Extremes;
 use crate::kind::Kind;
+use crate::size::encoded_bytes;
 
 pub(crate) struct Chunk {
     pub(crate) rows: Rows,
@@ -19,24 +21,17 @@ pub(crate) struct Chunk {
     pub(crate) extremes: OnceLock<Vec<Extremes>>,
     /// Its arrays are in a file, and joining it with others would copy them into memory.
     pub(crate) is_mapped: bool,
-    heap_bytes: OnceLock<usize>,
+    bytes: OnceLock<usize>,
 }
 
 impl Chunk {
     pub(crate) fn new(rows: Rows, arrays: Vec<Option<ArrayRef>>) -> Chunk {
-        Chunk { rows, arrays, extremes: OnceLock::new(), is_mapped: false, heap_bytes: OnceLock::new() }
+        Chunk { rows, arrays, extremes: OnceLock::new(), is_mapped: false, bytes: OnceLock::new() }
     }
 
-    /// Estimates the bytes of its values, unless they are in a mapped file. Only the first call looks at the arrays.
-    pub(crate) fn heap_bytes(&self) -> usize {
-        if self.is_mapped {
-            return 0;
-        }
-        // The arrays of one message share a buffer, so the capacity of each would count it many times.
-        let bytes = |array: &ArrayRef| {
-            array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_buffer_memory_size())
-        };
-        *self.heap_bytes.get_or_init(|| self.arrays.iter().flatten().map(bytes).sum())
+    /// Estimates the bytes of its values. Only the first call looks at the arrays.
+    pub(crate) fn bytes(&self) -> usize {
+        *self.bytes.get_or_init(|| self.arrays.iter().flatten().map(|array| encoded_bytes(array)).sum())
     }
 
     pub(crate) fn array(&self, column: usize) -> Option<&dyn Array> {
@@ -90,7 +85,7 @@ impl Chunk {
                 Some(Some(array)) => array.clone(),
                 _ => new_null_array(first_type, part.rows.len() as usize),
             };
-            return concatenated(&parts.iter().map(own).collect::<Vec<_>>());
+            return concat(&parts.iter().map(own).collect::<Vec<_>>()).ok();
         }
         // A float or a decimal of another type would be shown with other digits, and a long integer would be rounded.
         let keeps_its_digits = |array: &dyn Array| {
@@ -107,12 +102,8 @@ impl Chunk {
         }
         let converted: Vec<ArrayRef> =
             parts.iter().map(|part| part.download(index, column).ok()).collect::<Option<_>>()?;
-        column.to_stored(&concatenated(&converted)?).ok()
+        column.to_stored(&concat(&converted).ok()?).ok()
     }
-}
-
-fn concatenated(arrays: &[ArrayRef]) -> Option<ArrayRef> {
-    arrow_select::concat::concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>()).ok()
 }
 
 /// In row order, without gaps, and none of them empty. Versions of a table share whole groups, so

@@ -109,16 +109,11 @@ impl Table {
         self.add(batch, true)
     }
 
-    /// Takes rows that it already has, from one on, from batches in a mapped file instead.
-    pub fn remap<'a>(
-        &mut self,
-        first_row: u64,
-        batches: impl IntoIterator<Item = &'a RecordBatch>,
-    ) -> Result<(), TableError> {
-        let mut part = Table { columns: self.columns.clone(), ..Table::starting_at(first_row) };
-        batches.into_iter().try_for_each(|batch| part.append_mapped(batch))?;
-        self.chunks = self.chunks.spliced(part.rows.common(self.rows), &part.chunks);
-        Ok(())
+    /// Reads the rows that it shares with another table from that table's memory, and lets go of its own.
+    ///
+    /// The other table must have the same values under the same row numbers and column indexes.
+    pub fn share_rows_of(&mut self, other: &Table) {
+        self.chunks = self.chunks.spliced(other.rows.common(self.rows), &other.chunks);
     }
 
     /// Drops all rows. The next to come gets this number.
@@ -230,7 +225,7 @@ impl Table {
 
     /// Estimates the bytes of the rows that are not in mapped files. It takes one step per chunk.
     pub fn heap_bytes(&self) -> usize {
-        self.chunks.starting_at(0).map(Chunk::heap_bytes).sum()
+        self.chunks.starting_at(0).filter(|chunk| !chunk.is_mapped).map(Chunk::bytes).sum()
     }
 
     /// The end of the run of rows that are stored together with one.

@@ -40,7 +40,7 @@ impl MappedFiles {
         if cfg!(not(unix)) {
             return std::fs::read(path).map(Bytes::from);
         }
-        // SAFETY: the file is in the data folder, which this server has locked, and its bytes are never written again.
+        // SAFETY: the file is in the data folder, which this server has locked, and it is not written while mapped.
         let map = Arc::new(unsafe { Mmap::map(&File::open(path)?) }?);
         if let Some(limit) = limit {
             let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner);

@@ -144,7 +144,7 @@ impl MemoryBudget {
         if bytes < 4 << 20 { Ok(Reservation::default()) } else { self.reserve(bytes) }
     }
 
-    /// Maps a file that will not be written again. A budget for the process keeps its pages within the limit too.
+    /// Maps a file, which must not change while any of the bytes are in use. A budget for the process keeps its pages within the limit too.
     pub fn map(&self, path: &Path) -> io::Result<Bytes> {
         let limit = Some(self.limit()).filter(|&limit| self.0.is_for_process && limit < usize::MAX);
         self.0.mapped.map(path, limit)

@@ -41,6 +41,7 @@ pub use self::parts::{Parts, load};
 pub(crate) use self::typing::could_be_data;
 use crate::kind::Kind;
 use crate::name_map::NameMap;
+use crate::size::unpacked_size;
 
 /// Told, from any thread, of each further number of the input's bytes that have been read.
 pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
@@ -87,7 +88,7 @@ pub fn parse(format: Option<Format>, body: Bytes, options: &Options) -> Result<(
     let mut notes = Notes::default();
     let mut batches = decode(format, body, options, &|_| {}, &mut notes)?;
     check_asked_columns(batches.iter(), options)?;
-    let size = batches.iter().map(arrow::unpacked_size).fold(0, usize::saturating_add);
+    let size = batches.iter().map(unpacked_size).fold(0, usize::saturating_add);
     options.limits.check_unpacked(size)?;
     if batches.len() == 1 {
         return Ok((batches.remove(0), notes));

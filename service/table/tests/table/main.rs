@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod appends;
+mod coalescing;
 mod files;
 mod saved;
 

@@ -5,8 +5,7 @@ mod stream;
 
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, RecordBatch, make_array};
+use arrow_array::RecordBatch;
 use arrow_buffer::Buffer;
 use arrow_ipc::reader::{FileDecoder, read_footer_length};
 use arrow_ipc::{Block, root_as_footer};
@@ -69,43 +68,6 @@ fn is_plain_stream(mut bytes: &[u8]) -> bool {
         bytes = &bytes[framed.length()..];
     }
     true
-}
-
-/// About the memory that a batch would take with every value written out, as a table or a query may do.
-pub(super) fn unpacked_size(batch: &RecordBatch) -> usize {
-    fn size(array: &dyn Array) -> usize {
-        let each = |bytes: usize| array.len().saturating_mul(bytes);
-        let (data, children) = (array.to_data(), || array.to_data().child_data().to_vec().into_iter().map(make_array));
-        match array.data_type() {
-            DataType::Null => array.len(),
-            DataType::Utf8View => {
-                each(16).saturating_add(array.as_string_view().lengths().map(|length| length as usize).sum())
-            }
-            DataType::BinaryView => {
-                each(16).saturating_add(array.as_binary_view().lengths().map(|length| length as usize).sum())
-            }
-            DataType::Dictionary(..) if !array.as_any_dictionary().values().is_empty() => {
-                let (dictionary, mut sizes) = (array.as_any_dictionary(), foldhash::HashMap::default());
-                let own = |key: usize| *sizes.entry(key).or_insert_with(|| size(&dictionary.values().slice(key, 1)));
-                dictionary.normalized_keys().into_iter().map(own).fold(0, usize::saturating_add)
-            }
-            DataType::RunEndEncoded(..) => {
-                let longest = |values: ArrayRef| (0..values.len()).map(|row| size(&values.slice(row, 1))).max();
-                each(children().next_back().and_then(longest).unwrap_or(1))
-            }
-            _ => children()
-                .map(|child| size(&child))
-                .fold(0, usize::saturating_add)
-                .max(data.get_slice_memory_size().unwrap_or(usize::MAX)),
-        }
-    }
-    // Rows of nulls take no bytes, so a short body can claim any number of them.
-    batch
-        .columns()
-        .iter()
-        .map(|array| size(array))
-        .fold(0, usize::saturating_add)
-        .max(batch.num_rows().saturating_mul(8))
 }
 
 fn read_stream(bytes: Buffer) -> Result<(Arc<Schema>, Batches), ParseError> {

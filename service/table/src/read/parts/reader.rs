@@ -11,7 +11,8 @@ use bytes::Bytes;
 use super::partitions::Partitions;
 use crate::kind::Kind;
 use crate::name_map::NameMap;
-use crate::read::{Batches, Notes, Options, ParseError, Progress, arrow, assemble, decode};
+use crate::read::{Batches, Notes, Options, ParseError, Progress, assemble, decode};
+use crate::size::unpacked_size;
 use crate::value;
 
 /// The index of a part, and what is wrong with it.
@@ -47,7 +48,7 @@ impl PartsReader<'_> {
                 }
             }
             if options.limits.unpacked < usize::MAX {
-                size = part.batches.iter().map(arrow::unpacked_size).fold(size, usize::saturating_add);
+                size = part.batches.iter().map(unpacked_size).fold(size, usize::saturating_add);
                 options.limits.check_unpacked(size).map_err(|cause| (index, cause))?;
             }
             parts.push(part);

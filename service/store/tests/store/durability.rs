@@ -1,113 +1,6 @@
 //! What survives failed writes, lost power, torn tails and damage.
-#![cfg(test)]
 
-use std::collections::HashMap;
-use std::fs::{self, File};
-use std::io;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-
-use coverplot_store::{AppendError, Disk, Entry, Journal, Key, RealDisk, Receipt, Retention, Store, StoreError};
-use coverplot_table::memory::MemoryBudget;
-use coverplot_table::{Format, Table, parse};
-use serde_json::{Value, json};
-
-/// Rows numbered from `first`, under a key that says so.
-fn entry(first: usize, rows: usize) -> Entry {
-    let batch = Table::floats([("n", (first..first + rows).map(|n| n as f64).collect())]).unwrap();
-    Entry { batch, key: Some(Key { text: format!("key {first}"), digest: rows as u32 }) }
-}
-
-fn commit(journal: &mut Journal, entry: Entry) -> Result<Receipt, AppendError> {
-    journal.commit(vec![entry], 0.0).remove(0)
-}
-
-fn numbers(journal: &Journal) -> Vec<usize> {
-    let (table, mut values) = (journal.table(), vec![0.0; journal.table().rows().len() as usize]);
-    table.fill_positions(0, table.rows().start, &mut values);
-    values.into_iter().map(|value| value as usize).collect()
-}
-
-fn create(folder: &Path, disk: impl Disk + 'static) -> Journal {
-    Store::open(folder, disk, &MemoryBudget::default()).unwrap().0.new_journal("d")
-}
-
-fn reopen(folder: &Path) -> Result<Journal, StoreError> {
-    let (store, mut recovered) = Store::open(folder, RealDisk, &MemoryBudget::default())?;
-    recovered.datasets.pop().map_or_else(|| Ok(store.new_journal("d")), |dataset| dataset.1)
-}
-
-fn retention(settings: Value) -> Retention {
-    Retention::parse(&json!({"retain": settings})).unwrap()
-}
-
-fn files(folder: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path());
-    let mut files: Vec<_> = entries.flat_map(|path| if path.is_dir() { files(&path) } else { vec![path] }).collect();
-    files.sort();
-    files
-}
-
-fn segments(folder: &Path) -> Vec<PathBuf> {
-    files(folder).into_iter().filter(|path| path.extension().is_some_and(|extension| extension == "log")).collect()
-}
-
-/// Fails a run of operations, and knows what would be left if the power went.
-#[derive(Clone, Default)]
-struct FaultyDisk(Arc<Mutex<Faults>>);
-
-#[derive(Default)]
-struct Faults {
-    operations: usize,
-    failing: std::ops::Range<usize>,
-    /// What each file held at its last sync.
-    synced: HashMap<PathBuf, Vec<u8>>,
-    /// The files and folders whose names have been synced.
-    named: Vec<PathBuf>,
-}
-
-impl FaultyDisk {
-    fn next(&self) -> io::Result<()> {
-        let mut faults = self.0.lock().unwrap();
-        faults.operations += 1;
-        if faults.failing.contains(&faults.operations) { Err(io::ErrorKind::StorageFull.into()) } else { Ok(()) }
-    }
-
-    fn cut_power(&self, folder: &Path) {
-        let faults = self.0.lock().unwrap();
-        // The note of what has been acknowledged is never synced. It is left at its newest, which is the hardest case.
-        for path in files(&folder.join("datasets")).into_iter().filter(|path| !path.ends_with("acknowledged")) {
-            match path.ancestors().take(3).all(|name| faults.named.iter().any(|named| named == name)) {
-                true => fs::write(&path, faults.synced.get(&path).map_or(&[][..], Vec::as_slice)).unwrap(),
-                false => fs::remove_file(&path).unwrap(),
-            }
-        }
-    }
-}
-
-impl Disk for FaultyDisk {
-    /// A failing write gets half way.
-    fn write(&self, path: &Path, file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        RealDisk.write(path, file, offset, &bytes[..bytes.len() / 2])?;
-        self.next().and_then(|()| RealDisk.write(path, file, offset, bytes))
-    }
-
-    fn truncate(&self, path: &Path, file: &File, length: u64) -> io::Result<()> {
-        self.next().and_then(|()| RealDisk.truncate(path, file, length))
-    }
-
-    fn sync(&self, path: &Path, _: &File) -> io::Result<()> {
-        self.next()?;
-        self.0.lock().unwrap().synced.insert(path.to_owned(), fs::read(path)?);
-        Ok(())
-    }
-
-    fn sync_folder(&self, path: &Path) -> io::Result<()> {
-        self.next()?;
-        self.0.lock().unwrap().named.extend(fs::read_dir(path)?.map(|entry| entry.unwrap().path()));
-        Ok(())
-    }
-}
+use super::*;
 
 #[test]
 fn whichever_operations_fail_acknowledged_rows_survive_a_power_cut_and_no_retry_doubles_them() {
@@ -118,7 +11,7 @@ fn whichever_operations_fail_acknowledged_rows_survive_a_power_cut_and_no_retry_
         (1..70).flat_map(|first| [(first, 1, true), (first, 3, true), (first, 1000, true), (first, 1000, false)])
     {
         let (folder, disk) = (tempfile::tempdir().unwrap(), FaultyDisk::default());
-        disk.0.lock().unwrap().failing = first..first + run;
+        disk.fail(first..first + run);
         let mut journal = create(folder.path(), disk.clone());
         let is_configured = (0..5).any(|_| journal.configure(retention(json!({"rows": KEPT})), 0.0).is_ok());
         let mut acknowledged = 0;
@@ -134,7 +27,7 @@ fn whichever_operations_fail_acknowledged_rows_survive_a_power_cut_and_no_retry_
         assert!(run == 1000 || acknowledged >= 8 * BATCH, "writes go on once the disk works again");
         drop(journal);
         if power_cut {
-            disk.cut_power(folder.path());
+            disk.cut_power(folder.path(), Renames::Lost);
         }
 
         let mut journal = reopen(folder.path()).unwrap();
@@ -154,7 +47,7 @@ fn whichever_operations_fail_acknowledged_rows_survive_a_power_cut_and_no_retry_
 fn a_first_write_that_fails_anywhere_leaves_a_folder_that_opens() {
     for first in 1..20 {
         let (folder, disk) = (tempfile::tempdir().unwrap(), FaultyDisk::default());
-        disk.0.lock().unwrap().failing = first..usize::MAX;
+        disk.fail(first..usize::MAX);
         let is_stored = commit(&mut create(folder.path(), disk), entry(0, 1)).is_ok();
         let mut journal = reopen(folder.path()).unwrap();
         assert!(commit(&mut journal, entry(0, 1)).unwrap().replayed || !is_stored);
@@ -167,7 +60,7 @@ fn a_group_shares_one_write_and_one_sync_and_each_entry_gets_its_own_answer() {
     let (folder, disk) = (tempfile::tempdir().unwrap(), FaultyDisk::default());
     let mut journal = create(folder.path(), disk.clone());
     commit(&mut journal, entry(0, 1)).unwrap();
-    let before = disk.0.lock().unwrap().operations;
+    let before = disk.operations();
     let misfit =
         Entry { batch: parse(Some(Format::Csv), "n\ntext\n".into(), &Default::default()).unwrap().0, key: None };
     let answers = journal.commit(vec![entry(1, 2), misfit, entry(1, 2), entry(0, 5), entry(3, 1)], 0.0);
@@ -175,7 +68,7 @@ fn a_group_shares_one_write_and_one_sync_and_each_entry_gets_its_own_answer() {
     let receipts: Vec<_> = answers.iter().map(|answer| answer.as_ref().ok().copied()).collect();
     assert_eq!(receipts, [receipt(2, 3, false), None, receipt(2, 3, true), None, receipt(1, 4, false)]);
     assert!(matches!(answers[3], Err(AppendError::KeyReused(_))));
-    assert_eq!(disk.0.lock().unwrap().operations - before, 2);
+    assert_eq!(disk.operations() - before, 2);
     drop(journal);
     assert_eq!(numbers(&reopen(folder.path()).unwrap()), [0, 1, 2, 3]);
 }
