@@ -4,6 +4,9 @@ use arrow_array::{Array, ArrayRef, make_array};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{ArrowError, DataType};
 
+/// A cast that is only looked at is made this many rows at a time, so that its memory does not grow with the array.
+pub(crate) const CAST_ROWS: usize = 1 << 16;
+
 /// A type without its dictionary or its runs. Text keeps a dictionary, which can save most of its size.
 pub(crate) fn plain_type(data_type: &DataType) -> &DataType {
     match data_type {

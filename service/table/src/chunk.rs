@@ -113,10 +113,18 @@ pub(crate) struct Chunks {
     groups: Vec<Arc<Vec<Arc<Chunk>>>>,
 }
 
-const GROUP: usize = 64;
-/// A chunk costs a few hundred bytes a column, so ones with fewer rows are joined, this many at a time.
-const SMALL: u64 = 4096;
-const JOINED: usize = 16;
+/// The number of chunks in a group. The last group has up to twice as many.
+const GROUP_CHUNKS: usize = 64;
+/// A chunk costs a few hundred bytes per column, so those with fewer rows than this are joined.
+const SMALL_ROWS: u64 = 4096;
+/// Joining copies a mapped chunk to the heap, so it must be smaller still.
+const SMALL_MAPPED_ROWS: u64 = 128;
+/// The number of chunks that are joined at a time.
+const JOINED_CHUNKS: usize = 16;
+/// The copy that joining makes is not reserved, so a chunk with more bytes than this is left as it is. Only a very wide one,
+/// whose arrays are still tiny, is joined all the same.
+const SMALL_BYTES: usize = 2 << 20;
+const TINY_ARRAY_BYTES: usize = 1 << 10;
 
 impl Chunks {
     /// The chunk that holds a row, and those after it.
@@ -129,16 +137,14 @@ impl Chunks {
     pub(crate) fn push(&mut self, chunk: Chunk, columns: &[Column]) {
         let mut tail = self.groups.pop().map(Arc::unwrap_or_clone).unwrap_or_default();
         tail.push(Arc::new(chunk));
-        // The first must be outweighed by the rest, so that a row is copied only a few times.
-        while let Some(parts) = tail.last_chunk::<JOINED>()
-            && parts.iter().all(|part| part.rows.len() < if part.is_mapped { SMALL / 32 } else { SMALL })
-            && parts[0].rows.len() < parts[JOINED - 1].rows.end - parts[0].rows.end
+        while let Some(parts) = tail.last_chunk::<JOINED_CHUNKS>()
+            && are_worth_joining(parts)
             && let Some(joined) = Chunk::join(parts, columns)
         {
-            tail.splice(tail.len() - JOINED.., [Arc::new(joined)]);
+            tail.splice(tail.len() - JOINED_CHUNKS.., [Arc::new(joined)]);
         }
-        if tail.len() >= 2 * GROUP {
-            self.groups.push(Arc::new(tail.drain(..GROUP).collect()));
+        if tail.len() >= 2 * GROUP_CHUNKS {
+            self.groups.push(Arc::new(tail.drain(..GROUP_CHUNKS).collect()));
         }
         self.groups.push(Arc::new(tail));
     }
@@ -154,7 +160,7 @@ impl Chunks {
         };
         let all = [within(self, 0, rows.start), within(other, rows.start, rows.end), within(self, rows.end, u64::MAX)]
             .concat();
-        Chunks { groups: all.chunks(GROUP).map(|group| Arc::new(group.to_vec())).collect() }
+        Chunks { groups: all.chunks(GROUP_CHUNKS).map(|group| Arc::new(group.to_vec())).collect() }
     }
 
     pub(crate) fn drop_before(&mut self, row: u64) {
@@ -164,4 +170,15 @@ impl Chunks {
             group[0] = Arc::new(group[0].slice(Rows { start: row, ..group[0].rows }));
         }
     }
+}
+
+fn are_worth_joining(chunks: &[Arc<Chunk>; JOINED_CHUNKS]) -> bool {
+    let [first, .., last] = chunks;
+    let has_few_rows =
+        |chunk: &Arc<Chunk>| chunk.rows.len() < if chunk.is_mapped { SMALL_MAPPED_ROWS } else { SMALL_ROWS };
+    let has_few_bytes = |chunk: &Arc<Chunk>| chunk.bytes() < SMALL_BYTES.max(TINY_ARRAY_BYTES * chunk.width());
+    // The first must be outweighed by the rest, so that a row is copied only a few times.
+    first.rows.len() < last.rows.end - first.rows.end
+        && chunks.iter().all(has_few_rows)
+        && chunks.iter().all(has_few_bytes)
 }

@@ -9,7 +9,7 @@ use coverplot_protocol::filter;
 use coverplot_protocol::rows::Rows;
 use serde_json::Value;
 
-use crate::cast::cast_strictly;
+use crate::cast::{CAST_ROWS, cast_strictly};
 use crate::column::Column;
 use crate::kind::Kind;
 use crate::table::Table;
@@ -120,11 +120,10 @@ impl Table {
 
     /// In parts that bound the memory of a cast. An array that is `None` is all null.
     fn each_array(&self, column: usize, rows: Rows, mut take: impl FnMut(Option<&dyn Array>, usize)) {
-        const STEP: usize = 1 << 16;
         for chunk in self.chunks.starting_at(rows.start).take_while(|chunk| chunk.rows.start < rows.end) {
             let wanted = chunk.rows.common(rows);
-            for start in wanted.range().step_by(STEP) {
-                let length = STEP.min((wanted.end - start) as usize);
+            for start in wanted.range().step_by(CAST_ROWS) {
+                let length = CAST_ROWS.min((wanted.end - start) as usize);
                 take(chunk.array(column).map(|array| array.slice(chunk.index(start), length)).as_deref(), length);
             }
         }

@@ -7,7 +7,7 @@ use arrow_array::{Array, ArrayRef, DictionaryArray, Int32Array, StringArray};
 use arrow_schema::{ArrowError, DataType};
 use foldhash::HashMap;
 
-use crate::cast::cast_strictly;
+use crate::cast::{CAST_ROWS, cast_strictly};
 use crate::value;
 
 /// Compares runs of digits as numbers, so that `c2` comes before `c10`.
@@ -68,7 +68,10 @@ impl CategoryOrder {
     /// Whether it has a place for all of an array's values.
     pub(crate) fn covers(&self, array: &dyn Array) -> bool {
         let values = array.as_any_dictionary_opt().map_or(array, |dictionary| dictionary.values());
-        value::texts(values).is_ok_and(|texts| texts.iter().flatten().all(|text| self.rank(text).is_some()))
+        (0..values.len()).step_by(CAST_ROWS).all(|start| {
+            let texts = value::texts(&values.slice(start, CAST_ROWS.min(values.len() - start)));
+            texts.is_ok_and(|texts| texts.iter().flatten().all(|text| self.rank(text).is_some()))
+        })
     }
 
     /// With an array's new values at the end; or in that array's own order, if it has one with a place for all.

@@ -175,7 +175,8 @@ impl Table {
         if let Some(widened) = column.widened(field, array, earlier) {
             return Ok(widened);
         }
-        let value = value::to_json(&decoded(array)?, first_value, Kind::of(array.data_type()), &TimeZone::UTC);
+        let value =
+            value::to_json(&decoded(&array.slice(first_value, 1))?, 0, Kind::of(array.data_type()), &TimeZone::UTC);
         Err(TableError::mismatch(first_value, &column.name, &value, column.kind))
     }
 

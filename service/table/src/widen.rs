@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow_array::Array;
 use arrow_schema::{DataType, Field, TimeUnit};
 
+use crate::cast::{CAST_ROWS, decoded};
 use crate::column::Column;
 use crate::kind::Kind;
 use crate::temporal;
@@ -91,8 +92,10 @@ impl Column {
             (unit > own_unit, unit.abs_diff(own_unit))
         });
         let holds = |data_type: &DataType, array: &dyn Array| {
-            let plain = crate::cast::decoded(array);
-            plain.and_then(|plain| temporal::convert(&plain, self.number_unit(), data_type)).is_ok()
+            (0..array.len()).step_by(CAST_ROWS).all(|start| {
+                let plain = decoded(&array.slice(start, CAST_ROWS.min(array.len() - start)));
+                plain.and_then(|plain| temporal::convert(&plain, self.number_unit(), data_type)).is_ok()
+            })
         };
         let holds_all = |data_type: &&DataType| {
             holds(data_type, array) && (**data_type == self.data_type || earlier().all(|array| holds(data_type, array)))

@@ -39,9 +39,10 @@ pub use self::options::{Isolate, Limits, Notes, Options};
 pub use self::packing::{is_packed, unpack, unpacking};
 pub use self::parts::{Parts, load};
 pub(crate) use self::typing::could_be_data;
+use crate::cast::plain_type;
 use crate::kind::Kind;
 use crate::name_map::NameMap;
-use crate::size::unpacked_size;
+use crate::size::{unpacked_bytes, unpacked_size};
 
 /// Told, from any thread, of each further number of the input's bytes that have been read.
 pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
@@ -90,6 +91,13 @@ pub fn parse(format: Option<Format>, body: Bytes, options: &Options) -> Result<(
     check_asked_columns(batches.iter(), options)?;
     let size = batches.iter().map(unpacked_size).fold(0, usize::saturating_add);
     options.limits.check_unpacked(size)?;
+    // A table writes these arrays out in full, so the size of the batch says little of the memory that it will need.
+    let encoded = batches
+        .iter()
+        .flat_map(RecordBatch::columns)
+        .filter(|array| plain_type(array.data_type()) != array.data_type());
+    let decoded_size = encoded.map(|array| unpacked_bytes(array)).fold(0, usize::saturating_add);
+    drop(options.limits.memory.reserve_if_large(decoded_size)?);
     if batches.len() == 1 {
         return Ok((batches.remove(0), notes));
     }

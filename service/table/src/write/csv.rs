@@ -30,6 +30,12 @@ impl Escape {
     }
 }
 
+/// A column that is written as text, and the zone in which its times are shown.
+pub(super) struct ZonedColumn {
+    pub(super) index: usize,
+    pub(super) zone: TimeZone,
+}
+
 pub(super) fn write_header(out: &mut String, table: &Table, columns: &[usize], escape: Escape) {
     for (place, &column) in columns.iter().enumerate() {
         if place > 0 {
@@ -42,15 +48,15 @@ pub(super) fn write_header(out: &mut String, table: &Table, columns: &[usize], e
     out.push('\n');
 }
 
-pub(super) fn write_row(out: &mut String, table: &Table, columns: &[(usize, TimeZone)], row: u64, escape: Escape) {
+pub(super) fn write_row(out: &mut String, table: &Table, columns: &[ZonedColumn], row: u64, escape: Escape) {
     let start = out.len();
-    for (place, (column, zone)) in columns.iter().enumerate() {
+    for (place, ZonedColumn { index, zone }) in columns.iter().enumerate() {
         if place > 0 {
             out.push(',');
         }
-        match table.text(*column, row, zone) {
+        match table.text(*index, row, zone) {
             // With no commas to show the delimiter, spaces could be taken for it.
-            Some(text) if table.columns()[*column].kind == Kind::Text => {
+            Some(text) if table.columns()[*index].kind == Kind::Text => {
                 write_text(out, &text, escape, columns.len() == 1 && text.contains(' '))
             }
             Some(text) => out.push_str(&text),

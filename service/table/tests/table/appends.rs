@@ -1,5 +1,8 @@
 //! Batches that are added to a table, and rows that are written out again.
 
+use coverplot_table::ParseError;
+use coverplot_table::memory::MemoryBudget;
+
 use super::*;
 
 fn append(table: &mut Table, format: Format, body: &str) -> Result<(), String> {
@@ -167,4 +170,52 @@ fn a_far_date_among_ordinary_times_can_still_be_written_as_arrow() {
         .into_iter()
         .for_each(|body| append(&mut table, Format::Csv, body).unwrap());
     assert!(table.batches(&[0], table.rows()).all(|batch| batch.is_ok()));
+}
+
+#[test]
+fn a_download_of_long_rows_comes_in_blocks_of_bounded_size() {
+    const ROWS: usize = 300;
+    let text = "x".repeat(100_000);
+    let coded: DictionaryArray<Int32Type> = std::iter::repeat_n(text.as_str(), ROWS).collect();
+    let mut table = Table::default();
+    table.append(&RecordBatch::try_from_iter([("text", Arc::new(coded) as ArrayRef)]).unwrap()).unwrap();
+    // With plain text in it too, the column is downloaded without its dictionary.
+    append(&mut table, Format::Json, r#"{"text": "short"}"#).unwrap();
+
+    let table = Arc::new(table);
+    let all = || Selection { table: table.clone(), columns: vec![0], rows: Box::new(table.rows().range()) };
+    for writer in
+        [Writer::json(all(), 0), Writer::csv(all(), coverplot_table::Escape::None), Writer::arrow(all()).unwrap()]
+    {
+        let sizes: Vec<usize> = writer.map(|block| block.unwrap().len()).collect();
+        assert!(sizes.iter().all(|&size| size < 9 << 20), "{sizes:?}");
+        assert_eq!(sizes.iter().sum::<usize>() / text.len(), ROWS);
+    }
+}
+
+#[test]
+fn a_short_body_of_runs_is_refused_if_the_budget_cannot_hold_its_rows() {
+    let runs = RunArray::try_new(&Int32Array::from(vec![10_000_000]), &Float64Array::from(vec![1.0])).unwrap();
+    let batch = RecordBatch::try_from_iter([("n", Arc::new(runs) as ArrayRef)]).unwrap();
+    let mut stream = StreamWriter::try_new(Vec::new(), &batch.schema()).unwrap();
+    stream.write(&batch).unwrap();
+    let body = bytes::Bytes::from(stream.into_inner().unwrap());
+
+    let parse_within = |limit: usize| {
+        let mut options = Options::default();
+        options.limits.memory = MemoryBudget::new(limit);
+        parse(None, body.clone(), &options)
+    };
+    assert!(matches!(parse_within(50_000_000), Err(ParseError::Memory(_))));
+    assert!(parse_within(100_000_000).is_ok());
+}
+
+#[test]
+fn the_heap_bytes_of_a_table_follow_the_rows_that_it_keeps_and_are_not_mapped() {
+    let batch = Table::floats([("x", vec![0.0; 10_000]), ("y", vec![0.0; 10_000])]).unwrap();
+    let mut table = Table::new(batch.schema(), std::slice::from_ref(&batch)).unwrap();
+    table.append_mapped(&batch).unwrap();
+    assert_eq!(table.heap_bytes(), 160_000);
+    table.drop_before(5_000);
+    assert_eq!(table.heap_bytes(), 80_000);
 }
