@@ -2,9 +2,9 @@
 
 use arrow_array::RecordBatch;
 use arrow_buffer::Buffer;
-use arrow_ipc::reader::StreamDecoder;
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::ArrowError;
+use coverplot_table::ArrowStream;
 use serde::{Deserialize, Serialize};
 
 const MAGIC: &[u8; 8] = b"CVRPLOT1";
@@ -133,6 +133,6 @@ pub(crate) fn write_stream(out: &mut Vec<u8>, batch: &RecordBatch) -> Result<(),
     writer.finish()
 }
 
-pub(crate) fn read_stream(mut stream: Buffer) -> Option<RecordBatch> {
-    StreamDecoder::new().decode(&mut stream).ok()?
+pub(crate) fn read_stream(stream: Buffer) -> Option<RecordBatch> {
+    ArrowStream::default().decode(stream).ok()?.pop()
 }

@@ -1,5 +1,6 @@
 //! Arrow IPC files (Feather) and streams. Uncompressed arrays are views of the input.
 
+mod decoder;
 pub(super) mod schema;
 mod stream;
 
@@ -7,12 +8,13 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_buffer::Buffer;
-use arrow_ipc::reader::{FileDecoder, read_footer_length};
-use arrow_ipc::{Block, root_as_footer};
+use arrow_ipc::reader::read_footer_length;
+use arrow_ipc::{Block, Message, root_as_footer};
 use arrow_schema::{DataType, Schema};
 use bytes::Bytes;
 use rayon::prelude::*;
 
+use self::decoder::Decoder;
 pub use self::stream::ArrowStream;
 use self::stream::Framed;
 pub(super) use self::stream::schema_of_message;
@@ -83,22 +85,27 @@ fn read_file(file: Buffer) -> Result<(Arc<Schema>, Batches), ParseError> {
     let footer = root_as_footer(flatbuffer).map_err(|_| ParseError::DamagedArrow)?;
     let schema = Arc::new(schema::read(flatbuffer, |flatbuffer| root_as_footer(flatbuffer).ok()?.schema())?);
 
-    let body = |block: &Block| {
-        let start = usize::try_from(block.offset()).ok()?;
-        let length = usize::try_from(block.bodyLength().checked_add(block.metaDataLength().into())?).ok()?;
-        (start.checked_add(length)? <= file.len()).then(|| file.slice_with_length(start, length))
-    };
-    let mut decoder = FileDecoder::new(schema.clone(), footer.version());
+    let mut decoder = Decoder::new(schema.clone());
     for block in footer.dictionaries().iter().flatten() {
-        decoder.read_dictionary(block, &body(block).ok_or(ParseError::DamagedArrow)?)?;
+        let (message, body) = read_block(&file, block).ok_or(ParseError::DamagedArrow)?;
+        decoder.add_dictionary(message, &body)?;
     }
+    let read_batch = |block: &Block| {
+        let (message, body) = read_block(&file, block).ok_or(ParseError::DamagedArrow)?;
+        decoder.batch(message, &body)?.ok_or(ParseError::DamagedArrow)
+    };
     let blocks: Vec<&Block> = footer.recordBatches().iter().flatten().collect();
-    let batches = blocks
-        .par_iter()
-        .map(|block| {
-            let batch = decoder.read_record_batch(block, &body(block).ok_or(ParseError::DamagedArrow)?)?;
-            schema::with_wide_integers(batch.ok_or(ParseError::DamagedArrow)?)
-        })
-        .collect::<Result<_, _>>()?;
-    Ok((schema, batches))
+    Ok((schema, blocks.into_par_iter().map(read_batch).collect::<Result<_, _>>()?))
+}
+
+/// Returns the message and the body that a file's footer points to.
+fn read_block<'a>(file: &'a Buffer, block: &Block) -> Option<(Message<'a>, Buffer)> {
+    let start = usize::try_from(block.offset()).ok()?;
+    let body_start = start.checked_add(usize::try_from(block.metaDataLength()).ok()?)?;
+    let body_length = usize::try_from(block.bodyLength()).ok()?;
+    if body_start.checked_add(body_length)? > file.len() {
+        return None;
+    }
+    let message = Framed::read(&file[start..]).ok()??.message?;
+    Some((message, file.slice_with_length(body_start, body_length)))
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_buffer::Buffer;
-use arrow_ipc::reader::FileDecoder;
-use arrow_ipc::{Block, Message, MessageHeader, MetadataVersion, root_as_message};
+use arrow_ipc::{Message, MessageHeader, root_as_message};
 use arrow_schema::SchemaRef;
 
+use super::decoder::Decoder;
 use super::schema;
 use crate::read::ParseError;
 
@@ -51,7 +51,7 @@ impl Framed<'_> {
 #[derive(Default)]
 pub struct ArrowStream {
     /// `None` until the schema has come.
-    decoder: Option<(SchemaRef, FileDecoder)>,
+    decoder: Option<Decoder>,
     has_ended: bool,
 }
 
@@ -82,30 +82,25 @@ impl ArrowStream {
         let mut batches = Vec::new();
         while !bytes.is_empty() {
             let framed = Framed::read(&bytes)?.filter(|_| !self.has_ended).ok_or(ParseError::DamagedArrow)?;
-            let head_length = i32::try_from(framed.head_length).map_err(|_| ParseError::DamagedArrow)?;
-            let block = Block::new(0, head_length, framed.body_length as i64);
-            let whole = bytes.slice_with_length(0, framed.length());
-            match (framed.message.map(|message| message.header_type()), &mut self.decoder) {
+            let body = bytes.slice_with_length(framed.head_length, framed.body_length);
+            match (framed.message, &mut self.decoder) {
                 (None, _) => self.has_ended = true,
-                (Some(MessageHeader::Schema), None) => {
-                    let schema = Arc::new(schema::read(framed.flatbuffer, schema_of_message)?);
-                    // With the first version, the decoder goes by each message's own.
-                    self.decoder = Some((schema.clone(), FileDecoder::new(schema, MetadataVersion::V1)));
+                (Some(message), None) if message.header_type() == MessageHeader::Schema => {
+                    self.decoder = Some(Decoder::new(Arc::new(schema::read(framed.flatbuffer, schema_of_message)?)));
                 }
-                (Some(MessageHeader::DictionaryBatch), Some((_, decoder))) => {
-                    decoder.read_dictionary(&block, &whole)?
-                }
-                (Some(_), Some((_, decoder))) => batches
-                    .extend(decoder.read_record_batch(&block, &whole)?.map(schema::with_wide_integers).transpose()?),
                 (Some(_), None) => return Err(ParseError::DamagedArrow),
+                (Some(message), Some(decoder)) if message.header_type() == MessageHeader::DictionaryBatch => {
+                    decoder.add_dictionary(message, &body)?;
+                }
+                (Some(message), Some(decoder)) => batches.extend(decoder.batch(message, &body)?),
             }
-            bytes = bytes.slice(whole.len());
+            bytes = bytes.slice(framed.length());
         }
         Ok(batches)
     }
 
     pub(super) fn schema(&self) -> Option<SchemaRef> {
-        self.decoder.as_ref().map(|(schema, _)| schema.clone())
+        self.decoder.as_ref().map(|decoder| decoder.schema.clone())
     }
 }
 
