@@ -15,7 +15,7 @@ use crate::dataset_folder::DatasetFolder;
 use crate::disk::Disk;
 use crate::error::{At, StoreError};
 use crate::frame::{self, Entry, Frame};
-use crate::keys::Used;
+use crate::keys::UsedKey;
 use crate::segment_reader::SegmentReader;
 
 /// The memory that joining may take, apart from the copies of the longest frame.
@@ -57,7 +57,7 @@ impl Overhead {
 pub(crate) struct Compacted {
     pub(crate) length: u64,
     /// The keys that the segment has and the copy lacks, oldest first.
-    pub(crate) keys: Vec<Used>,
+    pub(crate) keys: Vec<UsedKey>,
 }
 
 /// The memory to reserve for [`write_copy`].
@@ -80,7 +80,7 @@ pub(crate) fn write_copy(
     let mut keys = Vec::new();
     for frame in segment.frames() {
         for entry in frame?.entries {
-            keys.extend(Used::of(&entry, number));
+            keys.extend(UsedKey::of(&entry, number));
             writer.write_batches(coalescer.push(entry.batch))?;
         }
     }

@@ -1,4 +1,4 @@
-//! The files in one dataset's folder.
+//! Names the files in one dataset's folder, and does the simple operations on them.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -22,7 +22,7 @@ impl DatasetFolder {
         DatasetFolder { id, path: parent.join(format!("{id:016x}")) }
     }
 
-    /// The folders of all datasets, with those that are marked as deleted.
+    /// Returns the folders of all datasets, with those that are marked as deleted.
     pub(crate) fn list(parent: &Path) -> Result<Vec<DatasetFolder>, StoreError> {
         let id_of = |path: &PathBuf| {
             let name = path.file_name()?.to_str()?;
@@ -46,7 +46,7 @@ impl DatasetFolder {
         self.path.join(format!("{number:08}.log"))
     }
 
-    /// The numbers of the segments that are there, in order.
+    /// Returns the numbers of the segments that are there, in order.
     pub(crate) fn segment_numbers(&self) -> Result<Vec<u64>, StoreError> {
         let number_of = |path: &PathBuf| path.file_name()?.to_str()?.strip_suffix(".log")?.parse().ok();
         let mut numbers: Vec<u64> = disk::list(&self.path)?.iter().filter_map(number_of).collect();
@@ -54,7 +54,7 @@ impl DatasetFolder {
         Ok(numbers)
     }
 
-    /// The same without those that are empty.
+    /// Returns the numbers of the segments that are not empty, in order.
     pub(crate) fn written_segment_numbers(&self) -> Result<Vec<u64>, StoreError> {
         let mut numbers = self.segment_numbers()?;
         numbers.retain(|&number| !self.segment(number).metadata().is_ok_and(|metadata| metadata.len() == 0));
@@ -65,7 +65,8 @@ impl DatasetFolder {
         Ok(self.read_acknowledged() > 0 || !self.written_segment_numbers()?.is_empty())
     }
 
-    /// Where the open segment is written again before it is replaced. A file that is left there is of no use.
+    /// Returns the path at which the open segment is written again before it is replaced. A file that is left there is
+    /// of no use.
     pub(crate) fn compacted_path(&self) -> PathBuf {
         self.path.join("compacted.tmp")
     }
@@ -89,7 +90,7 @@ impl DatasetFolder {
         std::io::Write::write_all(&mut file, &bytes)
     }
 
-    /// The row before which all are known to have been acknowledged.
+    /// Returns the row before which all are known to have been acknowledged.
     pub(crate) fn read_acknowledged(&self) -> u64 {
         let bytes = fs::read(self.acknowledged_path()).unwrap_or_default();
         match bytes.split_first_chunk() {

@@ -13,7 +13,7 @@ use redb::{Database, ReadableDatabase, ReadableTable, StorageBackend, TableDefin
 use serde_json::Value;
 
 use crate::error::{At, StoreError};
-use crate::keys::Used;
+use crate::keys::UsedKey;
 use crate::manifest::Manifest;
 
 const RECORDS: TableDefinition<&str, &[u8]> = TableDefinition::new("records");
@@ -36,10 +36,10 @@ const COMMIT_NUMBER: Range<usize> = 104..112;
 /// Everything that an index held.
 #[derive(Default)]
 pub(crate) struct Index {
-    /// By id.
+    /// The manifest of each dataset, by its id.
     pub(crate) manifests: BTreeMap<u64, Manifest>,
-    /// By dataset id: the keys of dropped segments, oldest first.
-    pub(crate) keys: BTreeMap<u64, Vec<Used>>,
+    /// The keys of each dataset's dropped segments, oldest first, by its id.
+    pub(crate) keys: BTreeMap<u64, Vec<UsedKey>>,
     /// The ids of datasets whose files were still to be removed.
     pub(crate) deleted: Vec<u64>,
     pub(crate) sessions: Vec<(String, Value)>,
@@ -81,7 +81,7 @@ fn suspend_retention(index: &mut Index) {
     }
 }
 
-/// redb asserts these things instead of reporting them.
+/// Checks the things that redb would assert instead of reporting.
 fn check_header(file: &[u8]) -> Result<(), &'static str> {
     if file.len() < 2 * PAGE_BYTES || !file.len().is_multiple_of(PAGE_BYTES) {
         return Err("it is cut short");
@@ -138,7 +138,7 @@ impl Index {
             Some(("deleted", _)) => self.deleted.push(serde_json::from_slice(json)?),
             Some(("keys", place)) => {
                 let id = u64::from_str_radix(place.split('/').next().unwrap_or_default(), 16)?;
-                self.keys.entry(id).or_default().extend(serde_json::from_slice::<Vec<Used>>(json)?);
+                self.keys.entry(id).or_default().extend(serde_json::from_slice::<Vec<UsedKey>>(json)?);
             }
             _ => return Err(format!("it has a record of an unknown kind, `{key}`").into()),
         }

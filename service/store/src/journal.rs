@@ -1,5 +1,6 @@
-//! A dataset's rows, and the only way to change them.
+//! The journal, which holds a dataset's rows and is the only way to change them.
 
+use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
@@ -8,49 +9,74 @@ use coverplot_protocol::object::Invalid;
 use coverplot_table::{Table, TableError};
 
 use crate::error::StoreError;
-use crate::frame::Entry;
+use crate::frame::{Entry, Key};
 use crate::keys::Keys;
 use crate::log::{Change, Log, Standing};
 use crate::retention::Retention;
 
+/// The answer to an append that has succeeded.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Receipt {
+    /// The number of rows that the batch has added, now or when it was first sent.
     pub appended: u64,
-    /// The rows that the dataset has afterwards.
+    /// The number of rows that the dataset has afterwards.
     pub rows: u64,
-    /// The key had been seen, so nothing was added this time.
+    /// Whether the key had been seen before, so that nothing was added this time.
     pub replayed: bool,
 }
 
+/// Why a batch was not appended.
 #[derive(Debug, thiserror::Error)]
 pub enum AppendError {
+    /// The batch does not fit the dataset's columns or limits.
     #[error(transparent)]
     Misfit(#[from] TableError),
+    /// The rules of retention cannot be applied to the batch, or are not valid themselves.
     #[error(transparent)]
     Ageless(#[from] Invalid),
+    /// This idempotency key has been used for a different request.
     #[error("the idempotency key `{0}` has been used for other rows; give each batch a key of its own")]
     KeyReused(String),
+    /// The log could not store the batch. All the entries of a commit share the error.
     #[error(transparent)]
     Storage(#[from] Arc<StoreError>),
 }
 
-/// Every call that takes `now`, in epoch milliseconds, also applies retention.
+/// The one writer of a dataset. It checks appends, stores them in a log, and keeps the table that they make. Every call
+/// that takes `now`, in epoch milliseconds, also applies retention.
 pub struct Journal {
     id: u64,
     table: Arc<Table>,
     retention: Retention,
-    timeless_until: u64,
+    /// Retention by age has already read the rows before this one. Those that are kept have no time.
+    untimed_until: u64,
     keys: Keys,
-    /// `None` if nothing is stored.
+    /// This is `None` if nothing is stored.
     log: Option<Box<dyn Log>>,
 }
 
+/// The entries that one commit stores, and the table as it is with them.
+struct Group {
+    table: Table,
+    entries: Vec<Entry>,
+    indexes_by_key: HashMap<String, usize>,
+}
+
+/// The answer to an entry that has not been refused.
+enum Accepted {
+    /// An earlier commit has stored its rows.
+    Stored(Receipt),
+    /// The receipt holds only if this commit succeeds.
+    Pending(Receipt),
+}
+
 impl Journal {
-    /// A journal whose rows are not stored.
+    /// Makes a journal whose rows are not stored.
     pub fn in_memory() -> Journal {
         Journal::with(Journal::new_id(), None)
     }
 
+    /// Makes an empty journal whose changes go to a log that the caller provides, such as one that servers share.
     pub fn in_log(log: Box<dyn Log>) -> Journal {
         Journal::with(Journal::new_id(), Some(log))
     }
@@ -61,87 +87,100 @@ impl Journal {
 
     pub(crate) fn with(id: u64, log: Option<Box<dyn Log>>) -> Journal {
         let (table, retention, keys) = Default::default();
-        Journal { id, table, retention, timeless_until: 0, keys, log }
+        Journal { id, table, retention, untimed_until: 0, keys, log }
     }
 
-    /// A journal as it was read back from its log.
+    /// Makes a journal from what has been read back from its log.
     pub(crate) fn restored(id: u64, table: Table, retention: Retention, keys: Keys, log: Box<dyn Log>) -> Journal {
-        Journal { id, table: Arc::new(table), retention, timeless_until: 0, keys, log: Some(log) }
+        Journal { id, table: Arc::new(table), retention, untimed_until: 0, keys, log: Some(log) }
     }
 
-    /// Random, and the same after a restart. A dataset that is deleted and made again has another.
+    /// Returns the dataset's id, which is random and outlasts a restart. A dataset that is deleted and made again has
+    /// another.
     pub fn id(&self) -> u64 {
         self.id
     }
 
+    /// Returns the table with every change so far. Later changes make new tables, and leave this one as it is.
     pub fn table(&self) -> &Arc<Table> {
         &self.table
     }
 
+    /// Returns the folder in which indexes of the rows can be kept, if the log has one.
     pub fn index_folder(&self) -> Option<std::path::PathBuf> {
         self.log.as_ref()?.index_folder()
     }
 
+    /// Returns the rules of retention that are in force.
     pub fn retention(&self) -> &Retention {
         &self.retention
     }
 
-    /// Why a batch would be refused for what it holds, if it were committed now.
+    /// Returns why a batch would be refused for what it holds, if it were committed now.
     pub fn check(&self, batch: &RecordBatch) -> Result<(), AppendError> {
         admit(&self.retention, &mut Table::clone(&self.table), batch)
     }
 
     /// Appends a group with one sync. Each entry is taken whole or refused, and gets its answer in order.
     pub fn commit(&mut self, entries: Vec<Entry>, now: f64) -> Vec<Result<Receipt, AppendError>> {
-        let mut table = Table::clone(&self.table);
-        let mut taken: Vec<Entry> = Vec::new();
-        // With each receipt, whether it holds only if this group is stored.
-        let mut take = |entry: Entry| -> Result<(Receipt, bool), AppendError> {
-            let appended = entry.batch.num_rows() as u64;
-            if let Some(key) = &entry.key {
-                let stored = self.keys.get(&key.text).map(|used| (&used.key, used.appended, false));
-                let in_group =
-                    || taken.iter().filter_map(|entry| entry.key.as_ref()).find(|other| other.text == key.text);
-                match stored.or_else(|| Some((in_group()?, appended, true))) {
-                    Some((earlier, _, _)) if earlier != key => return Err(AppendError::KeyReused(key.text.clone())),
-                    Some((_, appended, pending)) => {
-                        return Ok((Receipt { appended, rows: table.rows().len(), replayed: true }, pending));
-                    }
-                    None => {}
-                }
-            }
-            admit(&self.retention, &mut table, &entry.batch)?;
-            table.drop_before(self.retention.first_kept(&table, now, &mut self.timeless_until));
-            taken.push(entry);
-            Ok((Receipt { appended, rows: table.rows().len(), replayed: false }, true))
-        };
-        let outcomes: Vec<_> = entries.into_iter().map(&mut take).collect();
+        let mut group = Group { table: Table::clone(&self.table), entries: Vec::new(), indexes_by_key: HashMap::new() };
+        let outcomes: Vec<_> = entries.into_iter().map(|entry| self.add_to_group(&mut group, entry, now)).collect();
 
-        let log = self.log.as_mut().filter(|_| !taken.is_empty());
-        let stored = log
-            .map_or(Ok(0), |log| {
-                log.append(Standing { id: self.id, settings: &self.retention.document, table: &self.table }, &taken)
-            })
-            .map_err(Arc::new);
+        let stored = match &mut self.log {
+            Some(log) if !group.entries.is_empty() => {
+                let standing = Standing { id: self.id, settings: &self.retention.document, table: &self.table };
+                log.append(standing, &group.entries).map_err(Arc::new)
+            }
+            _ => Ok(0),
+        };
         match stored {
             Ok(segment) => {
-                taken.iter().for_each(|entry| self.keys.remember(entry, segment));
-                self.replace(table);
+                for entry in &group.entries {
+                    self.keys.remember(entry, segment);
+                }
+                self.replace(group.table);
             }
-            Err(_) => self.timeless_until = 0,
+            Err(_) => self.untimed_until = 0,
         }
-        let answer = |outcome: Result<_, AppendError>| match (outcome?, &stored) {
-            ((_, true), Err(error)) => Err(error.clone().into()),
-            ((receipt, _), _) => Ok(receipt),
+        let answer = |outcome: Result<Accepted, AppendError>| match (outcome?, &stored) {
+            (Accepted::Pending(_), Err(error)) => Err(error.clone().into()),
+            (Accepted::Pending(receipt) | Accepted::Stored(receipt), _) => Ok(receipt),
         };
         outcomes.into_iter().map(answer).collect()
     }
 
+    fn add_to_group(&mut self, group: &mut Group, entry: Entry, now: f64) -> Result<Accepted, AppendError> {
+        let appended = entry.batch.num_rows() as u64;
+        if let Some(key) = &entry.key {
+            let replay = |earlier: Option<&Key>, appended: u64| {
+                if earlier != Some(key) {
+                    return Err(AppendError::KeyReused(key.text.clone()));
+                }
+                Ok(Receipt { appended, rows: group.table.rows().len(), replayed: true })
+            };
+            if let Some(used) = self.keys.get(&key.text) {
+                return replay(Some(&used.key), used.appended).map(Accepted::Stored);
+            }
+            if let Some(&index) = group.indexes_by_key.get(&key.text) {
+                return replay(group.entries[index].key.as_ref(), appended).map(Accepted::Pending);
+            }
+        }
+        admit(&self.retention, &mut group.table, &entry.batch)?;
+        group.table.drop_before(self.retention.first_kept(&group.table, now, &mut self.untimed_until));
+        if let Some(key) = &entry.key {
+            group.indexes_by_key.insert(key.text.clone(), group.entries.len());
+        }
+        group.entries.push(entry);
+        Ok(Accepted::Pending(Receipt { appended, rows: group.table.rows().len(), replayed: false }))
+    }
+
+    /// Stores new rules of retention, and applies them.
     pub fn configure(&mut self, retention: Retention, now: f64) -> Result<(), StoreError> {
         if let Some(log) = &mut self.log {
             log.configure(Standing { id: self.id, settings: &retention.document, table: &self.table })?;
         }
-        (self.retention, self.timeless_until) = (retention, 0);
+        self.retention = retention;
+        self.untimed_until = 0;
         self.expire(now);
         Ok(())
     }
@@ -156,19 +195,25 @@ impl Journal {
         if first_row != table.rows().end {
             table.skip_to(first_row);
         }
-        entries.iter().try_for_each(|entry| table.append(&entry.batch))?;
-        if settings != self.retention.document {
-            (self.retention, self.timeless_until) = (Retention::parse(&settings)?, 0);
+        for entry in &entries {
+            table.append(&entry.batch)?;
         }
-        table.drop_before(kept_from.max(self.retention.first_kept(&table, now, &mut self.timeless_until)));
+        if settings != self.retention.document {
+            self.retention = Retention::parse(&settings)?;
+            self.untimed_until = 0;
+        }
+        table.drop_before(kept_from.max(self.retention.first_kept(&table, now, &mut self.untimed_until)));
         self.id = id;
-        entries.iter().for_each(|entry| self.keys.remember(entry, 0));
+        for entry in &entries {
+            self.keys.remember(entry, 0);
+        }
         self.replace(table);
         Ok(())
     }
 
+    /// Drops the rows that retention no longer keeps.
     pub fn expire(&mut self, now: f64) {
-        let first = self.retention.first_kept(&self.table, now, &mut self.timeless_until);
+        let first = self.retention.first_kept(&self.table, now, &mut self.untimed_until);
         if first > self.table.rows().start {
             let mut table = Table::clone(&self.table);
             table.drop_before(first);
@@ -178,7 +223,9 @@ impl Journal {
     }
 
     fn replace(&mut self, mut table: Table) {
-        if let Some(Err(error)) = self.log.as_mut().map(|log| log.tidy(&mut table, &self.keys)) {
+        if let Some(log) = &mut self.log
+            && let Err(error) = log.tidy(&mut table, &self.keys)
+        {
             tracing::warn!("rows stay where they are for now: {error}");
         }
         self.table = Arc::new(table);

@@ -1,8 +1,10 @@
-//! What the server keeps on disk. `docs/storage.md` gives the layout and the formats.
+//! Stores datasets and sessions on disk. `docs/storage.md` gives the layout and the formats.
 //!
 //! Each dataset has a folder that needs nothing outside it. Its rows go to segments of Arrow batches, so that an append
 //! costs one write and one sync, and its name and settings are in a manifest beside them. A [`Journal`] is a dataset's
 //! one writer: it decides what is appended, stores it, and applies retention.
+
+#![deny(missing_docs)]
 
 mod compaction;
 mod dataset_folder;

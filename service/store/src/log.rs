@@ -1,8 +1,8 @@
-//! Where a journal's changes go to be put in order and to last: segments on disk, or a stream that servers share.
+//! The interface of a log, which puts a journal's changes in order and makes them last.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
+use arrow_schema::ArrowError;
 use bytes::Bytes;
 use coverplot_table::Table;
 use serde_json::Value;
@@ -14,14 +14,19 @@ use crate::keys::Keys;
 /// A dataset as it is just before a change.
 #[derive(Clone, Copy)]
 pub struct Standing<'a> {
+    /// The id that [`crate::Journal::id`] gives.
     pub id: u64,
+    /// The dataset's settings, from which [`crate::Retention::parse`] reads its rules.
     pub settings: &'a Value,
+    /// The dataset's rows.
     pub table: &'a Table,
 }
 
-/// A change that fails with [`StoreError::Overtaken`] has not been made, and can be tried again on what has overtaken it.
+/// The place where a journal's changes are stored: segments on disk, or a stream that servers share. A change that
+/// fails with [`StoreError::Overtaken`] has not been made, and can be tried again on what has overtaken it.
 pub trait Log: Send {
-    /// Returns once the entries will last, with the number of the part of the log that has them.
+    /// Stores entries. It returns once they will last, with the number of the segment that has them, or zero if there
+    /// are no segments.
     fn append(&mut self, standing: Standing, entries: &[Entry]) -> Result<u64, StoreError>;
 
     /// Stores the settings of `standing`, which are new.
@@ -30,7 +35,7 @@ pub trait Log: Send {
     /// Frees what the table has dropped. It may also move the table's rows out of memory.
     fn tidy(&mut self, table: &mut Table, keys: &Keys) -> Result<(), StoreError>;
 
-    /// Where indexes of the rows can be kept.
+    /// Returns the folder in which indexes of the rows can be kept, if there is one.
     fn index_folder(&self) -> Option<PathBuf> {
         None
     }
@@ -38,26 +43,28 @@ pub trait Log: Send {
 
 /// A change that another server has made. It needs none before it, so a log can forget those whose rows have been dropped.
 pub struct Change {
+    /// The id that [`crate::Journal::id`] gives.
     pub id: u64,
+    /// The dataset's settings, from which [`crate::Retention::parse`] reads its rules.
     pub settings: Value,
-    /// The first row that was kept, and the first that the entries add.
+    /// The number of the first row that the other server still kept.
     pub kept_from: u64,
+    /// The number of the first row that the entries add.
     pub first_row: u64,
-    /// As [`Change::pack`] gives them.
+    /// The appended batches, as [`Change::unpack`] gives them.
     pub entries: Vec<Entry>,
 }
 
 impl Change {
-    /// A frame of the entries, after one with no rows that has the table's columns.
+    /// Encodes entries as a frame. They follow an entry with no rows, which has the table's columns.
     pub fn pack(table: &Table, entries: &[Entry]) -> Result<Bytes, StoreError> {
-        let encode = |columns| frame::encode(0, 0, &[&[Entry { batch: columns, key: None }], entries].concat());
-        table
-            .empty_batch()
-            .and_then(encode)
-            .map(Bytes::from)
-            .map_err(|error| StoreError::Remote(Arc::from(error.to_string())))
+        let remote = |error: ArrowError| StoreError::Remote(error.to_string().into());
+        let mut all = vec![Entry { batch: table.empty_batch().map_err(remote)?, key: None }];
+        all.extend_from_slice(entries);
+        Ok(frame::encode(0, 0, &all).map_err(remote)?.into())
     }
 
+    /// Decodes a frame that [`Change::pack`] has made. Returns `None` if it is damaged.
     pub fn unpack(frame: Bytes) -> Option<Vec<Entry>> {
         Frame::read(0, &frame.into(), 0)?.entries()
     }

@@ -1,4 +1,4 @@
-//! What a dataset's folder says about the dataset, beside its rows.
+//! The manifest, which records a dataset's name, settings and segments.
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;

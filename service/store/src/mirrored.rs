@@ -31,7 +31,7 @@ impl Mirrored {
         Mirrored(folder.join(name))
     }
 
-    /// The records in a folder whose names start with a prefix, in order of name.
+    /// Returns the records in a folder whose names start with a prefix, in order of name.
     pub(crate) fn list(folder: &Path, prefix: &str) -> Result<Vec<Mirrored>, StoreError> {
         let mut records = Vec::new();
         for path in crate::disk::list(folder)? {
@@ -53,7 +53,7 @@ impl Mirrored {
         self.copies().iter().any(|path| matches!(read_copy(path), Ok(Some(_))))
     }
 
-    /// The newest copy that is intact. One that is not is named in the log.
+    /// Returns the newest copy that is intact. One that is not is named in the log.
     pub(crate) fn read<T: DeserializeOwned>(&self) -> Result<T, StoreError> {
         let mut intact = Vec::new();
         let mut damaged = Vec::new();
@@ -81,7 +81,8 @@ impl Mirrored {
         // The better copy is overwritten last, so that it survives a crash during the first write.
         copies.sort();
         let json = serde_json::to_vec(record).map_err(io::Error::other).at(&self.0)?;
-        let bytes = encode(&IntactCopy { generation: copies[1].0 + 1, json });
+        let (newest_generation, _) = copies[1];
+        let bytes = encode(&IntactCopy { generation: newest_generation + 1, json });
         for (generation, path) in &copies {
             write_copy(disk, path, &bytes)?;
             if let (0, Some(folder)) = (generation, path.parent()) {

@@ -11,7 +11,7 @@ use crate::dataset_folder::DatasetFolder;
 use crate::error::{At, StoreError};
 use crate::frame;
 use crate::journal::Journal;
-use crate::keys::{Keys, Used};
+use crate::keys::{Keys, UsedKey};
 use crate::manifest::{Manifest, SegmentRecord};
 use crate::retention::Retention;
 use crate::root::Root;
@@ -71,7 +71,8 @@ pub(crate) fn recover(root: &Arc<Root>, mut manifest: Manifest) -> Result<Journa
     Ok(Journal::restored(id, table, retention, keys, Box::new(log)))
 }
 
-/// The segments are the truth: a manifest that is out of date or lost must not hide the later ones.
+/// Adds the segments that come after those in the manifest. The segments are the truth: a manifest that is out of date
+/// or lost must not hide the later ones.
 fn add_unlisted_segments(folder: &DatasetFolder, manifest: &mut Manifest) -> Result<(), StoreError> {
     for number in folder.written_segment_numbers()? {
         if manifest.segments.last().is_none_or(|last| last.number < number) {
@@ -83,7 +84,7 @@ fn add_unlisted_segments(folder: &DatasetFolder, manifest: &mut Manifest) -> Res
 }
 
 /// Returns the keys that are kept outside the segments, oldest first.
-fn read_saved_keys(root: &Root, folder: &DatasetFolder) -> Result<Vec<Used>, StoreError> {
+fn read_saved_keys(root: &Root, folder: &DatasetFolder) -> Result<Vec<UsedKey>, StoreError> {
     let mut keys = root.with_index(|index| index.keys.get(&folder.id).cloned()).flatten().unwrap_or_default();
     keys.extend(folder.saved_keys().read()?);
     keys.sort_by_key(|used| used.segment);

@@ -71,7 +71,7 @@ impl Root {
         DatasetFolder::new(&self.datasets_path(), id)
     }
 
-    /// A name may hold any character, so its hash names the files.
+    /// Returns a session's record. A name may hold any character, so its hash names the files.
     pub(crate) fn session(&self, name: &str) -> Mirrored {
         let hash: String = Sha256::digest(name)[..16].iter().map(|byte| format!("{byte:02x}")).collect();
         Mirrored::new(&self.sessions_path(), &hash)

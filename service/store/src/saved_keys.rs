@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::disk::Disk;
 use crate::error::StoreError;
-use crate::keys::{Keys, Used};
+use crate::keys::{Keys, UsedKey};
 use crate::mirrored::Mirrored;
 
 const PREFIX: &str = "keys-";
@@ -23,10 +23,10 @@ impl SavedKeys<'_> {
     }
 
     /// Reads all records. Each segment's keys come oldest first. Keys that cannot be read are no reason to withhold the rows.
-    pub(crate) fn read(&self) -> Result<Vec<Used>, StoreError> {
+    pub(crate) fn read(&self) -> Result<Vec<UsedKey>, StoreError> {
         let mut keys = Vec::new();
         for record in Mirrored::list(self.folder, PREFIX)? {
-            match record.read::<Vec<Used>>() {
+            match record.read::<Vec<UsedKey>>() {
                 Ok(saved) => keys.extend(saved),
                 Err(error) => tracing::warn!("{error}. A retry of an earlier batch may be taken again"),
             }
@@ -35,7 +35,7 @@ impl SavedKeys<'_> {
     }
 
     /// Saves all the keys that are remembered of some segments, which are being dropped. They must be oldest first.
-    pub(crate) fn write_dropped(&self, disk: &dyn Disk, keys: &[&Used]) -> Result<(), StoreError> {
+    pub(crate) fn write_dropped(&self, disk: &dyn Disk, keys: &[&UsedKey]) -> Result<(), StoreError> {
         let Some(newest) = keys.last() else { return Ok(()) };
         self.dropped(newest.segment).write(disk, &keys)?;
         for segment_keys in keys.chunk_by(|a, b| a.segment == b.segment) {
@@ -47,8 +47,8 @@ impl SavedKeys<'_> {
     }
 
     /// Saves the keys that a compaction takes out of one segment's frames. They must be oldest first.
-    pub(crate) fn write_compacted(&self, disk: &dyn Disk, keys: &[Used]) -> Result<(), StoreError> {
-        let Some(Used { segment, .. }) = keys.first() else { return Ok(()) };
+    pub(crate) fn write_compacted(&self, disk: &dyn Disk, keys: &[UsedKey]) -> Result<(), StoreError> {
+        let Some(UsedKey { segment, .. }) = keys.first() else { return Ok(()) };
         let count_of = |record: &Mirrored| record.path().to_str()?.rsplit('-').next()?.parse::<u64>().ok();
         let count = self.compacted(*segment)?.iter().filter_map(count_of).max().map_or(0, |last| last + 1);
         let record = Mirrored::new(self.folder, &format!("{PREFIX}{segment:020}-{count:010}"));
@@ -71,7 +71,7 @@ impl SavedKeys<'_> {
     pub(crate) fn remove_forgotten(&self, remembered: &Keys) -> Result<(), StoreError> {
         for record in Mirrored::list(self.folder, PREFIX)? {
             // One that is damaged stays, so that it can be restored.
-            let Ok(saved) = record.read::<Vec<Used>>() else { continue };
+            let Ok(saved) = record.read::<Vec<UsedKey>>() else { continue };
             if saved.iter().any(|used| remembered.get(&used.key.text) == Some(used)) {
                 break;
             }

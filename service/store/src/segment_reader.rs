@@ -13,12 +13,12 @@ use crate::frame::{self, Entry, Frame};
 use crate::manifest::SegmentRecord;
 
 /// A process can have only so many mappings, so the rows of a shorter segment are copied to the heap.
-const SHORTEST_MAPPED: u64 = 4 << 20;
+const MIN_MAPPED_BYTES: u64 = 4 << 20;
 
 impl SegmentRecord {
     /// Whether a table keeps the segment's rows in its file rather than on the heap.
     pub(crate) fn stays_mapped(&self) -> bool {
-        self.bytes >= Some(SHORTEST_MAPPED)
+        self.bytes >= Some(MIN_MAPPED_BYTES)
     }
 }
 

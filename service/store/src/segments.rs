@@ -1,4 +1,4 @@
-//! A dataset's log on disk, as a row of segment files.
+//! A dataset's log on disk, which is a sequence of segment files.
 //!
 //! A segment is made before the manifest lists it and removed after the manifest has let it go, so a crash can leave a
 //! stray file but never a missing one. No file stays open between appends, so datasets are not limited by descriptors.
@@ -14,16 +14,17 @@ use crate::compaction::{self, Overhead};
 use crate::dataset_folder::DatasetFolder;
 use crate::error::{At, StoreError};
 use crate::frame::{self, Entry};
-use crate::keys::{Keys, Used};
+use crate::keys::{Keys, UsedKey};
 use crate::log::{Log, Standing};
 use crate::manifest::{Manifest, SegmentRecord};
 use crate::root::Root;
 use crate::segment_reader::SegmentReader;
 
-/// Large enough that the manifest is seldom written, small enough that retention frees space soon.
+/// A segment is full at this length. It is large enough that the manifest is seldom written, and small enough that
+/// retention frees space soon.
 const SEGMENT_BYTES: u64 = 64 << 20;
 /// A segment is sealed early once retention has reached it, but not while it is shorter than this.
-const SHORTEST_SEGMENT: u64 = 64 << 10;
+const MIN_SEGMENT_BYTES: u64 = 64 << 10;
 
 pub(crate) struct Segments {
     root: Arc<Root>,
@@ -31,7 +32,7 @@ pub(crate) struct Segments {
     manifest: Manifest,
     /// Whether a change to the dataset has ever succeeded.
     is_stored: bool,
-    /// `None` if the next append must begin a segment.
+    /// This is `None` if the next append must begin a segment.
     tail: Option<Tail>,
     /// The segment that has been sealed while the table still has its rows in memory.
     unmapped: Option<SegmentRecord>,
@@ -65,7 +66,7 @@ pub(crate) struct OpenSegment {
 }
 
 impl Segments {
-    /// Nothing is stored until the first change.
+    /// Makes the log of a new dataset. Nothing is stored until the first change.
     pub(crate) fn new(root: Arc<Root>, manifest: Manifest) -> Segments {
         Segments { folder: root.dataset(manifest.id), root, manifest, is_stored: false, tail: None, unmapped: None }
     }
@@ -95,7 +96,8 @@ impl Segments {
             self.is_stored = true;
             self.root.ids.lock().insert(self.manifest.name.clone(), self.manifest.id);
         } else {
-            (self.manifest, self.tail) = (unchanged, None);
+            self.manifest = unchanged;
+            self.tail = None;
             if let Err(error) = self.folder.discard(&*self.root.disk) {
                 tracing::warn!("the files of a dataset that could not be made may be left: {error}");
             }
@@ -236,7 +238,7 @@ impl Segments {
     fn trim(&mut self, table: &Table, keys: &Keys) -> Result<(), StoreError> {
         let rows = table.rows();
         let is_last_reached = self.manifest.segments.last().is_some_and(|last| last.first_row < rows.start);
-        let is_worth_sealing = self.tail.is_none_or(|tail| tail.length >= SHORTEST_SEGMENT || rows.is_empty());
+        let is_worth_sealing = self.tail.is_none_or(|tail| tail.length >= MIN_SEGMENT_BYTES || rows.is_empty());
         if is_last_reached && is_worth_sealing {
             if !rows.is_empty() {
                 self.compact_if_due(true, keys);
@@ -244,11 +246,11 @@ impl Segments {
             self.change(|log| log.begin_segment(rows.end))?;
         }
         let later_starts = self.manifest.segments.iter().skip(1).map(|segment| segment.first_row);
-        let spent = later_starts.take_while(|&start| rows.start > 0 && start <= rows.start).count();
-        if spent == 0 {
+        let dropped_count = later_starts.take_while(|&start| rows.start > 0 && start <= rows.start).count();
+        if dropped_count == 0 {
             return Ok(());
         }
-        self.change(|log| log.drop_segments(spent, table, keys))
+        self.change(|log| log.drop_segments(dropped_count, table, keys))
     }
 
     fn drop_segments(&mut self, count: usize, table: &Table, keys: &Keys) -> Result<(), StoreError> {
@@ -273,7 +275,7 @@ impl Segments {
         let Some(oldest) = keys.iter().next() else { return Ok(()) };
         let saved_keys = self.folder.saved_keys();
         saved_keys.remove_before(oldest.segment)?;
-        let leaving: Vec<&Used> = keys.iter().filter(|used| segments.contains(&used.segment)).collect();
+        let leaving: Vec<&UsedKey> = keys.iter().filter(|used| segments.contains(&used.segment)).collect();
         saved_keys.write_dropped(&*self.root.disk, &leaving)
     }
 

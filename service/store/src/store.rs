@@ -17,6 +17,7 @@ use crate::recovery;
 use crate::root::{Root, SessionRecord};
 use crate::segments::Segments;
 
+/// A data folder, which this process has locked or will lock at its first write.
 pub struct Store {
     root: Arc<Root>,
 }
@@ -27,12 +28,17 @@ type RecoveredDataset = (String, Result<Journal, StoreError>);
 /// What a folder held. One damaged dataset does not keep the others from being served.
 #[derive(Default)]
 pub struct Recovered {
+    /// Each dataset's name with its journal, or with the reason why it cannot be read, in order of name.
     pub datasets: Vec<RecoveredDataset>,
+    /// Each session's name with its document, in order of name.
     pub sessions: Vec<(String, Value)>,
 }
 
 impl Store {
-    /// A folder that does not exist is created at the first write. Opening one needs no free space.
+    /// Opens a data folder and reads everything in it, which needs no free space. One that does not exist is created at
+    /// the first write.
+    ///
+    /// Files are mapped through `memory`, and compactions reserve from it.
     pub fn open(
         folder: &Path,
         disk: impl Disk + 'static,
@@ -45,7 +51,7 @@ impl Store {
         Ok((Arc::new(store), recovered))
     }
 
-    /// A journal for a new dataset. Nothing is stored until its first change.
+    /// Makes a journal for a new dataset. Nothing is stored until its first change.
     pub fn new_journal(&self, name: &str) -> Journal {
         let id = Journal::new_id();
         let manifest = Manifest { name: name.to_owned(), id, ..Manifest::default() };
@@ -75,7 +81,8 @@ impl Store {
         Ok(())
     }
 
-    /// A folder that cannot be upgraded yet, as on a full disk, is still read. The next write tries again.
+    /// Upgrades a folder in format 1. A folder that cannot be upgraded yet, as on a full disk, is still read. The next
+    /// write tries again.
     fn try_upgrade(&self) {
         if self.root.with_index(|_| ()).is_some()
             && let Err(error) = self.root.prepare_to_write()

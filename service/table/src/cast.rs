@@ -7,7 +7,7 @@ use arrow_schema::{ArrowError, DataType};
 /// A cast that is only looked at is made this many rows at a time, so that its memory does not grow with the array.
 pub(crate) const CAST_ROWS: usize = 1 << 16;
 
-/// A type without its dictionary or its runs. Text keeps a dictionary, which can save most of its size.
+/// Returns a type without its dictionary or its runs. Text keeps a dictionary, which can save most of its size.
 pub(crate) fn plain_type(data_type: &DataType) -> &DataType {
     match data_type {
         DataType::Dictionary(_, values) if !values.is_string() => plain_type(values),
@@ -16,12 +16,12 @@ pub(crate) fn plain_type(data_type: &DataType) -> &DataType {
     }
 }
 
-/// A cast that fails instead of making a value null.
+/// Casts an array, and fails where Arrow's default would make a value null.
 pub(crate) fn cast_strictly(array: &dyn Array, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
     cast_with_options(array, data_type, &CastOptions { safe: false, ..Default::default() })
 }
 
-/// An array as its [`plain_type`].
+/// Casts an array to its [`plain_type`].
 pub(crate) fn decoded(array: &dyn Array) -> Result<ArrayRef, ArrowError> {
     match plain_type(array.data_type()) {
         plain if plain == array.data_type() => Ok(make_array(array.to_data())),

@@ -1,4 +1,4 @@
-//! Runs of consecutive rows, and the list of them that a table is.
+//! Chunks, which are runs of consecutive rows, and the list of them that holds a table's values.
 
 use std::sync::{Arc, OnceLock};
 
@@ -15,11 +15,11 @@ use crate::size::encoded_bytes;
 
 pub(crate) struct Chunk {
     pub(crate) rows: Rows,
-    /// By column. One that is `None` or past the end is all null.
+    /// The array of each column. A column that is `None` or past the end is all null.
     arrays: Vec<Option<ArrayRef>>,
-    /// Filled in when first asked for, so that loading does not wait for it.
+    /// These are filled in when they are first asked for, so that loading does not wait for them.
     pub(crate) extremes: OnceLock<Vec<Extremes>>,
-    /// Its arrays are in a file, and joining it with others would copy them into memory.
+    /// Whether its arrays are in a mapped file, from which joining it with others would copy them.
     pub(crate) is_mapped: bool,
     bytes: OnceLock<usize>,
 }
@@ -42,12 +42,12 @@ impl Chunk {
         self.arrays.len()
     }
 
-    /// A row's index in the arrays.
+    /// Returns a row's index in the arrays.
     pub(crate) fn index(&self, row: u64) -> usize {
         (row - self.rows.start) as usize
     }
 
-    /// Some of the rows, without a copy.
+    /// Returns some of the rows, without a copy.
     pub(crate) fn slice(&self, rows: Rows) -> Chunk {
         let slice = |array: &ArrayRef| array.slice(self.index(rows.start), rows.len() as usize);
         Chunk {
@@ -56,7 +56,7 @@ impl Chunk {
         }
     }
 
-    /// A column's values in the type that a download of the whole table has.
+    /// Returns a column's values in the type that a download of the whole table has.
     pub(crate) fn download(&self, index: usize, column: &Column) -> Result<ArrayRef, ArrowError> {
         match self.arrays.get(index) {
             Some(Some(array)) => column.to_download(array),
@@ -67,25 +67,25 @@ impl Chunk {
         }
     }
 
-    /// `None` if joining could change a value, or its place on an axis.
-    fn join(parts: &[Arc<Chunk>], columns: &[Column]) -> Option<Chunk> {
+    /// Joins consecutive chunks. Returns `None` if that could change a value, or its place on an axis.
+    fn join(chunks: &[Arc<Chunk>], columns: &[Column]) -> Option<Chunk> {
         let mut joined = Vec::new();
         for (index, column) in columns.iter().enumerate() {
-            let has_values = parts.iter().any(|part| part.array(index).is_some());
-            joined.push(if has_values { Some(Chunk::join_column(parts, index, column)?) } else { None });
+            let has_values = chunks.iter().any(|chunk| chunk.array(index).is_some());
+            joined.push(if has_values { Some(Chunk::join_column(chunks, index, column)?) } else { None });
         }
-        Some(Chunk::new(Rows { start: parts.first()?.rows.start, end: parts.last()?.rows.end }, joined))
+        Some(Chunk::new(Rows { start: chunks.first()?.rows.start, end: chunks.last()?.rows.end }, joined))
     }
 
-    fn join_column(parts: &[Arc<Chunk>], index: usize, column: &Column) -> Option<ArrayRef> {
-        let arrays = || parts.iter().filter_map(|part| part.array(index));
+    fn join_column(chunks: &[Arc<Chunk>], index: usize, column: &Column) -> Option<ArrayRef> {
+        let arrays = || chunks.iter().filter_map(|chunk| chunk.array(index));
         let first_type = arrays().next()?.data_type();
         if arrays().all(|array| array.data_type() == first_type) {
-            let own = |part: &Arc<Chunk>| match part.arrays.get(index) {
+            let own = |chunk: &Arc<Chunk>| match chunk.arrays.get(index) {
                 Some(Some(array)) => array.clone(),
-                _ => new_null_array(first_type, part.rows.len() as usize),
+                _ => new_null_array(first_type, chunk.rows.len() as usize),
             };
-            return concat(&parts.iter().map(own).collect::<Vec<_>>()).ok();
+            return concat(&chunks.iter().map(own).collect::<Vec<_>>()).ok();
         }
         // A float or a decimal of another type would be shown with other digits, and a long integer would be rounded.
         let keeps_its_digits = |array: &dyn Array| {
@@ -101,13 +101,13 @@ impl Chunk {
             return None;
         }
         let converted: Vec<ArrayRef> =
-            parts.iter().map(|part| part.download(index, column).ok()).collect::<Option<_>>()?;
+            chunks.iter().map(|chunk| chunk.download(index, column).ok()).collect::<Option<_>>()?;
         column.to_stored(&concat(&converted).ok()?).ok()
     }
 }
 
-/// In row order, without gaps, and none of them empty. Versions of a table share whole groups, so
-/// an append copies a few pointers however many rows there are.
+/// A table's chunks in row order, without gaps. None is empty. Versions of a table share whole groups, so an append
+/// copies a few pointers however many rows there are.
 #[derive(Clone, Default)]
 pub(crate) struct Chunks {
     groups: Vec<Arc<Vec<Arc<Chunk>>>>,
@@ -127,7 +127,7 @@ const SMALL_BYTES: usize = 2 << 20;
 const TINY_ARRAY_BYTES: usize = 1 << 10;
 
 impl Chunks {
-    /// The chunk that holds a row, and those after it.
+    /// Returns the chunk that holds a row, and those after it.
     pub(crate) fn starting_at(&self, row: u64) -> impl Iterator<Item = &Chunk> {
         let is_before = move |chunk: &Arc<Chunk>| chunk.rows.end <= row;
         let groups = &self.groups[self.groups.partition_point(|group| group.last().is_some_and(is_before))..];
@@ -137,9 +137,9 @@ impl Chunks {
     pub(crate) fn push(&mut self, chunk: Chunk, columns: &[Column]) {
         let mut tail = self.groups.pop().map(Arc::unwrap_or_clone).unwrap_or_default();
         tail.push(Arc::new(chunk));
-        while let Some(parts) = tail.last_chunk::<JOINED_CHUNKS>()
-            && are_worth_joining(parts)
-            && let Some(joined) = Chunk::join(parts, columns)
+        while let Some(chunks) = tail.last_chunk::<JOINED_CHUNKS>()
+            && are_worth_joining(chunks)
+            && let Some(joined) = Chunk::join(chunks, columns)
         {
             tail.splice(tail.len() - JOINED_CHUNKS.., [Arc::new(joined)]);
         }
@@ -149,14 +149,14 @@ impl Chunks {
         self.groups.push(Arc::new(tail));
     }
 
-    /// With another's chunks for some of the rows.
+    /// Returns these chunks, with another list's in their place for some of the rows.
     pub(crate) fn spliced(&self, rows: Rows, other: &Chunks) -> Chunks {
         let within = |chunks: &Chunks, start: u64, end: u64| {
-            let part = move |chunk: &Arc<Chunk>| match chunk.rows.common(Rows { start, end }) {
+            let chunk = move |chunk: &Arc<Chunk>| match chunk.rows.common(Rows { start, end }) {
                 own if own == chunk.rows => Some(chunk.clone()),
                 own => (!own.is_empty()).then(|| Arc::new(chunk.slice(own))),
             };
-            chunks.groups.iter().flat_map(|group| group.iter()).filter_map(part).collect::<Vec<_>>()
+            chunks.groups.iter().flat_map(|group| group.iter()).filter_map(chunk).collect::<Vec<_>>()
         };
         let all = [within(self, 0, rows.start), within(other, rows.start, rows.end), within(self, rows.end, u64::MAX)]
             .concat();

@@ -1,4 +1,4 @@
-//! What a column is, apart from its values.
+//! Describes a column, apart from its values.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -19,9 +19,12 @@ pub(crate) const NOTE_KEY: &str = "coverplot:note";
 /// The key that gives the unit which a column of durations counts, if that is not the unit of its Arrow type.
 pub(crate) const UNIT_KEY: &str = "coverplot:unit";
 
+/// A column's name, and what its values mean. The values themselves are in the [`crate::Table`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
+    /// The name, which no other column of the table has.
     pub name: String,
+    /// What its values mean.
     pub kind: Kind,
     /// The zone in which times are shown.
     pub zone: Zone,
@@ -29,15 +32,16 @@ pub struct Column {
     pub note: Option<String>,
     /// How far a value as it is shown can be from its position on an axis, as a part of that position.
     pub position_error: f64,
-    /// An Arrow type that holds all of its values. `Null` while it has had none.
+    /// An Arrow type that holds all of its values. It is `Null` while there have been none.
     pub(crate) data_type: DataType,
-    /// No unit of that type is both fine enough and wide enough after all, so Arrow gets the values as text.
+    /// Whether no unit of that type is both fine enough and wide enough after all, so that Arrow gets the values as
+    /// text.
     pub(crate) overflows: bool,
     pub(crate) order: Option<Arc<CategoryOrder>>,
 }
 
 impl Column {
-    /// The column that a field's first array begins.
+    /// Makes a column from its field and its first array.
     pub(crate) fn new(field: &Field, array: &dyn Array) -> Column {
         let mut note = field.metadata().get(NOTE_KEY).cloned();
         let mut data_type = plain_type(field.data_type()).clone();
@@ -73,7 +77,7 @@ impl Column {
         self.data_type != DataType::Null
     }
 
-    /// The values of an ordered category, from the lowest.
+    /// Returns the values of an ordered category, from the lowest.
     pub fn ordered_values(&self) -> Option<impl ExactSizeIterator<Item = &str>> {
         self.order.as_ref().map(|order| order.texts())
     }
@@ -84,17 +88,17 @@ impl Column {
         rank(a).cmp(&rank(b)).then_with(|| order::natural(a, b))
     }
 
-    /// The unit that plain numbers count, if it is a column of durations.
+    /// Returns the unit that plain numbers count, if it is a column of durations.
     pub(crate) fn number_unit(&self) -> TimeUnit {
         if let Kind::Duration(unit) = self.kind { unit } else { TimeUnit::Millisecond }
     }
 
-    /// The kind that further values must have. It is `None` while the column has no type.
+    /// Returns the kind that further values must have. It is `None` while the column has no type.
     pub(crate) fn required_kind(&self) -> Option<Kind> {
         self.is_typed().then_some(self.kind)
     }
 
-    /// The field from which [`Column::new`] makes this column again.
+    /// Returns the field from which [`Column::new`] makes this column again.
     pub(crate) fn field(&self) -> Field {
         let field = Field::new(&self.name, self.data_type.clone(), true).with_dict_is_ordered(self.order.is_some());
         match self.kind {
@@ -105,7 +109,7 @@ impl Column {
         }
     }
 
-    /// The field that a download has.
+    /// Returns the field that a download has.
     pub(crate) fn download_field(&self) -> Field {
         if self.overflows { Field::new(&self.name, DataType::LargeUtf8, true) } else { self.field() }
     }

@@ -1,4 +1,4 @@
-//! Arrays as a table stores them, and as it gives them out again.
+//! Converts arrays to the types in which a table stores them, and to those in which it gives them out again.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use crate::kind::Kind;
 use crate::{temporal, value};
 
 impl Column {
-    /// One of its arrays in a type that [`crate::numbers`] can index directly. No value is changed.
+    /// Converts one of its arrays to a type that [`crate::numbers`] can index directly. No value is changed.
     pub(crate) fn to_stored(&self, array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
         use DataType::*;
         let array = if plain_type(array.data_type()) == array.data_type() { array.clone() } else { decoded(array)? };
@@ -28,7 +28,7 @@ impl Column {
         }
     }
 
-    /// One of its stored arrays in the type of [`Column::download_field`].
+    /// Converts one of its stored arrays to the type of [`Column::download_field`].
     pub(crate) fn to_download(&self, array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
         if self.overflows {
             let zone = self.zone.rules();

@@ -1,4 +1,4 @@
-//! A table's size, types, nulls and ranges.
+//! Summarises a table's size, types, nulls and ranges.
 
 use std::cmp::Ordering;
 
@@ -16,15 +16,21 @@ use crate::numbers;
 use crate::table::Table;
 use crate::{temporal, value, zone};
 
+/// The description of a dataset that the API gives as JSON.
 #[derive(Debug, Serialize)]
 pub struct Summary {
+    /// The dataset's name.
     pub name: String,
+    /// The number of rows that it has now.
     pub rows: u64,
+    /// Its columns, in the table's order.
     pub columns: Vec<ColumnSummary>,
 }
 
+/// The description of one column in a [`Summary`].
 #[derive(Debug, Serialize)]
 pub struct ColumnSummary {
+    /// The name, which no other column of the table has.
     pub name: String,
     /// One of the five types that every release has had, so that older programs know how to take its values.
     #[serde(rename = "type")]
@@ -35,14 +41,16 @@ pub struct ColumnSummary {
     /// What the numbers of a duration count.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unit: Option<&'static str>,
+    /// The number of rows that are null in it.
     pub nulls: u64,
-    /// The range of the finite values; `null` for text, or if there are none.
+    /// The lowest finite value. It is `null` for text, or if there is none.
     pub min: Value,
+    /// The highest finite value, or `null` likewise.
     pub max: Value,
 }
 
 impl Kind {
-    /// The kind that the JSON of a [`ColumnSummary`] gives.
+    /// Returns the kind that the JSON of a [`ColumnSummary`] gives.
     pub fn from_summary(summary: &Value) -> Option<Kind> {
         let name = summary.get("kind").unwrap_or(&summary["type"]);
         match summary["unit"].as_str() {
@@ -71,7 +79,7 @@ impl Chunk {
 }
 
 impl Table {
-    /// The place in data space of a column's lowest finite value. It reads that column alone.
+    /// Returns the place in data space of a column's lowest finite value. It reads that column alone.
     pub fn lowest(&self, column: usize) -> Option<f64> {
         let lowest = |chunk: &Chunk| {
             let array = chunk.array(column)?;
@@ -80,7 +88,7 @@ impl Table {
         self.chunks.starting_at(0).filter_map(lowest).reduce(f64::min)
     }
 
-    /// The first call reads every value.
+    /// Describes the table under a name. The first call reads every value, and later ones only the new chunks.
     pub fn summary(&self, name: &str) -> Summary {
         let chunks: Vec<&Chunk> = self.chunks.starting_at(0).collect();
         chunks.par_iter().for_each(|chunk| _ = chunk.extremes());
@@ -91,7 +99,10 @@ impl Table {
                 chunks.iter().filter_map(move |chunk| {
                     let array = chunk.array(index).filter(|_| column.kind != Kind::Text)?;
                     let at = chunk.extremes()[index].ends?[end];
-                    Some((position(array, at), value::to_json(array, at, column.kind, zone)))
+                    Some(RangeEnd {
+                        position: position(array, at),
+                        value: value::to_json(array, at, column.kind, zone),
+                    })
                 })
             };
             let nulls =
@@ -102,8 +113,8 @@ impl Table {
                 kind: column.kind.format().map(|_| column.kind.name()),
                 unit: matches!(column.kind, Kind::Duration(_)).then(|| temporal::unit_name(column.number_unit())),
                 nulls: chunks.iter().map(nulls).sum(),
-                min: ends(0).min_by(compare).map_or(Value::Null, |end| end.1),
-                max: ends(1).max_by(compare).map_or(Value::Null, |end| end.1),
+                min: ends(0).min_by(compare).map_or(Value::Null, |end| end.value),
+                max: ends(1).max_by(compare).map_or(Value::Null, |end| end.value),
             }
         });
         Summary { name: name.to_owned(), rows: self.rows().len(), columns: columns.collect() }
@@ -116,11 +127,17 @@ fn position(array: &dyn Array, index: usize) -> f64 {
     position[0]
 }
 
-/// By position, then by the exact value where several long integers or times share one.
-fn compare(a: &(f64, Value), b: &(f64, Value)) -> Ordering {
+/// The lowest or the highest value of a column in one chunk.
+struct RangeEnd {
+    position: f64,
+    value: Value,
+}
+
+/// Compares by position, and then by the exact value where several long integers or times share one.
+fn compare(a: &RangeEnd, b: &RangeEnd) -> Ordering {
     let exact = |value: &Value| {
         let text = value.as_str()?;
         text.parse::<i128>().ok().or_else(|| Some(zone::parse_time(text)?.since_epoch.as_nanos()))
     };
-    a.0.total_cmp(&b.0).then_with(|| exact(&a.1).cmp(&exact(&b.1)))
+    a.position.total_cmp(&b.position).then_with(|| exact(&a.value).cmp(&exact(&b.value)))
 }

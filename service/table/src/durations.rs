@@ -1,4 +1,4 @@
-//! Lengths of time as they are written.
+//! Parses lengths of time as they are written.
 
 use coverplot_protocol::calendar;
 use jiff::{SignedDuration, Span, SpanRelativeTo};

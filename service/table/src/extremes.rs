@@ -1,10 +1,10 @@
-//! An array's count of nulls, and where its lowest and highest values are.
+//! Counts an array's nulls, and finds its lowest and highest values.
 
 use arrow_array::Array;
 
 use crate::numbers::{self, Visitor};
 
-/// One column of one chunk.
+/// The count of nulls and the extreme values of one column in one chunk.
 #[derive(Clone, Copy)]
 pub(crate) struct Extremes {
     pub(crate) nulls: u64,

@@ -1,11 +1,12 @@
-//! The value that a 32-bit float is shown as. Predicates compare that value, so that they agree with what users see.
+//! Computes the value that a 32-bit float is shown as. Predicates compare that value, so that they agree with what
+//! users see.
 
 const EXACT_POWERS_OF_TEN: [f64; 23] = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20,
     1e21, 1e22,
 ];
 
-/// The decimal of the fewest digits that reads back as the float: 0.3, and not 0.30000001192092896.
+/// Returns the decimal of the fewest digits that reads back as the float: 0.3, and not 0.30000001192092896.
 #[inline]
 pub(crate) fn shown(float: f32) -> f64 {
     let exact = f64::from(float);

@@ -1,4 +1,4 @@
-//! A column's values as things to compare for equality, however they are stored.
+//! Reads a column's values as keys, which can be compared for equality however they are stored.
 
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
@@ -15,31 +15,38 @@ use crate::kind::Kind;
 use crate::table::Table;
 use crate::{durations, numbers, temporal, value, zone};
 
-/// Times of day are text here, as they are in JSON.
+/// One value of a column, in a form that does not depend on its Arrow type. Times of day are text here, as they are in
+/// JSON.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Key<'a> {
-    /// NaN too.
+    /// A null, or NaN.
     Null,
+    /// A value of a column that [has text keys](Column::has_text_keys).
     Text(&'a str),
+    /// A value of any other column.
     Number(Number),
 }
 
-/// A whole float is an integer, so that a value is the same after its column has widened. Times are epoch
-/// milliseconds, and booleans 0 and 1.
+/// A number that can be hashed and compared exactly. A whole float is an integer, so that a value is the same after its
+/// column has widened. Times are epoch milliseconds, and booleans 0 and 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Number {
+    /// A whole number.
     Integer(i128),
+    /// The bits of an `f64` that has a fraction, or is too large for an integer.
     Float(u64),
 }
 
 impl Number {
     fn new(position: f64) -> Number {
-        match position.abs() < 1e38 && position.fract() == 0.0 {
-            true => Number::Integer(position as i128),
-            false => Number::Float(position.to_bits()),
+        if position.abs() < 1e38 && position.fract() == 0.0 {
+            Number::Integer(position as i128)
+        } else {
+            Number::Float(position.to_bits())
         }
     }
 
+    /// Returns its place in data space, for which a long integer is rounded.
     pub fn position(self) -> f64 {
         match self {
             Number::Integer(integer) => integer as f64,
@@ -54,7 +61,7 @@ impl Column {
         matches!(self.kind, Kind::Text | Kind::TimeOfDay)
     }
 
-    /// The key that a JSON value names in a column that has text keys.
+    /// Returns the key that a JSON value names in a column that has text keys.
     pub fn text_key(&self, value: &Value) -> String {
         let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         match calendar::parse_time_of_day(&text) {
@@ -63,7 +70,7 @@ impl Column {
         }
     }
 
-    /// The key that a JSON value names in any other column, if it can be one of its.
+    /// Returns the key that a JSON value names in any other column, if it can be one of its.
     pub fn number_key(&self, value: &Value) -> Option<Number> {
         let is_whole = matches!(self.kind, Kind::Integer | Kind::Duration(_));
         let exact = value.as_number().and_then(|number| number.as_i128()).or_else(|| value.as_str()?.parse().ok());
@@ -71,7 +78,7 @@ impl Column {
         exact.filter(|_| is_whole).map(Number::Integer).or_else(|| position().map(Number::new))
     }
 
-    /// The place in data space that a JSON value names: a number, or text of the kind that the column holds.
+    /// Returns the place in data space that a JSON value names: a number, or text of the kind that the column holds.
     pub fn position_of(&self, value: &Value) -> Option<f64> {
         let Some(text) = value.as_str() else { return value.as_f64() };
         let number = || text.parse().ok().filter(|number: &f64| !number.is_nan());
@@ -86,7 +93,7 @@ impl Column {
     }
 }
 
-/// The epoch milliseconds of a time, which may name its zone in brackets.
+/// Returns the epoch milliseconds of a time, which may name its zone in brackets.
 pub fn time_position(text: &str) -> Option<f64> {
     zone::parse_time(text).map(|parsed| calendar::millis(parsed.since_epoch))
 }
@@ -101,9 +108,14 @@ impl Table {
                 Some(coded) if (1..=length).contains(&coded.values().len()) => {
                     let mut entries = vec![map(Key::Null); coded.values().len()];
                     map_array(Some(coded.values()), &mut entries, map);
-                    out.iter_mut().zip(coded.normalized_keys()).for_each(|(out, key)| *out = entries[key]);
-                    let nulls = coded.keys().nulls().map(|nulls| !nulls.inner());
-                    nulls.iter().flat_map(|nulls| nulls.set_indices()).for_each(|index| out[index] = map(Key::Null));
+                    for (out, key) in out.iter_mut().zip(coded.normalized_keys()) {
+                        *out = entries[key];
+                    }
+                    if let Some(nulls) = coded.keys().nulls() {
+                        for index in (!nulls.inner()).set_indices() {
+                            out[index] = map(Key::Null);
+                        }
+                    }
                 }
                 _ => map_array(array, out, map),
             }
@@ -118,7 +130,8 @@ impl Table {
         });
     }
 
-    /// In parts that bound the memory of a cast. An array that is `None` is all null.
+    /// Calls `take` with slices that are short enough to be cast, and their lengths. A slice that is `None` is all
+    /// null.
     fn each_array(&self, column: usize, rows: Rows, mut take: impl FnMut(Option<&dyn Array>, usize)) {
         for chunk in self.chunks.starting_at(rows.start).take_while(|chunk| chunk.rows.start < rows.end) {
             let wanted = chunk.rows.common(rows);
@@ -131,7 +144,10 @@ impl Table {
 }
 
 fn map_array<T: Copy>(array: Option<&dyn Array>, mut out: &mut [T], map: &impl Fn(Key) -> T) {
-    let Some(array) = array else { return out.fill(map(Key::Null)) };
+    let Some(array) = array else {
+        out.fill(map(Key::Null));
+        return;
+    };
     runs_of_array(array, &mut |key, length| out.split_off_mut(..length).unwrap_or_default().fill(map(key)));
 }
 

@@ -1,13 +1,16 @@
-//! What a column's values mean. Axes, legends, predicates, queries and downloads all go by this.
+//! The kinds of column.
 
 use arrow_schema::{DataType, TimeUnit};
 use coverplot_protocol::format::ValueFormat;
 
 use crate::temporal;
 
+/// What a column's values mean. Axes, legends, predicates, queries and downloads all go by this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    /// A number that may have a fraction.
     Float,
+    /// A whole number.
     Integer,
     /// An instant, placed at its epoch milliseconds.
     Time,
@@ -15,14 +18,16 @@ pub enum Kind {
     Date,
     /// A length of time, placed at its count of this unit. A column keeps its first unit, whatever later rows come in.
     Duration(TimeUnit),
-    /// Placed at the milliseconds since midnight.
+    /// A time on the clock, placed at its milliseconds since midnight.
     TimeOfDay,
+    /// A string, or any value that has no place on an axis, such as a list.
     Text,
+    /// True or false, placed at 1 or 0.
     Boolean,
 }
 
 impl Kind {
-    /// Those that can be asked for by name. Durations that are read from text count seconds.
+    /// The kinds that can be asked for by name. Durations that are read from text count seconds.
     pub const ALL: [Kind; 8] = [
         Kind::Float,
         Kind::Integer,
@@ -34,6 +39,7 @@ impl Kind {
         Kind::Boolean,
     ];
 
+    /// Returns the name that `--type` takes and the API gives.
     pub fn name(self) -> &'static str {
         match self {
             Kind::Float => "float",
@@ -52,6 +58,7 @@ impl Kind {
         matches!(self, Kind::Time | Kind::Date)
     }
 
+    /// Returns how a client is to show the values, if they are not plain numbers, times or text.
     pub fn format(self) -> Option<ValueFormat> {
         match self {
             Kind::Date => Some(ValueFormat::Date),
@@ -61,7 +68,7 @@ impl Kind {
         }
     }
 
-    /// As in "holds integers".
+    /// Returns the word that a message uses, as in "holds integers".
     pub(crate) fn plural(self) -> &'static str {
         match self {
             Kind::Float => "numbers",
@@ -75,7 +82,7 @@ impl Kind {
         }
     }
 
-    /// The kind of a column that has values of both kinds, if one can.
+    /// Returns the kind of a column that has values of both kinds, if one can.
     pub(crate) fn joined(self, other: Kind) -> Option<Kind> {
         use Kind::*;
         match (self, other) {

@@ -1,7 +1,23 @@
-//! Resident typed columns, and the readers that fill them.
+//! Typed columns, and the readers that fill them.
 //!
 //! A table is a list of immutable chunks of Arrow arrays. The arrays keep the types they came
 //! with, so loading copies nothing that it need not and a picked row is shown digit for digit.
+//!
+//! ```
+//! use coverplot_table::{Options, Table, parse};
+//!
+//! let mut table = Table::default();
+//! for body in ["city,rain\nOslo,3\n", r#"{"city": "Lima", "rain": 0.5}"#] {
+//!     let (batch, _notes) = parse(None, body.into(), &Options::default().for_columns(table.columns()))?;
+//!     table.admit(&batch)?;
+//! }
+//! let mut rain = [0.0; 2];
+//! table.fill_positions(table.find("rain")?, 0, &mut rain);
+//! assert_eq!(rain, [3.0, 0.5]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![deny(missing_docs)]
 
 mod cast;
 mod categories;

@@ -1,4 +1,4 @@
-//! Any numeric, time or boolean array, read as positions on an axis.
+//! Reads any numeric, time or boolean array as positions on an axis.
 
 use std::ops::Range;
 
@@ -62,7 +62,8 @@ pub(crate) fn visit<V: Visitor>(array: &dyn Array, visitor: V) -> Option<V::Outp
     })
 }
 
-/// Split first, so that an instant has the same place in any unit, even one that counts past 2^53.
+/// Converts a count to milliseconds. It is split first, so that an instant has the same place in any unit, even one
+/// that counts past 2^53.
 #[inline]
 fn millis(count: i64, to_a_milli: i64) -> f64 {
     count.div_euclid(to_a_milli) as f64 + count.rem_euclid(to_a_milli) as f64 / to_a_milli as f64
@@ -83,16 +84,19 @@ pub(crate) trait Visitor {
 
 /// Writes the positions of `out.len()` rows from `start`, with NaN for nulls and text.
 pub(crate) fn fill(array: &dyn Array, start: usize, out: &mut [f64]) {
-    struct Fill<'a>(usize, &'a mut [f64]);
+    struct Fill<'a> {
+        start: usize,
+        out: &'a mut [f64],
+    }
     impl Visitor for Fill<'_> {
         type Output = ();
         fn visit<T: Copy>(self, value: impl Fn(usize) -> T, position: impl Fn(T) -> f64) {
-            for (index, slot) in self.1.iter_mut().enumerate() {
-                *slot = position(value(self.0 + index));
+            for (index, slot) in self.out.iter_mut().enumerate() {
+                *slot = position(value(self.start + index));
             }
         }
     }
-    if visit(array, Fill(start, out)).is_none() {
+    if visit(array, Fill { start, out }).is_none() {
         out.fill(f64::NAN);
     } else if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
         for index in (!&nulls.inner().slice(start, out.len())).set_indices() {
@@ -101,7 +105,8 @@ pub(crate) fn fill(array: &dyn Array, start: usize, out: &mut [f64]) {
     }
 }
 
-/// The same with each value as it is shown, which for a 32-bit float or a long decimal may be a little off its position.
+/// Does what [`fill`] does with each value as it is shown, which for a 32-bit float or a long decimal may be a little
+/// off its position.
 pub(crate) fn fill_shown(array: &dyn Array, start: usize, out: &mut [f64]) {
     fill(array, start, out);
     match *array.data_type() {
@@ -127,17 +132,20 @@ fn round_decimals(digits: &[impl std::fmt::Display], scale: i8, positions: &mut 
 
 /// Appends the positions at the given indices, which must not be null.
 pub(crate) fn gather(array: &dyn Array, indices: impl Iterator<Item = usize>, out: &mut Vec<f64>) {
-    struct Gather<'a, I>(I, &'a mut Vec<f64>);
+    struct Gather<'a, I> {
+        indices: I,
+        out: &'a mut Vec<f64>,
+    }
     impl<I: Iterator<Item = usize>> Visitor for Gather<'_, I> {
         type Output = ();
         fn visit<T: Copy>(self, value: impl Fn(usize) -> T, position: impl Fn(T) -> f64) {
-            self.1.extend(self.0.map(|index| position(value(index))));
+            self.out.extend(self.indices.map(|index| position(value(index))));
         }
     }
-    visit(array, Gather(indices, out));
+    visit(array, Gather { indices, out });
 }
 
-/// The array's own memory, if it already holds positions.
+/// Returns the array's own memory, if it already holds positions.
 pub(crate) fn borrow(array: &dyn Array, indices: Range<usize>) -> Option<&[f64]> {
     let floats = array.as_primitive_opt::<Float64Type>().filter(|floats| floats.null_count() == 0)?;
     floats.values().get(indices)

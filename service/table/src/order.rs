@@ -1,4 +1,4 @@
-//! The order of text: natural, or the one that a file gives to its categories.
+//! Orders text naturally, or as a file orders its categories.
 
 use std::cmp::Ordering;
 
@@ -41,9 +41,9 @@ impl PartialEq for CategoryOrder {
 
 impl CategoryOrder {
     /// Each new value costs a copy of the order, so a column that gets more than this many loses its order.
-    pub(crate) const MOST: usize = 1 << 16;
+    pub(crate) const MAX_VALUES: usize = 1 << 16;
 
-    /// That of an array's dictionary, if it has one of strings.
+    /// Returns the order of an array's dictionary, if it has one of strings.
     pub(crate) fn of(array: &dyn Array) -> Option<CategoryOrder> {
         let values = array.as_any_dictionary_opt()?.values();
         let texts = value::texts(values).ok().filter(|_| values.data_type().is_string())?;
@@ -57,7 +57,7 @@ impl CategoryOrder {
                 ranks.insert(text.into(), texts.len() as u32);
                 texts.push(text.into());
             }
-            if texts.len() > CategoryOrder::MOST {
+            if texts.len() > CategoryOrder::MAX_VALUES {
                 return None;
             }
         }
@@ -74,7 +74,8 @@ impl CategoryOrder {
         })
     }
 
-    /// With an array's new values at the end; or in that array's own order, if it has one with a place for all.
+    /// Returns the order with an array's new values at the end; or that array's own order, if it has one with a place
+    /// for all.
     pub(crate) fn extended(&self, array: &dyn Array, is_ordered: bool) -> Option<CategoryOrder> {
         let values = array.as_any_dictionary_opt().map_or(array, |dictionary| dictionary.values());
         let (added, data_type) = (value::texts(values).ok()?, self.dictionary.data_type());
@@ -91,7 +92,7 @@ impl CategoryOrder {
         self.texts.iter().map(AsRef::as_ref)
     }
 
-    /// A dictionary type for its values, with these keys if they are wide enough.
+    /// Returns a dictionary type for its values, with these keys if they are wide enough.
     pub(crate) fn data_type(&self, keys: &DataType) -> DataType {
         let is_wide_enough =
             keys.primitive_width().is_some_and(|bytes| bytes > 2 || self.texts.len() < 1 << (8 * bytes - 1));
@@ -99,7 +100,7 @@ impl CategoryOrder {
         DataType::Dictionary(keys.into(), self.dictionary.data_type().clone().into())
     }
 
-    /// An array's values as keys into the whole order.
+    /// Encodes an array's values as keys into the whole order.
     pub(crate) fn encode(&self, array: &dyn Array, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
         let key = |text: Option<&str>| text.map(|text| self.rank(text).map_or(-1, |rank| rank as i32));
         let keys: Int32Array = value::texts(array)?.iter().map(key).collect();

@@ -16,6 +16,7 @@ enum Memory<T> {
 }
 
 impl<T: Pod> Pages<T> {
+    /// Allocates so many zeroed values. The caller reserves the memory.
     pub fn zeroed(len: usize) -> std::io::Result<Pages<T>> {
         const HUGE_PAGE: usize = 2 << 20;
         if len * size_of::<T>() < HUGE_PAGE {

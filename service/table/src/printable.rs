@@ -1,4 +1,4 @@
-//! Users' text as it may be written to a terminal.
+//! Makes users' text safe to write to a terminal.
 
 /// Escapes line ends and other control characters, so that a name or a cell cannot forge a line or move the cursor.
 pub fn printable(text: &str) -> String {

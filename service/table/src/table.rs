@@ -1,4 +1,4 @@
-//! Rows by number and columns by name.
+//! The table, which finds rows by number and columns by name.
 
 use std::sync::Arc;
 
@@ -17,22 +17,37 @@ use crate::kind::Kind;
 use crate::name_map::NameMap;
 use crate::{numbers, value};
 
+/// Why a batch cannot be added to a table.
 #[derive(Debug, thiserror::Error)]
 pub enum TableError {
+    /// The batch has two columns of this name.
     #[error("two columns are named `{0}`; rename one")]
     DuplicateColumn(String),
+    /// The table would have more than [`Table::MAX_ROWS`].
     #[error("there are more than {} rows, which is the most that a dataset can hold", Table::MAX_ROWS)]
     TooManyRows,
+    /// The table would have more than [`Table::MAX_COLUMNS`].
     #[error("there are more than {} columns, which is the most that a dataset can hold", Table::MAX_COLUMNS)]
     TooManyColumns,
-    /// The row counts from 1 within its batch.
+    /// A value is of a kind that its column cannot hold.
     #[error("row {row}, column `{column}`: {value} does not fit, because the column holds {}", kind.plural())]
-    Mismatch { row: usize, column: String, value: String, kind: Kind },
+    Mismatch {
+        /// The row, from 1 within its batch.
+        row: usize,
+        /// The column's name.
+        column: String,
+        /// The start of the value, as JSON.
+        value: String,
+        /// The kind that the column has.
+        kind: Kind,
+    },
+    /// The column of this name would have times or durations that no one Arrow unit holds.
     #[error(
         "column `{0}`: no unit of time both reaches its furthest value and keeps the digits of its finest \
          (nanoseconds reach only 292 years from 1970, or from zero); round the values, or leave the furthest out"
     )]
     NoUnit(String),
+    /// An array could not be cast to the type in which it is stored.
     #[error(transparent)]
     Arrow(#[from] ArrowError),
 }
@@ -44,6 +59,9 @@ impl TableError {
     }
 }
 
+/// Typed columns whose rows are numbered for good: appending adds numbers at the end, and dropping takes them from the
+/// start.
+///
 /// A clone shares the values, and is not changed by what happens to the original.
 #[derive(Clone, Default)]
 pub struct Table {
@@ -54,10 +72,12 @@ pub struct Table {
 }
 
 impl Table {
-    /// A cell's weight is 32 bits, and one cell may hold every row.
+    /// The most rows that a table can hold at once. A cell's weight is 32 bits, and one cell may hold every row.
     pub const MAX_ROWS: u64 = u32::MAX as u64;
+    /// The most columns that a table can have.
     pub const MAX_COLUMNS: usize = 16_384;
 
+    /// Makes a table of some batches. If there are none, the schema gives the columns.
     pub fn new(schema: SchemaRef, batches: &[RecordBatch]) -> Result<Table, TableError> {
         let mut table = Table::default();
         if batches.is_empty() {
@@ -67,18 +87,19 @@ impl Table {
         Ok(table)
     }
 
-    /// No rows and no columns. The first row to come gets this number.
+    /// Makes a table with no rows and no columns. The first row to come gets this number.
     pub fn starting_at(row: u64) -> Table {
         Table { rows: Rows { start: row, end: row }, ..Table::default() }
     }
 
-    /// Float columns, which must be equally long.
+    /// Makes a batch of float columns, which must be equally long.
     pub fn floats<const N: usize>(columns: [(&str, Vec<f64>); N]) -> Result<RecordBatch, ArrowError> {
         RecordBatch::try_from_iter(
             columns.map(|(name, values)| (name, Arc::new(Float64Array::from(values)) as ArrayRef)),
         )
     }
 
+    /// Makes a table of float columns, which must be equally long.
     pub fn from_floats<const N: usize>(columns: [(&str, Vec<f64>); N]) -> Result<Table, TableError> {
         let batch = Table::floats(columns)?;
         Table::new(batch.schema(), &[batch])
@@ -90,7 +111,8 @@ impl Table {
         self.add(batch, false)
     }
 
-    /// The same for new rows, which are refused if they would leave a column that no Arrow type holds.
+    /// Appends rows that have not been stored yet. They are also refused if they would leave a column that no Arrow
+    /// type holds.
     pub fn admit(&mut self, batch: &RecordBatch) -> Result<(), TableError> {
         let mut next = self.clone();
         next.append(batch)?;
@@ -104,7 +126,8 @@ impl Table {
         Ok(())
     }
 
-    /// As [`Table::append`], for a batch that lies in a mapped file.
+    /// Appends a batch that lies in a mapped file. Its rows do not count towards [`Table::heap_bytes`], unless they are
+    /// very few.
     pub fn append_mapped(&mut self, batch: &RecordBatch) -> Result<(), TableError> {
         self.add(batch, true)
     }
@@ -158,11 +181,13 @@ impl Table {
             chunk.is_mapped = is_mapped;
             self.chunks.push(chunk, columns.values());
         }
-        (self.columns, self.rows.end) = (columns, added.end);
+        self.columns = columns;
+        self.rows.end = added.end;
         Ok(())
     }
 
-    /// A column once it has an array's values too. If they do not fit, the error names the one at `first_value`.
+    /// Returns a column as it is once it has an array's values too. If they do not fit, the error names the one at
+    /// `first_value`.
     fn widened(
         &self,
         index: usize,
@@ -186,6 +211,7 @@ impl Table {
         typed.any(|field| self.columns.get(field.name()).is_none_or(|column| !column.is_typed()))
     }
 
+    /// Drops the rows before one. The others keep their numbers.
     pub fn drop_before(&mut self, row: u64) {
         if row > self.rows.start {
             self.rows.start = row.min(self.rows.end);
@@ -204,22 +230,25 @@ impl Table {
         }
     }
 
+    /// Returns the columns, in the order in which they were added.
     pub fn columns(&self) -> &[Column] {
         self.columns.values()
     }
 
-    /// How a client is to show those of its columns that need telling.
+    /// Returns how a client is to show the columns that are not plain numbers, times or text.
     pub fn formats(&self) -> Formats {
         let format = |column: &Column| column.kind.format().map(|format| (column.name.clone(), format));
         Formats(self.columns().iter().filter_map(format).collect())
     }
 
-    /// A column's index, in any letter case that names only it; or a message that offers the nearest name.
+    /// Finds a column's index, in any letter case that names only it. The error is a message that offers the nearest
+    /// name.
     pub fn find(&self, name: &str) -> Result<usize, String> {
         let names = self.columns.names().iter().map(String::as_str);
         self.columns.index_of_loosely(name).ok_or_else(|| suggest::unknown("column", name, names))
     }
 
+    /// Returns the numbers of the rows that it has now.
     pub fn rows(&self) -> Rows {
         self.rows
     }
@@ -229,12 +258,12 @@ impl Table {
         self.chunks.starting_at(0).filter(|chunk| !chunk.is_mapped).map(Chunk::bytes).sum()
     }
 
-    /// The end of the run of rows that are stored together with one.
+    /// Returns the end of the run of rows that are stored together with one.
     pub fn run_end(&self, row: u64) -> u64 {
         self.chunks.starting_at(row).next().map_or(self.rows.end, |chunk| chunk.rows.end)
     }
 
-    /// A column's places in data space without a copy, if that is how the rows are stored.
+    /// Returns a column's places in data space without a copy, if that is how the rows are stored.
     pub fn borrow_positions(&self, column: usize, rows: Rows) -> Option<&[f64]> {
         let chunk = self.chunks.starting_at(rows.start).next()?;
         numbers::borrow(chunk.array(column)?, chunk.index(rows.start)..chunk.index(rows.end))
@@ -246,7 +275,8 @@ impl Table {
         self.fill(column, first_row, out, numbers::fill);
     }
 
-    /// The same with the values as they are shown, which are within [`Column::position_error`] of those. It is slower.
+    /// Fills `out` with the values as they are shown, which are within [`Column::position_error`] of their positions.
+    /// It is slower than [`Table::fill_positions`].
     pub fn fill_shown(&self, column: usize, first_row: u64, out: &mut [f64]) {
         self.fill(column, first_row, out, numbers::fill_shown);
     }
@@ -255,10 +285,10 @@ impl Table {
         let wanted = Rows { start: first_row, end: first_row + out.len() as u64 };
         for chunk in self.chunks.starting_at(first_row).take_while(|chunk| chunk.rows.start < wanted.end) {
             let rows = chunk.rows.common(wanted);
-            let part = &mut out[(rows.start - first_row) as usize..][..rows.len() as usize];
+            let slice = &mut out[(rows.start - first_row) as usize..][..rows.len() as usize];
             match chunk.array(column) {
-                Some(array) => fill(array, chunk.index(rows.start), part),
-                None => part.fill(f64::NAN),
+                Some(array) => fill(array, chunk.index(rows.start), slice),
+                None => slice.fill(f64::NAN),
             }
         }
     }
@@ -275,13 +305,13 @@ impl Table {
         }
     }
 
-    /// One value as JSON, with a time shown in the given zone.
+    /// Returns one value as JSON, with a time shown in the given zone.
     pub fn value(&self, column: usize, row: u64, zone: &TimeZone) -> Value {
         let kind = self.columns()[column].kind;
         self.locate(column, row).map_or(Value::Null, |(array, index)| value::to_json(array, index, kind, zone))
     }
 
-    /// One value as text that reads back as that value; `None` for null.
+    /// Returns one value as text that reads back as that value, or `None` for null.
     pub(crate) fn text(&self, column: usize, row: u64, zone: &TimeZone) -> Option<String> {
         let (array, index) = self.locate(column, row)?;
         value::to_text(array, index, self.columns()[column].kind, zone)
@@ -292,11 +322,13 @@ impl Table {
         Some((chunk.array(column)?, chunk.index(row)))
     }
 
+    /// Returns the Arrow schema in which some columns are downloaded.
     pub fn schema(&self, columns: &[usize]) -> SchemaRef {
         Arc::new(Schema::new(columns.iter().map(|&column| self.columns()[column].download_field()).collect::<Vec<_>>()))
     }
 
-    /// A batch with no rows that gives an empty table these columns, with their units and the order of their categories.
+    /// Returns a batch with no rows that gives an empty table these columns, with their units and the order of their
+    /// categories.
     pub fn empty_batch(&self) -> Result<RecordBatch, ArrowError> {
         let array = |column: &Column| match column.order {
             Some(_) => column.to_download(&new_empty_array(&DataType::Utf8)),
@@ -307,13 +339,13 @@ impl Table {
         RecordBatch::try_new_with_options(schema.into(), arrays, &RecordBatchOptions::new().with_row_count(Some(0)))
     }
 
-    /// Some rows and columns as Arrow, in batches of one [`Table::schema`].
+    /// Returns some rows and columns as Arrow, in batches of one [`Table::schema`].
     pub fn batches(&self, columns: &[usize], rows: Rows) -> impl Iterator<Item = Result<RecordBatch, ArrowError>> {
         let schema = self.schema(columns);
         self.chunks.starting_at(rows.start).take_while(move |chunk| chunk.rows.start < rows.end).map(move |chunk| {
-            let part = chunk.slice(chunk.rows.common(rows));
-            let arrays = columns.iter().map(|&column| part.download(column, &self.columns()[column]));
-            let options = RecordBatchOptions::new().with_row_count(Some(part.rows.len() as usize));
+            let slice = chunk.slice(chunk.rows.common(rows));
+            let arrays = columns.iter().map(|&column| slice.download(column, &self.columns()[column]));
+            let options = RecordBatchOptions::new().with_row_count(Some(slice.rows.len() as usize));
             RecordBatch::try_new_with_options(schema.clone(), arrays.collect::<Result<_, _>>()?, &options)
         })
     }

@@ -1,4 +1,4 @@
-//! Instants, dates, durations and times of day, each of which Arrow stores as a count of some unit.
+//! Converts instants, dates, durations and times of day, each of which Arrow stores as a count of some unit.
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
@@ -12,7 +12,7 @@ use crate::numbers;
 pub(crate) const NANOS_PER_SECOND: i64 = 1_000_000_000;
 pub(crate) const NANOS_PER_DAY: i64 = 86_400 * NANOS_PER_SECOND;
 
-/// From the coarsest, each with its usual abbreviation.
+/// The units from the coarsest, each with its usual abbreviation.
 pub(crate) const UNITS: [(&str, TimeUnit); 4] = [
     ("s", TimeUnit::Second),
     ("ms", TimeUnit::Millisecond),
@@ -21,14 +21,14 @@ pub(crate) const UNITS: [(&str, TimeUnit); 4] = [
 ];
 
 pub(crate) fn unit_name(unit: TimeUnit) -> &'static str {
-    UNITS.iter().find(|named| named.1 == unit).map_or("", |named| named.0)
+    UNITS.iter().find(|(_, own)| *own == unit).map_or("", |(name, _)| name)
 }
 
 pub(crate) fn unit_named(name: &str) -> Option<TimeUnit> {
-    UNITS.iter().find(|named| named.0 == name).map(|named| named.1)
+    UNITS.iter().find(|(own, _)| *own == name).map(|(_, unit)| *unit)
 }
 
-/// The decimal places that a count of the unit needs in order to reach nanoseconds.
+/// Returns the decimal places that a count of the unit needs in order to reach nanoseconds.
 pub(crate) fn decimals(unit: TimeUnit) -> i8 {
     match unit {
         TimeUnit::Second => 9,
@@ -42,7 +42,7 @@ pub(crate) fn nanos_per(unit: TimeUnit) -> i64 {
     10i64.pow(decimals(unit) as u32)
 }
 
-/// The length of what a type counts, if it is temporal.
+/// Returns the length of what a type counts, if it is temporal.
 pub(crate) fn nanos_per_count(data_type: &DataType) -> Option<i64> {
     use DataType::*;
     match data_type {
@@ -53,13 +53,13 @@ pub(crate) fn nanos_per_count(data_type: &DataType) -> Option<i64> {
     }
 }
 
-/// `None` beyond the 292 billion years that Arrow's coarsest unit reaches.
+/// Returns `None` beyond the 292 billion years that Arrow's coarsest unit reaches.
 pub(crate) fn from_nanos(nanos: i128) -> Option<SignedDuration> {
     let second = i128::from(NANOS_PER_SECOND);
     Some(SignedDuration::new(i64::try_from(nanos / second).ok()?, (nanos % second) as i32))
 }
 
-/// One value of a temporal array, as its distance from the epoch, from midnight or from zero.
+/// Returns one value of a temporal array, as its distance from the epoch, from midnight or from zero.
 pub(crate) fn value(array: &dyn Array, index: usize) -> Option<SignedDuration> {
     let unit = nanos_per_count(array.data_type())?;
     let count: i128 = arrow_array::downcast_temporal_array!(
@@ -69,7 +69,7 @@ pub(crate) fn value(array: &dyn Array, index: usize) -> Option<SignedDuration> {
     from_nanos(count * i128::from(unit))
 }
 
-/// The same memory as another type of the same width.
+/// Returns the same memory as another type of the same width.
 pub(crate) fn retyped(array: &dyn Array, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
     Ok(make_array(array.to_data().into_builder().data_type(data_type.clone()).build()?))
 }
@@ -81,7 +81,7 @@ fn counts(array: &dyn Array) -> Result<Int64Array, ArrowError> {
     })
 }
 
-/// Each value in nanoseconds. An array of plain numbers is taken to count `number_unit`.
+/// Returns each value in nanoseconds. An array of plain numbers is taken to count `number_unit`.
 pub(crate) fn to_nanos(array: &dyn Array, number_unit: TimeUnit) -> Result<Decimal128Array, ArrowError> {
     let to_decimal = |numbers: &dyn Array| {
         let scaled = cast_strictly(numbers, &DataType::Decimal128(38, decimals(number_unit)))?;
@@ -101,7 +101,7 @@ pub(crate) fn to_nanos(array: &dyn Array, number_unit: TimeUnit) -> Result<Decim
     }
 }
 
-/// Nanoseconds as a temporal type. This fails if any value is too fine or too far for that type.
+/// Converts nanoseconds to a temporal type. This fails if any value is too fine or too far for that type.
 pub(crate) fn from_nanos_array(nanos: &Decimal128Array, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
     let inexact = || ArrowError::CastError(format!("a value cannot be held exactly as {data_type}"));
     let unit = i128::from(nanos_per_count(data_type).ok_or_else(inexact)?);
@@ -114,7 +114,7 @@ pub(crate) fn from_nanos_array(nanos: &Decimal128Array, data_type: &DataType) ->
     retyped(&counts, data_type)
 }
 
-/// The same values in another temporal type, or an error if that would change one. A zone only says how they are shown.
+/// Converts values to another temporal type, and fails if that would change one. A zone only says how they are shown.
 pub(crate) fn convert(array: &dyn Array, number_unit: TimeUnit, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
     let own_unit = match array.data_type() {
         DataType::Int64 => Some(nanos_per(number_unit)),

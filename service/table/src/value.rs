@@ -1,5 +1,5 @@
-//! One value as JSON or as text: times as RFC 3339, and as strings the numbers that a JavaScript number could not hold
-//! digit for digit.
+//! Writes one value as JSON or as text: times as RFC 3339, and as strings the numbers that a JavaScript number could
+//! not hold digit for digit.
 
 use std::fmt::Write;
 
@@ -17,7 +17,8 @@ use crate::kind::Kind;
 use crate::zone::zone_named;
 use crate::{float32, temporal};
 
-/// A value of a stored array in a column of some kind. NaN and the infinities are `null`, as JSON has nothing else for them.
+/// Writes a value of a stored array in a column of some kind as JSON. NaN and the infinities are `null`, as JSON has
+/// nothing else for them.
 pub(crate) fn to_json(array: &dyn Array, index: usize, kind: Kind, zone: &TimeZone) -> Value {
     if is_null(array, index) {
         return Value::Null;
@@ -44,7 +45,8 @@ pub(crate) fn to_json(array: &dyn Array, index: usize, kind: Kind, zone: &TimeZo
     }
 }
 
-/// The same as text that reads back as the value: durations are ISO 8601, and no float is left out. `None` for null.
+/// Writes a value as text that reads back as that value: durations are ISO 8601, and no float is left out. Returns
+/// `None` for null.
 pub(crate) fn to_text(array: &dyn Array, index: usize, kind: Kind, zone: &TimeZone) -> Option<String> {
     if is_null(array, index) {
         return None;
@@ -62,7 +64,7 @@ pub(crate) fn to_text(array: &dyn Array, index: usize, kind: Kind, zone: &TimeZo
     })
 }
 
-/// The values of an array of any type, each as it is shown in a column of text.
+/// Returns the values of an array of any type, each as it is shown in a column of text.
 pub(crate) fn texts(array: &dyn Array) -> Result<StringViewArray, ArrowError> {
     let is_strings = match array.data_type() {
         DataType::Dictionary(_, values) => values.is_string(),
@@ -104,7 +106,7 @@ fn significant_digits(number: &str) -> usize {
     number.trim_matches(['-', '0', '.']).bytes().filter(u8::is_ascii_digit).count()
 }
 
-/// `kind` is the column's, in which a date may have become a time.
+/// Writes a value of a temporal array. `kind` is the column's, in which a date may have become a time.
 fn temporal_text(array: &dyn Array, index: usize, kind: Kind, zone: &TimeZone) -> Option<String> {
     let value = temporal::value(array, index)?;
     Some(match Kind::of(array.data_type()) {

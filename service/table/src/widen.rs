@@ -1,4 +1,4 @@
-//! How a column changes so as to hold another batch's values too.
+//! Widens a column so that it holds another batch's values too.
 
 use std::sync::Arc;
 
@@ -11,8 +11,8 @@ use crate::kind::Kind;
 use crate::temporal;
 
 impl Column {
-    /// The column once it also has an array's values, or `None` if they are of another kind. `earlier` gives the arrays
-    /// that it has so far, which are read only if its unit must change.
+    /// Returns the column once it also has an array's values, or `None` if they are of another kind. `earlier` gives
+    /// the arrays that it has so far, which are read only if its unit must change.
     pub(crate) fn widened<'a, I: Iterator<Item = &'a dyn Array>>(
         &self,
         field: &Field,
@@ -46,7 +46,7 @@ impl Column {
         Some(column)
     }
 
-    /// The column with a unit that holds all of these arrays, if the rows that left it with none have gone.
+    /// Returns the column with a unit that holds all of these arrays, if the rows that left it with none have gone.
     pub(crate) fn without_overflow<'a, I: Iterator<Item = &'a dyn Array>>(&self, arrays: impl Fn() -> I) -> Column {
         let mut column = Column { overflows: false, ..self.clone() };
         // Each array is checked against those before it, as it was when it was appended.
@@ -79,7 +79,7 @@ impl Column {
             (DataType::Timestamp(_, zone), _) | (_, DataType::Timestamp(_, zone)) => zone.clone(),
             _ => None,
         };
-        let units = temporal::UNITS.map(|named| named.1);
+        let units = temporal::UNITS.map(|(_, unit)| unit);
         let mut candidates = match self.kind {
             Kind::Time => units.map(|unit| DataType::Timestamp(unit, zone.clone())).to_vec(),
             Kind::Duration(_) => units.map(DataType::Duration).to_vec(),
@@ -101,26 +101,31 @@ impl Column {
             holds(data_type, array) && (**data_type == self.data_type || earlier().all(|array| holds(data_type, array)))
         };
         let found = if self.overflows { None } else { candidates.iter().find(holds_all) };
-        (self.overflows, self.data_type) = (found.is_none(), found.unwrap_or(&candidates[0]).clone());
+        self.overflows = found.is_none();
+        self.data_type = found.unwrap_or(&candidates[0]).clone();
     }
 }
 
-/// Integers and decimals keep every digit, unless there are floats too or they need more than Arrow's 76.
+/// Returns a type that holds two types of number. Integers and decimals keep every digit, unless there are floats too
+/// or they need more than Arrow's 76.
 fn number_type(types: [&DataType; 2]) -> DataType {
     use DataType::*;
     if types.iter().all(|each| each.is_integer() && **each != UInt64) {
         return Int64;
     }
-    // The digits before the point, and after it.
+    struct Digits {
+        before_point: i16,
+        after_point: i8,
+    }
     let digits = types.map(|data_type| match *data_type {
         Decimal32(all, scale) | Decimal64(all, scale) | Decimal128(all, scale) | Decimal256(all, scale) => {
-            Some((i16::from(all) - i16::from(scale), scale.max(0)))
+            Some(Digits { before_point: i16::from(all) - i16::from(scale), after_point: scale.max(0) })
         }
-        _ => data_type.is_integer().then_some((20, 0)),
+        _ => data_type.is_integer().then_some(Digits { before_point: 20, after_point: 0 }),
     });
     let [Some(first), Some(second)] = digits else { return Float64 };
-    let scale = first.1.max(second.1);
-    match first.0.max(second.0) + i16::from(scale) {
+    let scale = first.after_point.max(second.after_point);
+    match first.before_point.max(second.before_point) + i16::from(scale) {
         ..=38 => Decimal128(38, scale),
         39..=76 => Decimal256(76, scale),
         _ => Float64,

@@ -1,4 +1,4 @@
-//! Time zones by name, from the database built into the binary.
+//! Finds time zones by name, in the database that is built into the binary.
 
 use bytes::Bytes;
 use coverplot_protocol::calendar::{self, Parsed};
@@ -24,7 +24,7 @@ pub(crate) fn parse_time(text: &str) -> Option<Parsed> {
     calendar::parse(text, |name| Some(zone_named(name).ok()?.rules()))
 }
 
-/// `±HH`, `±HHMM` or `±HH:MM`.
+/// Parses `±HH`, `±HHMM` or `±HH:MM`.
 fn offset_seconds(text: &str) -> Option<i32> {
     let sign = if text.starts_with('-') { -1 } else { 1 };
     let (hours, minutes) = text.strip_prefix(['+', '-'])?.split_at_checked(2)?;

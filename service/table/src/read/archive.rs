@@ -1,4 +1,4 @@
-//! Zip archives: a workbook, NumPy's named arrays, or files that are the parts of one table.
+//! Reads zip archives: a workbook, NumPy's named arrays, or files that are the parts of one table.
 
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
@@ -8,11 +8,11 @@ use zip::ZipArchive;
 use zip::result::ZipError;
 
 use super::parts::{self, Likelihood, PartsReader};
-use super::{Batches, Limits, Notes, Options, ParseError, guarded, numpy, packing, workbook};
+use super::{Batches, Limits, Notes, Options, ParseError, catching_panics, numpy, packing, workbook};
 
 type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
-/// The first bytes of an archive that has files, and of one that has none.
+/// Whether some first bytes are those of an archive, with files or without.
 pub(super) fn begins(head: &[u8]) -> bool {
     head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06")
 }
@@ -33,8 +33,8 @@ pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<
     let mut unpacker = Unpacker { limits: &options.limits, total: 0 };
     if is_workbook(&archive)? {
         // calamine keeps a workbook's strings and styles in memory.
-        let _room = options.limits.memory.reserve_if_large(unpacker.measure(&mut archive)?)?;
-        return guarded(|| workbook::read(file, options, notes));
+        let _reservation = options.limits.memory.reserve_if_large(unpacker.measure(&mut archive)?)?;
+        return catching_panics(|| workbook::read(file, options, notes));
     }
     let files = unpacker.data_files(&mut archive, notes)?;
     if files.is_empty() {
@@ -45,7 +45,7 @@ pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<
         let names: Vec<String> = files.iter().map(|(path, _)| name(path)).collect();
         let arrays: Vec<_> =
             names.iter().zip(&files).map(|(name, (_, bytes))| (name.as_str(), bytes.clone())).collect();
-        return guarded(|| Ok(vec![numpy::read_named(&arrays, &options.limits, notes)?]));
+        return catching_panics(|| Ok(vec![numpy::read_named(&arrays, &options.limits, notes)?]));
     }
 
     let mut files = files;
@@ -72,7 +72,7 @@ struct Unpacker<'a> {
 }
 
 impl Unpacker<'_> {
-    /// The files that may hold rows, in the archive's order and without any gzip or zstd of their own.
+    /// Extracts the files that may hold rows, in the archive's order and without any gzip or zstd of their own.
     fn data_files(&mut self, archive: &mut Archive, notes: &mut Notes) -> Result<Vec<(PathBuf, Bytes)>, ParseError> {
         let mut named = Vec::new();
         for index in 0..archive.len() {
@@ -88,7 +88,7 @@ impl Unpacker<'_> {
         let least = if named.len() == 1 { Likelihood::Unlikely } else { Likelihood::Text };
         let best = named.iter().map(|(_, path)| parts::likelihood(path)).fold(least, Ord::max);
         let (data, others): (Vec<_>, Vec<_>) = named.into_iter().partition(|(_, path)| parts::likelihood(path) == best);
-        others.iter().for_each(|(_, path)| parts::tell_of_passing_over(path, notes));
+        others.iter().for_each(|(_, path)| parts::note_skipped_file(path, notes));
 
         let mut files = Vec::new();
         for (index, path) in data {

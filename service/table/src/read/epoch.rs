@@ -1,4 +1,4 @@
-//! Counts of some unit since 1970, as dates or times.
+//! Converts counts of some unit since 1970 to dates or times.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -22,13 +22,13 @@ pub(super) enum Epoch {
 impl Epoch {
     pub(super) const SECONDS: Epoch = Epoch::Unit(TimeUnit::Second);
 
-    /// `s`, `ms`, `us` or `ns`.
+    /// Finds the unit `s`, `ms`, `us` or `ns`.
     pub(super) fn named(name: &str) -> Option<Epoch> {
         temporal::unit_named(name).map(Epoch::Unit)
     }
 }
 
-/// A column of numbers as the times that `--type` says they count.
+/// Converts a column of numbers to the times that `--type` says they count.
 pub(super) fn column(
     name: &str,
     numbers: &ArrayRef,
@@ -45,7 +45,7 @@ pub(super) fn column(
     typing::type_cells(name, &cells, options, &mut Notes::default())
 }
 
-/// Months and days become dates. `count` turns each value into a count of the epoch's unit.
+/// Converts counts to times. Months and days become dates. `count` turns each value into a count of the epoch's unit.
 pub(super) fn times(
     column: &str,
     values: &Int64Array,
@@ -66,7 +66,8 @@ pub(super) fn times(
     Ok(Arc::new(values.try_unary::<_, Date32Type, _>(|value| days(value).try_into().map_err(|_| too_far(value)))?))
 }
 
-/// Both count from 1970. The calendar repeats every 400 years, which keeps the date within jiff's range.
+/// Converts months to days, both from 1970. The calendar repeats every 400 years, which keeps the date within jiff's
+/// range.
 fn first_day_of_month(months: i128) -> i128 {
     let (cycles, months) = (months.div_euclid(400 * 12), months.rem_euclid(400 * 12));
     let date = civil::date(1970 + (months / 12) as i16, 1 + (months % 12) as i8, 1);

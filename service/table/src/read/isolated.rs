@@ -1,4 +1,5 @@
-//! Both ends of decoding in another process. What comes back is a plain Arrow stream, with the notes in its metadata.
+//! Holds both ends of decoding in another process. What comes back is a plain Arrow stream, with the notes in its
+//! metadata.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -11,7 +12,7 @@ use super::{Batches, Format, Limits, Notes, Options, ParseError, arrow, parse};
 
 const NOTES_KEY: &str = "coverplot:notes";
 
-/// The other process's end.
+/// Decodes a body and writes its rows for the server to take in. This is what the other process runs.
 pub fn decode_isolated(format: Format, body: Bytes, limits: &Limits, out: impl Write) -> Result<(), ParseError> {
     let (batch, notes) = parse(Some(format), body, &Options { limits: limits.clone(), ..Options::default() })?;
     let notes = HashMap::from([(NOTES_KEY.to_owned(), serde_json::json!(notes.said).to_string())]);
@@ -23,6 +24,10 @@ pub fn decode_isolated(format: Format, body: Bytes, limits: &Limits, out: impl W
 pub(super) fn receive(stream: Bytes, limits: &Limits, notes: &mut Notes) -> Result<Batches, ParseError> {
     let batches = arrow::read(stream, limits)?;
     let said = batches[0].schema_ref().metadata().get(NOTES_KEY).map(|said| serde_json::from_str::<Vec<String>>(said));
-    said.into_iter().flatten().flatten().for_each(|note| notes.tell(note));
+    if let Some(Ok(said)) = said {
+        for note in said {
+            notes.add(note);
+        }
+    }
     Ok(batches)
 }

@@ -1,4 +1,4 @@
-//! The batches of one input as one batch, which is what an append stores.
+//! Joins the batches of one input into one batch, which is what an append stores.
 
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, FieldRef};
@@ -24,7 +24,8 @@ pub(super) fn join(mut batches: Batches) -> Result<RecordBatch, ParseError> {
     Ok(concat_batches(batches[0].schema_ref(), &batches)?)
 }
 
-/// Each batch's keys need only suit its own dictionary, and the joined one may be far longer.
+/// Widens the keys of dictionaries. Each batch's keys need only suit its own dictionary, and the joined one may be far
+/// longer.
 fn with_wide_keys(batch: &RecordBatch) -> Result<RecordBatch, ParseError> {
     let mut columns = Vec::new();
     for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {

@@ -1,4 +1,4 @@
-//! The one way from bytes to rows, for files and for request bodies. `docs/files.md` says what is taken and assumed.
+//! Reads bytes as rows, for files and for request bodies alike. `docs/files.md` says what is taken and assumed.
 
 mod archive;
 mod arrow;
@@ -32,7 +32,7 @@ pub use self::arrow::ArrowStream;
 pub use self::charset::marked_encoding;
 pub(crate) use self::csv::is_word_for_total;
 pub use self::csv::{Preamble, preamble};
-pub use self::error::{Doubt, ParseError, ReadError};
+pub use self::error::{Ambiguity, ParseError, ReadError};
 pub use self::isolated::decode_isolated;
 pub use self::line_protocol::{LineError, Lines, Measurement, Precision, RefusedLine, parse_line_protocol};
 pub use self::options::{Isolate, Limits, Notes, Options};
@@ -44,22 +44,26 @@ use crate::kind::Kind;
 use crate::name_map::NameMap;
 use crate::size::{unpacked_bytes, unpacked_size};
 
-/// Told, from any thread, of each further number of the input's bytes that have been read.
+/// A function that is called, from any thread, with each further number of the input's bytes that have been read.
 pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
 
-/// How much is looked at to tell the format, the encoding and the header.
-const HEAD: usize = 1 << 20;
+/// This many bytes are looked at to find the format, the encoding and the header.
+const HEAD_BYTES: usize = 1 << 20;
 
-/// Never empty. They may differ in types that a table widens, and those of an archive in their names too.
+/// The batches of one input, of which there is at least one. They may differ in types that a table widens, and those of
+/// an archive in their names too.
 type Batches = Vec<RecordBatch>;
 
+/// A format in which rows are read. Any of them may also be compressed with gzip or zstd.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
+    /// Text with a row on each line, whatever its delimiter.
     Csv,
     /// An array of objects, or objects one after another, as in JSON Lines.
     Json,
-    /// A stream or a file.
+    /// An Arrow IPC stream or file.
     Arrow,
+    /// A Parquet file.
     Parquet,
     /// One array, as in an `.npy` file.
     NumPy,
@@ -68,7 +72,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// The format that some first bytes suggest.
+    /// Returns the format that some first bytes suggest.
     pub fn sniff(head: &[u8]) -> Format {
         match head {
             [b'P', b'A', b'R', b'1', 0..0x20, ..] | [b'P', b'A', b'R', b'1' | b'E', _, _, _, 0, ..] => Format::Parquet,
@@ -101,8 +105,8 @@ pub fn parse(format: Option<Format>, body: Bytes, options: &Options) -> Result<(
     if batches.len() == 1 {
         return Ok((batches.remove(0), notes));
     }
-    let _room = options.limits.memory.reserve_if_large(size)?;
-    Ok((guarded(|| join::join(batches))?, notes))
+    let _reservation = options.limits.memory.reserve_if_large(size)?;
+    Ok((catching_panics(|| join::join(batches))?, notes))
 }
 
 fn decode(
@@ -130,11 +134,11 @@ fn decode(
         (_, Some(isolate)) => isolated::receive(isolate(format, &bytes, limits)?, limits, notes)?,
         (Format::Csv, _) => csv::read(&charset::decode(&bytes, options, notes)?, options, progress, notes)?,
         (Format::Json, _) => vec![json::read(&charset::decode(&bytes, options, notes)?, options, notes)?],
-        (Format::Arrow, _) => guarded(|| pandas::restore(arrow::read(bytes.clone(), limits)?, notes))?,
+        (Format::Arrow, _) => catching_panics(|| pandas::restore(arrow::read(bytes.clone(), limits)?, notes))?,
         (Format::Parquet, _) => {
-            guarded(|| pandas::restore(parquet::read(bytes.clone(), limits, progress, notes)?, notes))?
+            catching_panics(|| pandas::restore(parquet::read(bytes.clone(), limits, progress, notes)?, notes))?
         }
-        (Format::NumPy, _) => guarded(|| Ok(vec![numpy::read(&bytes, limits)?]))?,
+        (Format::NumPy, _) => catching_panics(|| Ok(vec![numpy::read(&bytes, limits)?]))?,
         (Format::Zip, _) => archive::read(&bytes, options, notes)?,
     };
     if !matches!(format, Format::Csv | Format::Parquet) {
@@ -178,13 +182,13 @@ fn with_options(
     let mut names: Vec<String> = fields.iter().map(|field| field.name().clone()).collect();
     names::make_distinct(&mut names, notes);
     if options.is_file {
-        options.respell(&mut names, notes);
+        options.match_known_names(&mut names, notes);
     }
     let mut columns = Vec::new();
     for ((field, array), name) in fields.iter().zip(batch.columns()).zip(names) {
         let is_of_numbers = matches!(Kind::of(field.data_type()), Kind::Integer | Kind::Float);
         if is_of_numbers && is_first && options.is_file {
-            typing::tell_of_numbers_like_times(&name, array, options, notes);
+            typing::note_numbers_like_times(&name, array, options, notes);
         }
         columns.push(match options.epoch(&name) {
             Some(unit) if is_of_numbers => epoch::column(&name, array, unit, options)?,
@@ -194,8 +198,8 @@ fn with_options(
     assemble(columns, batch.num_rows())
 }
 
-/// The decoders of other crates panic at some damage.
-fn guarded<T>(read: impl FnOnce() -> Result<T, ParseError>) -> Result<T, ParseError> {
+/// Makes an error of a panic, since the decoders of other crates panic at some damage.
+fn catching_panics<T>(read: impl FnOnce() -> Result<T, ParseError>) -> Result<T, ParseError> {
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
     outcome.unwrap_or(Err(ParseError::Unsupported("the data is damaged")))
 }
@@ -206,7 +210,7 @@ fn assemble(columns: impl IntoIterator<Item = (Field, ArrayRef)>, rows: usize) -
     Ok(RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), arrays, &options)?)
 }
 
-/// The line, from 1, that has a byte of some text.
+/// Returns the line, from 1, that has a byte of some text.
 fn line_at(text: &str, at: usize) -> usize {
     let bytes = text.as_bytes();
     let ends = memchr::memchr2_iter(b'\n', b'\r', &bytes[..at.min(bytes.len())]);

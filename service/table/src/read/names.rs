@@ -1,4 +1,4 @@
-//! The names of an input's columns.
+//! Makes the names of an input's columns distinct.
 
 use std::collections::{HashMap, HashSet};
 
@@ -21,7 +21,7 @@ pub(super) fn make_distinct(names: &mut [String], notes: &mut Notes) {
             *suffix += 1;
             distinct = format!("{name}_{suffix}");
         }
-        notes.tell(format!("the name `{name}` is repeated, so a later column is named `{distinct}`"));
+        notes.add(format!("the name `{name}` is repeated, so a later column is named `{distinct}`"));
         *name = distinct;
     }
 }

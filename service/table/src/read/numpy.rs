@@ -1,4 +1,4 @@
-//! NumPy's `.npy` files, alone or as the arrays of an `.npz`.
+//! Reads NumPy's `.npy` files, alone or as the arrays of an `.npz`.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -27,7 +27,8 @@ pub(super) fn read(file: &Bytes, limits: &Limits) -> Result<RecordBatch, ParseEr
     batch(columns(file, None, limits)?)
 }
 
-/// Each array gives its columns. Those that are not as long as the longest cannot be columns of the same table.
+/// Reads the arrays of an `.npz` as columns. Those that are not as long as the longest cannot be columns of the same
+/// table.
 pub(super) fn read_named(
     arrays: &[(&str, Bytes)],
     limits: &Limits,
@@ -42,7 +43,7 @@ pub(super) fn read_named(
     let rows = all.iter().map(|(_, (_, array))| array.len()).max().unwrap_or(0);
     let (kept, shorter): (Vec<_>, Vec<_>) = all.into_iter().partition(|(_, (_, array))| array.len() == rows);
     for (name, (_, array)) in shorter {
-        notes.tell(format!("the array `{name}` is passed over, as its length is {} and not {rows}", array.len()));
+        notes.add(format!("the array `{name}` is passed over, as its length is {} and not {rows}", array.len()));
     }
     batch(kept.into_iter().map(|(_, column)| column).collect())
 }
@@ -54,7 +55,7 @@ fn batch(columns: Columns) -> Result<RecordBatch, ParseError> {
 
 /// Where one column's values are among an array's bytes.
 #[derive(Clone, Copy)]
-struct Layout {
+struct StridedLayout {
     first: usize,
     stride: usize,
     rows: usize,
@@ -80,24 +81,24 @@ fn columns(file: &Bytes, name: Option<&str>, limits: &Limits) -> Result<Columns,
     if size > data.len() {
         return Err(cut_short());
     }
-    let _room = limits.memory.reserve_if_large(size)?;
+    let _reservation = limits.memory.reserve_if_large(size)?;
 
-    let mut reader = Reader { data, limits, columns: Vec::new() };
+    let mut extractor = ColumnExtractor { data, limits, columns: Vec::new() };
     let Some(width) = width else {
-        reader.add(name.unwrap_or_default(), &dtype, Layout { first: 0, stride: item_bytes, rows })?;
-        return Ok(reader.columns);
+        extractor.add(name.unwrap_or_default(), &dtype, StridedLayout { first: 0, stride: item_bytes, rows })?;
+        return Ok(extractor.columns);
     };
     for column in 0..width {
         let layout = match header.order() {
-            Order::C => Layout { first: column * item_bytes, stride: width * item_bytes, rows },
-            Order::Fortran => Layout { first: column * rows * item_bytes, stride: item_bytes, rows },
+            Order::C => StridedLayout { first: column * item_bytes, stride: width * item_bytes, rows },
+            Order::Fortran => StridedLayout { first: column * rows * item_bytes, stride: item_bytes, rows },
         };
-        reader.add(&format!("{} {}", name.unwrap_or("column"), column + 1), &dtype, layout)?;
+        extractor.add(&format!("{} {}", name.unwrap_or("column"), column + 1), &dtype, layout)?;
     }
-    Ok(reader.columns)
+    Ok(extractor.columns)
 }
 
-/// The header, and the bytes after it.
+/// Parses the header, and returns it with the bytes after it.
 fn split(file: &Bytes) -> Result<(NpyHeader, Bytes), ParseError> {
     let damaged = |cause: &dyn std::fmt::Display| {
         let cause = cause.to_string();
@@ -133,15 +134,15 @@ fn in_utf8(header: &[u8]) -> Cow<'_, [u8]> {
     [MAGIC, &[3, 0], &(text.len() as u32).to_le_bytes(), text.as_bytes()].concat().into()
 }
 
-struct Reader<'a> {
+struct ColumnExtractor<'a> {
     data: Bytes,
     limits: &'a Limits,
     columns: Columns,
 }
 
-impl Reader<'_> {
+impl ColumnExtractor<'_> {
     /// Adds a column for a plain type, or one for each field or element of any other. An empty name is that of a whole file.
-    fn add(&mut self, name: &str, dtype: &DType, layout: Layout) -> Result<(), ParseError> {
+    fn add(&mut self, name: &str, dtype: &DType, layout: StridedLayout) -> Result<(), ParseError> {
         match dtype {
             DType::Plain(plain) => {
                 let name = if name.is_empty() { "value" } else { name };
@@ -152,7 +153,7 @@ impl Reader<'_> {
                 for index in 0..*count as usize {
                     let first = layout.first
                         + index * element.num_bytes().filter(|&bytes| bytes > 0).ok_or(ParseError::Empty)?;
-                    self.add(&format!("{name} {}", index + 1), element, Layout { first, ..layout })?;
+                    self.add(&format!("{name} {}", index + 1), element, StridedLayout { first, ..layout })?;
                 }
             }
             DType::Record(fields) => {
@@ -161,7 +162,7 @@ impl Reader<'_> {
                     // A field with no name is padding.
                     if !field.name.is_empty() {
                         let name = if name.is_empty() { field.name.clone() } else { format!("{name}.{}", field.name) };
-                        self.add(&name, &field.dtype, Layout { first, ..layout })?;
+                        self.add(&name, &field.dtype, StridedLayout { first, ..layout })?;
                     }
                     first += field.dtype.num_bytes().unwrap_or(0);
                 }
@@ -170,7 +171,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn array(&self, name: &str, plain: &TypeStr, layout: Layout) -> Result<ArrayRef, ParseError> {
+    fn array(&self, name: &str, plain: &TypeStr, layout: StridedLayout) -> Result<ArrayRef, ParseError> {
         use DataType::*;
         let unsupported = || ParseError::Syntax(format!("`{name}` has NumPy's type `{plain}`, which is not read"));
         let width = plain.num_bytes().ok_or_else(unsupported)?;
@@ -219,7 +220,7 @@ impl Reader<'_> {
     }
 }
 
-/// A string is padded with zeros. Unicode has four bytes for each character.
+/// Decodes a string, which is padded with zeros. Unicode has four bytes for each character.
 fn text(item: &[u8], is_unicode: bool, is_big_endian: bool) -> String {
     let padded = if is_unicode {
         let code = if is_big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
@@ -231,7 +232,7 @@ fn text(item: &[u8], is_unicode: bool, is_big_endian: bool) -> String {
     padded.trim_end_matches('\0').to_owned()
 }
 
-/// `None` for a unit that Arrow has nothing exact for.
+/// Converts NumPy's times and durations. Returns `None` for a unit that Arrow has nothing exact for.
 fn times(name: &str, counts: &Int64Array, plain: &TypeStr) -> Option<Result<ArrayRef, ParseError>> {
     const NOT_A_TIME: i64 = i64::MIN;
     let valid = NullBuffer::from_iter(counts.values().iter().map(|&count| count != NOT_A_TIME));

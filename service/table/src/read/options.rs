@@ -1,4 +1,4 @@
-//! What a reader can be told, and what it tells in return.
+//! The options and limits that a reader takes, and the notes that it gives back.
 
 use arrow_schema::TimeUnit;
 use bytes::Bytes;
@@ -29,7 +29,7 @@ pub(super) enum DateOrder {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Delimiter {
     Byte(u8),
-    /// Two spaces or more, so that a cell may have single ones.
+    /// Cells are two spaces or more apart, so that a cell may have single ones.
     Gaps,
     Spaces,
 }
@@ -37,7 +37,7 @@ pub(super) enum Delimiter {
 pub(super) const DECIMALS: [(&str, Decimal); 2] = [("point", Decimal::Point), ("comma", Decimal::Comma)];
 pub(super) const DATE_ORDERS: [(&str, DateOrder); 2] =
     [("day-first", DateOrder::DayFirst), ("month-first", DateOrder::MonthFirst)];
-/// In order of preference, where several suit a file equally.
+/// These are in order of preference, for a file that several suit equally.
 pub(super) const DELIMITERS: [(&str, Delimiter); 6] = [
     ("tab", Delimiter::Byte(b'\t')),
     ("semicolon", Delimiter::Byte(b';')),
@@ -47,7 +47,12 @@ pub(super) const DELIMITERS: [(&str, Delimiter); 6] = [
     ("space", Delimiter::Spaces),
 ];
 
-/// What is not given is worked out from the input.
+/// Returns the name under which one of the lists above has a choice.
+pub(super) fn name_in<T: PartialEq>(choices: &[(&'static str, T)], wanted: T) -> Option<&'static str> {
+    choices.iter().find(|(_, choice)| *choice == wanted).map(|(name, _)| *name)
+}
+
+/// How an input is to be read. What is not given is worked out from the input.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub(super) encoding: Option<&'static Encoding>,
@@ -62,27 +67,32 @@ pub struct Options {
     pub(super) epochs: NameMap<TimeUnit>,
     /// The name or the number of a workbook's sheet.
     pub(super) sheet: Option<String>,
-    /// What can be read in several ways is refused, and not kept as text or read in the likeliest.
+    /// Whether what can be read in several ways is refused, rather than kept as text or read in the likeliest.
     pub(super) is_strict: bool,
-    /// The input is all that there is, so a column of JSON with values of several kinds is text and no mistake.
+    /// Whether the input is all that there is, so that a column of JSON with values of several kinds is text and no
+    /// mistake.
     pub is_file: bool,
-    /// Those of the dataset that the rows are for. Text is read as they require, so that `007` stays text in a column of text.
+    /// The columns of the dataset that the rows are for, each with its kind once it has one. Text is read as they
+    /// require, so that `007` stays text in a column of text.
     pub known: NameMap<Option<Kind>>,
+    /// What reading the input may take.
     pub limits: Limits,
-    /// Where Parquet and compressed Arrow are decoded, if not in this process. They can claim any amount of memory.
+    /// The function that decodes Parquet and compressed Arrow, if this process is not to. They can claim any amount of
+    /// memory.
     pub isolate: Option<Isolate>,
 }
 
-/// Runs [`super::decode_isolated`] where it can do no harm, and returns what that wrote.
+/// A function that runs [`super::decode_isolated`] where it can do no harm, and returns what that wrote.
 pub type Isolate = fn(Format, &[u8], &Limits) -> Result<Bytes, ParseError>;
 
 /// What reading one input may take.
 #[derive(Clone, Debug)]
 pub struct Limits {
+    /// The most columns that an input may have.
     pub columns: usize,
-    /// Of arrays and objects.
+    /// The deepest that arrays and objects may be nested.
     pub nesting: usize,
-    /// In bytes, of an input once it is decompressed, and of its columns.
+    /// The most bytes that an input may have once it is decompressed, and that its columns may take.
     pub unpacked: usize,
     /// The budget from which a reader reserves its working memory.
     pub memory: MemoryBudget,
@@ -95,16 +105,19 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// Refuses a number of columns that is over the limit.
     pub fn check_columns(&self, count: usize) -> Result<(), ParseError> {
         let refusal = || format!("there are more columns than the limit of {} (--max-columns)", self.columns);
         if count > self.columns { Err(ParseError::TooLarge(refusal())) } else { Ok(()) }
     }
 
+    /// Refuses a depth of nesting that is over the limit.
     pub fn check_nesting(&self, depth: usize) -> Result<(), ParseError> {
         let refusal = || format!("values are nested more deeply than the limit of {} (--max-nesting)", self.nesting);
         if depth > self.nesting { Err(ParseError::TooLarge(refusal())) } else { Ok(()) }
     }
 
+    /// Refuses a number of unpacked bytes that is over the limit.
     pub fn check_unpacked(&self, bytes: usize) -> Result<(), ParseError> {
         let refusal = || {
             let limit = self.unpacked;
@@ -115,25 +128,31 @@ impl Limits {
 }
 
 impl Options {
+    /// The names of the options that [`Options::from_pairs`] takes.
     pub const NAMES: [&str; 11] =
         ["encoding", "delimiter", "skip", "header", "decimal", "dates", "null", "type", "sheet", "strict", "file"];
 
-    /// For rows that are to be appended to these columns.
+    /// Adapts the options to rows that are to be appended to these columns.
     pub fn for_columns(mut self, columns: &[Column]) -> Options {
         self.known = columns.iter().map(|column| (column.name.clone(), column.required_kind())).collect();
         self
     }
 
-    /// From some of [`Options::NAMES`] with their values, as flags or query parameters give them.
+    /// Reads some of [`Options::NAMES`] with their values, as flags or query parameters give them.
     pub fn from_pairs(pairs: &[(impl AsRef<str>, String)]) -> Result<Options, String> {
         let mut options = Options::default();
-        pairs.iter().try_for_each(|(name, value)| options.set(name.as_ref(), value)).map(|()| options)
+        for (name, value) in pairs {
+            options.set(name.as_ref(), value)?;
+        }
+        Ok(options)
     }
 
     fn set(&mut self, name: &str, value: &str) -> Result<(), String> {
         fn choose<T: Copy>(name: &str, value: &str, choices: &[(&'static str, T)]) -> Result<T, String> {
-            let found = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(value)).map(|choice| choice.1);
-            found.ok_or_else(|| suggest::unknown(name, value, choices.iter().map(|choice| choice.0)))
+            match choices.iter().find(|(own_name, _)| own_name.eq_ignore_ascii_case(value)) {
+                Some((_, choice)) => Ok(*choice),
+                None => Err(suggest::unknown(name, value, choices.iter().map(|(own_name, _)| *own_name))),
+            }
         }
         let flag = || choose("value", value, &[("yes", true), ("no", false), ("true", true), ("false", false)]);
         match (name, value.as_bytes()) {
@@ -170,17 +189,17 @@ impl Options {
         Ok(())
     }
 
-    /// The kind that has been asked for.
+    /// Returns the kind that has been asked for.
     pub(super) fn asked_kind(&self, name: &str) -> Option<Kind> {
         self.types.get_loosely(name).copied()
     }
 
-    /// The unit that a column's numbers have been said to count since 1970.
+    /// Returns the unit that a column's numbers have been said to count since 1970.
     pub(super) fn epoch(&self, name: &str) -> Option<TimeUnit> {
         self.epochs.get_loosely(name).copied()
     }
 
-    /// The kind that a column's values must have.
+    /// Returns the kind that a column's values must have.
     pub(super) fn kind(&self, name: &str) -> Option<Kind> {
         let known = || *self.known.get(name)?;
         match self.asked_kind(name) {
@@ -193,45 +212,48 @@ impl Options {
     }
 
     /// Gives each name the spelling of the known column that it differs from only in case, unless that is among them too.
-    pub(super) fn respell(&self, names: &mut [String], notes: &mut Notes) {
+    pub(super) fn match_known_names(&self, names: &mut [String], notes: &mut Notes) {
         let mut taken: HashSet<usize> = names.iter().filter_map(|name| self.known.index_of(name)).collect();
         for name in names {
             if let Some(index) = self.known.index_of_loosely(name)
                 && taken.insert(index)
             {
                 let known = &self.known.names()[index];
-                notes.tell(format!("`{name}` is read as the column `{known}`"));
+                notes.add(format!("`{name}` is read as the column `{known}`"));
                 name.clone_from(known);
             }
         }
     }
 }
 
-/// What was assumed in reading.
+/// What a reader has assumed about its input.
 #[derive(Debug, Default)]
 pub struct Notes {
+    /// The sentences to show to the user, without repeats.
     pub said: Vec<String>,
-    /// What the input has shown for sure, and whether some column was left as text for want of that.
+    /// The decimal mark that the input has shown for sure.
     pub(super) decimal: Option<Decimal>,
+    /// The order of day and month that it has shown for sure.
     pub(super) dates: Option<DateOrder>,
-    pub(super) has_doubt: bool,
+    /// Whether some column was left as text, or read by a guess, for want of those.
+    pub(super) has_ambiguity: bool,
 }
 
 impl Notes {
-    /// The options under which further rows are read as these were.
+    /// Returns the options under which further rows are read as these were.
     pub fn settled(&self) -> impl Iterator<Item = (&'static str, String)> {
-        let decimal =
-            DECIMALS.iter().filter(|named| Some(named.1) == self.decimal).map(|named| ("decimal", named.0.to_owned()));
-        decimal.chain(
-            DATE_ORDERS.iter().filter(|named| Some(named.1) == self.dates).map(|named| ("dates", named.0.to_owned())),
-        )
+        let decimal = self.decimal.and_then(|decimal| name_in(&DECIMALS, decimal));
+        let dates = self.dates.and_then(|order| name_in(&DATE_ORDERS, order));
+        [("decimal", decimal), ("dates", dates)]
+            .into_iter()
+            .filter_map(|(option, value)| Some((option, value?.to_owned())))
     }
 
-    pub(super) fn tell(&mut self, note: String) {
-        const MOST: usize = 100;
+    pub(super) fn add(&mut self, note: String) {
+        const MAX_NOTES: usize = 100;
         match self.said.len() {
-            ..MOST if !self.said.contains(&note) => self.said.push(note),
-            MOST => self.said.push("further notes are left out".to_owned()),
+            ..MAX_NOTES if !self.said.contains(&note) => self.said.push(note),
+            MAX_NOTES => self.said.push("further notes are left out".to_owned()),
             _ => {}
         }
     }

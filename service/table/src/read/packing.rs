@@ -1,4 +1,4 @@
-//! gzip and zstd, known by their first bytes.
+//! Decompresses gzip and zstd, which are known by their first bytes.
 
 use std::io::{self, BufRead, Read};
 
@@ -7,11 +7,12 @@ use super::{Limits, ParseError};
 const GZIP: &[u8] = &[0x1f, 0x8b];
 const ZSTD: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
 
+/// Whether some first bytes are those of gzip or zstd.
 pub fn is_packed(head: &[u8]) -> bool {
     head.starts_with(GZIP) || head.starts_with(ZSTD)
 }
 
-/// The stream's contents, whether or not it is compressed.
+/// Wraps a stream so that it gives its contents, whether or not it is compressed.
 pub fn unpacking<'a>(mut stream: impl BufRead + Send + 'a) -> io::Result<Box<dyn Read + Send + 'a>> {
     Ok(match stream.fill_buf()? {
         head if head.starts_with(GZIP) => Box::new(flate2::bufread::MultiGzDecoder::new(stream)),
@@ -20,6 +21,7 @@ pub fn unpacking<'a>(mut stream: impl BufRead + Send + 'a) -> io::Result<Box<dyn
     })
 }
 
+/// Decompresses a whole body, within the limit on its size and the memory budget.
 pub fn unpack(packed: &[u8], limits: &Limits) -> Result<Vec<u8>, ParseError> {
     const NAME: &str = "gzip or zstd";
     // A stream that is within the limit by its ratio alone is read once. Any other is measured before it is kept.
@@ -41,7 +43,7 @@ pub(super) fn read_within(
     const STEP: usize = 4 << 20;
     let mut plain = Vec::new();
     loop {
-        let _room = limits.memory.reserve(STEP)?;
+        let _reservation = limits.memory.reserve(STEP)?;
         if (&mut stream).take(STEP as u64).read_to_end(&mut plain).map_err(|error| damaged(name, error))? == 0 {
             return Ok(plain);
         }

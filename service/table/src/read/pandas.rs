@@ -1,4 +1,5 @@
-//! What pandas keeps in a file's metadata instead of in its columns: a range as the index, and the meaning of periods.
+//! Restores what pandas keeps in a file's metadata instead of in its columns: a range as the index, and the meaning of
+//! periods.
 
 use std::sync::Arc;
 
@@ -44,7 +45,8 @@ struct RangeIndex {
 }
 
 impl RangeIndex {
-    /// One with no name only numbers the rows, and one with the name of a column repeats that. Both are left out.
+    /// Finds the index in the metadata. One with no name only numbers the rows, and one with the name of a column
+    /// repeats that. Both are left out.
     fn of(schema: &Schema, rows: usize, notes: &mut Notes) -> Option<RangeIndex> {
         let metadata: Value = serde_json::from_str(schema.metadata().get("pandas")?).ok()?;
         let range = metadata["index_columns"].as_array()?.iter().find(|index| index["kind"] == "range")?;
@@ -52,7 +54,7 @@ impl RangeIndex {
         let [start, stop, step] = [range["start"].as_i64()?, range["stop"].as_i64()?, range["step"].as_i64()?];
         let distance = (i128::from(stop) - i128::from(start)) * i128::from(step.signum());
         if step == 0 || distance.max(0).unsigned_abs().div_ceil(step.unsigned_abs().into()) != rows as u128 {
-            notes.tell(format!("pandas' index `{name}` is left out, as it is for another number of rows"));
+            notes.add(format!("pandas' index `{name}` is left out, as it is for another number of rows"));
             return None;
         }
         Some(RangeIndex { name, start, step })
@@ -70,8 +72,9 @@ fn period_frequency(field: &Field) -> Option<String> {
     Some(serde_json::from_str::<Value>(described).ok()?["freq"].as_str()?.to_owned())
 }
 
-/// A period is stored as its ordinal: how many of its frequency have passed since the one that is in 1970's first days.
-/// `None` for a frequency that is not known here, whose ordinals are then kept.
+/// Converts periods to the times at which they start. A period is stored as its ordinal: how many of its frequency have
+/// passed since the one that is in 1970's first days. Returns `None` for a frequency that is not known here, whose
+/// ordinals are then kept.
 fn period_starts(name: &str, array: &ArrayRef, frequency: &str) -> Option<Result<ArrayRef, ParseError>> {
     // A multiple such as `2D` counts in the same ordinals. The suffix is the month or the day on which each period ends.
     let frequency = frequency.trim_start_matches(|character: char| character.is_ascii_digit());

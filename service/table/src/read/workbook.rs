@@ -1,4 +1,5 @@
-//! Excel workbooks. A sheet is written out as CSV, so that its titles, headers and types are found as in any other table.
+//! Reads Excel workbooks. A sheet is written out as CSV, so that its titles, headers and types are found as in any
+//! other table.
 
 use std::borrow::Cow;
 use std::io::Cursor;
@@ -8,7 +9,7 @@ use coverplot_protocol::{calendar, suggest};
 use jiff::{SignedDuration, civil};
 
 use super::options::{Decimal, Delimiter};
-use super::{Batches, Doubt, Limits, Notes, Options, ParseError, csv};
+use super::{Ambiguity, Batches, Limits, Notes, Options, ParseError, csv};
 use crate::name_map::NameMap;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
@@ -31,31 +32,31 @@ pub(super) fn read(file: &[u8], options: &Options, notes: &mut Notes) -> Result<
             choose_sheet(&mut workbook, visible, options, notes)?
         }
     };
-    let sheet = Sheet::read(&mut workbook, &name, options.decimal.unwrap_or(Decimal::Point), &options.limits)?;
+    let sheet = Worksheet::read(&mut workbook, &name, options.decimal.unwrap_or(Decimal::Point), &options.limits)?;
     if let Some((row, cell)) = &sheet.number_as_text {
-        notes.tell(format!(
+        notes.add(format!(
             "some numbers are saved as text, such as `{cell}` on line {}; they are read as numbers where their column \
              allows, unless --type COLUMN=text is given",
             row + 1,
         ));
     }
-    // A cell that holds a number is never in doubt, so one with a fraction settles the mark for those that hold text too.
+    // A cell that holds a number is never ambiguous, so one with a fraction settles the mark for those that hold text too.
     let decimal = options.decimal.or(sheet.has_fractions.then_some(Decimal::Point));
     let options = Options { delimiter: Some(Delimiter::Byte(b',')), decimal, is_file: true, ..options.clone() };
     csv::read(&sheet.into_csv(&options.limits)?, &options, &|_| {}, notes)
 }
 
-/// The first of some sheets that has anything in it.
+/// Returns the first of some sheets that has anything in it.
 fn choose_sheet(
     workbook: &mut Workbook,
     names: Vec<String>,
     options: &Options,
     notes: &mut Notes,
 ) -> Result<String, ParseError> {
-    const MOST_NAMED: usize = 20;
+    const MAX_NAMED: usize = 20;
     let mut filled = Vec::new();
     for name in names {
-        if filled.len() < MOST_NAMED && has_cells(workbook, &name)? {
+        if filled.len() < MAX_NAMED && has_cells(workbook, &name)? {
             filled.push(name);
         }
     }
@@ -64,10 +65,10 @@ fn choose_sheet(
         [_] => {}
         _ if options.is_strict => {
             let cause = "the workbook has several sheets".to_owned();
-            return Err(ParseError::Ambiguous(Doubt { cause, option: "sheet", choices: filled }));
+            return Err(ParseError::Ambiguous(Ambiguity { cause, option: "sheet", choices: filled }));
         }
         [first, others @ ..] => {
-            notes.tell(format!("the sheet `{first}` is read; --sheet chooses another: `{}`", others.join("`, `")))
+            notes.add(format!("the sheet `{first}` is read; --sheet chooses another: `{}`", others.join("`, `")))
         }
     }
     Ok(filled.remove(0))
@@ -83,7 +84,7 @@ fn has_cells(workbook: &mut Workbook, name: &str) -> Result<bool, ParseError> {
     Ok(false)
 }
 
-/// By its name, or else by its number from 1.
+/// Finds a sheet by its name, or else by its number from 1.
 fn find_sheet(names: &[String], asked: &str) -> Result<String, ParseError> {
     let all = || names.iter().map(String::as_str);
     let index =
@@ -94,28 +95,28 @@ fn find_sheet(names: &[String], asked: &str) -> Result<String, ParseError> {
 
 /// The cells that have something in them, as CSV has them.
 #[derive(Default)]
-struct Sheet {
+struct Worksheet {
     /// The texts of all cells, one after another.
     text: String,
-    cells: Vec<Cell>,
+    cells: Vec<FilledCell>,
     /// The first cell of text that could be taken for a number with a fraction, and its row.
     number_as_text: Option<(u32, String)>,
     /// Whether some cell holds a number that is not whole.
     has_fractions: bool,
 }
 
-struct Cell {
+struct FilledCell {
     row: u32,
     column: u32,
     /// Where it is in the sheet's text.
     bytes: std::ops::Range<usize>,
 }
 
-impl Sheet {
-    fn read(workbook: &mut Workbook, name: &str, decimal: Decimal, limits: &Limits) -> Result<Sheet, ParseError> {
+impl Worksheet {
+    fn read(workbook: &mut Workbook, name: &str, decimal: Decimal, limits: &Limits) -> Result<Worksheet, ParseError> {
         const STEP: usize = 4 << 20;
         let day_zero = if workbook.has_1904_epoch() { civil::date(1904, 1, 1) } else { civil::date(1899, 12, 30) };
-        let (mut cells, mut sheet, mut checked) = (workbook.worksheet_cells_reader(name)?, Sheet::default(), 0);
+        let (mut cells, mut sheet, mut checked) = (workbook.worksheet_cells_reader(name)?, Worksheet::default(), 0);
         while let Some(cell) = cells.next_cell()? {
             let ((row, column), start) = (cell.get_position(), sheet.text.len());
             write_cell(&mut sheet.text, cell.get_value(), decimal, day_zero);
@@ -128,10 +129,10 @@ impl Sheet {
                 sheet.number_as_text = Some((row, text.chars().take(40).collect()));
             }
             if sheet.text.len() > start {
-                sheet.cells.push(Cell { row, column, bytes: start..sheet.text.len() });
+                sheet.cells.push(FilledCell { row, column, bytes: start..sheet.text.len() });
             }
             // Any number of cells can share one long string, so the file's size does not bound this.
-            let size = sheet.text.len() + sheet.cells.len() * size_of::<Cell>();
+            let size = sheet.text.len() + sheet.cells.len() * size_of::<FilledCell>();
             if size > checked {
                 limits.check_unpacked(sheet.text.len())?;
                 drop(limits.memory.reserve(STEP)?);
@@ -142,7 +143,8 @@ impl Sheet {
         Ok(sheet)
     }
 
-    /// Each row is on the line of its number, so that notes and `--skip` count rows. Empty columns on the left are left out.
+    /// Writes the cells as CSV. Each row is on the line of its number, so that notes and `--skip` count rows. Empty
+    /// columns on the left are left out.
     fn into_csv(self, limits: &Limits) -> Result<String, ParseError> {
         let columns = || self.cells.iter().map(|cell| cell.column as usize);
         let (Some(left), Some(right), Some(last)) = (columns().min(), columns().max(), self.cells.last()) else {
@@ -152,7 +154,7 @@ impl Sheet {
         let rows = || self.cells.chunk_by(|a, b| a.row == b.row);
         let size = self.text.len() + rows().count() * (right - left) + last.row as usize;
         limits.check_unpacked(size)?;
-        let _room = limits.memory.reserve_if_large(size)?;
+        let _reservation = limits.memory.reserve_if_large(size)?;
 
         let (mut csv, mut line) = (String::with_capacity(size), 0);
         for cells in rows() {
@@ -193,7 +195,8 @@ fn write_cell(out: &mut String, value: &DataRef, decimal: Decimal, day_zero: civ
     }
 }
 
-/// A spreadsheet counts days in a float, which is good to the millisecond. Less than one day is a time of day.
+/// Writes a date, a time or a duration as text. A spreadsheet counts days in a float, which is good to the millisecond.
+/// Less than one day is a time of day.
 fn time_text(time: &ExcelDateTime, day_zero: civil::Date) -> String {
     let length = SignedDuration::from_millis((time.as_f64() * 86_400_000.0).round() as i64);
     if time.is_duration() {

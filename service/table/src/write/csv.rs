@@ -1,4 +1,4 @@
-//! Rows as CSV that reads back with the same columns, rows and characters.
+//! Writes rows as CSV that reads back with the same columns, rows and characters.
 
 use jiff::tz::TimeZone;
 
@@ -8,10 +8,11 @@ use crate::table::Table;
 /// Which text in CSV gets an apostrophe before it, so that a spreadsheet takes it as text. A number never does.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Escape {
+    /// Text is written as it is.
     None,
-    /// What starts with `=`, or would call a function or another program.
+    /// Text is escaped if it starts with `=`, or would call a function or another program.
     Formulas,
-    /// Whatever starts with a character that can start a formula.
+    /// Text is escaped if it starts with any character that can start a formula.
     All,
 }
 

@@ -52,7 +52,7 @@ fn column(index: usize, encoding: u8, values: &[Option<u8>]) -> (Field, ArrayRef
     if encoding == 4 {
         field.set_metadata(HashMap::from([("coverplot:note".to_owned(), "a note".to_owned())]));
     }
-    (field.with_dict_is_ordered(encoding % 2 == 0), array)
+    (field.with_dict_is_ordered(encoding.is_multiple_of(2)), array)
 }
 
 fn any_batch() -> impl Strategy<Value = RecordBatch> {

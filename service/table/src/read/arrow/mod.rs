@@ -1,4 +1,4 @@
-//! Arrow IPC files (Feather) and streams. Uncompressed arrays are views of the input.
+//! Reads Arrow IPC files (Feather) and streams. Uncompressed arrays are views of the input.
 
 mod decoder;
 pub(super) mod schema;

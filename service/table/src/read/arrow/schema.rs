@@ -1,4 +1,4 @@
-//! The schema of Arrow data, with the 128-bit integers that Polars writes although Arrow has none.
+//! Reads the schema of Arrow data, with the 128-bit integers that Polars writes although Arrow has none.
 
 use std::sync::Arc;
 
@@ -64,7 +64,7 @@ pub(in crate::read) fn with_wide_integers(batch: RecordBatch) -> Result<RecordBa
     Ok(converted.with_schema(schema.into())?)
 }
 
-/// A 128-bit decimal has 38 digits, and such an integer may have 39.
+/// Converts to decimals of 128 bits if all values have at most 38 digits, and otherwise of 256 bits.
 fn as_decimals(array: &ArrayRef, is_signed: bool) -> Result<ArrayRef, ParseError> {
     let integer = |bytes: &[u8]| {
         let bits = u128::from_le_bytes(bytes.try_into().unwrap_or_default());

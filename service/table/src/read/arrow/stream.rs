@@ -1,4 +1,4 @@
-//! Arrow IPC streams, with or without the marker that has come before each message since Arrow 0.15.
+//! Reads Arrow IPC streams, with or without the marker that has come before each message since Arrow 0.15.
 
 use std::sync::Arc;
 
@@ -16,15 +16,15 @@ const MARKER: [u8; 4] = [0xff; 4];
 /// One whole message at the start of some bytes.
 pub(super) struct Framed<'a> {
     flatbuffer: &'a [u8],
-    /// `None` for the mark of the stream's end.
+    /// This is `None` for the mark of the stream's end.
     pub(super) message: Option<Message<'a>>,
-    /// The bytes up to its body, and those of its body.
+    /// The number of bytes before its body.
     pub(super) head_length: usize,
     pub(super) body_length: usize,
 }
 
 impl Framed<'_> {
-    /// `None` if the bytes end before the message does. No length is taken on trust.
+    /// Returns `None` if the bytes end before the message does. No length is taken on trust.
     pub(super) fn read(bytes: &[u8]) -> Result<Option<Framed<'_>>, ParseError> {
         let Some((length, rest)) = bytes.strip_prefix(&MARKER).unwrap_or(bytes).split_first_chunk() else {
             return Ok(None);
@@ -50,7 +50,7 @@ impl Framed<'_> {
 /// Decodes a stream as it arrives.
 #[derive(Default)]
 pub struct ArrowStream {
-    /// `None` until the schema has come.
+    /// This is `None` until the schema has come.
     decoder: Option<Decoder>,
     has_ended: bool,
 }
@@ -68,7 +68,7 @@ impl ArrowStream {
         }
     }
 
-    /// How many of the bytes are whole messages.
+    /// Returns how many of the bytes are whole messages.
     pub fn whole_length(bytes: &[u8]) -> Result<usize, ParseError> {
         let mut length = 0;
         while let Some(framed) = Framed::read(&bytes[length..])? {

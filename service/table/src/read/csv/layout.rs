@@ -7,21 +7,22 @@ use std::ops::Range;
 use foldhash::HashSet;
 
 use super::split::{Splitter, is_decoration};
-use crate::read::options::{DELIMITERS, Delimiter};
+use crate::read::options::{DELIMITERS, Delimiter, name_in};
 use crate::read::typing::{could_be_data, is_null, is_value};
-use crate::read::{HEAD, Notes, Options, ParseError, line_at};
+use crate::read::{HEAD_BYTES, Notes, Options, ParseError, line_at};
 
-const SAMPLE: usize = 200;
+const SAMPLE_RECORDS: usize = 200;
 /// How far below a title the header is looked for.
-const MOST_TITLE_ROWS: usize = 40;
+const MAX_TITLE_ROWS: usize = 40;
 
 pub(super) struct Layout {
     pub(super) delimiter: Delimiter,
-    /// Empty where the header has no name. `None` without a header.
+    /// A name is empty where the header has none. This is `None` without a header.
     pub(super) names: Option<Vec<String>>,
     pub(super) width: usize,
-    /// The bytes that have the names, and that at which the rows begin.
+    /// The bytes that have the names.
     pub(super) header: Range<usize>,
+    /// The byte at which the rows begin.
     pub(super) start: usize,
 }
 
@@ -40,7 +41,7 @@ impl Record<'_> {
         self.cells.iter().any(|cell| is_value(cell))
     }
 
-    /// `#id` may be a column's name, and `#fff` a cell.
+    /// Whether it is a comment or other decoration. `#id` may be a column's name, and `#fff` a cell.
     fn is_comment(&self) -> bool {
         is_decoration(self.text)
             && !(self.text.starts_with('#') && self.text[1..].starts_with(|c: char| !" #\r\n".contains(c)))
@@ -55,7 +56,7 @@ impl Record<'_> {
         self.cells.iter().any(|cell| options.known.index_of_loosely(cell).is_some())
     }
 
-    /// Every stretch of its text that has a quote on each side and none within.
+    /// Returns every stretch of its text that has a quote on each side and none within.
     fn texts_between_quotes(&self) -> HashSet<&str> {
         let mut pieces = self.text.split('"');
         pieces.next();
@@ -70,7 +71,7 @@ impl Record<'_> {
 
 pub(super) fn sample(text: &str, start: usize, delimiter: Delimiter) -> Vec<Record<'_>> {
     let (mut splitter, mut records) = (Splitter::new(text, start, delimiter), Vec::new());
-    while !splitter.is_done() && records.len() < SAMPLE {
+    while !splitter.is_done() && records.len() < SAMPLE_RECORDS {
         let (start, mut cells) = (splitter.at, Vec::new());
         // A quote in a comment opens nothing.
         if let Some(line) = text[start..].split_inclusive(['\n', '\r']).next().filter(|line| line.starts_with("# ")) {
@@ -87,36 +88,58 @@ pub(super) fn sample(text: &str, start: usize, delimiter: Delimiter) -> Vec<Reco
     records
 }
 
-/// The commonest number of cells above one, the earliest of equals, and how many records have it.
-fn usual_width(records: &[Record]) -> (usize, usize) {
+/// A number of cells, and how many records have it.
+#[derive(Clone, Copy)]
+struct UsualWidth {
+    width: usize,
+    records: usize,
+}
+
+/// Finds the commonest number of cells above one. Of equally common ones, the earliest counts.
+fn usual_width(records: &[Record]) -> UsualWidth {
     let widths = || records.iter().filter(|record| !record.is_comment()).map(|record| record.cells.len());
-    let counted =
-        widths().filter(|&width| width > 1).map(|width| (width, widths().filter(|&other| other == width).count()));
-    counted.min_by_key(|counted| Reverse(counted.1)).unwrap_or((1, 0))
+    let counted = |width: usize| UsualWidth { width, records: widths().filter(|&other| other == width).count() };
+    let commonest = widths().filter(|&width| width > 1).map(counted).min_by_key(|usual| Reverse(usual.records));
+    commonest.unwrap_or(UsualWidth { width: 1, records: 0 })
+}
+
+/// The first records as one delimiter splits them.
+struct Candidate<'a> {
+    delimiter: Delimiter,
+    records: Vec<Record<'a>>,
+    usual: UsualWidth,
+}
+
+/// Returns the first of some candidates under which the most records are equally wide.
+fn most_even<'c, 'a>(candidates: &'c [Candidate<'a>]) -> &'c Candidate<'a> {
+    // In a single line, only the number of cells says anything.
+    let score = |Candidate { usual, .. }: &Candidate| (usual.records, if usual.records == 1 { usual.width } else { 0 });
+    candidates.iter().min_by_key(|candidate| Reverse(score(candidate))).unwrap_or(&candidates[0])
 }
 
 fn delimiter(text: &str, start: usize) -> Delimiter {
-    let tried = DELIMITERS.map(|(_, delimiter)| (delimiter, sample(text, start, delimiter)));
-    let most_even = |tried: &'_ [(Delimiter, Vec<Record>)]| {
-        let scored = tried.iter().enumerate().map(|(index, own)| (index, usual_width(&own.1)));
-        // Of a single line, nothing but the number of cells tells.
-        scored
-            .min_by_key(|&(_, (width, count))| Reverse((count, if count == 1 { width } else { 0 })))
-            .unwrap_or_default()
+    let candidates = DELIMITERS.map(|(_, delimiter)| {
+        let records = sample(text, start, delimiter);
+        Candidate { delimiter, usual: usual_width(&records), records }
+    });
+    let [.., comma, _, _] = &candidates;
+    let (punctuation, spaces) = candidates.split_at(4);
+    let (by_punctuation, by_spaces) = (most_even(punctuation), most_even(spaces));
+    let (punctuated, spaced) = (by_punctuation.usual.records, by_spaces.usual.records);
+    // Prose has spaces too, so they only separate where that leaves numbers or times, and no punctuation outside those.
+    let has_punctuation =
+        |cell: &str| matches!(by_punctuation.delimiter, Delimiter::Byte(byte) if cell.contains(char::from(byte)));
+    let is_tabular = |record: &&Record| {
+        record.has_values() && record.cells.iter().all(|cell| !has_punctuation(cell) || is_value(cell))
     };
-    let ((mark, (_, marked)), (space, (_, spaced))) = (most_even(&tried[..4]), most_even(&tried[4..]));
-    // Prose has spaces too, so they only separate where that leaves numbers or times, and no marks but those within them.
-    let has_mark = |cell: &Cow<str>| matches!(tried[mark].0, Delimiter::Byte(byte) if cell.contains(char::from(byte)));
-    let is_tabular =
-        |record: &&Record| record.has_values() && record.cells.iter().all(|cell| !has_mark(cell) || is_value(cell));
-    let tabular = tried[4 + space].1.iter().filter(is_tabular).count();
-    let (best, records) = &tried[if spaced > marked && 2 * tabular >= spaced {
-        4 + space
-    } else if marked > 0 {
-        mark
+    let tabular = by_spaces.records.iter().filter(is_tabular).count();
+    let Candidate { delimiter: best, records, .. } = if spaced > punctuated && 2 * tabular >= spaced {
+        by_spaces
+    } else if punctuated > 0 {
+        by_punctuation
     } else {
-        3
-    }];
+        comma
+    };
     let rows: Vec<&Record> = records.iter().filter(|record| !record.is_comment()).collect();
     if rows.len() > 1 && rows[1..].iter().all(|row| row.text.contains(':') && is_value(row.text.trim())) {
         return Delimiter::Byte(b'\t');
@@ -124,7 +147,7 @@ fn delimiter(text: &str, start: usize) -> Delimiter {
     let Some((_, rest)) = rows.split_first().filter(|(first, _)| first.cells.len() == 1) else { return *best };
     // One name over decimal commas, or over addresses, heads a single column.
     let is_single = match best {
-        Delimiter::Byte(_) => rest.iter().all(|row| is_value(row.text.trim())) && 2 * marked > rest.len(),
+        Delimiter::Byte(_) => rest.iter().all(|row| is_value(row.text.trim())) && 2 * punctuated > rest.len(),
         _ => rest.first().is_some_and(|row| row.has_values()),
     };
     if is_single { Delimiter::Byte(b'\t') } else { *best }
@@ -161,7 +184,8 @@ fn quotes_its_values(first: &Record, rest: &[&Record]) -> bool {
 fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
     if first.names_known_column(options) || first.labels(rest) || quotes_its_values(first, rest) {
         return true;
-    } else if !first.has_values() {
+    }
+    if !first.has_values() {
         // A row whose values are all missing. An index, as pandas writes it, has no name.
         let is_missing = |column: usize| is_null(&first.cells[column]) && is_typed(rest, column);
         return first.cells[0].is_empty() || !(1..first.cells.len()).any(is_missing);
@@ -178,7 +202,7 @@ fn is_header(first: &Record, rest: &[&Record], options: &Options) -> bool {
     !rest.is_empty() && options.known.values().iter().all(Option::is_none) && numbers.is_some_and(counts_up)
 }
 
-/// The first row of the table proper: its header, if it has one.
+/// Returns the first row of the table proper: its header, if it has one.
 fn first_row(rows: &[&Record], width: usize) -> usize {
     let first = rows.iter().position(|row| row.cells.len() == width).unwrap_or(0);
     // A spreadsheet pads a title to the table's width.
@@ -189,7 +213,7 @@ fn first_row(rows: &[&Record], width: usize) -> usize {
     };
     let is_title = rows.get(first).is_some_and(|row| row.cells[1..].iter().any(|cell| cell.is_empty()));
     let first =
-        (first + 1..rows.len().min(first + MOST_TITLE_ROWS)).filter(|_| is_title).rfind(is_fuller).unwrap_or(first);
+        (first + 1..rows.len().min(first + MAX_TITLE_ROWS)).filter(|_| is_title).rfind(is_fuller).unwrap_or(first);
     // What is left above must not be a header or rows of another width: those are mistakes to report.
     let is_data = |row: &&Record| row.cells.iter().all(|cell| !is_label(cell));
     let has_header = rows.get(first).is_some_and(|row| heads(row, &rows[first + 1..]));
@@ -211,15 +235,17 @@ impl Layout {
         let mut given = options.delimiter;
         // As Excel is told it.
         if let [b's', b'e', b'p', b'=', mark @ ..128, b'\r' | b'\n', ..] = whole.as_bytes()[start..] {
-            (given, start) = (given.or(Some(Delimiter::Byte(mark))), line_end(start));
+            given = given.or(Some(Delimiter::Byte(mark)));
+            start = line_end(start);
         }
-        let reach = (start + HEAD..whole.len()).find(|&at| whole.is_char_boundary(at)).map_or(whole.len(), line_end);
+        let reach =
+            (start + HEAD_BYTES..whole.len()).find(|&at| whole.is_char_boundary(at)).map_or(whole.len(), line_end);
         let text = &whole[..reach];
         let delimiter = given.unwrap_or_else(|| delimiter(text, start));
         let records = sample(text, start, delimiter);
         let mut rows: Vec<&Record> = records.iter().filter(|record| !record.is_comment()).collect();
         if options.skip.is_none() {
-            rows.drain(..first_row(&rows, usual_width(&records).0));
+            rows.drain(..first_row(&rows, usual_width(&records).width));
         }
         let Some(&first) = rows.first() else {
             let has_quote = text[start..].trim_start().starts_with('"');
@@ -249,18 +275,18 @@ impl Layout {
                 sample(&text[..comment.end()], from, delimiter).pop().filter(|_| comment.text.starts_with('#'));
             if let Some(header) = commented.filter(|header| header.cells.len() == layout.width && !header.has_values())
             {
-                notes.tell(format!("line {} is taken for the header, without its `#`", line_at(text, from)));
+                notes.add(format!("line {} is taken for the header, without its `#`", line_at(text, from)));
                 layout.name_after(&header);
                 top = comment.start;
             }
         }
         if delimiter != Delimiter::Byte(b',') && given.is_none() && layout.width > 1 {
-            let name = DELIMITERS.iter().find(|named| named.1 == delimiter).map_or("", |named| named.0);
-            notes.tell(format!("the delimiter is taken to be `{name}`"));
+            let name = name_in(&DELIMITERS, delimiter).unwrap_or_default();
+            notes.add(format!("the delimiter is taken to be `{name}`"));
         }
         if !text[start..top].trim().is_empty() {
             let line = line_at(text, top);
-            notes.tell(format!(
+            notes.add(format!(
                 "the table is taken to begin at line {line}, and what is above is passed over; --skip says otherwise"
             ));
         }
@@ -272,14 +298,14 @@ impl Layout {
         self.header = header.start..header.end();
     }
 
-    /// The first of the rows is a header, and the second may be one too.
+    /// Takes the names from the first of the rows, or from the second if that is a header too.
     fn take_header(&mut self, text: &str, rows: &[&Record], options: &Options, notes: &mut Notes) {
         let (first, is_guessed) = (rows[0], options.header.is_none());
         self.name_after(first);
         self.start = first.end();
         if is_guessed && !first.names_known_column(options) && (first.has_values() || options.known.len() == self.width)
         {
-            notes.tell(format!(
+            notes.add(format!(
                 "line {} is taken for the header; --header no reads it as a row",
                 line_at(text, first.start)
             ));
@@ -289,11 +315,13 @@ impl Layout {
             && rows.iter().all(|row| row.text.starts_with('"'))
             && rows[1..].iter().all(|row| row.cells.len() == self.width + 1 && row.filled() > self.width)
         {
-            self.names.iter_mut().for_each(|names| names.insert(0, String::new()));
+            if let Some(names) = &mut self.names {
+                names.insert(0, String::new());
+            }
             self.width += 1;
         } else if let Some(second) = rows.get(1).filter(|_| is_guessed && is_second_header(rows, options)) {
             let skipped = line_at(text, if has_groups(first) { first.start } else { second.start });
-            notes.tell(format!(
+            notes.add(format!(
                 "line {skipped} is taken for a second header, and passed over; --header yes reads on from the first"
             ));
             self.name_after(if has_groups(first) { second } else { first });

@@ -1,4 +1,4 @@
-//! Delimited text, cut into parts that are split and typed side by side.
+//! Reads delimited text. It is cut into blocks, which are split and typed in parallel.
 
 mod layout;
 mod preamble;
@@ -11,31 +11,37 @@ use rayon::prelude::*;
 
 use self::layout::Layout;
 pub use self::preamble::{Preamble, preamble};
-use self::split::{Splitter, Unclosed, is_decoration};
+use self::split::{Splitter, UnclosedQuote, is_decoration};
 pub(crate) use self::totals::is_word_for_total;
 use super::options::Delimiter;
-use super::typing::{Grid, Piece, Sheet, Typist};
+use super::typing::{CellSource, Grid, Place, TypeInference, TypedBlock};
 use super::{Batches, Notes, Options, ParseError, Progress, assemble, line_at, names};
 use crate::memory::Reservation;
 
-/// A part's cells stay in the processor's cache while each of its columns is typed.
-const PART_BYTES: usize = 1 << 20;
+/// A block's cells stay in the processor's cache while each of its columns is typed.
+const BLOCK_BYTES: usize = 1 << 20;
 
-struct Text<'a> {
+struct CsvBlocks<'a> {
     text: &'a str,
     delimiter: Delimiter,
-    /// A row has this many cells, but may lack those after the `least`, which have no name, or add empty ones.
+    /// A row has this many cells, but may lack those after the `named_width`, which have no name, or add empty ones.
     width: usize,
-    least: usize,
-    parts: Vec<Part>,
+    named_width: usize,
+    blocks: Vec<Block>,
 }
 
 #[derive(Default)]
-struct Part {
+struct Block {
     bytes: Range<usize>,
     rows: usize,
-    /// Where the first line that is no row begins, and how many there are. Blank lines are not counted.
-    passed_over: Option<(usize, usize)>,
+    skipped: Option<SkippedLines>,
+}
+
+/// The lines of a block that are neither rows nor blank.
+#[derive(Clone, Copy)]
+struct SkippedLines {
+    first_byte: usize,
+    count: usize,
 }
 
 pub(super) fn read(
@@ -47,13 +53,14 @@ pub(super) fn read(
     let layout = Layout::find(text, options, notes)?;
     let Layout { delimiter, width, start, .. } = layout;
     let header = layout.names.as_ref();
-    let least = header.and_then(|names| names.iter().rposition(|name| !name.is_empty())).map_or(width, |last| last + 1);
+    let named_width =
+        header.and_then(|names| names.iter().rposition(|name| !name.is_empty())).map_or(width, |last| last + 1);
     let is_nameless: Vec<bool> =
         (0..width).map(|column| header.is_some_and(|names| names[column].is_empty())).collect();
     let names = name_columns(header.cloned(), width, options, notes);
     let text = totals::without_last_row_of_totals(text, &layout, &names, options, notes);
-    let mut sheet = Text { text, delimiter, width, least, parts: Vec::new() };
-    let _room = match options.limits.unpacked {
+    let mut source = CsvBlocks { text, delimiter, width, named_width, blocks: Vec::new() };
+    let _reservation = match options.limits.unpacked {
         usize::MAX => Reservation::default(),
         _ => {
             let lines = [b'\n', b'\r'].map(|end| memchr::memchr_iter(end, text.as_bytes()).count());
@@ -63,55 +70,64 @@ pub(super) fn read(
         }
     };
     progress(start as u64);
-    let typist = Typist::new(&names, options, delimiter == Delimiter::Byte(b';'));
-    let pieces = sheet.read_parts(start, &typist, progress)?;
-    let mut columns = typist.settle(&sheet, pieces, notes)?;
+    let inference = TypeInference::new(&names, options, delimiter == Delimiter::Byte(b';'));
+    let typed_blocks = source.read_blocks(start, &inference, progress)?;
+    let mut columns = inference.resolve(&source, typed_blocks, notes)?;
 
     let mut nameless = is_nameless.into_iter();
     columns.retain(|(field, arrays)| {
-        let is_void =
+        let is_blank =
             nameless.next() == Some(true) && arrays.iter().all(|array| array.logical_null_count() == array.len());
-        is_void.then(|| notes.tell(format!("{} has no name and no values, and is left out", field.name()))).is_none()
+        if is_blank {
+            notes.add(format!("{} has no name and no values, and is left out", field.name()));
+        }
+        !is_blank
     });
-    sheet.tell_of_odd_lines(notes);
-    let batch = |(index, part): (usize, &Part)| {
+    source.note_skipped_lines(notes);
+    let batch = |(index, block): (usize, &Block)| {
         let own = columns.iter().map(|(field, arrays)| {
             (field.clone().with_data_type(arrays[index].data_type().clone()), arrays[index].clone())
         });
-        assemble(own, part.rows)
+        assemble(own, block.rows)
     };
-    sheet.parts.iter().enumerate().map(batch).collect()
+    source.blocks.iter().enumerate().map(batch).collect()
 }
 
 fn name_columns(names: Option<Vec<String>>, width: usize, options: &Options, notes: &mut Notes) -> Vec<String> {
     let mut names = match names {
         Some(names) => names,
         None if options.known.len() == width => {
-            notes.tell("there is no header, so the cells go to the dataset's columns in order".to_owned());
+            notes.add("there is no header, so the cells go to the dataset's columns in order".to_owned());
             options.known.names().to_vec()
         }
         None => {
-            notes.tell(
+            notes.add(
                 "the first row is taken for data, so the columns are numbered; --header yes takes it for their names"
                     .to_owned(),
             );
             vec![String::new(); width]
         }
     };
-    names
-        .iter_mut()
-        .zip(1..)
-        .filter(|(name, _)| name.is_empty())
-        .for_each(|(name, number)| *name = format!("column {number}"));
+    for (index, name) in names.iter_mut().enumerate() {
+        if name.is_empty() {
+            *name = format!("column {}", index + 1);
+        }
+    }
     names::make_distinct(&mut names, notes);
-    options.respell(&mut names, notes);
+    options.match_known_names(&mut names, notes);
     names
 }
 
-impl<'a> Text<'a> {
-    /// Each part is first read as if it began outside quotes. One that did not is read again, from where the last ended.
-    fn read_parts(&mut self, start: usize, typist: &Typist, progress: Progress) -> Result<Vec<Vec<Piece>>, ParseError> {
-        let (bytes, stride) = (self.text.as_bytes(), PART_BYTES.max(2048 * self.width));
+impl<'a> CsvBlocks<'a> {
+    /// Splits and types all blocks. Each is first read as if it began outside quotes. One that did not is read again,
+    /// from where the last ended.
+    fn read_blocks(
+        &mut self,
+        start: usize,
+        inference: &TypeInference,
+        progress: Progress,
+    ) -> Result<Vec<TypedBlock>, ParseError> {
+        let (bytes, stride) = (self.text.as_bytes(), BLOCK_BYTES.max(2048 * self.width));
         let next_line = |from: usize| {
             let end = bytes
                 .get(from..)
@@ -128,7 +144,7 @@ impl<'a> Text<'a> {
             edges.windows(2).map(|pair| pair[0]..pair[1]).collect()
         };
         let read = |text: &'a str, range: Range<usize>| {
-            self.split(text, range, |_| {}).map(|(part, grid)| (part, typist.read(&grid)))
+            self.split(text, range, |_| {}).map(|(block, grid)| (block, inference.read(&grid)))
         };
         let guess = |range: &Range<usize>| {
             let guessed = read(&self.text[..next_line(range.end + stride)], range.clone()).ok();
@@ -137,41 +153,45 @@ impl<'a> Text<'a> {
         };
         let guesses: Vec<_> =
             if ranges.len() == 1 { vec![guess(&ranges[0])] } else { ranges.par_iter().map(guess).collect() };
-        let (mut at, mut parts) = (start, Vec::new());
+        let mut at = start;
+        let mut blocks = Vec::new();
+        let mut typed_blocks = Vec::new();
         for (range, guessed) in ranges.into_iter().zip(guesses) {
-            let (part, pieces) =
-                guessed.filter(|_| range.start == at).map_or_else(|| read(self.text, at..range.end), Ok)?;
-            at = part.bytes.end;
-            parts.push((part, pieces));
+            let (block, typed) = match guessed {
+                Some(guessed) if range.start == at => guessed,
+                _ => read(self.text, at..range.end)?,
+            };
+            at = block.bytes.end;
+            blocks.push(block);
+            typed_blocks.push(typed);
         }
-        let pieces;
-        (self.parts, pieces) = parts.into_iter().unzip();
-        Ok(pieces)
+        self.blocks = blocks;
+        Ok(typed_blocks)
     }
 
-    /// The records that begin within a range. `each` is told where each row does.
+    /// Splits the records that begin within a range. `each` is called with the byte at which each row begins.
     fn split(
         &self,
         text: &'a str,
         range: Range<usize>,
         mut each: impl FnMut(usize),
-    ) -> Result<(Part, Grid<'a>), ParseError> {
-        let (mut splitter, mut part) = (Splitter::new(text, range.start, self.delimiter), Part::default());
+    ) -> Result<(Block, Grid<'a>), ParseError> {
+        let (mut splitter, mut block) = (Splitter::new(text, range.start, self.delimiter), Block::default());
         let mut cells = Vec::with_capacity(range.len() / 8);
         while splitter.at < range.end {
             let (start, before) = (splitter.at, cells.len());
-            let is_filled = splitter.record(&mut cells, 2 * self.width + 64).map_err(|Unclosed(at)| {
+            let is_filled = splitter.record(&mut cells, 2 * self.width + 64).map_err(|UnclosedQuote(at)| {
                 ParseError::Syntax(format!("line {} has a quote that is never closed", line_at(text, at)))
             })?;
             let count = cells.len() - before;
-            let fits = count >= self.least && cells[before..].iter().skip(self.width).all(|cell| cell.is_empty());
+            let fits = count >= self.named_width && cells[before..].iter().skip(self.width).all(|cell| cell.is_empty());
             let is_rule = || {
                 matches!(text.as_bytes()[start], b'-' | b'|' | b':' | b'`' | b' ')
                     && is_decoration(&text[start..splitter.at])
             };
             if is_filled && fits && !is_rule() && !(self.width == 1 && text[start..].starts_with("# ")) {
                 cells.resize(before + self.width, "".into());
-                part.rows += 1;
+                block.rows += 1;
                 each(start);
                 continue;
             }
@@ -188,47 +208,45 @@ impl<'a> Text<'a> {
                 )));
             }
             if !line.trim().is_empty() {
-                part.passed_over.get_or_insert((start, 0)).1 += 1;
+                block.skipped.get_or_insert(SkippedLines { first_byte: start, count: 0 }).count += 1;
             }
             cells.truncate(before);
         }
-        part.bytes = range.start..splitter.at;
-        Ok((part, Grid { width: self.width, cells }))
+        block.bytes = range.start..splitter.at;
+        Ok((block, Grid { width: self.width, cells }))
     }
 
-    fn tell_of_odd_lines(&self, notes: &mut Notes) {
-        let passed = self.parts.iter().filter_map(|part| part.passed_over).reduce(|all, own| (all.0, all.1 + own.1));
-        if let Some((at, count)) = passed {
-            let more = if count > 1 { format!(", as are {} more", count - 1) } else { String::new() };
-            notes.tell(format!(
-                "line {} is an empty row or a comment, and is passed over{more}",
-                line_at(self.text, at)
-            ));
-        }
+    fn note_skipped_lines(&self, notes: &mut Notes) {
+        let skipped = || self.blocks.iter().filter_map(|block| block.skipped);
+        let Some(first) = skipped().next() else { return };
+        let count: usize = skipped().map(|lines| lines.count).sum();
+        let more = if count > 1 { format!(", as are {} more", count - 1) } else { String::new() };
+        let line = line_at(self.text, first.first_byte);
+        notes.add(format!("line {line} is an empty row or a comment, and is passed over{more}"));
     }
 }
 
-impl Sheet for Text<'_> {
-    fn grid(&self, part: usize) -> Grid<'_> {
-        let split = self.split(self.text, self.parts[part].bytes.clone(), |_| {});
-        split.map_or(Grid { width: self.width, cells: Vec::new() }, |split| split.1)
+impl CellSource for CsvBlocks<'_> {
+    fn grid(&self, block: usize) -> Grid<'_> {
+        let split = self.split(self.text, self.blocks[block].bytes.clone(), |_| {});
+        split.map_or(Grid { width: self.width, cells: Vec::new() }, |(_, grid)| grid)
     }
 
-    fn part_count(&self) -> usize {
-        self.parts.len()
+    fn block_count(&self) -> usize {
+        self.blocks.len()
     }
 
-    fn places(&self, part: usize, rows: &[usize]) -> Vec<(usize, usize)> {
+    fn places(&self, block: usize, rows: &[usize]) -> Vec<Place> {
         let mut starts = Vec::new();
-        drop(self.split(self.text, self.parts[part].bytes.clone(), |start| starts.push(start)));
-        let before: usize = self.parts[..part].iter().map(|part| part.rows).sum();
+        drop(self.split(self.text, self.blocks[block].bytes.clone(), |start| starts.push(start)));
+        let before: usize = self.blocks[..block].iter().map(|block| block.rows).sum();
         // Lines are counted on from the row before.
         let (mut counted, mut line) = (0, 1);
         let place = |&row: &usize| {
             let start = starts.get(row).copied().unwrap_or(counted);
             line += line_at(&self.text[counted..], start - counted) - 1;
             counted = start;
-            (before + row, line)
+            Place { row: before + row, line }
         };
         rows.iter().map(place).collect()
     }

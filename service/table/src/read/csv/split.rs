@@ -1,11 +1,11 @@
-//! Delimited text to records of cells.
+//! Splits delimited text into records of cells.
 
 use std::borrow::Cow;
 
 use crate::read::options::Delimiter;
 
 /// A quote that is opened at this byte and never closed.
-pub(super) struct Unclosed(pub(super) usize);
+pub(super) struct UnclosedQuote(pub(super) usize);
 
 pub(super) struct Splitter<'a> {
     text: &'a str,
@@ -23,10 +23,10 @@ impl<'a> Splitter<'a> {
     }
 
     /// Appends the next record's cells, without the spaces around them. Returns whether it has anything in it, if only a
-    /// pair of quotes. Cells beyond the `most` are left out, unless they have something in them; the last such one is kept.
+    /// pair of quotes. Cells beyond the `max_cells` are left out, unless they have something in them; the last such one is kept.
     #[inline]
-    pub(super) fn record(&mut self, cells: &mut Vec<Cow<'a, str>>, most: usize) -> Result<bool, Unclosed> {
-        let (bytes, mut is_filled, full) = (self.text.as_bytes(), false, cells.len() + most);
+    pub(super) fn record(&mut self, cells: &mut Vec<Cow<'a, str>>, max_cells: usize) -> Result<bool, UnclosedQuote> {
+        let (bytes, mut is_filled, full) = (self.text.as_bytes(), false, cells.len() + max_cells);
         loop {
             self.skip_padding();
             let is_quoted = bytes.get(self.at) == Some(&b'"');
@@ -63,7 +63,7 @@ impl<'a> Splitter<'a> {
         }
     }
 
-    /// Up to the next delimiter or line end.
+    /// Reads a cell up to the next delimiter or line end.
     #[inline]
     fn plain(&mut self) -> &'a str {
         let (start, rest) = (self.at, &self.text.as_bytes()[self.at..]);
@@ -83,17 +83,18 @@ impl<'a> Splitter<'a> {
         &self.text[start..start + length]
     }
 
-    /// A cell that goes on after its closing quote, as `"A" grade` does, is kept as it is written. If that quote is on
-    /// another line, the first was a stray one, and the cell is plain.
-    fn quoted(&mut self) -> Result<Cow<'a, str>, Unclosed> {
+    /// Reads a cell that begins with a quote. A cell that goes on after its closing quote, as `"A" grade` does, is kept
+    /// as it is written. If that quote is on another line, the first was a stray one, and the cell is plain.
+    fn quoted(&mut self) -> Result<Cow<'a, str>, UnclosedQuote> {
         let (start, bytes, mut has_escapes) = (self.at, self.text.as_bytes(), false);
         let mut end = start + 1;
         loop {
-            end += memchr::memchr(b'"', &bytes[end..]).ok_or(Unclosed(start))?;
+            end += memchr::memchr(b'"', &bytes[end..]).ok_or(UnclosedQuote(start))?;
             if bytes.get(end + 1) != Some(&b'"') {
                 break;
             }
-            (end, has_escapes) = (end + 2, true);
+            end += 2;
+            has_escapes = true;
         }
         self.at = end + 1;
         let inner = &self.text[start + 1..end];
@@ -109,7 +110,7 @@ impl<'a> Splitter<'a> {
     }
 }
 
-/// Cells are short, so eight bytes at a time in a register beats a call to a vector search.
+/// Finds the end of a cell. Cells are short, so eight bytes at a time in a register beats a call to a vector search.
 #[inline]
 fn find_end(bytes: &[u8], delimiter: u8) -> usize {
     const ONES: u64 = u64::MAX / 255;

@@ -1,4 +1,4 @@
-//! A last row that sums up the others.
+//! Recognises a last row that sums up the others.
 
 use super::layout::{self, Layout};
 use crate::kind::Kind;
@@ -36,9 +36,9 @@ pub(super) fn without_last_row_of_totals<'a>(
     let line = line_at(text, last_start);
     if last.has_values() && !must_be_text && !is_quoted && layout::is_typed(&Vec::from_iter(&above), column) {
         let name = names.get(column).map_or("COLUMN", String::as_str);
-        notes.tell(format!("line {line} is a row of totals, and is passed over; --type {name}=text keeps it"));
+        notes.add(format!("line {line} is a row of totals, and is passed over; --type {name}=text keeps it"));
         return &text[..last_start];
     }
-    notes.tell(format!("line {line} looks like a row of totals, but is read as data; remove it if it is one"));
+    notes.add(format!("line {line} looks like a row of totals, but is read as data; remove it if it is one"));
     text
 }

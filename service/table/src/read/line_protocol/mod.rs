@@ -1,4 +1,4 @@
-//! InfluxDB's line protocol: `measurement,tag=value field=1.5,other="text" 1700000000`.
+//! Reads InfluxDB's line protocol: `measurement,tag=value field=1.5,other="text" 1700000000`.
 //!
 //! One request carries the lines of many unrelated sources, so a line that cannot be taken is refused on its own.
 
@@ -11,7 +11,7 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 
 pub use self::rows::LineError;
-use self::rows::Rows;
+use self::rows::RowBuilder;
 use super::{Limits, ParseError};
 use crate::table::Table;
 
@@ -19,17 +19,17 @@ use crate::table::Table;
 const MEMORY_PER_BYTE: usize = 8;
 const MEMORY_PER_VALUE: usize = 96;
 const MAX_MEASUREMENTS: usize = 10_000;
-/// Over all measurements of a request.
+/// This counts the columns of all measurements of a request.
 const MAX_COLUMNS: usize = 1_000_000;
 /// Beyond this many, refused lines are only counted.
 const MAX_REFUSALS: usize = 10;
 
-/// The nanoseconds in a unit of the timestamps.
+/// The unit of the timestamps, as its length in nanoseconds.
 #[derive(Clone, Copy)]
 pub struct Precision(i64);
 
 impl Precision {
-    /// By its name in InfluxDB 1 or 2.
+    /// Finds a precision by its name in InfluxDB 1 or 2.
     pub fn named(name: &str) -> Option<Precision> {
         let nanoseconds = match name {
             "ns" | "n" => 1,
@@ -47,7 +47,7 @@ impl Precision {
 /// A body of line protocol, sorted into what can be appended and what cannot.
 #[derive(Debug, Default)]
 pub struct Lines {
-    /// In order of name.
+    /// The measurements, in order of name.
     pub measurements: Vec<Measurement>,
     /// The first few lines that were refused.
     pub refusals: Vec<RefusedLine>,
@@ -55,20 +55,27 @@ pub struct Lines {
     pub malformed_lines: usize,
 }
 
+/// The lines of one measurement, which go to the dataset of its name.
 #[derive(Debug)]
 pub struct Measurement {
+    /// The name, without its escapes.
     pub name: String,
-    /// The lines that were taken, with their timestamps in `time`; or `None` if all were refused.
+    /// The lines that were taken, with their timestamps in `time`. It is `None` if all were refused.
     pub batch: Option<RecordBatch>,
+    /// The number of lines in the batch. Lines with the same tags and time may share a row.
     pub taken_lines: usize,
+    /// The number of lines that did not fit the measurement's columns.
     pub refused_lines: usize,
 }
 
+/// A line that is left out, and why.
 #[derive(Debug)]
 pub struct RefusedLine {
-    /// From 1.
+    /// The line's number, from 1.
     pub number: usize,
+    /// The measurement that it is for, unless it is malformed.
     pub measurement: Option<String>,
+    /// What is wrong with it.
     pub cause: LineError,
 }
 
@@ -80,8 +87,8 @@ impl Lines {
     }
 }
 
-/// A line without a timestamp gets `now`, in nanoseconds. `known` gives the table that a measurement already has.
-/// An error is about the whole body.
+/// Reads a body of line protocol as a batch for each measurement. A line without a timestamp gets `now`, in
+/// nanoseconds. `known` gives the table that a measurement already has. An error is about the whole body.
 pub fn parse_line_protocol(
     body: &[u8],
     precision: Precision,
@@ -90,7 +97,7 @@ pub fn parse_line_protocol(
     known: impl Fn(&str) -> Option<Arc<Table>>,
 ) -> Result<Lines, ParseError> {
     let values = memchr::memchr_iter(b'=', body).count();
-    let _room = limits.memory.reserve(MEMORY_PER_BYTE * body.len() + MEMORY_PER_VALUE * values)?;
+    let _reservation = limits.memory.reserve(MEMORY_PER_BYTE * body.len() + MEMORY_PER_VALUE * values)?;
     let (mut lines, mut measurements, mut columns) = (Lines::default(), BTreeMap::new(), 0);
     for (number, line) in syntax::lines(body) {
         let point = match syntax::parse(line, precision) {
@@ -103,7 +110,7 @@ pub fn parse_line_protocol(
         };
         let (measurement, rows) = measurements.entry(point.measurement.clone()).or_insert_with_key(|name| {
             let measurement = Measurement { name: name.to_string(), batch: None, taken_lines: 0, refused_lines: 0 };
-            (measurement, Rows::new(&known(name).unwrap_or_default(), limits))
+            (measurement, RowBuilder::new(&known(name).unwrap_or_default(), limits))
         });
         let (width_before, time) = (rows.width(), point.time.unwrap_or(now));
         match rows.add(point, time) {

@@ -18,11 +18,11 @@ const TIME: &str = "time";
 
 type Tags<'a> = Vec<(Cow<'a, str>, Cow<'a, str>)>;
 
-pub(super) struct Rows<'a> {
+pub(super) struct RowBuilder<'a> {
     /// These have the dataset's columns as they are before the request.
     options: Options,
     times: Vec<i64>,
-    columns: Vec<Column<'a>>,
+    columns: Vec<PointColumn<'a>>,
     column_indexes: HashMap<Cow<'a, str>, usize>,
     /// The number of columns that the dataset has with these rows.
     dataset_width: usize,
@@ -33,7 +33,7 @@ pub(super) struct Rows<'a> {
     points_checked: usize,
 }
 
-struct Column<'a> {
+struct PointColumn<'a> {
     name: Cow<'a, str>,
     kind: Kind,
     values: Values<'a>,
@@ -70,10 +70,10 @@ impl<'a> Values<'a> {
     }
 }
 
-impl<'a> Rows<'a> {
-    pub(super) fn new(table: &Table, limits: &Limits) -> Rows<'a> {
+impl<'a> RowBuilder<'a> {
+    pub(super) fn new(table: &Table, limits: &Limits) -> RowBuilder<'a> {
         let options = Options { limits: limits.clone(), ..Options::default() }.for_columns(table.columns());
-        Rows {
+        RowBuilder {
             dataset_width: options.known.len() + usize::from(options.known.get(TIME).is_none()),
             options,
             times: Vec::new(),
@@ -152,7 +152,7 @@ impl<'a> Rows<'a> {
         Ok(indexes)
     }
 
-    /// Integers and floats may share a column, which then holds floats.
+    /// Whether a value can go in a column of a kind. Integers and floats may share a column, which then holds floats.
     fn fits(&self, name: &str, value: &Cell, kind: Kind) -> bool {
         match (kind, kind_of(value)) {
             (Kind::Integer | Kind::Float, Kind::Integer | Kind::Float) => true,
@@ -172,12 +172,12 @@ impl<'a> Rows<'a> {
         self.columns[index].values.insert(row, value);
     }
 
-    /// A column that the dataset has keeps its kind.
+    /// Adds a column, and returns its index. A column that the dataset has keeps its kind.
     fn add_column(&mut self, name: Cow<'a, str>, kind: Kind) -> usize {
         let known = self.options.known.get(&name).copied();
         self.dataset_width += usize::from(known.is_none());
         self.column_indexes.insert(name.clone(), self.columns.len());
-        self.columns.push(Column {
+        self.columns.push(PointColumn {
             name,
             kind: known.flatten().unwrap_or(kind),
             values: Values::default(),
@@ -203,7 +203,7 @@ impl<'a> Rows<'a> {
     }
 
     fn typed(&self, cells: Cells, leading: Vec<(Field, ArrayRef)>) -> Result<RecordBatch, ParseError> {
-        cells.finish("", leading, (&self.options, Strings::Literal), &mut Notes::default())
+        cells.finish("", leading, &self.options, Strings::Literal, &mut Notes::default())
     }
 }
 
@@ -227,12 +227,23 @@ fn describe(value: &Cell) -> &'static str {
 /// Why one line is refused.
 #[derive(Debug, thiserror::Error)]
 pub enum LineError {
+    /// The line is malformed.
     #[error("{0}")]
     Syntax(String),
+    /// The line gives this name twice, or uses it for both a tag and a field.
     #[error("`{0:.80}` is given twice; tags, fields and `time` are all columns")]
     Repeated(String),
+    /// A value is of another kind than its column.
     #[error("field type conflict: `{column:.80}` is {given}, but the column holds {}", kind.plural())]
-    Conflict { column: String, given: &'static str, kind: Kind },
+    Conflict {
+        /// The column's name.
+        column: String,
+        /// What the value is, such as "a string".
+        given: &'static str,
+        /// The kind that the column has.
+        kind: Kind,
+    },
+    /// The line would give its dataset more columns than the limit.
     #[error(transparent)]
     Limit(ParseError),
 }

@@ -1,4 +1,4 @@
-//! Splits a body into lines, and a line into its parts.
+//! Splits a body into lines, and a line into its measurement, tags, fields and time.
 
 use std::borrow::Cow;
 
@@ -10,11 +10,12 @@ pub(super) struct Point<'a> {
     pub(super) measurement: Cow<'a, str>,
     pub(super) tags: Vec<(Cow<'a, str>, Cow<'a, str>)>,
     pub(super) fields: Vec<(Cow<'a, str>, Cell<'a>)>,
-    /// In epoch nanoseconds.
+    /// The timestamp, in epoch nanoseconds.
     pub(super) time: Option<i64>,
 }
 
-/// The lines that are neither blank nor comments, each with its number from 1. A string may continue over line ends.
+/// Returns the lines that are neither blank nor comments, each with its number from 1. A string may continue over line
+/// ends.
 pub(super) fn lines(body: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     let (mut rest, mut next_number) = (body, 1);
     std::iter::from_fn(move || {
@@ -32,7 +33,7 @@ pub(super) fn lines(body: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     })
 }
 
-/// The length of the first line, with its line end.
+/// Returns the length of the first line, with its line end.
 fn line_length(bytes: &[u8]) -> usize {
     let mut index = bytes.iter().take_while(|byte| b" \t\r".contains(byte)).count();
     let is_comment = bytes.get(index) == Some(&b'#');
@@ -58,25 +59,25 @@ fn line_length(bytes: &[u8]) -> usize {
 
 pub(super) fn parse(line: &[u8], precision: Precision) -> Result<Point<'_>, String> {
     let text = str::from_utf8(line).map_err(|_| "it is not UTF-8".to_owned())?;
-    let outcome = Cursor { rest: text, names_double_backslashes: false }.point(precision);
+    let outcome = LineScanner { rest: text, names_double_backslashes: false }.point(precision);
     // A client that doubles backslashes writes `C:\` as `C:\\`, where InfluxDB sees an escape of whatever follows.
     if outcome.is_err()
         && text.contains(r"\\")
-        && let Ok(point) = (Cursor { rest: text, names_double_backslashes: true }).point(precision)
+        && let Ok(point) = (LineScanner { rest: text, names_double_backslashes: true }).point(precision)
     {
         return Ok(point);
     }
     outcome
 }
 
-struct Cursor<'a> {
+struct LineScanner<'a> {
     /// The text that is still to be read.
     rest: &'a str,
     /// Whether two backslashes stand for one in measurements, keys and tags, as they always do in strings.
     names_double_backslashes: bool,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> LineScanner<'a> {
     fn point(mut self, precision: Precision) -> Result<Point<'a>, String> {
         let measurement = self.word(b", ", "a measurement")?;
         let mut tags = Vec::new();

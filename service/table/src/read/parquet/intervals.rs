@@ -1,5 +1,5 @@
-//! Parquet's intervals, as DuckDB writes them. Each has months, days and milliseconds, but arrow-rs reads either the
-//! first or the other two, so such a column is read both ways.
+//! Reads Parquet's intervals, as DuckDB writes them. Each has months, days and milliseconds, but arrow-rs reads either
+//! the first or the other two, so such a column is read both ways.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! A Parquet file's footer, with the mistakes of some writers put right, and the Arrow schema to read it with.
+//! Reads a Parquet file's footer, corrects the mistakes of some writers, and chooses the Arrow schema to read the file
+//! with.
 
 use std::sync::Arc;
 
@@ -58,12 +59,12 @@ impl Footer {
         Ok(Footer { metadata: Arc::new(ParquetMetaData::new(own, groups)), written_schema })
     }
 
-    /// How to read the file with the types that arrow-rs chooses.
+    /// Prepares to read the file with the types that arrow-rs chooses.
     pub(super) fn reader_metadata(&self) -> Result<ArrowReaderMetadata, ParseError> {
         Ok(ArrowReaderMetadata::try_new(self.metadata.clone(), ArrowReaderOptions::new())?)
     }
 
-    /// How to read it with other types for some of its leaves. `change` gets each leaf's number and type.
+    /// Prepares to read it with other types for some of its leaves. `change` gets each leaf's number and type.
     pub(super) fn with_leaves(
         &self,
         schema: &Schema,
@@ -94,7 +95,7 @@ impl Footer {
             }
             if survey.has_distant && survey.has_nanoseconds {
                 let name = column.path().string();
-                notes.tell(format!("`{name}` is read to the microsecond, as nanoseconds reach only from 1677 to 2262"));
+                notes.add(format!("`{name}` is read to the microsecond, as nanoseconds reach only from 1677 to 2262"));
             }
         }
         if wide_leaves.is_empty() {
@@ -139,7 +140,7 @@ struct Int96Survey {
     has_nanoseconds: bool,
 }
 
-/// A field with the type of each of its leaves changed, in the order in which Parquet numbers them.
+/// Returns a field with the type of each of its leaves changed, in the order in which Parquet numbers them.
 fn map_leaves(field: &FieldRef, change: &mut impl FnMut(&DataType) -> DataType) -> FieldRef {
     use DataType::*;
     let data_type = match field.data_type() {

@@ -1,4 +1,4 @@
-//! Parquet, a row group to a thread.
+//! Reads Parquet, with the row groups in parallel.
 
 mod intervals;
 mod metadata;
@@ -16,7 +16,7 @@ use self::metadata::Footer;
 use super::{Batches, Limits, Notes, ParseError, Progress, arrow};
 use crate::temporal;
 
-/// Few enough that a batch's text stays within 32-bit offsets, many enough that chunks are few.
+/// This is few enough that a batch's text stays within 32-bit offsets, and many enough that chunks are few.
 const BATCH_ROWS: usize = 1 << 18;
 
 pub(super) fn read(file: Bytes, limits: &Limits, progress: Progress, notes: &mut Notes) -> Result<Batches, ParseError> {

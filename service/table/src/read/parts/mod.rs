@@ -1,4 +1,4 @@
-//! A file, a folder or a glob as one table.
+//! Reads a file, a folder or a glob as one table. Each of its files is called a part.
 
 mod partitions;
 mod reader;
@@ -38,12 +38,14 @@ pub(super) enum Likelihood {
 /// The files that a path stands for, in order.
 pub struct Parts {
     root: PathBuf,
+    /// The paths of the files that will be read.
     pub files: Vec<PathBuf>,
-    /// Those in a folder that are not data.
+    /// The files in a folder that are not data.
     passed_over: Vec<PathBuf>,
 }
 
 impl Parts {
+    /// Finds the files of a path, which may be a file, a folder or a glob.
     pub fn of(path: &Path) -> Result<Parts, ReadError> {
         let mut parts = Parts { root: path.to_owned(), files: Vec::new(), passed_over: Vec::new() };
         parts.gather().map_err(|cause| ReadError { path: path.to_owned(), cause })?;
@@ -51,25 +53,26 @@ impl Parts {
         Ok(parts)
     }
 
-    /// What a dataset is called after a path: its stem, or for a glob what comes before the wildcard.
+    /// Returns what a dataset is called after a path: its stem, or for a glob what comes before the wildcard.
     pub fn name(path: &Path) -> String {
         let text = path.to_string_lossy();
         let fixed = if path.exists() { &text[..] } else { text.split(['*', '?', '[']).next().unwrap_or_default() };
         let named =
             Path::new(if fixed.len() < text.len() { fixed.trim_end_matches(['-', '_', '.', ' ']) } else { fixed });
-        let name = match named.is_dir() || named.as_os_str().is_empty() {
-            true => {
-                Path::new(".").join(named).canonicalize().ok().and_then(|folder| Some(folder.file_name()?.to_owned()))
-            }
-            false => unpacked_name(named).file_stem().map(ToOwned::to_owned),
+        let name = if named.is_dir() || named.as_os_str().is_empty() {
+            Path::new(".").join(named).canonicalize().ok().and_then(|folder| Some(folder.file_name()?.to_owned()))
+        } else {
+            unpacked_name(named).file_stem().map(ToOwned::to_owned)
         };
         name.map_or("data".to_owned(), |name| name.to_string_lossy().into_owned())
     }
 
+    /// Returns the total size of the files, which is what [`Parts::read`] reports its progress in.
     pub fn bytes(&self) -> u64 {
         self.files.iter().map(|file| file.metadata().map_or(0, |metadata| metadata.len())).sum()
     }
 
+    /// Reads all the files as one table, with a column for each `name=value` in their folders.
     pub fn read(&self, options: &Options, progress: Progress) -> Result<(Table, Notes), ReadError> {
         let paths: Vec<&Path> = self.files.iter().map(|file| self.relative(file)).collect();
         let reader = PartsReader { paths: &paths, load: &|index| Ok(load(&self.files[index])?) };
@@ -81,11 +84,11 @@ impl Parts {
         for (index, batches) in parts.into_iter().enumerate() {
             batches.iter().try_for_each(|batch| table.append(batch)).map_err(|cause| error((index, cause.into())))?;
         }
-        self.passed_over.iter().for_each(|file| tell_of_passing_over(file, &mut notes));
+        self.passed_over.iter().for_each(|file| note_skipped_file(file, &mut notes));
         Ok((table, notes))
     }
 
-    /// A file's path below the folder that was named, or below the part of a glob that has no wildcard.
+    /// Returns a file's path below the folder that was named, or below the part of a glob that has no wildcard.
     fn relative<'a>(&self, file: &'a Path) -> &'a Path {
         let mut rest = file.iter();
         for named in self.root.iter().filter(|name| *name != "." || file.starts_with(".")) {
@@ -113,7 +116,8 @@ impl Parts {
         if self.files.is_empty() { Err(ParseError::Missing) } else { Ok(()) }
     }
 
-    /// A wildcard skips what a folder does. What the glob spells out is taken, be it a first `_` or an ending.
+    /// Finds the files of a glob. A wildcard skips what a folder does. What the glob spells out is taken, be it a first
+    /// `_` or an ending.
     fn expand_glob(&mut self) {
         let pattern = if self.root.ends_with("**") { self.root.join("*") } else { self.root.clone() };
         let spelled_out = pattern.iter().filter(|name| is_hidden(name));
@@ -159,12 +163,12 @@ fn walk(folder: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
     Ok(())
 }
 
-/// So that `part-2` comes before `part-10`.
+/// Compares in natural order, so that `part-2` comes before `part-10`.
 pub(super) fn compare_paths(a: &Path, b: &Path) -> Ordering {
     order::natural(&a.to_string_lossy(), &b.to_string_lossy())
 }
 
-/// Writers keep their own files under such names, and Excel its locks. `_day=1` is a partition, though.
+/// Whether a name is one under which writers keep their own files, or Excel its locks. `_day=1` is a partition, though.
 pub(super) fn is_hidden(name: &OsStr) -> bool {
     let name = name.to_string_lossy();
     (name.starts_with('.') && name != "." && name != "..")
@@ -188,8 +192,8 @@ pub(super) fn likelihood(path: &Path) -> Likelihood {
     }
 }
 
-pub(super) fn tell_of_passing_over(file: &Path, notes: &mut Notes) {
-    notes.tell(format!("{} is passed over, as its name is not that of data", file.display()));
+pub(super) fn note_skipped_file(file: &Path, notes: &mut Notes) {
+    notes.add(format!("{} is passed over, as its name is not that of data", file.display()));
 }
 
 fn unpacked_name(path: &Path) -> PathBuf {

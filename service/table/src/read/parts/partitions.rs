@@ -1,4 +1,4 @@
-//! Columns that are in the names of folders, such as `year=2030`, as Hive, Spark and DuckDB write them.
+//! Reads the columns that are in the names of folders, such as `year=2030`, as Hive, Spark and DuckDB write them.
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -11,7 +11,7 @@ use crate::kind::Kind;
 use crate::read::{Notes, Options, ParseError, typing};
 use crate::value;
 
-/// What Hive writes for null.
+/// Hive writes this for null.
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// Each column with one value for each part.
@@ -34,7 +34,7 @@ impl Partitions {
         columns.iter().map(|(name, cells)| typed(name, cells, options)).collect::<Result<_, _>>().map(Partitions)
     }
 
-    /// The columns that a part's folders add to one of its batches. One that the file has itself is not added.
+    /// Returns the columns that a part's folders add to one of its batches. One that the file has itself is not added.
     pub(super) fn columns(&self, part: usize, batch: &RecordBatch) -> Result<Vec<(Field, ArrayRef)>, ParseError> {
         let added = self.0.iter().filter(|(field, _)| batch.column_by_name(field.name()).is_none());
         let repeat = |(field, values): &(Field, ArrayRef)| {

@@ -31,7 +31,7 @@ struct Part {
 }
 
 impl PartsReader<'_> {
-    /// Each part's batches. An empty part has none.
+    /// Reads each part's batches. An empty part has none.
     pub(in crate::read) fn read(
         &self,
         options: &Options,
@@ -54,11 +54,11 @@ impl PartsReader<'_> {
             parts.push(part);
         }
 
-        // One part may settle what another leaves in doubt.
+        // One part may resolve what is ambiguous in another.
         options.decimal = options.decimal.or(parts.iter().find_map(|part| part.notes.decimal));
         options.dates = options.dates.or(parts.iter().find_map(|part| part.notes.dates));
         for (index, part) in
-            parts.iter_mut().enumerate().filter(|(_, part)| part.notes.has_doubt && self.paths.len() > 1)
+            parts.iter_mut().enumerate().filter(|(_, part)| part.notes.has_ambiguity && self.paths.len() > 1)
         {
             *part = self.read_part(index, &options, &|_| {})?;
         }
@@ -66,7 +66,7 @@ impl PartsReader<'_> {
         let mixed = mixed_columns(parts.iter().flat_map(|part| &part.batches));
         for name in mixed.names() {
             options.types.push(name.clone(), Kind::Text);
-            notes.tell(format!("`{name}` is text, because the parts differ in its type"));
+            notes.add(format!("`{name}` is text, because the parts differ in its type"));
         }
 
         let partitions = Partitions::of(self.paths, &options).map_err(|cause| (0, cause))?;
@@ -77,7 +77,7 @@ impl PartsReader<'_> {
             }
             let prefix =
                 if self.paths.len() > 1 { format!("{}: ", self.paths[index].display()) } else { String::new() };
-            part.notes.said.iter().for_each(|note| notes.tell(format!("{prefix}{note}")));
+            part.notes.said.iter().for_each(|note| notes.add(format!("{prefix}{note}")));
             let complete = |batch: &RecordBatch| {
                 let mut columns = with_text(batch, &mixed)?;
                 columns.extend(partitions.columns(index, batch)?);
@@ -93,7 +93,7 @@ impl PartsReader<'_> {
         match (self.load)(index).and_then(|bytes| decode(None, bytes, options, progress, &mut notes)) {
             Ok(batches) => Ok(Part { batches, notes }),
             Err(ParseError::Empty) if self.paths.len() > 1 => {
-                notes.tell("it is empty".to_owned());
+                notes.add("it is empty".to_owned());
                 Ok(Part { batches: Vec::new(), notes })
             }
             Err(cause) => Err((index, cause)),
@@ -121,7 +121,7 @@ fn mixed_columns<'a>(batches: impl Iterator<Item = &'a RecordBatch>) -> NameMap<
     mixed
 }
 
-/// A batch's columns, with those of some names as text.
+/// Returns a batch's columns, with those of some names as text.
 fn with_text(batch: &RecordBatch, names: &NameMap<()>) -> Result<Vec<(Field, ArrayRef)>, ParseError> {
     let mut columns = Vec::new();
     for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {

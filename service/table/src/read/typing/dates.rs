@@ -1,4 +1,4 @@
-//! Dates and times as they are written. Without an offset they are UTC.
+//! Parses dates and times as they are written. Without an offset they are UTC.
 
 use arrow_array::types::Decimal128Type;
 use arrow_cast::parse::parse_decimal;
@@ -26,17 +26,17 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
-/// ISO 8601.
+/// Parses ISO 8601.
 #[inline]
 pub(super) fn iso(text: &str) -> Option<Parsed> {
     match text.as_bytes() {
-        bytes @ [_, _, _, _, b'-', ..] => commonest(bytes).or_else(|| zone::parse_time(text)),
+        bytes @ [_, _, _, _, b'-', ..] => plain_utc(bytes).or_else(|| zone::parse_time(text)),
         [b'+' | b'-', _, _, _, _, _, _, rest @ ..] if rest.contains(&b'-') => zone::parse_time(text),
         _ => None,
     }
 }
 
-/// A count of some unit since 1970, to the nanosecond.
+/// Parses a count of some unit since 1970, to the nanosecond.
 pub(super) fn epoch(text: &str, unit: TimeUnit) -> Option<Parsed> {
     let nanos = count_as_nanos(text, unit)?;
     Some(Parsed { since_epoch: temporal::from_nanos(nanos)?, offset: Offset::UTC, has_time: true })
@@ -45,7 +45,10 @@ pub(super) fn epoch(text: &str, unit: TimeUnit) -> Option<Parsed> {
 /// Reads the digits themselves, as a float would round a long count.
 pub(super) fn count_as_nanos(text: &str, unit: TimeUnit) -> Option<i128> {
     let is_number = text.len() < 40 && text.parse::<f64>().is_ok_and(|number| number.abs() < 1e19);
-    is_number.then(|| parse_decimal::<Decimal128Type>(text, 38, temporal::decimals(unit)).ok())?
+    if !is_number {
+        return None;
+    }
+    parse_decimal::<Decimal128Type>(text, 38, temporal::decimals(unit)).ok()
 }
 
 #[inline]
@@ -59,9 +62,9 @@ fn nanoseconds(fraction: &[u8]) -> Option<i32> {
     Some(digits(fraction)? * 10i32.pow(9 - fraction.len() as u32))
 }
 
-/// `2030-01-31T10:00:00.5Z` and the like, at a third of the general parser's cost.
+/// Parses `2030-01-31T10:00:00.5Z` and the like, at a third of the general parser's cost.
 #[inline]
-fn commonest(text: &[u8]) -> Option<Parsed> {
+fn plain_utc(text: &[u8]) -> Option<Parsed> {
     let (head @ [_, _, _, _, _, _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', _, _], rest) =
         text.split_first_chunk()?
     else {
@@ -76,51 +79,73 @@ fn commonest(text: &[u8]) -> Option<Parsed> {
     Some(Parsed::new(date.to_datetime(Time::new(two(11)?, two(14)?, two(17)?, nanos).ok()?), Offset::UTC, true))
 }
 
-/// Any other usual spelling. `order` is for a day and a month that are both numbers before the year; but between dots the
-/// day is first unless the order `is_given`.
+/// Parses any other usual spelling. `order` is for a day and a month that are both numbers before the year; but between
+/// dots the day is first unless the order `is_given`.
 pub(super) fn spelled(text: &str, order: DateOrder, is_given: bool) -> Option<Parsed> {
-    let mut cursor = Cursor(text.as_bytes());
-    (6..48).contains(&text.len()).then_some(())?;
-    if cursor.named(&WEEKDAYS).is_some() {
-        cursor.any(b",. ");
+    if !(6..48).contains(&text.len()) {
+        return None;
     }
-    let (year, month, day, mut time) = if let Some(month) = cursor.named(&MONTHS) {
-        let day = cursor.after(b". -/")?.day()?;
+    let mut scanner = DateScanner { rest: text.as_bytes() };
+    if scanner.named(&WEEKDAYS).is_some() {
+        scanner.any(b",. ");
+    }
+    let mut time = None;
+    let date = if let Some(month) = scanner.named(&MONTHS) {
+        let day = scanner.after(b". -/")?.day()?;
         // C's own format has the time before the year.
-        let time = cursor.after(b", -/")?.attempt(|cursor| cursor.time().filter(|_| !cursor.any(b" ").is_empty()));
-        (year(cursor.number())?, month, day, time)
+        time = scanner.after(b", -/")?.attempt(|scanner| scanner.time().filter(|_| !scanner.any(b" ").is_empty()));
+        date(year(scanner.number())?, month, day)?
     } else {
-        let (first, _, separator) =
-            (cursor.number(), cursor.named_exactly(&["st", "nd", "rd", "th"]), cursor.any(b". -/"));
-        match cursor.named(&MONTHS) {
-            Some(month) => match (first.len(), cursor.any(b",. -/"), cursor.number()) {
-                (4, _, day) => (digits(first)?, month, digits(day)?, None),
-                (_, _, last) => (year(last)?, month, digits(first)?, None),
-            },
-            None => {
-                let (middle, again, last) = (cursor.number(), cursor.any(b".-/"), cursor.number());
-                // `1.2.10` is a version.
-                let is_version = separator == b"." && first.len() + middle.len() < 4 && last.len() < 4;
-                (separator == again && separator.len() == 1 && !is_version && middle.len() <= 2).then_some(())?;
-                match (first.len(), order) {
-                    (4, _) => (digits(first)?, digits(middle)?, digits(last)?, None),
-                    (_, DateOrder::MonthFirst) if is_given || separator != b"." => {
-                        (year(last)?, digits(first)?, digits(middle)?, None)
-                    }
-                    _ => (year(last)?, digits(middle)?, digits(first)?, None),
-                }
-            }
-        }
+        date_from_number(&mut scanner, order, is_given)?
     };
-    if time.is_none() && !cursor.0.is_empty() {
-        time = Some(cursor.after(b",T :")?.time()?);
+    if time.is_none() && !scanner.rest.is_empty() {
+        time = Some(scanner.after(b",T :")?.time()?);
     }
-    let date = Date::new(year as i16, month.try_into().ok()?, day.try_into().ok()?).ok()?;
-    let offset = cursor.offset().filter(|_| cursor.0.is_empty())?;
+    let offset = scanner.offset()?;
+    if !scanner.rest.is_empty() {
+        return None;
+    }
     Some(Parsed::new(date.to_datetime(time.unwrap_or_default()), offset, time.is_some()))
 }
 
-/// Two digits are from 1969 to 2068, as in POSIX.
+/// Reads a date that begins with a number, such as `31 Jan 2030` or `2030/01/31`.
+fn date_from_number(scanner: &mut DateScanner, order: DateOrder, is_given: bool) -> Option<Date> {
+    let first = scanner.number();
+    scanner.named_exactly(&["st", "nd", "rd", "th"]);
+    let separator = scanner.any(b". -/");
+    let is_year_first = first.len() == 4;
+    if let Some(month) = scanner.named(&MONTHS) {
+        scanner.any(b",. -/");
+        let last = scanner.number();
+        return if is_year_first {
+            date(digits(first)?, month, digits(last)?)
+        } else {
+            date(year(last)?, month, digits(first)?)
+        };
+    }
+
+    let middle = scanner.number();
+    let second_separator = scanner.any(b".-/");
+    let last = scanner.number();
+    // `1.2.10` is a version.
+    let is_version = separator == b"." && first.len() + middle.len() < 4 && last.len() < 4;
+    if separator != second_separator || separator.len() != 1 || is_version || middle.len() > 2 {
+        return None;
+    }
+    if is_year_first {
+        date(digits(first)?, digits(middle)?, digits(last)?)
+    } else if order == DateOrder::MonthFirst && (is_given || separator != b".") {
+        date(year(last)?, digits(first)?, digits(middle)?)
+    } else {
+        date(year(last)?, digits(middle)?, digits(first)?)
+    }
+}
+
+fn date(year: i32, month: i32, day: i32) -> Option<Date> {
+    Date::new(year as i16, month.try_into().ok()?, day.try_into().ok()?).ok()
+}
+
+/// Parses a year. One of two digits is from 1969 to 2068, as in POSIX.
 fn year(text: &[u8]) -> Option<i32> {
     match (text.len(), digits(text)?) {
         (4, year) => Some(year),
@@ -129,14 +154,16 @@ fn year(text: &[u8]) -> Option<i32> {
     }
 }
 
-/// What is still to be read.
+/// Reads the pieces of a date from the start of some text.
 #[derive(Clone, Copy)]
-struct Cursor<'a>(&'a [u8]);
+struct DateScanner<'a> {
+    rest: &'a [u8],
+}
 
-impl<'a> Cursor<'a> {
+impl<'a> DateScanner<'a> {
     fn run(&mut self, test: impl Fn(&u8) -> bool) -> &'a [u8] {
-        let run;
-        (run, self.0) = self.0.split_at(self.0.iter().take_while(|byte| test(byte)).count());
+        let (run, rest) = self.rest.split_at(self.rest.iter().take_while(|byte| test(byte)).count());
+        self.rest = rest;
         run
     }
 
@@ -144,7 +171,7 @@ impl<'a> Cursor<'a> {
         self.run(|byte| bytes.contains(byte))
     }
 
-    fn after(&mut self, separators: &[u8]) -> Option<&mut Cursor<'a>> {
+    fn after(&mut self, separators: &[u8]) -> Option<&mut DateScanner<'a>> {
         (!self.any(separators).is_empty()).then_some(self)
     }
 
@@ -159,15 +186,17 @@ impl<'a> Cursor<'a> {
     }
 
     /// Moves on only if it succeeds.
-    fn attempt<T>(&mut self, read: impl FnOnce(&mut Cursor<'a>) -> Option<T>) -> Option<T> {
+    fn attempt<T>(&mut self, read: impl FnOnce(&mut DateScanner<'a>) -> Option<T>) -> Option<T> {
         let mut copy = *self;
-        read(&mut copy).inspect(|_| *self = copy)
+        let value = read(&mut copy)?;
+        *self = copy;
+        Some(value)
     }
 
-    /// The number, from 1, of a name that is written with three letters or more.
+    /// Reads a name that is written with three letters or more, and returns its number from 1.
     fn named(&mut self, names: &[&str]) -> Option<i32> {
-        self.attempt(|cursor| {
-            let word = Some(cursor.run(u8::is_ascii_alphabetic)).filter(|word| word.len() >= 3)?;
+        self.attempt(|scanner| {
+            let word = Some(scanner.run(u8::is_ascii_alphabetic)).filter(|word| word.len() >= 3)?;
             let is_it =
                 |name: &&str| name.as_bytes().get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
             Some(names.iter().position(is_it)? as i32 + 1)
@@ -175,17 +204,17 @@ impl<'a> Cursor<'a> {
     }
 
     fn named_exactly(&mut self, names: &[&str]) -> Option<usize> {
-        self.attempt(|cursor| {
-            cursor.any(b" \xe2\x80\xaf");
-            let word = cursor.run(u8::is_ascii_alphabetic);
+        self.attempt(|scanner| {
+            scanner.any(b" \xe2\x80\xaf");
+            let word = scanner.run(u8::is_ascii_alphabetic);
             names.iter().position(|name| name.as_bytes().eq_ignore_ascii_case(word))
         })
     }
 
     fn time(&mut self) -> Option<Time> {
         let (hour, minute) = (digits(self.number())?, digits(self.after(b":")?.number())?);
-        let second = self.attempt(|cursor| digits(cursor.after(b":")?.number())).unwrap_or(0);
-        let nanos = self.attempt(|cursor| nanoseconds(cursor.after(b".,")?.number())).unwrap_or(0);
+        let second = self.attempt(|scanner| digits(scanner.after(b":")?.number())).unwrap_or(0);
+        let nanos = self.attempt(|scanner| nanoseconds(scanner.after(b".,")?.number())).unwrap_or(0);
         let hour = match self.named_exactly(&["am", "pm"]) {
             Some(half) => Some(hour).filter(|hour| (1..=12).contains(hour))? % 12 + 12 * half as i32,
             None => hour,
@@ -198,23 +227,21 @@ impl<'a> Cursor<'a> {
         self.any(b" ");
         let sign = match self.any(b"+-") {
             [] => return Some(Offset::UTC),
-            [sign] => {
-                if *sign == b'-' {
-                    -1
-                } else {
-                    1
-                }
-            }
+            b"-" => -1,
+            b"+" => 1,
             _ => return None,
         };
         let (hours, minutes) = match self.number() {
             both @ [_, _, _, _] => (digits(&both[..2])?, digits(&both[2..])?),
             hours @ ([_] | [_, _]) => {
-                (digits(hours)?, self.attempt(|cursor| digits(cursor.after(b":")?.number())).unwrap_or(0))
+                (digits(hours)?, self.attempt(|scanner| digits(scanner.after(b":")?.number())).unwrap_or(0))
             }
             _ => return None,
         };
         self.named_exactly(&["utc"]);
-        (minutes < 60).then(|| Offset::from_seconds(sign * (hours * 3600 + minutes * 60)).ok())?
+        if minutes >= 60 {
+            return None;
+        }
+        Offset::from_seconds(sign * (hours * 3600 + minutes * 60)).ok()
     }
 }

@@ -1,20 +1,20 @@
 //! Gives each column of text the narrowest reading that holds every one of its cells, and says what that assumed.
 
 mod dates;
+mod hints;
 mod numbers;
 mod reading;
-mod remarks;
+mod resolve;
 mod search;
-mod settle;
 
 use std::borrow::Cow;
 
 use arrow_array::ArrayRef;
 use arrow_schema::Field;
 
+pub(super) use self::hints::note_numbers_like_times;
 pub(super) use self::reading::texts;
-use self::reading::{Reader, Reading};
-pub(super) use self::remarks::tell_of_numbers_like_times;
+use self::reading::{CellParser, Reading};
 use super::{Notes, Options, ParseError};
 
 /// Some rows' cells, one row after another.
@@ -29,19 +29,27 @@ impl Grid<'_> {
     }
 }
 
-/// An input whose parts can be split again.
-pub(super) trait Sheet: Sync {
-    fn part_count(&self) -> usize;
+/// Where a row is in the whole input.
+pub(super) struct Place {
+    /// Its index among all rows.
+    pub(super) row: usize,
+    /// Its line, from 1.
+    pub(super) line: usize,
+}
 
-    fn grid(&self, part: usize) -> Grid<'_>;
+/// An input of text in blocks of rows, each of which can be split into cells again.
+pub(super) trait CellSource: Sync {
+    fn block_count(&self) -> usize;
 
-    /// For each of some rows of a part, in rising order: its index in the whole, and its line.
-    fn places(&self, part: usize, rows: &[usize]) -> Vec<(usize, usize)>;
+    fn grid(&self, block: usize) -> Grid<'_>;
+
+    /// Returns where some rows of a block are in the whole input. The rows must be in rising order.
+    fn places(&self, block: usize, rows: &[usize]) -> Vec<Place>;
 }
 
 /// One column that is already split. Its lines are its rows.
-impl Sheet for &[Cow<'_, str>] {
-    fn part_count(&self) -> usize {
+impl CellSource for &[Cow<'_, str>] {
+    fn block_count(&self) -> usize {
         1
     }
 
@@ -49,8 +57,8 @@ impl Sheet for &[Cow<'_, str>] {
         Grid { width: 1, cells: self.iter().map(|cell| Cow::Borrowed(&**cell)).collect() }
     }
 
-    fn places(&self, _: usize, rows: &[usize]) -> Vec<(usize, usize)> {
-        rows.iter().map(|&row| (row, row + 1)).collect()
+    fn places(&self, _: usize, rows: &[usize]) -> Vec<Place> {
+        rows.iter().map(|&row| Place { row, line: row + 1 }).collect()
     }
 }
 
@@ -62,15 +70,21 @@ pub(super) fn type_cells(
     notes: &mut Notes,
 ) -> Result<(Field, ArrayRef), ParseError> {
     let names = [name.to_owned()];
-    let typist = Typist::new(&names, options, false);
-    let (field, mut arrays) = typist.settle(&cells, vec![typist.read(&cells.grid(0))], notes)?.remove(0);
+    let inference = TypeInference::new(&names, options, false);
+    let (field, mut arrays) = inference.resolve(&cells, vec![inference.read(&cells.grid(0))], notes)?.remove(0);
     Ok((field.with_data_type(arrays[0].data_type().clone()), arrays.remove(0)))
 }
 
-/// One column of one part; `None` if no reading that it may have fits.
-pub(super) type Piece = Option<(Reading, ArrayRef)>;
+/// One column of one block, in the narrowest reading that fits it.
+pub(super) struct TypedCells {
+    reading: Reading,
+    pub(super) array: ArrayRef,
+}
 
-/// In a column of text these words are kept: `NA` is also a country.
+/// Each column of one block. A column is `None` if no reading that it may have fits.
+pub(super) type TypedBlock = Vec<Option<TypedCells>>;
+
+/// Whether a cell stands for null. In a column of text these words are kept, as `NA` is also a country.
 pub(super) fn is_null(cell: &str) -> bool {
     const WORDS: [&str; 11] = ["", "na", "n/a", "null", "none", "nan", "#n/a", "#div/0!", "#value!", "#num!", "#ref!"];
     cell.len() <= 7 && WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
@@ -79,13 +93,13 @@ pub(super) fn is_null(cell: &str) -> bool {
 /// Whether a cell could be a number, a time or a boolean.
 pub(super) fn is_value(cell: &str) -> bool {
     let options = Options::default();
-    let reader = Reader::new("", &options);
+    let parser = CellParser::new("", &options);
     let is_plausible =
-        cell.len() < 64 && (cell.bytes().any(|byte| byte.is_ascii_digit()) || reader.fits(Reading::Boolean, cell));
+        cell.len() < 64 && (cell.bytes().any(|byte| byte.is_ascii_digit()) || parser.fits(Reading::Boolean, cell));
     is_plausible
         && !is_null(cell)
         && (numbers::is_whole(cell)
-            || reader.readings().any(|reading| reading != Reading::Text && reader.fits(reading, cell)))
+            || parser.readings().any(|reading| reading != Reading::Text && parser.fits(reading, cell)))
 }
 
 /// Whether a name in a header could be taken for a cell of a row.
@@ -93,34 +107,34 @@ pub(crate) fn could_be_data(name: &str) -> bool {
     is_null(name) || is_value(name)
 }
 
-pub(super) struct Typist<'a> {
+pub(super) struct TypeInference<'a> {
     names: &'a [String],
-    readers: Vec<Reader<'a>>,
-    /// As with semicolons, so that even `1.234` is worth a second look.
-    suspects_commas: bool,
+    parsers: Vec<CellParser<'a>>,
+    /// Whether the input has a sign of decimal commas, such as semicolons, so that even `1.234` is ambiguous.
+    may_have_decimal_commas: bool,
 }
 
-impl<'a> Typist<'a> {
-    pub(super) fn new(names: &'a [String], options: &'a Options, suspects_commas: bool) -> Typist<'a> {
-        let readers = names.iter().map(|name| Reader::new(name, options)).collect();
-        Typist { names, readers, suspects_commas }
+impl<'a> TypeInference<'a> {
+    pub(super) fn new(names: &'a [String], options: &'a Options, may_have_decimal_commas: bool) -> TypeInference<'a> {
+        let parsers = names.iter().map(|name| CellParser::new(name, options)).collect();
+        TypeInference { names, parsers, may_have_decimal_commas }
     }
 
-    /// For strings, which are text or times unless they must be otherwise.
-    pub(super) fn of_strings(names: &'a [String], options: &'a Options) -> Typist<'a> {
-        let mut typist = Typist::new(names, options, false);
-        typist.readers.iter_mut().for_each(|reader| reader.is_quoted = true);
-        typist
+    /// Prepares to read strings, which are text or times unless they must be otherwise.
+    pub(super) fn of_strings(names: &'a [String], options: &'a Options) -> TypeInference<'a> {
+        let mut inference = TypeInference::new(names, options, false);
+        inference.parsers.iter_mut().for_each(|parser| parser.is_quoted = true);
+        inference
     }
 
-    pub(super) fn read(&self, grid: &Grid) -> Vec<Piece> {
+    pub(super) fn read(&self, grid: &Grid) -> TypedBlock {
         (0..self.names.len()).map(|column| self.read_from(Reading::Empty, grid, column)).collect()
     }
 
-    fn read_from(&self, least: Reading, grid: &Grid, column: usize) -> Piece {
-        let reader = &self.readers[column];
-        let mut readings = reader.readings().filter(|reading| *reading >= least);
-        readings.find_map(|reading| Some((reading, reader.read(reading, grid.column(column))?)))
+    fn read_from(&self, least: Reading, grid: &Grid, column: usize) -> Option<TypedCells> {
+        let parser = &self.parsers[column];
+        let mut readings = parser.readings().filter(|reading| *reading >= least);
+        readings.find_map(|reading| Some(TypedCells { reading, array: parser.read(reading, grid.column(column))? }))
     }
 }
 

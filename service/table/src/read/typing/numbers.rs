@@ -1,10 +1,10 @@
-//! Numbers as they are written.
+//! Parses numbers as they are written.
 
 use std::borrow::Cow;
 
 use crate::read::options::Decimal;
 
-/// A code such as `00501` would lose its zeros as a number.
+/// Whether it is a code such as `00501`, which would lose its zeros as a number.
 #[inline]
 fn has_leading_zero(text: &str) -> bool {
     matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..])
@@ -24,13 +24,13 @@ pub(super) fn is_whole(text: &str) -> bool {
     text.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// A negative number as accounts and some ERP systems write it, `(1.5)` or `1.5-`, without that sign.
+/// Strips the sign from a negative number as accounts and some ERP systems write it, `(1.5)` or `1.5-`.
 pub(super) fn without_accounting_sign(text: &str) -> Option<&str> {
     let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
     bracketed.or_else(|| text.strip_suffix('-')).map(str::trim).filter(|digits| digits.starts_with(char::is_numeric))
 }
 
-/// Full-width digits and signs, as East Asian input methods give them, as their ASCII twins.
+/// Replaces full-width digits and signs, as East Asian input methods give them, with their ASCII equivalents.
 fn narrowed(text: &str) -> Cow<'_, str> {
     let narrow = |character: char| match character {
         '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(character) - 0xfee0) as u8),
@@ -49,7 +49,9 @@ pub(super) fn ungrouped<'a>(text: &str, decimal: Decimal, out: &'a mut String) -
     let (whole, fraction) =
         unsigned.split_once(mark).map_or((unsigned, None), |(whole, fraction)| (whole, Some(fraction)));
     out.clear();
-    out.extend(negative.map(|_| '-'));
+    if negative.is_some() {
+        out.push('-');
+    }
     // `(020)` is an area code.
     if has_leading_zero(unsigned) && without_accounting_sign(&text).is_some() {
         return None;
@@ -59,16 +61,22 @@ pub(super) fn ungrouped<'a>(text: &str, decimal: Decimal, out: &'a mut String) -
         Some(separator) => {
             let last = whole.matches(separator).count();
             for (index, group) in whole.split(separator).enumerate() {
-                let is_sound = match group.len() {
+                let is_valid = match group.len() {
                     1..=3 if index == 0 => !group.starts_with('0'),
                     // As in India.
                     2 => index < last && separator == ',',
                     length => length == 3,
                 };
-                (is_sound && group.bytes().all(|byte| byte.is_ascii_digit())).then(|| out.push_str(group))?;
+                if !is_valid || !group.bytes().all(|byte| byte.is_ascii_digit()) {
+                    return None;
+                }
+                out.push_str(group);
             }
         }
     }
-    out.extend(fraction.into_iter().flat_map(|fraction| [".", fraction]));
+    if let Some(fraction) = fraction {
+        out.push('.');
+        out.push_str(fraction);
+    }
     Some(out)
 }

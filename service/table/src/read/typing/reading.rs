@@ -1,4 +1,4 @@
-//! The ways in which a column of text can be read, and the array that each gives.
+//! Parses a column of text in each of the ways in which it can be read.
 
 use std::sync::Arc;
 
@@ -17,7 +17,8 @@ use crate::read::Options;
 use crate::read::options::{DateOrder, Decimal};
 use crate::{durations, temporal};
 
-/// From the narrowest.
+/// One way to read a column's cells. They are ordered from the narrowest, and a column gets the first that fits all its
+/// cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::read) enum Reading {
     Empty,
@@ -33,10 +34,10 @@ pub(in crate::read) enum Reading {
     Text,
 }
 
-/// How one column's cells are read.
-pub(super) struct Reader<'a> {
+/// Parses one column's cells under the options that apply to it.
+pub(super) struct CellParser<'a> {
     pub(super) options: &'a Options,
-    /// That which it must have.
+    /// The kind that the column must have.
     pub(super) kind: Option<Kind>,
     /// Whether that has been asked for, and is not just the dataset's.
     pub(super) is_asked: bool,
@@ -46,13 +47,13 @@ pub(super) struct Reader<'a> {
     pub(super) is_quoted: bool,
 }
 
-impl<'a> Reader<'a> {
-    pub(super) fn new(name: &str, options: &'a Options) -> Reader<'a> {
+impl<'a> CellParser<'a> {
+    pub(super) fn new(name: &str, options: &'a Options) -> CellParser<'a> {
         let (kind, is_asked) = (options.kind(name), options.asked_kind(name).is_some());
-        Reader { options, kind, is_asked, epoch: options.epoch(name), is_quoted: false }
+        CellParser { options, kind, is_asked, epoch: options.epoch(name), is_quoted: false }
     }
 
-    /// Those that the column may have, from the narrowest.
+    /// Lists the readings that the column may have, from the narrowest.
     pub(super) fn readings(&self) -> impl Iterator<Item = Reading> {
         use Reading::*;
         let grouped = [Decimal::Point, Decimal::Comma].map(Grouped);
@@ -62,7 +63,7 @@ impl<'a> Reader<'a> {
             .filter(|&reading| self.suits_kind(reading) && self.suits_options(reading))
     }
 
-    /// The same without those that any cell or no cell fits.
+    /// Lists the same readings without `Empty` and `Text`, which say nothing about a cell's type.
     pub(super) fn typed_readings(&self) -> impl Iterator<Item = Reading> {
         self.readings().filter(|reading| !matches!(reading, Reading::Empty | Reading::Text))
     }
@@ -101,14 +102,13 @@ impl<'a> Reader<'a> {
         self.read(reading, std::iter::once(cell)).is_some()
     }
 
-    /// `None` as soon as a cell does not fit.
+    /// Reads cells as an array. Returns `None` as soon as one does not fit.
     pub(super) fn read<'c>(
         &self,
         reading: Reading,
         mut cells: impl ExactSizeIterator<Item = &'c str> + Clone,
     ) -> Option<ArrayRef> {
         let iso = |cell: &str| dates::iso(cell).or_else(|| self.number_as_time(cell));
-        let plain = &mut String::new();
         // Whole numbers that fit no integer type are ids, which floats would merge with their neighbours.
         let mut present = cells.clone().filter(|cell| !self.is_null(cell));
         let are_ids = self.kind.is_none()
@@ -124,7 +124,8 @@ impl<'a> Reader<'a> {
         match reading {
             _ if are_ids || are_codes => None,
             Reading::Empty => {
-                Some(Arc::new(NullArray::new(cells.len())) as _).filter(|_| cells.all(|cell| self.is_null(cell)))
+                let length = cells.len();
+                if cells.all(|cell| self.is_null(cell)) { Some(Arc::new(NullArray::new(length))) } else { None }
             }
             Reading::Signed => self.array::<Int64Type>(cells, numbers::plain),
             Reading::Unsigned => self.array::<UInt64Type>(cells, numbers::plain),
@@ -142,30 +143,37 @@ impl<'a> Reader<'a> {
             Reading::Iso => self.times(cells, iso),
             Reading::Spelled(order) => self
                 .times(cells, |cell| iso(cell).or_else(|| dates::spelled(cell, order, self.options.dates.is_some()))),
-            Reading::Grouped(decimal) => (self.kind != Some(Kind::Float))
-                .then(|| {
-                    self.array::<Int64Type>(cells.clone(), |cell| {
-                        numbers::plain(numbers::ungrouped(cell, decimal, plain)?)
-                    })
-                })
-                .flatten()
-                .or_else(|| {
-                    self.array::<Float64Type>(cells, |cell| {
-                        numbers::float(numbers::ungrouped(cell, decimal, plain)?).filter(|value| !value.is_nan())
-                    })
-                }),
+            Reading::Grouped(decimal) => self.grouped_numbers(cells, decimal),
             Reading::TimeOfDay => {
                 let (times, nulls) = self.values(cells, |cell| self.time_of_day(cell))?;
                 exact_array(&times, nulls, &[TimeUnit::Microsecond, TimeUnit::Nanosecond], DataType::Time64)
             }
             Reading::Duration => {
                 let (lengths, nulls) = self.values(cells, |cell| self.duration(cell))?;
-                exact_array(&lengths, nulls, &temporal::UNITS.map(|named| named.1), DataType::Duration)
+                exact_array(&lengths, nulls, &temporal::UNITS.map(|(_, unit)| unit), DataType::Duration)
             }
             Reading::Text => Some(texts(cells.map(|cell| {
                 Some(cell).filter(|cell| !cell.is_empty() && !self.options.nulls.iter().any(|null| null == cell))
             }))),
         }
+    }
+
+    /// Reads integers if every cell is one and the column may hold them, and otherwise floats.
+    fn grouped_numbers<'c>(
+        &self,
+        cells: impl ExactSizeIterator<Item = &'c str> + Clone,
+        decimal: Decimal,
+    ) -> Option<ArrayRef> {
+        let plain = &mut String::new();
+        if self.kind != Some(Kind::Float) {
+            let integer = |cell: &str| numbers::plain(numbers::ungrouped(cell, decimal, plain)?);
+            if let Some(integers) = self.array::<Int64Type>(cells.clone(), integer) {
+                return Some(integers);
+            }
+        }
+        let float =
+            |cell: &str| numbers::float(numbers::ungrouped(cell, decimal, plain)?).filter(|value| !value.is_nan());
+        self.array::<Float64Type>(cells, float)
     }
 
     #[inline]
@@ -227,8 +235,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Microseconds if they hold every cell exactly, or else another unit that does. An offset or a named zone that every
-    /// cell shares becomes the zone. A file's cells that all have no time of day are dates.
+    /// Reads times, as microseconds if they hold every cell exactly, or else in another unit that does. An offset or a
+    /// named zone that every cell shares becomes the zone. A file's cells that all have no time of day are dates.
     fn times<'c>(
         &self,
         cells: impl ExactSizeIterator<Item = &'c str> + Clone,
@@ -255,7 +263,7 @@ impl<'a> Reader<'a> {
         exact_array(&times, nulls, &units, |unit| DataType::Timestamp(unit, zone.clone()))
     }
 
-    /// The zone that every cell has in brackets.
+    /// Returns the zone that every cell has in brackets.
     fn shared_zone_name<'c>(&self, cells: impl Iterator<Item = &'c str>) -> Option<&'c str> {
         let name_in = |cell: &'c str| Some(cell.strip_suffix(']')?.split_once('[')?.1);
         let mut names = cells.filter(|cell| !self.is_null(cell)).map(name_in);
@@ -264,7 +272,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Days in 32 bits, or if some are millions of years away, milliseconds in 64.
+/// Makes an array of days in 32 bits, or if some are millions of years away, of milliseconds in 64.
 fn dates(midnights: &[SignedDuration], nulls: Option<NullBuffer>) -> Option<ArrayRef> {
     match midnights.iter().map(|time| i32::try_from(time.as_secs() / 86_400)).collect::<Result<Vec<_>, _>>() {
         Ok(days) => Some(Arc::new(Date32Array::new(days.into(), nulls))),
@@ -272,7 +280,7 @@ fn dates(midnights: &[SignedDuration], nulls: Option<NullBuffer>) -> Option<Arra
     }
 }
 
-/// An array in the first of some units that holds every value exactly.
+/// Makes an array in the first of some units that holds every value exactly.
 fn exact_array(
     values: &[SignedDuration],
     nulls: Option<NullBuffer>,
@@ -284,7 +292,7 @@ fn exact_array(
             (temporal::nanos_per(unit) as i32, temporal::NANOS_PER_SECOND / temporal::nanos_per(unit));
         let count = |value: &SignedDuration| match value.subsec_nanos() {
             0 => value.as_secs().checked_mul(per_second),
-            part if part % nanos == 0 => value.as_secs().checked_mul(per_second)?.checked_add((part / nanos).into()),
+            block if block % nanos == 0 => value.as_secs().checked_mul(per_second)?.checked_add((block / nanos).into()),
             _ => None,
         };
         values.iter().map(count).collect::<Option<Vec<i64>>>()

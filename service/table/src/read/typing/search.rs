@@ -1,7 +1,7 @@
-//! Finds the cells that notes and errors name. All columns are searched together, so that no part is split twice.
+//! Finds the cells that notes and errors name. All columns are searched together, so that no block is split twice.
 
 use super::reading::Reading;
-use super::{Grid, Sheet, Typist, is_value, numbers};
+use super::{CellSource, Grid, Place, TypeInference, is_value, numbers};
 use crate::kind::Kind;
 use crate::read::ParseError;
 use crate::table::TableError;
@@ -9,13 +9,13 @@ use crate::table::TableError;
 /// A search of one column for the first cell that has a value and passes a test.
 pub(super) struct Search<'a> {
     pub(super) column: usize,
-    /// The first part is searched, and then those from this one on.
+    /// The first block is searched, and then those from this one on.
     pub(super) resume_at: usize,
     pub(super) test: Box<dyn FnMut(&str) -> bool + 'a>,
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Found {
+pub(super) struct FoundCell {
     /// Its index among all rows.
     pub(super) row: usize,
     pub(super) line: usize,
@@ -24,7 +24,7 @@ pub(super) struct Found {
 }
 
 /// What the first cells of a column of text say about why it is text.
-pub(super) enum Suspicion<'a> {
+pub(super) enum TextCause<'a> {
     /// It does not look like anything else.
     None,
     QuotedNumbers,
@@ -32,20 +32,20 @@ pub(super) enum Suspicion<'a> {
     StrayCell(Search<'a>),
 }
 
-impl Typist<'_> {
-    /// The result of each search, in their order.
-    pub(super) fn search(&self, sheet: &impl Sheet, mut searches: Vec<Option<Search>>) -> Vec<Option<Found>> {
+impl TypeInference<'_> {
+    /// Runs searches, and returns the result of each in their order.
+    pub(super) fn search(&self, source: &impl CellSource, mut searches: Vec<Option<Search>>) -> Vec<Option<FoundCell>> {
         let mut results = vec![None; searches.len()];
-        for part in 0..sheet.part_count() {
-            let covers = |search: &Search| part == 0 || part >= search.resume_at;
+        for block in 0..source.block_count() {
+            let covers = |search: &Search| block == 0 || block >= search.resume_at;
             if !searches.iter().flatten().any(covers) {
                 continue;
             }
-            let (grid, mut hits) = (sheet.grid(part), Vec::new());
+            let (grid, mut hits) = (source.grid(block), Vec::new());
             for (index, slot) in searches.iter_mut().enumerate() {
                 let Some(search) = slot.as_mut().filter(|search| covers(search)) else { continue };
-                let (reader, mut cells) = (&self.readers[search.column], grid.column(search.column).enumerate());
-                if let Some((row, cell)) = cells.find(|(_, cell)| !reader.is_null(cell) && (search.test)(cell)) {
+                let (parser, mut cells) = (&self.parsers[search.column], grid.column(search.column).enumerate());
+                if let Some((row, cell)) = cells.find(|(_, cell)| !parser.is_null(cell) && (search.test)(cell)) {
                     hits.push((row, index, cell.chars().take(40).collect::<String>()));
                     *slot = None;
                 }
@@ -54,61 +54,63 @@ impl Typist<'_> {
                 continue;
             }
             hits.sort();
-            let places = sheet.places(part, &hits.iter().map(|hit| hit.0).collect::<Vec<_>>());
-            for ((_, index, cell), (row, line)) in hits.into_iter().zip(places) {
-                results[index] = Some(Found { row, line, cell });
+            let places = source.places(block, &hits.iter().map(|(row, ..)| *row).collect::<Vec<_>>());
+            for ((_, index, cell), Place { row, line }) in hits.into_iter().zip(places) {
+                results[index] = Some(FoundCell { row, line, cell });
             }
         }
         results
     }
 
-    /// A search for the first cell that leaves none of some readings that fits it and all cells before it.
-    fn search_for_misfit(&self, column: usize, resume_at: usize, mut readings: Vec<Reading>) -> Search<'_> {
+    /// Makes a search for the first cell that leaves none of some readings that fits it and all cells before it.
+    fn search_for_mismatch(&self, column: usize, resume_at: usize, mut readings: Vec<Reading>) -> Search<'_> {
         let test = move |cell: &str| {
-            readings.retain(|&reading| self.readers[column].fits(reading, cell));
+            readings.retain(|&reading| self.parsers[column].fits(reading, cell));
             readings.is_empty()
         };
         Search { column, resume_at, test: Box::new(test) }
     }
 
-    /// The error for a column that cannot be of the kind that it must have. `first_misfit` is a part.
-    pub(super) fn misfit(&self, sheet: &impl Sheet, column: usize, first_misfit: usize) -> ParseError {
-        let (reader, name) = (&self.readers[column], &self.names[column]);
-        let search = self.search_for_misfit(column, first_misfit, reader.readings().collect());
-        let Some(Found { row, line, cell }) = self.search(sheet, vec![Some(search)]).remove(0) else {
+    /// Makes the error for a column that cannot be of the kind that it must have. `first_mismatch` is the index of a
+    /// block.
+    pub(super) fn mismatch_error(&self, source: &impl CellSource, column: usize, first_mismatch: usize) -> ParseError {
+        let (parser, name) = (&self.parsers[column], &self.names[column]);
+        let search = self.search_for_mismatch(column, first_mismatch, parser.readings().collect());
+        let Some(FoundCell { row, line, cell }) = self.search(source, vec![Some(search)]).remove(0) else {
             // Each cell fits on its own, so it is their range and their precision that do not go together.
             return TableError::NoUnit(name.clone()).into();
         };
-        ParseError::Cell(TableError::mismatch(row, name, &cell.into(), reader.kind.unwrap_or(Kind::Text)), line, "")
+        ParseError::Cell(TableError::mismatch(row, name, &cell.into(), parser.kind.unwrap_or(Kind::Text)), line, "")
     }
 
-    /// `first_grid` is the first part, and `first_text` the first part that could only be text.
-    pub(super) fn suspect(&self, first_grid: &Grid, column: usize, first_text: usize) -> Suspicion<'_> {
-        let reader = &self.readers[column];
-        let sample: Vec<&str> = first_grid.column(column).filter(|cell| !reader.is_null(cell)).take(20).collect();
+    /// Looks into why a column is text. `first_grid` is the first block, and `first_text` the first that could only be
+    /// text.
+    pub(super) fn diagnose_text(&self, first_grid: &Grid, column: usize, first_text: usize) -> TextCause<'_> {
+        let parser = &self.parsers[column];
+        let sample: Vec<&str> = first_grid.column(column).filter(|cell| !parser.is_null(cell)).take(20).collect();
         let is_numeric = |cell: &&&str| {
             is_value(cell)
                 || cell.trim_start_matches(['-', '(', '$', '€', '£']).starts_with(|c: char| c.is_ascii_digit())
         };
         if sample.is_empty() || 2 * sample.iter().filter(is_numeric).count() < sample.len() {
-            return Suspicion::None;
+            return TextCause::None;
         }
-        if reader.is_quoted && sample.iter().all(|cell| numbers::float(cell).is_some()) {
-            return Suspicion::QuotedNumbers;
+        if parser.is_quoted && sample.iter().all(|cell| numbers::float(cell).is_some()) {
+            return TextCause::QuotedNumbers;
         }
-        let fitting = |reading: &Reading| sample.iter().filter(|cell| reader.fits(*reading, cell)).count();
-        let likely = reader.typed_readings().filter(|reading| 2 * fitting(reading) >= sample.len()).collect();
-        Suspicion::StrayCell(self.search_for_misfit(column, first_text, likely))
+        let fitting = |reading: &Reading| sample.iter().filter(|cell| parser.fits(*reading, cell)).count();
+        let likely = parser.typed_readings().filter(|reading| 2 * fitting(reading) >= sample.len()).collect();
+        TextCause::StrayCell(self.search_for_mismatch(column, first_text, likely))
     }
 
     /// Says what is wrong with the cell that made text of a column.
-    pub(super) fn blame(&self, column: usize, found: Option<Found>) -> String {
-        let Some(Found { line, cell, .. }) = found else {
+    pub(super) fn explain_stray_cell(&self, column: usize, found: Option<FoundCell>) -> String {
+        let Some(FoundCell { line, cell, .. }) = found else {
             return "its cells can each be read, but no one type holds them all exactly".to_owned();
         };
-        let reader = &self.readers[column];
+        let parser = &self.parsers[column];
         let problem =
-            if cell.parse::<f64>().is_ok() && !reader.typed_readings().any(|reading| reader.fits(reading, &cell)) {
+            if cell.parse::<f64>().is_ok() && !parser.typed_readings().any(|reading| parser.fits(reading, &cell)) {
                 "would lose digits as a number"
             } else if is_value(&cell) {
                 "is not written as the cells above it are"
