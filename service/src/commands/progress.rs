@@ -28,7 +28,7 @@ pub(super) fn read_with_notes(path: &Path, options: &Options) -> Result<(Table, 
     let read = parts.read(options, &|bytes| bar.inc(bytes));
     bar.finish_and_clear();
     tracing::debug!(read_ms = started.elapsed().as_millis(), "read {}", path.display());
-    read.map(|(table, notes)| (table, notes.said))
+    read.map(|(table, notes)| (table, notes.messages))
 }
 
 pub(super) fn with_spinner<T>(message: String, work: impl FnOnce() -> T) -> T {

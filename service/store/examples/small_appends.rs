@@ -7,7 +7,7 @@ use std::error::Error;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use coverplot_store::{Entry, Journal, Key, RealDisk, Retention, Store};
+use coverplot_store::{Entry, IdempotencyKey, Journal, RealDisk, Retention, Store};
 use coverplot_table::Table;
 use coverplot_table::memory::MemoryBudget;
 use serde_json::json;
@@ -48,7 +48,7 @@ fn append_rows(journal: &mut Journal, has_keys: bool) -> Result<(), Box<dyn Erro
     let mut slowest = Duration::ZERO;
     for row in 0..ROWS {
         let batch = Table::floats(["t", "x", "y"].map(|name| (name, vec![row as f64])))?;
-        let key = has_keys.then(|| Key { text: format!("batch {row}"), digest: row as u32 });
+        let key = has_keys.then(|| IdempotencyKey { text: format!("batch {row}"), digest: row as u32 });
         let start = Instant::now();
         journal.commit(vec![Entry { batch, key }], 0.0).remove(0)?;
         slowest = slowest.max(start.elapsed());

@@ -20,12 +20,12 @@ pub struct Entry {
     /// The rows.
     pub batch: RecordBatch,
     /// The key by which a retry of the append is recognised, if its sender gave one.
-    pub key: Option<Key>,
+    pub key: Option<IdempotencyKey>,
 }
 
 /// An idempotency key, with a checksum of the request that it came with.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Key {
+pub struct IdempotencyKey {
     /// The key as its sender gave it. It is never empty.
     pub text: String,
     /// A checksum of the request, which shows whether a later one with the same key has the same rows.
@@ -137,7 +137,8 @@ impl Frame {
             at = (at + ENTRY_HEADER_BYTES + key_length).next_multiple_of(ALIGNMENT);
             payload.get(at..)?.get(..stream_length)?;
             let batch = read_stream(payload.slice_with_length(at, stream_length))?;
-            entries.push(Entry { batch, key: (key_length > 0).then(|| Key { text: text.to_owned(), digest }) });
+            entries
+                .push(Entry { batch, key: (key_length > 0).then(|| IdempotencyKey { text: text.to_owned(), digest }) });
             at = (at + stream_length).next_multiple_of(ALIGNMENT);
         }
         Some(entries)

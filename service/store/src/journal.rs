@@ -9,9 +9,9 @@ use coverplot_protocol::object::Invalid;
 use coverplot_table::{Table, TableError};
 
 use crate::error::StoreError;
-use crate::frame::{Entry, Key};
-use crate::keys::Keys;
-use crate::log::{Change, Log, Standing};
+use crate::frame::{Entry, IdempotencyKey};
+use crate::keys::IdempotencyKeys;
+use crate::log::{DatasetState, Log, ReplicatedChange};
 use crate::retention::Retention;
 
 /// The answer to an append that has succeeded.
@@ -33,7 +33,7 @@ pub enum AppendError {
     Misfit(#[from] TableError),
     /// The rules of retention cannot be applied to the batch, or are not valid themselves.
     #[error(transparent)]
-    Ageless(#[from] Invalid),
+    Retention(#[from] Invalid),
     /// This idempotency key has been used for a different request.
     #[error("the idempotency key `{0}` has been used for other rows; give each batch a key of its own")]
     KeyReused(String),
@@ -50,7 +50,7 @@ pub struct Journal {
     retention: Retention,
     /// Retention by age has already read the rows before this one. Those that are kept have no time.
     untimed_until: u64,
-    keys: Keys,
+    keys: IdempotencyKeys,
     /// This is `None` if nothing is stored.
     log: Option<Box<dyn Log>>,
 }
@@ -91,7 +91,13 @@ impl Journal {
     }
 
     /// Makes a journal from what has been read back from its log.
-    pub(crate) fn restored(id: u64, table: Table, retention: Retention, keys: Keys, log: Box<dyn Log>) -> Journal {
+    pub(crate) fn restored(
+        id: u64,
+        table: Table,
+        retention: Retention,
+        keys: IdempotencyKeys,
+        log: Box<dyn Log>,
+    ) -> Journal {
         Journal { id, table: Arc::new(table), retention, untimed_until: 0, keys, log: Some(log) }
     }
 
@@ -128,8 +134,8 @@ impl Journal {
 
         let stored = match &mut self.log {
             Some(log) if !group.entries.is_empty() => {
-                let standing = Standing { id: self.id, settings: &self.retention.document, table: &self.table };
-                log.append(standing, &group.entries).map_err(Arc::new)
+                let dataset = DatasetState { id: self.id, settings: &self.retention.document, table: &self.table };
+                log.append(dataset, &group.entries).map_err(Arc::new)
             }
             _ => Ok(0),
         };
@@ -152,7 +158,7 @@ impl Journal {
     fn add_to_group(&mut self, group: &mut Group, entry: Entry, now: f64) -> Result<Accepted, AppendError> {
         let appended = entry.batch.num_rows() as u64;
         if let Some(key) = &entry.key {
-            let replay = |earlier: Option<&Key>, appended: u64| {
+            let replay = |earlier: Option<&IdempotencyKey>, appended: u64| {
                 if earlier != Some(key) {
                     return Err(AppendError::KeyReused(key.text.clone()));
                 }
@@ -177,7 +183,7 @@ impl Journal {
     /// Stores new rules of retention, and applies them.
     pub fn configure(&mut self, retention: Retention, now: f64) -> Result<(), StoreError> {
         if let Some(log) = &mut self.log {
-            log.configure(Standing { id: self.id, settings: &retention.document, table: &self.table })?;
+            log.configure(DatasetState { id: self.id, settings: &retention.document, table: &self.table })?;
         }
         self.retention = retention;
         self.untimed_until = 0;
@@ -188,7 +194,7 @@ impl Journal {
     /// Takes in a change that is already in the log.
     pub fn follow(
         &mut self,
-        Change { id, settings, kept_from, first_row, entries }: Change,
+        ReplicatedChange { id, settings, kept_from, first_row, entries }: ReplicatedChange,
         now: f64,
     ) -> Result<(), AppendError> {
         let mut table = Table::clone(&self.table);
@@ -224,7 +230,7 @@ impl Journal {
 
     fn replace(&mut self, mut table: Table) {
         if let Some(log) = &mut self.log
-            && let Err(error) = log.tidy(&mut table, &self.keys)
+            && let Err(error) = log.reclaim(&mut table, &self.keys)
         {
             tracing::warn!("rows stay where they are for now: {error}");
         }

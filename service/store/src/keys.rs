@@ -4,14 +4,14 @@ use std::collections::{HashMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use crate::frame::{Entry, Key};
+use crate::frame::{Entry, IdempotencyKey};
 
 /// At ten batches per second, this leaves nearly three hours in which to retry. So many keys take about 20 MB.
 const MAX_KEYS: usize = 100_000;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct UsedKey {
-    pub(crate) key: Key,
+    pub(crate) key: IdempotencyKey,
     pub(crate) appended: u64,
     /// The segment that holds its batch.
     pub(crate) segment: u64,
@@ -26,13 +26,13 @@ impl UsedKey {
 
 /// The newest idempotency keys of one dataset. Each new key beyond the limit pushes out the oldest.
 #[derive(Default)]
-pub struct Keys {
+pub struct IdempotencyKeys {
     by_text: HashMap<String, UsedKey>,
     /// The texts of the keys, oldest first.
     order: VecDeque<String>,
 }
 
-impl Keys {
+impl IdempotencyKeys {
     pub(crate) fn get(&self, text: &str) -> Option<&UsedKey> {
         self.by_text.get(text)
     }

@@ -27,9 +27,9 @@ mod store;
 
 pub use crate::disk::{Disk, RealDisk};
 pub use crate::error::StoreError;
-pub use crate::frame::{Entry, Key};
+pub use crate::frame::{Entry, IdempotencyKey};
 pub use crate::journal::{AppendError, Journal, Receipt};
-pub use crate::keys::Keys;
-pub use crate::log::{Change, Log, Standing};
+pub use crate::keys::IdempotencyKeys;
+pub use crate::log::{DatasetState, Log, ReplicatedChange};
 pub use crate::retention::Retention;
 pub use crate::store::{Recovered, Store};

@@ -9,11 +9,11 @@ use serde_json::Value;
 
 use crate::error::StoreError;
 use crate::frame::{self, Entry, Frame};
-use crate::keys::Keys;
+use crate::keys::IdempotencyKeys;
 
 /// A dataset as it is just before a change.
 #[derive(Clone, Copy)]
-pub struct Standing<'a> {
+pub struct DatasetState<'a> {
     /// The id that [`crate::Journal::id`] gives.
     pub id: u64,
     /// The dataset's settings, from which [`crate::Retention::parse`] reads its rules.
@@ -27,13 +27,13 @@ pub struct Standing<'a> {
 pub trait Log: Send {
     /// Stores entries. It returns once they will last, with the number of the segment that has them, or zero if there
     /// are no segments.
-    fn append(&mut self, standing: Standing, entries: &[Entry]) -> Result<u64, StoreError>;
+    fn append(&mut self, dataset: DatasetState, entries: &[Entry]) -> Result<u64, StoreError>;
 
-    /// Stores the settings of `standing`, which are new.
-    fn configure(&mut self, standing: Standing) -> Result<(), StoreError>;
+    /// Stores the settings of `dataset`, which are new.
+    fn configure(&mut self, dataset: DatasetState) -> Result<(), StoreError>;
 
-    /// Frees what the table has dropped. It may also move the table's rows out of memory.
-    fn tidy(&mut self, table: &mut Table, keys: &Keys) -> Result<(), StoreError>;
+    /// Frees what the table has dropped. It may also join small batches, and move the table's rows out of memory.
+    fn reclaim(&mut self, table: &mut Table, keys: &IdempotencyKeys) -> Result<(), StoreError>;
 
     /// Returns the folder in which indexes of the rows can be kept, if there is one.
     fn index_folder(&self) -> Option<PathBuf> {
@@ -42,7 +42,7 @@ pub trait Log: Send {
 }
 
 /// A change that another server has made. It needs none before it, so a log can forget those whose rows have been dropped.
-pub struct Change {
+pub struct ReplicatedChange {
     /// The id that [`crate::Journal::id`] gives.
     pub id: u64,
     /// The dataset's settings, from which [`crate::Retention::parse`] reads its rules.
@@ -51,11 +51,11 @@ pub struct Change {
     pub kept_from: u64,
     /// The number of the first row that the entries add.
     pub first_row: u64,
-    /// The appended batches, as [`Change::unpack`] gives them.
+    /// The appended batches, as [`ReplicatedChange::unpack`] gives them.
     pub entries: Vec<Entry>,
 }
 
-impl Change {
+impl ReplicatedChange {
     /// Encodes entries as a frame. They follow an entry with no rows, which has the table's columns.
     pub fn pack(table: &Table, entries: &[Entry]) -> Result<Bytes, StoreError> {
         let remote = |error: ArrowError| StoreError::Remote(error.to_string().into());
@@ -64,7 +64,7 @@ impl Change {
         Ok(frame::encode(0, 0, &all).map_err(remote)?.into())
     }
 
-    /// Decodes a frame that [`Change::pack`] has made. Returns `None` if it is damaged.
+    /// Decodes a frame that [`ReplicatedChange::pack`] has made. Returns `None` if it is damaged.
     pub fn unpack(frame: Bytes) -> Option<Vec<Entry>> {
         Frame::read(0, &frame.into(), 0)?.entries()
     }

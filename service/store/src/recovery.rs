@@ -11,7 +11,7 @@ use crate::dataset_folder::DatasetFolder;
 use crate::error::{At, StoreError};
 use crate::frame;
 use crate::journal::Journal;
-use crate::keys::{Keys, UsedKey};
+use crate::keys::{IdempotencyKeys, UsedKey};
 use crate::manifest::{Manifest, SegmentRecord};
 use crate::retention::Retention;
 use crate::root::Root;
@@ -40,7 +40,7 @@ pub(crate) fn recover(root: &Arc<Root>, mut manifest: Manifest) -> Result<Journa
     }
 
     // Keys are forgotten oldest first, so each segment's saved keys are taken just before those that are still in its frames.
-    let mut keys = Keys::default();
+    let mut keys = IdempotencyKeys::default();
     let mut saved_keys = read_saved_keys(root, &folder)?.into_iter().peekable();
     let mut last_overhead = Overhead::default();
     for (segment, reader) in manifest.segments.iter_mut().zip(&readers) {
@@ -96,7 +96,7 @@ fn replay(
     segment: &SegmentRecord,
     reader: &SegmentReader,
     table: &mut Table,
-    keys: &mut Keys,
+    keys: &mut IdempotencyKeys,
 ) -> Result<Overhead, StoreError> {
     let damaged = |cause: String| StoreError::damaged(&reader.path, cause);
     let mut overhead = Overhead::default();

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::disk::Disk;
 use crate::error::StoreError;
-use crate::keys::{Keys, UsedKey};
+use crate::keys::{IdempotencyKeys, UsedKey};
 use crate::mirrored::Mirrored;
 
 const PREFIX: &str = "keys-";
@@ -68,7 +68,7 @@ impl SavedKeys<'_> {
     }
 
     /// Removes the oldest records, as far as none of their keys is remembered. This reads them.
-    pub(crate) fn remove_forgotten(&self, remembered: &Keys) -> Result<(), StoreError> {
+    pub(crate) fn remove_forgotten(&self, remembered: &IdempotencyKeys) -> Result<(), StoreError> {
         for record in Mirrored::list(self.folder, PREFIX)? {
             // One that is damaged stays, so that it can be restored.
             let Ok(saved) = record.read::<Vec<UsedKey>>() else { continue };

@@ -14,8 +14,8 @@ use crate::compaction::{self, Overhead};
 use crate::dataset_folder::DatasetFolder;
 use crate::error::{At, StoreError};
 use crate::frame::{self, Entry};
-use crate::keys::{Keys, UsedKey};
-use crate::log::{Log, Standing};
+use crate::keys::{IdempotencyKeys, UsedKey};
+use crate::log::{DatasetState, Log};
 use crate::manifest::{Manifest, SegmentRecord};
 use crate::root::Root;
 use crate::segment_reader::SegmentReader;
@@ -177,7 +177,7 @@ impl Segments {
     }
 
     /// Compacts the open segment if that is worth the work. If it fails, the segment stays as it is.
-    fn compact_if_due(&mut self, is_sealing: bool, keys: &Keys) {
+    fn compact_if_due(&mut self, is_sealing: bool, keys: &IdempotencyKeys) {
         let Some(tail) = self.tail.as_mut() else { return };
         let is_due = if is_sealing || tail.is_full {
             tail.overhead.is_due_at_sealing(tail.length)
@@ -195,7 +195,7 @@ impl Segments {
         self.remove_compacted_copy();
     }
 
-    fn compact(&mut self, keys: &Keys) -> Result<(), StoreError> {
+    fn compact(&mut self, keys: &IdempotencyKeys) -> Result<(), StoreError> {
         self.cut_failed_write()?;
         let (Some(tail), Some(record)) = (self.tail.as_mut(), self.manifest.segments.last()) else { return Ok(()) };
         let (disk, memory) = (&*self.root.disk, &self.root.memory);
@@ -235,7 +235,7 @@ impl Segments {
     }
 
     /// Frees the segments that hold none of a table's rows.
-    fn trim(&mut self, table: &Table, keys: &Keys) -> Result<(), StoreError> {
+    fn trim(&mut self, table: &Table, keys: &IdempotencyKeys) -> Result<(), StoreError> {
         let rows = table.rows();
         let is_last_reached = self.manifest.segments.last().is_some_and(|last| last.first_row < rows.start);
         let is_worth_sealing = self.tail.is_none_or(|tail| tail.length >= MIN_SEGMENT_BYTES || rows.is_empty());
@@ -253,7 +253,7 @@ impl Segments {
         self.change(|log| log.drop_segments(dropped_count, table, keys))
     }
 
-    fn drop_segments(&mut self, count: usize, table: &Table, keys: &Keys) -> Result<(), StoreError> {
+    fn drop_segments(&mut self, count: usize, table: &Table, keys: &IdempotencyKeys) -> Result<(), StoreError> {
         let mut manifest = Manifest { first_row: table.rows().start, columns: Vec::new(), ..self.manifest.clone() };
         let dropped: Vec<u64> = manifest.segments.drain(..count).map(|segment| segment.number).collect();
         let written = table.empty_batch().and_then(|columns| frame::write_stream(&mut manifest.columns, &columns));
@@ -271,7 +271,7 @@ impl Segments {
     }
 
     /// Keeps the keys that are only in these segments, and removes saved keys that are no longer remembered.
-    fn save_keys(&self, segments: &[u64], keys: &Keys) -> Result<(), StoreError> {
+    fn save_keys(&self, segments: &[u64], keys: &IdempotencyKeys) -> Result<(), StoreError> {
         let Some(oldest) = keys.iter().next() else { return Ok(()) };
         let saved_keys = self.folder.saved_keys();
         saved_keys.remove_before(oldest.segment)?;
@@ -314,11 +314,11 @@ impl Segments {
 }
 
 impl Log for Segments {
-    fn append(&mut self, standing: Standing, entries: &[Entry]) -> Result<u64, StoreError> {
-        self.change(|log| log.write(standing.table.rows().end, entries))
+    fn append(&mut self, dataset: DatasetState, entries: &[Entry]) -> Result<u64, StoreError> {
+        self.change(|log| log.write(dataset.table.rows().end, entries))
     }
 
-    fn configure(&mut self, Standing { settings, table, .. }: Standing) -> Result<(), StoreError> {
+    fn configure(&mut self, DatasetState { settings, table, .. }: DatasetState) -> Result<(), StoreError> {
         let manifest = Manifest { settings: settings.clone(), first_row: table.rows().start, ..self.manifest.clone() };
         let saved = self.change(|log| log.save(manifest));
         if saved.is_err() && self.is_stored {
@@ -328,7 +328,7 @@ impl Log for Segments {
         saved
     }
 
-    fn tidy(&mut self, table: &mut Table, keys: &Keys) -> Result<(), StoreError> {
+    fn reclaim(&mut self, table: &mut Table, keys: &IdempotencyKeys) -> Result<(), StoreError> {
         self.trim(table, keys)?;
         self.compact_if_due(false, keys);
         self.map_sealed_segment(table)

@@ -145,7 +145,7 @@ impl Coder {
     pub(super) fn new(column: usize, mapping: Mapping, origin: Option<f64>, is_live: bool) -> Coder {
         let mut state = State { lineage: random_id(), origin, ..State::default() };
         // Of live rows, the first few say little about which will be common.
-        state.categories.most_sorted = Some(Values::FEW).filter(|_| !is_live);
+        state.categories.max_sorted = Some(Values::FEW).filter(|_| !is_live);
         Coder {
             column,
             mapping,

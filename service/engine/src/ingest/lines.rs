@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use arrow_array::RecordBatch;
-use coverplot_store::{AppendError, Entry, Key};
+use coverplot_store::{AppendError, Entry, IdempotencyKey};
 use coverplot_table::{LineError, Lines, Measurement, ParseError, Precision, RefusedLine, parse_line_protocol};
 
 use super::{check_room, enqueue};
@@ -100,7 +100,7 @@ pub async fn append(engine: Arc<Engine>, grant: Arc<Grant>, request: Request) ->
     let own_engine = engine.clone();
     let prepare = move || {
         let engine = &own_engine;
-        let key: Option<Key> = idempotency_key.map(|text| super::key(text, &body)).transpose()?;
+        let key: Option<IdempotencyKey> = idempotency_key.map(|text| super::key(text, &body)).transpose()?;
         let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as i64);
         let known = |name: &str| engine.table(name).filter(|_| grant.sees_dataset(name));
         let lines = parse_line_protocol(&body, precision, now, &engine.reading_limits(), known)?;

@@ -12,7 +12,7 @@ use std::time::Instant;
 
 use arrow_array::RecordBatch;
 use bytes::Bytes;
-use coverplot_store::{AppendError, Entry, Key, Receipt, StoreError};
+use coverplot_store::{AppendError, Entry, IdempotencyKey, Receipt, StoreError};
 use coverplot_table::{Format, Limits, Options, ParseError, is_packed, unpack, unpacking};
 
 pub use self::pipe::{BODY_BYTES, Body, Pipe, arrow_bodies};
@@ -86,7 +86,7 @@ pub fn prepare(engine: &Engine, name: &str, upload: Upload) -> Result<Prepared, 
     let parse = || coverplot_table::parse(Some(format), body, &options);
     let (batch, notes) = if is_large { engine.scheduler.in_parallel(Priority::Append, parse) } else { parse() }?;
     check_room(engine, name, &batch)?;
-    Ok(Prepared { entry: Entry { batch, key }, notes: notes.said })
+    Ok(Prepared { entry: Entry { batch, key }, notes: notes.messages })
 }
 
 /// Unpacks a body that must fit in the ingest buffer. A refusal names the buffer only if a larger one would be enough.
@@ -127,9 +127,9 @@ pub(crate) fn check_room(engine: &Engine, name: &str, batch: &RecordBatch) -> Re
     }
 }
 
-pub(crate) fn key(text: String, body: &[u8]) -> Result<Key, IngestError> {
+pub(crate) fn key(text: String, body: &[u8]) -> Result<IdempotencyKey, IngestError> {
     let is_valid = (1..=MAX_KEY_BYTES).contains(&text.len());
-    is_valid.then(|| Key { text, digest: crc32fast::hash(body) }).ok_or(IngestError::BadKey)
+    is_valid.then(|| IdempotencyKey { text, digest: crc32fast::hash(body) }).ok_or(IngestError::BadKey)
 }
 
 /// Gives a batch its place in the dataset's order at once. The future gives the answer, once the rows are

@@ -230,7 +230,7 @@ impl Pipe {
         self.scanned = self.pending.len();
         if format == Format::Csv && self.header.is_none() && !self.ended {
             let found = preamble(&self.pending[..self.whole], &Options::from_pairs(&self.options).ok()?)?;
-            found.notes.said.iter().for_each(|note| tracing::warn!("{}", printable(note)));
+            found.notes.messages.iter().for_each(|note| tracing::warn!("{}", printable(note)));
             self.options.extend(found.options);
             self.header = Some(self.pending[found.header].to_vec());
             self.pending.drain(..found.start);
@@ -277,7 +277,7 @@ impl Pipe {
             let options = Options::from_pairs(&self.options).map_err(ParseError::Syntax)?;
             let (batch, notes) =
                 coverplot_table::parse(Some(format), std::mem::take(&mut self.pending).into(), &options)?;
-            notes.said.iter().for_each(|note| tracing::warn!("{}", printable(note)));
+            notes.messages.iter().for_each(|note| tracing::warn!("{}", printable(note)));
             batches.push(batch);
         }
         for batch in batches {

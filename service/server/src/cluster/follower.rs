@@ -6,7 +6,7 @@ use std::sync::Arc;
 use async_nats::jetstream::Message;
 use bytes::Bytes;
 use coverplot_engine::{DatasetError, Engine, clock};
-use coverplot_store::{Change, Journal};
+use coverplot_store::{Journal, ReplicatedChange};
 
 use super::lane::{Committed, Lane, Unreadable};
 use super::record::{FORMAT, Head, decode_piece};
@@ -149,16 +149,16 @@ impl Follower<'_> {
         Ok(())
     }
 
-    fn unpack(&self, id: u64, head: Head, pieces: Vec<Bytes>) -> Result<Change, String> {
+    fn unpack(&self, id: u64, head: Head, pieces: Vec<Bytes>) -> Result<ReplicatedChange, String> {
         let missing_pieces = (head.pieces as usize + 1).saturating_sub(pieces.len());
-        let (entries, first_row) = match Change::unpack(pieces.concat().into()) {
+        let (entries, first_row) = match ReplicatedChange::unpack(pieces.concat().into()) {
             Some(entries) => (entries, head.first_row),
             // The pieces of rows that have been dropped may be purged while this server is reading up to them.
             None if self.are_rows_dropped(&head) => (Vec::new(), head.end_row),
             None if missing_pieces > 0 => return Err(format!("{missing_pieces} of its pieces are missing")),
             None => return Err("its rows are damaged".to_owned()),
         };
-        Ok(Change { id, settings: head.settings, kept_from: head.kept_from, first_row, entries })
+        Ok(ReplicatedChange { id, settings: head.settings, kept_from: head.kept_from, first_row, entries })
     }
 
     /// Whether the dataset's newest change shows that the rows of this one, and so all before them, are no longer kept.

@@ -7,7 +7,7 @@ use async_nats::jetstream::context::PublishErrorKind;
 use async_nats::jetstream::message::{PublishMessage, StreamMessage};
 use async_nats::jetstream::stream::{LastRawMessageError, LastRawMessageErrorKind};
 use bytes::Bytes;
-use coverplot_store::{Change, Entry, Keys, Log, Standing, StoreError};
+use coverplot_store::{DatasetState, Entry, IdempotencyKeys, Log, ReplicatedChange, StoreError};
 use coverplot_table::Table;
 use futures::StreamExt;
 use parking_lot::Mutex;
@@ -157,7 +157,7 @@ impl NatsCluster {
 
     /// Publishes all but the last piece of a frame. None counts until a change names them.
     async fn upload(&self, name: &str, table: &Table, entries: &[Entry]) -> Result<Upload, StoreError> {
-        let (frame, number, at) = (Change::pack(table, entries)?, random(), Instant::now());
+        let (frame, number, at) = (ReplicatedChange::pack(table, entries)?, random(), Instant::now());
         let size = (self.client.max_payload() / 8 * 7).clamp(1 << 10, 1 << 20);
         let pieces = (frame.len() - 1) / size;
         let publish = async |index: usize| {
@@ -236,7 +236,11 @@ impl Upload {
 }
 
 impl Log for NatsLog {
-    fn append(&mut self, Standing { id, settings, table }: Standing, entries: &[Entry]) -> Result<u64, StoreError> {
+    fn append(
+        &mut self,
+        DatasetState { id, settings, table }: DatasetState,
+        entries: &[Entry],
+    ) -> Result<u64, StoreError> {
         self.cluster.check_matches_stream(&self.name)?;
         let (cluster, earlier) = (&self.cluster, self.overtaken.take().filter(|upload| upload.is_of(table, entries)));
         let upload =
@@ -275,12 +279,12 @@ impl Log for NatsLog {
         }
     }
 
-    fn configure(&mut self, standing: Standing) -> Result<(), StoreError> {
+    fn configure(&mut self, standing: DatasetState) -> Result<(), StoreError> {
         self.append(standing, &[]).map(drop)
     }
 
     /// The last change always stays, as the next must name it.
-    fn tidy(&mut self, table: &mut Table, _: &Keys) -> Result<(), StoreError> {
+    fn reclaim(&mut self, table: &mut Table, _: &IdempotencyKeys) -> Result<(), StoreError> {
         let lane = self.cluster.lane(&self.name);
         let mut lane = lane.lock();
         let spent = lane

@@ -8,7 +8,9 @@ mod faulty_disk;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use coverplot_store::{AppendError, Disk, Entry, Journal, Key, RealDisk, Receipt, Retention, Store, StoreError};
+use coverplot_store::{
+    AppendError, Disk, Entry, IdempotencyKey, Journal, RealDisk, Receipt, Retention, Store, StoreError,
+};
 use coverplot_table::memory::MemoryBudget;
 use coverplot_table::{Format, Table, parse};
 use serde_json::{Value, json};
@@ -18,7 +20,7 @@ use self::faulty_disk::{FaultyDisk, Renames};
 /// Rows numbered from `first`, under a key that says so.
 fn entry(first: usize, rows: usize) -> Entry {
     let batch = Table::floats([("n", (first..first + rows).map(|n| n as f64).collect())]).unwrap();
-    Entry { batch, key: Some(Key { text: format!("key {first}"), digest: rows as u32 }) }
+    Entry { batch, key: Some(IdempotencyKey { text: format!("key {first}"), digest: rows as u32 }) }
 }
 
 fn commit(journal: &mut Journal, entry: Entry) -> Result<Receipt, AppendError> {

@@ -18,10 +18,10 @@ const ROWS_PER_STEP: u64 = 1 << 16;
 /// Why the values of some rows were not learnt.
 #[derive(Debug, thiserror::Error)]
 pub enum CategoryError {
-    /// The column of this name has more than [`Categories::MOST`] distinct values.
+    /// The column of this name has more than [`Categories::MAX_VALUES`] distinct values.
     #[error(
         "`{0}` has more than {most} different values, which is too many to tell apart; choose another column",
-        most = Categories::MOST
+        most = Categories::MAX_VALUES
     )]
     TooManyValues(String),
     /// The budget has no room for the values.
@@ -45,7 +45,7 @@ pub struct Categories {
     len_after_pruning: usize,
     /// If one call meets more new values than this, they are numbered from the commonest instead, unless the column is an
     /// ordered category.
-    pub most_sorted: Option<usize>,
+    pub max_sorted: Option<usize>,
 }
 
 #[derive(Clone, Copy)]
@@ -58,7 +58,7 @@ struct Category {
 
 impl Categories {
     /// The most distinct values that a column may have. A column with more holds measurements rather than categories.
-    pub const MOST: usize = 2_000_000;
+    pub const MAX_VALUES: usize = 2_000_000;
 
     /// Returns a value's number. It is zero for null, and for a value that has not been learnt.
     #[inline]
@@ -105,7 +105,8 @@ impl Categories {
 
     /// Removes the values whose rows have all gone. It waits for many new values, so that the cost is spread over them.
     fn prune(&mut self, first_row: u64) {
-        let threshold = (2 * self.len_after_pruning + 1024).min(self.len_after_pruning.midpoint(Categories::MOST));
+        let threshold =
+            (2 * self.len_after_pruning + 1024).min(self.len_after_pruning.midpoint(Categories::MAX_VALUES));
         if self.dictionary.len() >= threshold {
             self.dictionary.retain(|category| category.last_row >= first_row);
             self.len_after_pruning = self.dictionary.len();
@@ -192,7 +193,7 @@ impl<'a> Update<'a> {
     }
 
     fn insert(&mut self, key: &EncodedKey, category: Category) -> Result<(), CategoryError> {
-        if self.categories.dictionary.len() >= Categories::MOST {
+        if self.categories.dictionary.len() >= Categories::MAX_VALUES {
             return Err(CategoryError::TooManyValues(self.column.name.clone()));
         }
         let allocated = self.categories.dictionary.bytes_to_insert(key);
@@ -215,8 +216,8 @@ impl<'a> Update<'a> {
     fn number_new_values(&mut self) -> Result<(), CategoryError> {
         let new = self.len_before as u32..self.categories.dictionary.len() as u32;
         self.reserve(new.len() * size_of::<u32>())?;
-        let Categories { dictionary, last_number, most_sorted, .. } = &mut *self.categories;
-        let is_by_count = most_sorted.is_some_and(|most| new.len() > most) && self.column.order.is_none();
+        let Categories { dictionary, last_number, max_sorted, .. } = &mut *self.categories;
+        let is_by_count = max_sorted.is_some_and(|most| new.len() > most) && self.column.order.is_none();
         let count = |index: u32| if is_by_count { dictionary.value(index).row_count } else { 0 };
         let mut indexes: Vec<u32> = new.collect();
         indexes.sort_unstable_by(|&a, &b| {
@@ -292,7 +293,8 @@ mod tests {
 
     #[test]
     fn a_column_of_measurements_is_refused_by_name() {
-        let table = Table::from_floats([("weight", (0..=Categories::MOST).map(|row| row as f64).collect())]).unwrap();
+        let table =
+            Table::from_floats([("weight", (0..=Categories::MAX_VALUES).map(|row| row as f64).collect())]).unwrap();
         let outcome = Categories::default().learn(&table, 0, table.rows(), &MemoryBudget::default(), &|| false);
         assert!(outcome.unwrap_err().to_string().starts_with("`weight` has more than 2000000 different values"));
     }

@@ -230,7 +230,7 @@ impl Options {
 #[derive(Debug, Default)]
 pub struct Notes {
     /// The sentences to show to the user, without repeats.
-    pub said: Vec<String>,
+    pub messages: Vec<String>,
     /// The decimal mark that the input has shown for sure.
     pub(super) decimal: Option<Decimal>,
     /// The order of day and month that it has shown for sure.
@@ -251,9 +251,9 @@ impl Notes {
 
     pub(super) fn add(&mut self, note: String) {
         const MAX_NOTES: usize = 100;
-        match self.said.len() {
-            ..MAX_NOTES if !self.said.contains(&note) => self.said.push(note),
-            MAX_NOTES => self.said.push("further notes are left out".to_owned()),
+        match self.messages.len() {
+            ..MAX_NOTES if !self.messages.contains(&note) => self.messages.push(note),
+            MAX_NOTES => self.messages.push("further notes are left out".to_owned()),
             _ => {}
         }
     }

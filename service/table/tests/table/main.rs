@@ -30,7 +30,7 @@ fn read_path(path: &std::path::Path, options: &[(&str, &str)]) -> Result<(Table,
     let options =
         Options::from_pairs(&options.iter().map(|(name, value)| (name, value.to_string())).collect::<Vec<_>>())?;
     let read = Parts::of(path).and_then(|parts| parts.read(&options, &|_| {}));
-    read.map(|(table, notes)| (table, notes.said.join("\n"))).map_err(|error| error.to_string())
+    read.map(|(table, notes)| (table, notes.messages.join("\n"))).map_err(|error| error.to_string())
 }
 
 /// Each column's type, then its values.

@@ -77,7 +77,7 @@ impl PartsReader<'_> {
             }
             let prefix =
                 if self.paths.len() > 1 { format!("{}: ", self.paths[index].display()) } else { String::new() };
-            part.notes.said.iter().for_each(|note| notes.add(format!("{prefix}{note}")));
+            part.notes.messages.iter().for_each(|note| notes.add(format!("{prefix}{note}")));
             let complete = |batch: &RecordBatch| {
                 let mut columns = with_text(batch, &mixed)?;
                 columns.extend(partitions.columns(index, batch)?);
