@@ -11,19 +11,22 @@ use jiff::{SignedDuration, Timestamp};
 const EPOCH: DateTime = civil::datetime(1970, 1, 1, 0, 0, 0, 0);
 const CYCLE_YEARS: i64 = 400;
 const CYCLE_SECONDS: i64 = 146_097 * 86_400;
-/// So many cycles from the epoch, or from the year 0, are well within jiff's range.
+/// This many cycles from the epoch, or from the year 0, are well within jiff's range.
 const NEAR_CYCLES: i64 = 18;
 
-/// An instant, and what its text said besides.
+/// An instant that has been read from text, with what else the text said.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Parsed {
+    /// The instant, as its distance from the Unix epoch.
     pub since_epoch: SignedDuration,
+    /// The offset from UTC in which it was written.
     pub offset: Offset,
     /// Whether it had a time of day, and was not just a date.
     pub has_time: bool,
 }
 
 impl Parsed {
+    /// Makes the instant at which a clock with this offset shows this time.
     pub fn new(clock: DateTime, offset: Offset, has_time: bool) -> Parsed {
         let since_epoch = clock.duration_since(EPOCH) - SignedDuration::from_secs(offset.seconds().into());
         Parsed { since_epoch, offset, has_time }
@@ -88,7 +91,8 @@ pub fn format(since_epoch: SignedDuration, zone: &TimeZone) -> String {
     }
 }
 
-/// An instant's place on an axis, in epoch milliseconds. It is the same whatever unit the instant is stored in.
+/// Converts an instant to its position on an axis, in epoch milliseconds. The result does not depend on the unit in
+/// which the instant is stored.
 pub fn millis(since_epoch: SignedDuration) -> f64 {
     let nanos = since_epoch.as_nanos();
     nanos.div_euclid(1_000_000) as f64 + nanos.rem_euclid(1_000_000) as f64 / 1e6

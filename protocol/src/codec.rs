@@ -7,40 +7,51 @@ use serde::de::DeserializeOwned;
 
 use crate::message::{ClientMessage, ServerMessage};
 
-/// Room for a spec, and for the 13,000 tiles that a client of the default capacity can hold.
+/// The largest frame from a client, in bytes. It has room for a spec, and for the 13,000 tiles that a client of the
+/// default capacity can hold.
 pub const MAX_CLIENT_FRAME: usize = 1 << 20;
-/// Room for a tile of the most markers, with every channel. Version 1 has no frame over 4 MiB.
+/// The largest frame from a server, in bytes. It has room for a tile of the most markers, with every channel. Version 1
+/// has no frame over 4 MiB.
 pub const MAX_SERVER_FRAME: usize = 32 << 20;
-/// Of a picked row as JSON.
+/// The largest picked row, in bytes of JSON.
 pub const MAX_ROW: usize = 2 << 20;
 
+/// Why a frame is not a message.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum FrameError {
+    /// The frame ends too soon.
     #[error("malformed frame: it ends in the middle of a message")]
     Truncated,
+    /// A length in the frame is over this limit.
     #[error("malformed frame: it claims more than the limit of {0} bytes")]
     TooLong(usize),
+    /// This many bytes follow the message.
     #[error("malformed frame: {0} bytes follow the message")]
     Trailing(usize),
+    /// The frame has a variant or a value that this version does not know.
     #[error("malformed frame: it is not a message of this protocol version")]
     Unknown,
 }
 
 impl ClientMessage {
+    /// Writes the message as one frame.
     pub fn encode(&self) -> Vec<u8> {
         encode(self)
     }
 
+    /// Reads a frame of at most [`MAX_CLIENT_FRAME`] bytes.
     pub fn decode(frame: &[u8]) -> Result<ClientMessage, FrameError> {
         decode::<_, MAX_CLIENT_FRAME>(frame)
     }
 }
 
 impl ServerMessage {
+    /// Writes the message as one frame.
     pub fn encode(&self) -> Vec<u8> {
         encode(self)
     }
 
+    /// Reads a frame of at most [`MAX_SERVER_FRAME`] bytes.
     pub fn decode(frame: &[u8]) -> Result<ServerMessage, FrameError> {
         decode::<_, MAX_SERVER_FRAME>(frame)
     }

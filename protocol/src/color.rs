@@ -6,10 +6,12 @@ use colorous::Gradient;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Color(pub [u8; 4]);
 
+/// A ready-made set of colours.
 #[derive(Clone, Copy)]
 pub enum Scheme {
+    /// Distinct colours, which categories take in turn.
     Categorical(&'static [colorous::Color]),
-    /// With the part of it that is used. The palest end of some would be lost on white.
+    /// A ramp, and the fractions of it between which it is used. The palest end of some would be lost on white.
     Sequential(Gradient, [f64; 2]),
 }
 
@@ -17,8 +19,8 @@ const fn rgb(r: u8, g: u8, b: u8) -> colorous::Color {
     colorous::Color { r, g, b }
 }
 
-/// Ten that read on both themes. Neighbours differ in lightness as well as hue, to help readers who cannot tell red
-/// from green.
+/// Ten colours that are legible in both themes. Neighbours differ in lightness as well as hue, to help readers who
+/// cannot tell red from green.
 const CATEGORIES: [colorous::Color; 10] = [
     rgb(58, 112, 220),
     rgb(235, 145, 20),
@@ -33,10 +35,11 @@ const CATEGORIES: [colorous::Color; 10] = [
 ];
 
 impl Scheme {
-    /// For categories, and for numbers.
+    /// The default scheme for categories, and the one for numbers.
     pub const DEFAULTS: [Scheme; 2] =
         [Scheme::Categorical(&CATEGORIES), Scheme::Sequential(colorous::VIRIDIS, [0.2, 0.96])];
 
+    /// The schemes that a spec can name.
     pub const NAMED: [(&str, Scheme); 17] = [
         ("coverplot10", Scheme::DEFAULTS[0]),
         ("tableau10", Scheme::Categorical(&colorous::TABLEAU10)),
@@ -57,48 +60,52 @@ impl Scheme {
         ("spectral", Scheme::Sequential(colorous::SPECTRAL, [0.0, 1.0])),
     ];
 
+    /// Looks a scheme up in [`Scheme::NAMED`].
     pub fn named(name: &str) -> Option<Scheme> {
         Scheme::NAMED.into_iter().find(|scheme| scheme.0 == name).map(|scheme| scheme.1)
     }
 
-    /// Its own colours, or so many from along it.
+    /// Returns all the colours of a categorical scheme, or `count` evenly spaced ones from a ramp.
     pub fn colors(self, count: usize) -> Vec<Color> {
         let opaque = |color: colorous::Color| Color([color.r, color.g, color.b, 255]);
         match self {
             Scheme::Categorical(colors) => colors.iter().copied().map(opaque).collect(),
             Scheme::Sequential(gradient, [from, to]) => {
-                let part = |index: usize| from + (to - from) * index as f64 / (count.max(2) - 1) as f64;
-                (0..count).map(|index| opaque(gradient.eval_continuous(part(index)))).collect()
+                let fraction = |index: usize| from + (to - from) * index as f64 / (count.max(2) - 1) as f64;
+                (0..count).map(|index| opaque(gradient.eval_continuous(fraction(index)))).collect()
             }
         }
     }
 }
 
 impl Color {
-    /// Of a row that has no value, or one that a domain does not list.
+    /// The colour of a row that has no value, or a value that the domain does not list.
     pub const NULL: Color = Color([140, 146, 156, 255]);
 
+    /// Reads any CSS colour.
     pub fn parse(css: &str) -> Option<Color> {
         Some(Color(csscolorparser::parse(css).ok()?.to_rgba8()))
     }
 
+    /// Writes the colour as `#rrggbb`, or as `#rrggbbaa` if it is translucent.
     pub fn css(self) -> String {
         let [red, green, blue, alpha] = self.0;
         format!("#{red:02x}{green:02x}{blue:02x}") + &if alpha == 255 { String::new() } else { format!("{alpha:02x}") }
     }
 
+    /// Returns the same colour with another alpha.
     pub fn with_alpha(self, alpha: u8) -> Color {
         Color([self.0[0], self.0[1], self.0[2], alpha])
     }
 
-    /// Red, green and blue from 0 to 1.
+    /// Returns red, green and blue, each from 0 to 1.
     pub fn channels(self) -> [f32; 3] {
-        [self.0[0], self.0[1], self.0[2]].map(|part| f32::from(part) / 255.0)
+        [self.0[0], self.0[1], self.0[2]].map(|byte| f32::from(byte) / 255.0)
     }
 
-    /// The colour at a part, from 0 to 1, of the way along evenly spaced ones.
-    pub fn along(colors: &[Color], part: f32) -> Color {
-        let place = part * (colors.len() - 1) as f32;
+    /// Interpolates between evenly spaced colours, at a fraction from 0 to 1 of the way along them.
+    pub fn along(colors: &[Color], fraction: f32) -> Color {
+        let place = fraction * (colors.len() - 1) as f32;
         let [from, to] = [place.floor(), place.ceil()].map(|index| colors[index as usize].0.map(f32::from));
         Color(std::array::from_fn(|channel| {
             (from[channel] + (to[channel] - from[channel]) * place.fract()).round() as u8

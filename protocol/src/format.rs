@@ -2,14 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
+/// What a column's numbers or times stand for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ValueFormat {
     /// Whole days, which are placed at their midnights in UTC.
     Date,
-    /// A number of units of so many nanoseconds.
-    Duration { unit_nanos: u32 },
-    /// Placed at the milliseconds since midnight.
+    /// A length of time, as a number of units.
+    Duration {
+        /// The length of one unit in nanoseconds.
+        unit_nanos: u32,
+    },
+    /// A time on a clock, which is placed at its milliseconds since midnight.
     TimeOfDay,
 }
 
@@ -18,6 +22,7 @@ pub enum ValueFormat {
 pub struct Formats(pub Vec<(String, ValueFormat)>);
 
 impl Formats {
+    /// Looks up a column's format.
     pub fn of(&self, column: &str) -> Option<ValueFormat> {
         self.0.iter().find(|(name, _)| name == column).map(|(_, format)| *format)
     }

@@ -14,30 +14,25 @@ pub const SHAPES: [(&str, &str); 8] = [
     ("x", "M0-.45L.5-.95L.95-.5L.45 0L.95.5L.5.95L0 .45L-.5.95L-.95.5L-.45 0L-.95-.5L-.5-.95Z"),
 ];
 
-const LONGEST_PATH: usize = 8192;
-const MOST_VERTICES: usize = 2048;
+const MAX_PATH_BYTES: usize = 8192;
+const MAX_VERTICES: usize = 2048;
 
-/// Closed polygons, filled by the non-zero rule.
+/// A marker's outline: closed polygons, filled by the non-zero rule.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Glyph(pub Vec<Vec<[f32; 2]>>);
 
 impl Glyph {
-    /// A table of distances has this many samples a side, from -`EXTENT` to `EXTENT`. The shaders have these too.
+    /// A table of [distances](Glyph::distances) has this many samples on each side. The shaders have the same constant.
     pub const SAMPLES: usize = 96;
+    /// The table spans `-EXTENT` to `EXTENT` on each axis. The shaders have the same constant.
     pub const EXTENT: f32 = 1.25;
     /// How far from the centre there are samples on all sides.
     pub const REACH: f32 = 1.2;
 
-    /// From a name, or from SVG path data, which is centred and scaled to fit.
+    /// Looks up a built-in shape by name, or reads SVG path data, which is centred and scaled to fit.
     pub fn parse(text: &str) -> Option<Glyph> {
         let built_in = SHAPES.iter().find(|shape| shape.0 == text).map(|shape| shape.1);
-        // An arc is cut into more curves the larger it is, so a vast one would never end.
-        let is_modest = |number: &str| number.split('.').next().is_some_and(|whole| whole.len() <= 6);
-        if built_in.is_none()
-            && (text.len() > LONGEST_PATH
-                || text.match_indices(['e', 'E']).any(|(at, _)| !text[at + 1..].starts_with('-'))
-                || !text.split(|c: char| !c.is_ascii_digit() && c != '.').all(is_modest))
-        {
+        if built_in.is_none() && !is_small_enough(text) {
             return None;
         }
         let mut path = BezPath::from_svg(built_in.unwrap_or(text)).ok()?;
@@ -50,15 +45,17 @@ impl Glyph {
         kurbo::flatten(path, 0.004, |element| match element {
             PathEl::MoveTo(to) => polygons.push(vec![[to.x as f32, to.y as f32]]),
             PathEl::LineTo(to) => {
-                polygons.last_mut().into_iter().for_each(|last| last.push([to.x as f32, to.y as f32]))
+                if let Some(polygon) = polygons.last_mut() {
+                    polygon.push([to.x as f32, to.y as f32]);
+                }
             }
             _ => {}
         });
         polygons.retain(|polygon| polygon.len() >= 3);
-        (1..=MOST_VERTICES).contains(&polygons.iter().map(Vec::len).sum()).then_some(Glyph(polygons))
+        (1..=MAX_VERTICES).contains(&polygons.iter().map(Vec::len).sum()).then_some(Glyph(polygons))
     }
 
-    /// The distance from the outline at each sample, negative inside; line by line from the bottom.
+    /// Samples the signed distance from the outline, which is negative inside, line by line from the bottom.
     pub fn distances(&self) -> Vec<f32> {
         let place = |index: usize| ((index as f32 + 0.5) / Glyph::SAMPLES as f32 * 2.0 - 1.0) * Glyph::EXTENT;
         (0..Glyph::SAMPLES.pow(2))
@@ -78,6 +75,15 @@ impl Glyph {
         }
         if winding == 0 { nearest.sqrt() } else { -nearest.sqrt() }
     }
+}
+
+/// Whether path data is short and has only modest numbers. An arc is cut into more curves the larger it is, so flattening
+/// a vast one would never end.
+fn is_small_enough(path: &str) -> bool {
+    let has_positive_exponent = path.match_indices(['e', 'E']).any(|(at, _)| !path[at + 1..].starts_with('-'));
+    let has_few_digits = |number: &str| number.split('.').next().is_some_and(|whole| whole.len() <= 6);
+    let mut numbers = path.split(|c: char| !c.is_ascii_digit() && c != '.');
+    path.len() <= MAX_PATH_BYTES && !has_positive_exponent && numbers.all(has_few_digits)
 }
 
 #[cfg(test)]

@@ -18,13 +18,17 @@ pub const LINE_STEP_BITS: u32 = 4;
 pub const OFFSET_BITS: u32 = 2 * STEP_BITS;
 /// The bits of a position within a tile, on one axis.
 pub const POSITION_BITS: u32 = TILE_BITS + STEP_BITS;
+/// The number of cells in a tile.
 pub const TILE_CELLS: usize = 1 << (2 * TILE_BITS);
+/// The number of steps along one side of a tile.
 pub const TILE_STEPS: i32 = 1 << POSITION_BITS;
 
 /// Cells of `2^x` by `2^y` in scale space. Smaller is finer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Level {
+    /// The base-2 logarithm of a cell's width.
     pub x: i16,
+    /// The base-2 logarithm of a cell's height.
     pub y: i16,
 }
 
@@ -38,7 +42,9 @@ impl Level {
 /// A tile's extent on one axis: the `index`th run of 256 cells of size `2^exponent`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Strip {
+    /// The base-2 logarithm of a cell's length.
     pub exponent: i32,
+    /// The number of strips from zero to this one.
     pub index: i64,
 }
 
@@ -48,6 +54,7 @@ impl Strip {
         Strip { exponent: self.exponent + levels, index: self.index >> levels.min(63) }
     }
 
+    /// Whether the other strip lies wholly inside this one.
     pub fn contains(self, other: Strip) -> bool {
         self.exponent >= other.exponent && other.ancestor(self.exponent - other.exponent) == self
     }
@@ -69,14 +76,19 @@ impl Strip {
     }
 }
 
+/// Names a tile: a block of 256 by 256 cells of one level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct TileKey {
+    /// The size of its cells.
     pub level: Level,
+    /// The number of tiles from zero to its left edge.
     pub x: i64,
+    /// The number of tiles from zero to its lower edge.
     pub y: i64,
 }
 
 impl TileKey {
+    /// Its extent on the x axis and on the y axis.
     pub fn strips(self) -> [Strip; 2] {
         [Strip { exponent: self.level.x.into(), index: self.x }, Strip { exponent: self.level.y.into(), index: self.y }]
     }
@@ -93,9 +105,10 @@ impl TileKey {
 
     /// The ancestors close enough to be drawn while this tile is on its way, nearest first.
     pub fn stand_ins(self) -> impl Iterator<Item = TileKey> {
-        const REACH: i32 = 4;
-        (1..=2 * REACH)
-            .flat_map(move |sum| ((sum - REACH).max(0)..=sum.min(REACH)).map(move |x| self.ancestor(x, sum - x)))
+        const MAX_LEVELS: i32 = 4;
+        (1..=2 * MAX_LEVELS).flat_map(move |sum| {
+            ((sum - MAX_LEVELS).max(0)..=sum.min(MAX_LEVELS)).map(move |x| self.ancestor(x, sum - x))
+        })
     }
 
     /// Whether a view could have this tile. The arithmetic on tiles assumes so.
@@ -105,6 +118,7 @@ impl TileKey {
             && self.x.unsigned_abs().max(self.y.unsigned_abs()) < 1 << 62
     }
 
+    /// Whether the other tile lies wholly inside this one.
     pub fn contains(self, other: TileKey) -> bool {
         self.intersection(other) == Some(other)
     }
@@ -121,8 +135,11 @@ impl TileKey {
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 pub struct Primitive {
+    /// The number of steps from the tile's left edge.
     pub x: u16,
+    /// The number of steps from the tile's lower edge.
     pub y: u16,
+    /// The number of rows in the cell.
     pub weight: u32,
 }
 

@@ -1,5 +1,15 @@
 //! What the server and its clients must agree on: the plot spec, the tile grid, the messages, and
 //! the replica that messages build. There is no I/O here, and it compiles natively and to wasm.
+//!
+//! | to learn about | read |
+//! |---|---|
+//! | What a plot is | [`spec`], [`filter`], and [`object`] for how their JSON is read |
+//! | Where a row is drawn | [`scale`], [`grid`], [`viewport`], [`tiling`] |
+//! | How it is styled | [`channel`], [`description`], [`encoding`], [`color`], [`glyph`] |
+//! | What travels | [`message`], [`codec`], [`delta`] for plain points, [`records`] and [`mod@line`] for the rest |
+//! | What a client keeps | [`replica`], [`packed`] |
+
+#![deny(missing_docs)]
 
 #[macro_use]
 mod compat;

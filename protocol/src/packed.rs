@@ -2,15 +2,15 @@
 
 use crate::grid::{OFFSET_BITS, POSITION_BITS, Primitive, STEP_BITS, TILE_BITS};
 
-/// A tile at 4 bytes a primitive, and 8 more for the few whose weight does not fit.
+/// A tile at 4 bytes per primitive, and 8 more for each of the few whose weight does not fit.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PackedTile {
     packed: Box<[Packed]>,
-    /// Cells and their weights, in order.
+    /// The cells whose weights do not fit, with those weights, in cell order.
     heavy: Vec<(u16, u32)>,
 }
 
-/// From the low bits: x, y, and the weight, or zero if that is among the heavy ones.
+/// A primitive in 32 bits. From the lowest, they hold x, y and the weight, which is zero if it does not fit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Packed(u32);
 
@@ -24,17 +24,19 @@ impl Packed {
         Packed(light << WEIGHT_SHIFT | u32::from(y) << POSITION_BITS | u32::from(x))
     }
 
+    /// Its x and y, in steps from the tile's lower left corner.
     #[inline]
     pub fn steps(self) -> [u16; 2] {
         [self.0, self.0 >> POSITION_BITS].map(|bits| bits as u16 & ((1 << POSITION_BITS) - 1))
     }
 
+    /// Its cell's number, as in [`Primitive::cell`].
     #[inline]
     pub fn cell(self) -> usize {
         (self.place() >> OFFSET_BITS) as usize
     }
 
-    /// Its cell, and in the low bits its offset.
+    /// Its cell's number, with its offset in the low bits.
     #[inline]
     pub(crate) fn place(self) -> u32 {
         let field = |from: u32, bits: u32, to: u32| (self.0 >> from & ((1 << bits) - 1)) << to;
@@ -53,13 +55,14 @@ impl Packed {
 
 /// What happens to one cell: its oldest rows go, and new ones come.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Change {
+pub(crate) struct CellChange {
     pub(crate) cell: usize,
     pub(crate) dropped: u32,
     pub(crate) added: Option<Primitive>,
 }
 
 impl PackedTile {
+    /// Packs primitives, which must be in cell order.
     pub fn new(primitives: &[Primitive]) -> PackedTile {
         let packed: Box<[Packed]> = primitives.iter().copied().map(Packed::new).collect();
         // Most tiles have none, which a pass with no branches shows soonest.
@@ -68,23 +71,23 @@ impl PackedTile {
         PackedTile { packed, heavy: heavy.map(|primitive| (primitive.cell() as u16, primitive.weight)).collect() }
     }
 
-    /// The memory that the primitives occupy.
+    /// The bytes of memory that the primitives occupy.
     pub fn size(&self) -> usize {
         size_of_val(&*self.packed) + size_of_val(&*self.heavy)
     }
 
-    /// In cell order.
+    /// The primitives as they are packed, in cell order.
     pub fn positions(&self) -> &[Packed] {
         &self.packed
     }
 
-    /// In cell order.
+    /// Unpacks the primitives, in cell order.
     pub fn primitives(&self) -> impl ExactSizeIterator<Item = Primitive> + Clone {
         let mut heavy = self.heavy.iter();
         self.packed.iter().map(move |packed| packed.unpack(|| heavy.next().map_or(HEAVY, |heavy| heavy.1)))
     }
 
-    /// In cell order.
+    /// Unpacks only the weights, in cell order.
     pub(crate) fn weights(&self) -> Vec<u32> {
         let mut weights: Vec<u32> = self.packed.iter().map(|packed| packed.0 >> WEIGHT_SHIFT).collect();
         for (heavy, weight) in self.heavy.iter().zip(weights.iter_mut().filter(|weight| **weight == 0)) {
@@ -93,7 +96,7 @@ impl PackedTile {
         weights
     }
 
-    /// The rows that the primitives stand for.
+    /// The number of rows that the primitives stand for.
     pub fn weight(&self) -> u64 {
         let light: u64 = self.packed.iter().map(|packed| u64::from(packed.0 >> WEIGHT_SHIFT)).sum();
         light + self.heavy.iter().map(|heavy| u64::from(heavy.1)).sum::<u64>()
@@ -102,12 +105,12 @@ impl PackedTile {
     /// Applies changes in cell order, copying the runs between them whole. Returns each changed
     /// cell's primitive, of weight zero if the cell is now empty; or `None` if a cell would lose more
     /// rows than it has.
-    pub(crate) fn change(&mut self, changes: &[Change]) -> Option<Vec<Primitive>> {
+    pub(crate) fn change(&mut self, changes: &[CellChange]) -> Option<Vec<Primitive>> {
         let mut packed = Vec::with_capacity(self.packed.len() + changes.len());
         let mut heavy = Vec::with_capacity(self.heavy.len());
         let (mut rest, mut heavy_rest) = (&self.packed[..], &self.heavy[..]);
         let mut changed = Vec::with_capacity(changes.len());
-        for &Change { cell, dropped, added } in changes {
+        for &CellChange { cell, dropped, added } in changes {
             packed.extend_from_slice(rest.split_off(..rest.partition_point(|packed| packed.cell() < cell))?);
             heavy.extend_from_slice(
                 heavy_rest.split_off(..heavy_rest.partition_point(|heavy| usize::from(heavy.0) < cell))?,

@@ -4,9 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::dyadic::ulp;
 
+/// A mapping from data space to scale space, in which equal lengths take equally many pixels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Scale {
+    /// The identity.
     Linear,
+    /// The base-10 logarithm.
     Log,
     /// `sign(v) * ln(1 + |v|)`: linear near zero, logarithmic away from it.
     Symlog,
@@ -21,20 +24,24 @@ pub struct Domain(pub f64, pub f64);
 /// An axis's two ends in scale space, left or bottom first. A reversed axis has `start > end`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Span {
+    /// The left or bottom end.
     pub start: f64,
+    /// The right or top end.
     pub end: f64,
 }
 
 impl Span {
-    /// The least rising span that holds two rising ones.
+    /// The smallest rising span that holds two rising ones.
     pub fn with(self, other: Span) -> Span {
         Span { start: self.start.min(other.start), end: self.end.max(other.end) }
     }
 
+    /// The lesser end.
     pub fn low(self) -> f64 {
         self.start.min(self.end)
     }
 
+    /// The greater end.
     pub fn high(self) -> f64 {
         self.start.max(self.end)
     }
@@ -61,8 +68,10 @@ impl Span {
 }
 
 impl Scale {
+    /// Every scale, in the order in which errors list them.
     pub const ALL: [Scale; 4] = [Scale::Linear, Scale::Log, Scale::Symlog, Scale::Time];
 
+    /// The scale's name in a spec.
     pub fn name(self) -> &'static str {
         match self {
             Scale::Linear => "linear",
@@ -77,7 +86,7 @@ impl Scale {
         matches!(self, Scale::Linear | Scale::Time)
     }
 
-    /// Data space to scale space. The result is not finite where the scale has no place for a value.
+    /// Maps data space to scale space. The result is not finite where the scale has no position for a value.
     #[inline]
     pub fn forward(self, value: f64) -> f64 {
         match self {
@@ -87,6 +96,7 @@ impl Scale {
         }
     }
 
+    /// Maps scale space to data space.
     pub fn inverse(self, value: f64) -> f64 {
         match self {
             Scale::Linear | Scale::Time => value,
@@ -95,6 +105,7 @@ impl Scale {
         }
     }
 
+    /// Maps both ends of a span to data space.
     pub fn domain(self, span: Span) -> Domain {
         Domain(self.inverse(span.start), self.inverse(span.end))
     }
@@ -122,7 +133,7 @@ impl Scale {
             Scale::Time => 1e-5,
             Scale::Linear | Scale::Symlog => 0.0,
         };
-        // Twice the protocol's minimum, so that rounding an end cannot make a view invalid.
+        // This is twice the protocol's minimum, so that rounding an end cannot make a view invalid.
         (2.0 * span.shortest()).max(floor)
     }
 
@@ -135,7 +146,10 @@ impl Scale {
         if high - low < shortest {
             low = (low - (shortest - (high - low)) / 2.0).clamp(min, max - shortest);
             // Past a power of two, floats are twice as far apart and the sum may have been rounded down.
-            high = Some(low + shortest).filter(|high| high - low >= shortest).unwrap_or((low + shortest).next_up());
+            high = low + shortest;
+            if high - low < shortest {
+                high = high.next_up();
+            }
         }
         if span.start > span.end { Span { start: high, end: low } } else { Span { start: low, end: high } }
     }

@@ -2,23 +2,23 @@
 
 /// Says that `name` is no known `kind` ("column", "key"), and offers the nearest that is.
 pub fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    const MOST_LISTED: usize = 16;
+    const MAX_LISTED: usize = 16;
     let known: Vec<&str> = known.into_iter().collect();
     let short: String = name.chars().take(80).collect();
     let lower = lowercase(&short);
-    let likeness = |other: &str| {
+    let similarity = |other: &str| {
         let other = lowercase(other);
-        let is_part = lower.len() >= 4 && other.contains(&lower);
-        strsim::normalized_damerau_levenshtein(&lower, &other) + if is_part { 0.5 } else { 0.0 }
+        let is_substring = lower.len() >= 4 && other.contains(&lower);
+        strsim::normalized_damerau_levenshtein(&lower, &other) + if is_substring { 0.5 } else { 0.0 }
     };
-    let Some(nearest) = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) else {
+    let Some(nearest) = known.iter().rev().max_by(|a, b| similarity(a).total_cmp(&similarity(b))) else {
         return format!("unknown {kind} `{short}`; there are none");
     };
-    if likeness(nearest) >= 0.5 {
+    if similarity(nearest) >= 0.5 {
         return format!("unknown {kind} `{short}`; did you mean `{nearest}`?");
     }
-    let listed: Vec<String> = known.iter().take(MOST_LISTED).map(|name| format!("`{name}`")).collect();
-    let more = if known.len() > MOST_LISTED { ", ..." } else { "" };
+    let listed: Vec<String> = known.iter().take(MAX_LISTED).map(|name| format!("`{name}`")).collect();
+    let more = if known.len() > MAX_LISTED { ", ..." } else { "" };
     format!("unknown {kind} `{short}`; choose from {}{more}", listed.join(", "))
 }
 

@@ -3,35 +3,38 @@
 use crate::grid::{LINE_STEP_BITS, STEP_BITS, TILE_STEPS, TileKey};
 use crate::viewport::{Pixel, Placement, Viewport};
 
+/// The shape of a cover's tiles, in terms of the [grid](crate::grid)'s squares of 256 by 256 cells.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Tiling {
+    /// Each square is a tile.
     #[default]
     Points,
-    /// The same squares, with finer steps.
+    /// Each square is a tile, with finer steps.
     Lines,
-    /// Two squares wide and 256 tall, since M4 has as few vertices in a column however tall it is.
-    /// They are centred on zero, because so many series lie on both sides of it.
+    /// A tile is two squares wide and 256 tall, since M4 has as few vertices in a column however tall it is. Tiles are
+    /// centred on zero, because so many series lie on both sides of it.
     Columns,
 }
 
 impl Tiling {
     /// The tiles in view, from the centre outwards.
     pub fn tiles(self, viewport: &Viewport) -> Vec<TileKey> {
-        self.holding(self.adjusted(viewport).tiles())
+        self.tiles_containing(self.with_cell_tolerance(viewport).tiles())
     }
 
     /// The tiles of a view's level that come within `reach` of a place on both axes.
     pub fn tiles_near(self, viewport: &Viewport, at: Pixel, reach: f64) -> Vec<TileKey> {
-        self.holding(self.adjusted(viewport).tiles_near(at, reach))
+        self.tiles_containing(self.with_cell_tolerance(viewport).tiles_near(at, reach))
     }
 
+    /// Where a tile lies in the plot area, and how large its steps are.
     pub fn place(self, viewport: &Viewport, key: TileKey) -> Placement {
         let Placement { origin, step } = viewport.place(self.corner(key));
         let finer = f64::from(self.square_steps() / TILE_STEPS);
         Placement { origin, step: Pixel { x: step.x / finer, y: step.y / finer } }
     }
 
-    /// A tile's width and height.
+    /// A tile's width and height in steps.
     pub fn steps(self) -> [i32; 2] {
         self.squares().map(|squares| squares * self.square_steps())
     }
@@ -40,7 +43,7 @@ impl Tiling {
         if self == Tiling::Points { TILE_STEPS } else { TILE_STEPS << (LINE_STEP_BITS - STEP_BITS) }
     }
 
-    /// The same in squares.
+    /// A tile's width and height in squares.
     pub(crate) fn squares(self) -> [i32; 2] {
         if self == Tiling::Columns { [2, 256] } else { [1, 1] }
     }
@@ -53,19 +56,21 @@ impl Tiling {
 
     /// A line's cells are a little smaller, so that a cell and the rounding of a vertex are together
     /// within the tolerance.
-    fn adjusted(self, viewport: &Viewport) -> Viewport {
+    fn with_cell_tolerance(self, viewport: &Viewport) -> Viewport {
         let halves = f64::from(2 << LINE_STEP_BITS);
-        let part = if self == Tiling::Points { 1.0 } else { halves / (halves + 1.0) };
-        Viewport { tolerance: viewport.tolerance * part, ..*viewport }
+        let factor = if self == Tiling::Points { 1.0 } else { halves / (halves + 1.0) };
+        Viewport { tolerance: viewport.tolerance * factor, ..*viewport }
     }
 
     /// The tiles that hold some squares.
-    fn holding(self, mut keys: Vec<TileKey>) -> Vec<TileKey> {
+    fn tiles_containing(self, mut keys: Vec<TileKey>) -> Vec<TileKey> {
         let [width, height] = self.squares().map(i64::from);
         if height > 1 {
             let mut seen = std::collections::BTreeSet::new();
-            keys.iter_mut()
-                .for_each(|key| (key.x, key.y) = (key.x.div_euclid(width), (key.y + height / 2).div_euclid(height)));
+            for key in &mut keys {
+                key.x = key.x.div_euclid(width);
+                key.y = (key.y + height / 2).div_euclid(height);
+            }
             keys.retain(|key| seen.insert(*key));
         }
         keys

@@ -17,9 +17,10 @@ pub enum Zone {
 }
 
 impl Zone {
+    /// Coordinated Universal Time.
     pub const UTC: Zone = Zone::Fixed(0);
 
-    /// The rules; UTC if they are damaged.
+    /// The zone's rules, or those of UTC if they are damaged.
     pub fn rules(&self) -> TimeZone {
         match self {
             Zone::Fixed(seconds) => Offset::from_seconds(*seconds).map(TimeZone::fixed),
@@ -28,6 +29,7 @@ impl Zone {
         .unwrap_or(TimeZone::UTC)
     }
 
+    /// The name to show, such as `Europe/Paris` or `UTC+05:30`.
     pub fn name(&self) -> String {
         match self {
             Zone::Fixed(0) => "UTC".to_owned(),
@@ -40,13 +42,14 @@ impl Zone {
     }
 }
 
-/// Epoch milliseconds as an instant, to the nearest nanosecond.
+/// Converts epoch milliseconds to an instant, to the nearest nanosecond.
 pub fn instant(millis: f64) -> Option<Timestamp> {
     let whole = millis.floor();
     let nanos = (whole as i64 as i128) * 1_000_000 + ((millis - whole) * 1e6).round() as i128;
     Timestamp::from_nanosecond(nanos).ok()
 }
 
+/// Converts an instant to epoch milliseconds.
 pub fn millis(instant: Timestamp) -> f64 {
     calendar::millis(instant.as_duration())
 }
@@ -56,7 +59,7 @@ pub fn parse(text: &str) -> Option<Timestamp> {
     Timestamp::from_duration(calendar::parse(text, |_| None)?.since_epoch).ok()
 }
 
-/// The place on an axis of a time in any year, or of a time of day.
+/// Reads a time in any year, or a time of day, as its position on an axis.
 pub(crate) fn position(text: &str) -> Option<f64> {
     let instant = calendar::parse(text, |_| None).map(|parsed| parsed.since_epoch);
     instant.or_else(|| calendar::parse_time_of_day(text)).map(calendar::millis)

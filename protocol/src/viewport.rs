@@ -12,23 +12,30 @@ use crate::scale::Span;
 pub const MAX_PIXELS: f64 = 16_384.0;
 /// The furthest that a marker or a pick may reach from its centre, in CSS pixels.
 pub const MAX_REACH: f64 = 128.0;
+/// The sizes, in CSS pixels, that may be asked for as the largest cell.
 pub const TOLERANCES: RangeInclusive<f64> = 0.25..=16.0;
-/// Enough for an 8K screen at its finest level.
+/// The most tiles that one view may need. It is enough for an 8K screen at its finest level.
 pub const MAX_VIEW_TILES: usize = 2_400;
 
 /// A place in the plot area in CSS pixels, from its lower left corner.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pixel {
+    /// The distance to the right.
     pub x: f64,
+    /// The distance upwards.
     pub y: f64,
 }
 
+/// The part of scale space that is in view, and the pixels that it is drawn on.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Viewport {
+    /// The horizontal extent in scale space.
     pub x: Span,
+    /// The vertical extent in scale space.
     pub y: Span,
-    /// The plot area in CSS pixels.
+    /// The plot area's width in CSS pixels.
     pub width: f64,
+    /// The plot area's height in CSS pixels.
     pub height: f64,
     /// The largest cell, in CSS pixels.
     pub tolerance: f64,
@@ -36,14 +43,26 @@ pub struct Viewport {
     pub margin: f64,
 }
 
+/// Why a viewport cannot be served.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum ViewportError {
+    /// An end of the named axis is NaN or infinite.
     #[error("the viewport's {0} range is not finite")]
     NotFinite(&'static str),
+    /// The ends of the named axis are too close together.
     #[error("the viewport's {0} range is empty or too short for 64-bit floats; zoom out")]
     TooShort(&'static str),
+    /// A size is outside its limits.
     #[error("the viewport's {name} is {value}; it must be from {} to {}", allowed.start(), allowed.end())]
-    OutOfRange { name: &'static str, value: f64, allowed: RangeInclusive<f64> },
+    OutOfRange {
+        /// The field of the viewport.
+        name: &'static str,
+        /// Its value.
+        value: f64,
+        /// Its limits.
+        allowed: RangeInclusive<f64>,
+    },
+    /// The view needs this many tiles, which is over [`MAX_VIEW_TILES`].
     #[error(
         "the viewport needs {0} tiles and the limit is {MAX_VIEW_TILES}; raise `tolerance` or make the plot smaller"
     )]
@@ -55,7 +74,7 @@ pub enum ViewportError {
 pub struct Placement {
     /// The corner at step (0, 0).
     pub origin: Pixel,
-    /// The size of a step; negative on a reversed axis.
+    /// The size of a step, which is negative on a reversed axis.
     pub step: Pixel,
 }
 
@@ -65,7 +84,7 @@ impl Placement {
         self.locate(f64::from(x) + 0.5, f64::from(y) + 0.5)
     }
 
-    /// The place of a position given in steps.
+    /// Converts a position in steps to pixels.
     pub fn locate(&self, x: f64, y: f64) -> Pixel {
         Pixel { x: self.origin.x + x * self.step.x, y: self.origin.y + y * self.step.y }
     }
@@ -111,7 +130,7 @@ impl Viewport {
 
     /// The tiles in view, from the centre outwards.
     pub fn tiles(&self) -> Vec<TileKey> {
-        let mut tiles = self.product(self.indices_in_view());
+        let mut tiles = self.tiles_with_indices(self.indices_in_view());
         let middle = f64::from(TILE_STEPS) / 2.0;
         tiles.sort_by_cached_key(|&key| {
             let centre = self.place(key).locate(middle, middle);
@@ -124,7 +143,7 @@ impl Viewport {
     /// The tiles of this view's level that come within `reach` of a place on both axes.
     pub fn tiles_near(&self, at: Pixel, reach: f64) -> Vec<TileKey> {
         let corner = |sign: f64| Pixel { x: at.x + sign * reach, y: at.y + sign * reach };
-        self.product(self.indices_between(corner(-1.0), corner(1.0)))
+        self.tiles_with_indices(self.indices_between(corner(-1.0), corner(1.0)))
     }
 
     /// Whether a marker there would show.
@@ -133,14 +152,15 @@ impl Viewport {
         within(place.x, self.width) && within(place.y, self.height)
     }
 
+    /// Where a tile lies in the plot area, and how large its steps are.
     pub fn place(&self, key: TileKey) -> Placement {
         let [x, y] = key.strips();
-        let x_ruler = Ruler::new(self.x, self.width, x.exponent);
-        let y_ruler = Ruler::new(self.y, self.height, y.exponent);
-        let step = |ruler: &Ruler| ruler.pixels_per_tile / f64::from(TILE_STEPS);
+        let x_axis = TileAxis::new(self.x, self.width, x.exponent);
+        let y_axis = TileAxis::new(self.y, self.height, y.exponent);
+        let step = |axis: &TileAxis| axis.pixels_per_tile / f64::from(TILE_STEPS);
         Placement {
-            origin: Pixel { x: x_ruler.edge(x), y: y_ruler.edge(y) },
-            step: Pixel { x: step(&x_ruler), y: step(&y_ruler) },
+            origin: Pixel { x: x_axis.edge(x), y: y_axis.edge(y) },
+            step: Pixel { x: step(&x_axis), y: step(&y_axis) },
         }
     }
 
@@ -154,12 +174,12 @@ impl Viewport {
     fn indices_between(&self, from: Pixel, to: Pixel) -> [RangeInclusive<i64>; 2] {
         let level = self.level();
         [
-            Ruler::new(self.x, self.width, level.x.into()).indices(from.x, to.x),
-            Ruler::new(self.y, self.height, level.y.into()).indices(from.y, to.y),
+            TileAxis::new(self.x, self.width, level.x.into()).indices(from.x, to.x),
+            TileAxis::new(self.y, self.height, level.y.into()).indices(from.y, to.y),
         ]
     }
 
-    fn product(&self, [columns, rows]: [RangeInclusive<i64>; 2]) -> Vec<TileKey> {
+    fn tiles_with_indices(&self, [columns, rows]: [RangeInclusive<i64>; 2]) -> Vec<TileKey> {
         let level = self.level();
         rows.flat_map(|y| columns.clone().map(move |x| TileKey { level, x, y })).collect()
     }
@@ -167,18 +187,18 @@ impl Viewport {
 
 /// One axis of a view, measured in tiles from the tile where it starts. Tile indices can pass
 /// 2^53, so they are subtracted as integers before they meet a float.
-struct Ruler {
+struct TileAxis {
     first: i64,
     /// How far into the first tile the axis starts, from 0 to 1.
     inset: f64,
     pixels_per_tile: f64,
 }
 
-impl Ruler {
-    fn new(span: Span, pixels: f64, cell_exponent: i32) -> Ruler {
+impl TileAxis {
+    fn new(span: Span, pixels: f64, cell_exponent: i32) -> TileAxis {
         let exponent = cell_exponent + TILE_BITS as i32;
         let first = floor_div(span.start, exponent) as i64;
-        Ruler {
+        TileAxis {
             first,
             inset: times_power(span.start, -exponent) - first as f64,
             pixels_per_tile: pixels / times_power(span.half(), 1 - exponent),

@@ -9,7 +9,9 @@ use coverplot_protocol::grid::{Level, Primitive, TileKey};
 use coverplot_protocol::line::{Crossing, LineCover, Path, Piece};
 use coverplot_protocol::message::*;
 use coverplot_protocol::packed::PackedTile;
-use coverplot_protocol::records::{Label, Markers, Needs, RecordDelta, RecordReplica, RecordTile, TracedPieces};
+use coverplot_protocol::records::{
+    Label, MarkerDeltaOptions, Markers, RecordDelta, RecordReplica, RecordTile, TracedPieces,
+};
 use coverplot_protocol::replica::Replica;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::scale::{Scale, Span};
@@ -143,7 +145,7 @@ fn record_tiles() -> [(RecordDelta, RecordTile); 9] {
     let grown = markers(&[([3, 0], 2, 4), ([4, 1], 1, 6), ([7, 3], 2, 8)]);
     let styled = |key, tile: &Markers, sources: &[_]| {
         (
-            RecordDelta::of_markers(key, tile, sources, Needs { knows_tints: true, has_order: true }),
+            RecordDelta::of_markers(key, tile, sources, MarkerDeltaOptions { knows_tints: true, has_order: true }),
             RecordTile::Markers(tile.clone().into()),
         )
     };

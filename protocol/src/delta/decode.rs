@@ -1,4 +1,4 @@
-//! The client's half of a delta. It trusts nothing in it.
+//! Decodes a delta on the client, which trusts nothing in it.
 
 use std::hint::select_unpredictable;
 
@@ -8,7 +8,7 @@ use crate::grid::{OFFSET_BITS, Primitive, TILE_CELLS, TileKey};
 use crate::packed::Packed;
 
 impl Delta {
-    /// The tile's primitives, given a way to find held tiles.
+    /// Returns the tile's primitives, given a way to find held tiles.
     pub(crate) fn decode<'a>(
         &self,
         held: impl Fn(TileKey) -> Option<&'a [Packed]>,
@@ -41,7 +41,7 @@ impl Delta {
         Ok(merge(&inherited, &fresh).into_iter().zip(weights).map(primitive).collect())
     }
 
-    /// The inherited primitives' places, in order.
+    /// Returns the inherited primitives' places, in order.
     fn read_inherited<'a>(
         &self,
         held: impl Fn(TileKey) -> Option<&'a [Packed]>,
@@ -86,7 +86,8 @@ impl Delta {
     }
 }
 
-/// All the places in order. Each step waits for the one before, so it works from both ends at once.
+/// Merges the two lists of places in cell order. Each step depends on the one before, so it works from both ends at
+/// once.
 fn merge(inherited: &[u32], fresh: &[u32]) -> Vec<u32> {
     const FAR: i32 = 1 << 30;
     let mut places = vec![0; inherited.len() + fresh.len()];

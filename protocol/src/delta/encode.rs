@@ -1,10 +1,11 @@
-//! The server's half of a delta.
+//! Encodes a delta on the server.
 
 use super::section::{self, BitWriter};
 use super::{Delta, OFFSETS_AT_ONCE, Overlap, Traced};
 use crate::grid::{OFFSET_BITS, STEP_BITS, TILE_BITS, TILE_CELLS};
 
 impl Delta {
+    /// Encodes a tile against tiles that the client holds.
     pub fn encode(tile: Traced, sources: &[Traced]) -> Delta {
         let mut places: Vec<u32> = tile.packed.positions().iter().map(|packed| packed.place()).collect();
         let mut bits = BitWriter::default();
@@ -23,7 +24,9 @@ impl Delta {
             bits.push(offsets, places.len() as u32 * OFFSET_BITS);
         };
         let (whole, rest) = fresh.as_chunks::<OFFSETS_AT_ONCE>();
-        whole.iter().for_each(|places| push(places));
+        for places in whole {
+            push(places);
+        }
         push(rest);
         let mut gaps = Vec::with_capacity(count);
         gaps.extend(fresh.first().map(|first| first >> OFFSET_BITS));

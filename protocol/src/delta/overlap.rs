@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::grid::{POSITION_BITS, Primitive, STEP_BITS, Strip, TILE_STEPS, TileKey};
 use crate::packed::Packed;
 
+/// The mapping from the steps of a source tile to those of a target tile.
 #[derive(Clone, Debug)]
 pub struct Overlap {
     x: StepMap,
@@ -18,10 +19,11 @@ struct StepMap {
     steps: Range<u16>,
     /// The target's step where the first of them begins.
     base: u16,
-    /// By how many levels the source is coarser, or finer, up to a whole tile's worth.
+    /// By how many levels the source is coarser, up to a whole tile's worth.
     coarser: u32,
+    /// By how many levels it is finer, with the same cap.
     finer: u32,
-    /// The source is no finer, and each of those steps lies wholly inside the target.
+    /// Whether the source is no finer, and each of those steps lies wholly inside the target.
     certain: bool,
 }
 
@@ -59,6 +61,7 @@ impl StepMap {
 }
 
 impl Overlap {
+    /// Returns `None` if the tiles do not overlap.
     pub fn new(source: TileKey, target: TileKey) -> Option<Overlap> {
         let ([source_x, source_y], [target_x, target_y]) = (source.strips(), target.strips());
         Some(Overlap { x: StepMap::new(source_x, target_x)?, y: StepMap::new(source_y, target_y)? })
@@ -95,7 +98,7 @@ impl Overlap {
         indices
     }
 
-    /// The same for a source that may have several primitives in a cell.
+    /// Like [`Overlap::candidates`], for a source that may have several primitives in a cell.
     pub(crate) fn all_candidates(&self, source: &[Packed]) -> impl Iterator<Item = usize> {
         self.run(source).filter(move |&index| {
             let [x, y] = source[index].steps();

@@ -9,10 +9,12 @@ use serde::{Deserialize, Serialize};
 use super::section;
 use super::{Delta, DeltaError};
 use crate::grid::{Primitive, TILE_CELLS};
-use crate::packed::{Change, PackedTile};
+use crate::packed::{CellChange, PackedTile};
 
+/// Brings a held tile of plain points up to a later version of its dataset.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Patch {
+    /// What has become of the rows that the tile already counts.
     pub held: HeldRows,
     /// The cover of the new rows alone. It names the tile, and has no sources.
     pub added: Delta,
@@ -21,24 +23,26 @@ pub struct Patch {
 /// What has become of the rows that the client's tile stands for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum HeldRows {
+    /// None has been dropped.
     Same,
-    /// So many have been dropped from each of these cells.
+    /// This many have been dropped from each of these cells.
     Less(Counts),
-    /// So many are left in these cells, and none in others. For when the server no longer has the
-    /// dropped rows to count.
+    /// This many are left in these cells, and none in others. It is sent when the server no longer has the dropped rows
+    /// to count.
     Only(Counts),
 }
 
-/// A number for each of some cells.
+/// A count of rows for each of some cells.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Counts {
+    /// How many cells to skip before each one that has a count.
     gaps: Bytes,
-    /// Each less one.
+    /// Each count less one.
     counts: Bytes,
 }
 
 impl Counts {
-    /// A tile's weights, without its positions.
+    /// Encodes a tile's weights, without its positions.
     pub fn encode(tile: &PackedTile) -> Counts {
         let mut next = 0;
         let gaps = tile
@@ -64,11 +68,12 @@ impl Counts {
 }
 
 impl Patch {
+    /// Whether the patch changes nothing.
     pub fn is_empty(&self) -> bool {
         self.held == HeldRows::Same && self.added.fresh == 0
     }
 
-    /// The memory that this patch occupies.
+    /// The bytes of memory that this patch occupies.
     pub fn size(&self) -> usize {
         match &self.held {
             HeldRows::Same => self.added.size(),
@@ -80,7 +85,7 @@ impl Patch {
 
     /// Returns each changed cell's primitive, of weight zero if the cell is now empty.
     pub(crate) fn apply(&self, tile: &mut PackedTile) -> Result<Vec<Primitive>, DeltaError> {
-        const MISFIT: DeltaError = DeltaError::Damaged("a patch does not fit it");
+        const INCONSISTENT: DeltaError = DeltaError::Damaged("a patch does not fit it");
         let dropped = match &self.held {
             HeldRows::Same => Vec::new(),
             HeldRows::Less(counts) => counts.decode()?,
@@ -90,19 +95,20 @@ impl Patch {
                     let kept = left.next_if(|kept| kept.0 == old.cell()).map_or(0, |kept| kept.1);
                     Some((old.cell(), old.weight.checked_sub(kept)?))
                 };
-                let lost: Vec<_> = tile.primitives().map(lost).collect::<Option<_>>().ok_or(MISFIT)?;
+                let lost: Vec<_> = tile.primitives().map(lost).collect::<Option<_>>().ok_or(INCONSISTENT)?;
                 lost.into_iter().filter(|lost| lost.1 > 0).collect()
             }
         };
-        let mut dropped = dropped.into_iter().map(|(cell, dropped)| Change { cell, dropped, added: None }).peekable();
+        let mut dropped =
+            dropped.into_iter().map(|(cell, dropped)| CellChange { cell, dropped, added: None }).peekable();
         let mut changes = Vec::new();
         for added in self.added.decode(|_| None)? {
             let cell = added.cell();
             changes.extend(std::iter::from_fn(|| dropped.next_if(|change| change.cell < cell)));
             let dropped = dropped.next_if(|change| change.cell == cell).map_or(0, |change| change.dropped);
-            changes.push(Change { cell, dropped, added: Some(added) });
+            changes.push(CellChange { cell, dropped, added: Some(added) });
         }
         changes.extend(dropped);
-        tile.change(&changes).ok_or(MISFIT)
+        tile.change(&changes).ok_or(INCONSISTENT)
     }
 }

@@ -1,5 +1,6 @@
-//! The kinds of section in a delta: packed bits, which are noise and stay as they are, and LEB128 numbers and planes
-//! of bytes, which zstd shrinks.
+//! The sections that deltas are made of.
+//!
+//! Packed bits are noise, and are sent as they are. LEB128 numbers and planes of bytes are compressed with zstd.
 
 use std::borrow::Cow;
 
@@ -10,8 +11,8 @@ use crate::grid::TILE_CELLS;
 
 const PLAIN: u8 = 0;
 const ZSTD: u8 = 1;
-/// Five bytes for each of the most markers that a tile can have.
-const MAX_SECTION: usize = 80 * TILE_CELLS;
+/// This allows five bytes for each of the most markers that a tile can have.
+const MAX_SECTION_BYTES: usize = 80 * TILE_CELLS;
 
 /// Makes a small number of a small change in either direction.
 #[inline]
@@ -67,7 +68,7 @@ impl BitReader<'_> {
         BitReader { bytes, position: 0 }
     }
 
-    /// Up to 24 bits.
+    /// Reads up to 24 bits.
     #[inline]
     pub(crate) fn take(&mut self, bits: u32) -> u32 {
         let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
@@ -89,7 +90,7 @@ pub(crate) fn write_numbers(numbers: impl ExactSizeIterator<Item = u32> + Clone)
     write_section(numbers, true)
 }
 
-/// Nothing for no numbers; otherwise a byte that names the packing, then the numbers.
+/// Writes a byte that names the packing, and then the numbers. No numbers give an empty section.
 pub(crate) fn write_section(numbers: impl ExactSizeIterator<Item = u32> + Clone, may_compress: bool) -> Bytes {
     let mut plain = vec![PLAIN];
     match numbers.clone().fold(0, |all, number| all | number) {
@@ -103,7 +104,7 @@ pub(crate) fn write_section(numbers: impl ExactSizeIterator<Item = u32> + Clone,
                     bytes[end] = number as u8 | 0x80;
                     (number, end) = (number >> 7, end + 1);
                 }
-                // One byte or two, which is hard to foresee.
+                // The rest takes one byte or two. That is hard to predict, so both are written without a branch.
                 let is_long = number >= 0x80;
                 bytes[end..end + 2].copy_from_slice(&[number as u8 | u8::from(is_long) << 7, (number >> 7) as u8]);
                 end += 1 + usize::from(is_long);
@@ -114,7 +115,7 @@ pub(crate) fn write_section(numbers: impl ExactSizeIterator<Item = u32> + Clone,
     pack(plain, may_compress)
 }
 
-/// `plain` starts with the byte that says so.
+/// Compresses a section if that makes it smaller. `plain` starts with the byte [`PLAIN`].
 fn pack(plain: Vec<u8>, may_compress: bool) -> Bytes {
     match may_compress.then(|| compress(&plain[1..])).flatten() {
         Some(packed) if packed.len() < plain.len() - 1 => [&[ZSTD], &packed[..]].concat().into(),
@@ -122,8 +123,8 @@ fn pack(plain: Vec<u8>, may_compress: bool) -> Bytes {
     }
 }
 
-/// A section for each byte of some words, from the lowest, as the high ones compress and the low ones do not. One
-/// whose bytes are all zero is empty.
+/// Writes a section for each byte of some words, from the lowest, because the high bytes compress and the low ones do
+/// not. A section whose bytes are all zero is empty.
 pub(crate) fn write_planes(words: impl Iterator<Item = u32>) -> [Bytes; 4] {
     let words: Vec<u32> = words.collect();
     let used = words.iter().fold(0, |all, word| all | word);
@@ -136,10 +137,13 @@ pub(crate) fn write_planes(words: impl Iterator<Item = u32>) -> [Bytes; 4] {
 pub(crate) fn read_planes(planes: &[Bytes; 4], count: usize) -> Result<Vec<u32>, DeltaError> {
     let mut words = vec![0; count];
     for (plane, shift) in planes.iter().zip([0, 8, 16, 24]).filter(|(plane, _)| !plane.is_empty()) {
-        let bytes = Some(unpack(plane)?)
-            .filter(|bytes| bytes.len() == count)
-            .ok_or(DeltaError::Damaged("its sections differ in length"))?;
-        words.iter_mut().zip(bytes.iter()).for_each(|(word, &byte)| *word |= u32::from(byte) << shift);
+        let bytes = unpack(plane)?;
+        if bytes.len() != count {
+            return Err(DeltaError::Damaged("its sections differ in length"));
+        }
+        for (word, &byte) in words.iter_mut().zip(bytes.iter()) {
+            *word |= u32::from(byte) << shift;
+        }
     }
     Ok(words)
 }
@@ -195,8 +199,8 @@ fn compress(plain: &[u8]) -> Option<Vec<u8>> {
         });
     }
     // A zstd frame and its tables outweigh what they would save on less.
-    const WORTHWHILE: usize = 64;
-    if plain.len() < WORTHWHILE {
+    const MIN_COMPRESSED_BYTES: usize = 64;
+    if plain.len() < MIN_COMPRESSED_BYTES {
         return None;
     }
     COMPRESSOR.with_borrow_mut(|compressor| compressor.as_mut()?.compress(plain).ok())
@@ -208,7 +212,7 @@ fn decompress(packed: &[u8]) -> Option<Vec<u8>> {
         static DECOMPRESSOR: std::cell::RefCell<zstd::bulk::Decompressor<'static>> = Default::default();
     }
     let length = zstd::zstd_safe::get_frame_content_size(packed).ok()??;
-    let length = usize::try_from(length).ok()?.min(MAX_SECTION);
+    let length = usize::try_from(length).ok()?.min(MAX_SECTION_BYTES);
     DECOMPRESSOR.with_borrow_mut(|decompressor| decompressor.decompress(packed, length).ok())
 }
 
@@ -224,6 +228,6 @@ fn decompress(mut packed: &[u8]) -> Option<Vec<u8>> {
 
     let mut decoder = FrameDecoder::new();
     decoder.init(&mut packed).ok()?;
-    let finished = decoder.decode_blocks(&mut packed, BlockDecodingStrategy::UptoBytes(MAX_SECTION)).ok()?;
-    finished.then(|| decoder.collect())?
+    let finished = decoder.decode_blocks(&mut packed, BlockDecodingStrategy::UptoBytes(MAX_SECTION_BYTES)).ok()?;
+    if finished { decoder.collect() } else { None }
 }

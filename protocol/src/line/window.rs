@@ -12,13 +12,15 @@ pub struct Window {
     pub exponents: [i32; 2],
     /// The number of cells from zero to the lower left corner.
     pub first: [i128; 2],
+    /// The width and height in cells.
     pub cells: [i32; 2],
 }
 
 impl Window {
     /// The furthest apart that two levels can be for a piece of one to say where it is in the other.
-    const REACH: u32 = 16;
+    const MAX_LEVEL_GAP: u32 = 16;
 
+    /// The cells that a tile of this cover spans.
     pub fn of(cover: LineCover, key: TileKey) -> Window {
         let tiling = Tiling::from(cover);
         let corner = tiling.corner(key);
@@ -29,16 +31,17 @@ impl Window {
         }
     }
 
+    /// The width and height in steps.
     pub fn steps(&self) -> [i32; 2] {
         self.cells.map(|cells| cells << LINE_STEP_BITS)
     }
 
-    /// From this window's steps to another's, as an offset and a scale on each axis. `None` if the two
-    /// do not overlap, or are of levels too far apart.
+    /// Maps this window's steps to another's, as an offset and a scale on each axis. Returns `None` if the two do not
+    /// overlap, or if their levels are too far apart.
     pub fn mapping_to(&self, other: &Window) -> Option<[(f64, f64); 2]> {
         let axis = |axis: usize| {
             let coarser = self.exponents[axis] - other.exponents[axis];
-            if coarser.unsigned_abs() > Window::REACH {
+            if coarser.unsigned_abs() > Window::MAX_LEVEL_GAP {
                 return None;
             }
             let (own, theirs) = (coarser.max(0), (-coarser).max(0));
@@ -51,8 +54,8 @@ impl Window {
     }
 }
 
-/// The part of a segment within a box, edges included. An end that is inside is not moved, and one
-/// that is cut lies exactly on an edge.
+/// Clips a segment to a box, edges included. An end that is inside is not moved, and one that is cut lies exactly on an
+/// edge.
 #[inline]
 pub fn clip(mut ends: [[f64; 2]; 2], low: [f64; 2], high: [f64; 2]) -> Option<[[f64; 2]; 2]> {
     let is_inside = |[x, y]: [f64; 2]| (x >= low[0]) & (x <= high[0]) & (y >= low[1]) & (y <= high[1]);

@@ -11,7 +11,7 @@ use crate::line::Crossing;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Sections {
-    /// Before each cell, how many to skip.
+    /// How many cells to skip before each one that is sent.
     gaps: Bytes,
     /// The five counts, then red, green and blue, each as the change from the cell before. A section
     /// in which nothing changes is empty.
@@ -22,7 +22,7 @@ fn values(Crossing { tint, counts: [a, b, c, d, e], .. }: Crossing) -> [u16; 8] 
     [a, b, c, d, e, tint >> 11, tint >> 5 & 63, tint & 31]
 }
 
-/// Pairs two lists in cell order. A cell that one lacks is `None` there.
+/// Pairs two lists that are in cell order. A cell that one list lacks is `None` on that side.
 fn zip_cells<'a>(a: &'a [Crossing], b: &'a [Crossing]) -> impl Iterator<Item = [Option<Crossing>; 2]> + 'a {
     let mut lists = [a, b].map(|list| list.iter().copied().peekable());
     std::iter::from_fn(move || {
@@ -32,6 +32,7 @@ fn zip_cells<'a>(a: &'a [Crossing], b: &'a [Crossing]) -> impl Iterator<Item = [
 }
 
 impl RecordDelta {
+    /// Encodes a tile of crossings, against its earlier version if the client holds one.
     pub fn of_crossings(key: TileKey, tile: &[Crossing], earlier: Option<&[Crossing]>) -> RecordDelta {
         let emptied = |old: Crossing| Crossing::new(old.cell, old.tint, [0; 5]);
         let differing = zip_cells(earlier.unwrap_or_default(), tile).filter(|[old, new]| old != new);

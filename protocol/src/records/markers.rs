@@ -12,22 +12,26 @@ use crate::delta::{DeltaError, Overlap};
 use crate::grid::{OFFSET_BITS, Primitive, TILE_CELLS, TileKey};
 use crate::packed::PackedTile;
 
-/// A cell has a marker for each class of size and shape among its rows: the last row of that class. They are in
-/// the order of their cells, then of their rows' low 32 bits.
+/// A tile of styled points. A cell has a marker for each class of size and shape among its rows: the last row of that
+/// class. Markers are in the order of their cells, and then of their rows.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Markers {
+    /// Each marker's position and weight.
     pub packed: PackedTile,
+    /// The low 32 bits of each marker's row number.
     pub rows: Vec<u32>,
-    /// For colour, size, opacity and shape: each row's [code](crate::encoding), or nothing if the channel is unused.
+    /// Each marker's [code](crate::encoding) for each [channel](crate::channel). An unused channel has none.
     pub codes: [Vec<u32>; 4],
-    /// Nothing; or for each marker of several rows their mean colour and opacity, and zero for the others.
+    /// The mean colour and opacity of each marker of several rows, and zero for the others. It is empty unless the
+    /// layer [mixes](crate::spec::Layer::mixes).
     pub tints: Vec<[u8; 4]>,
 }
 
 impl Markers {
-    /// A frame has room for this many.
+    /// The most markers in a tile, which is as many as a frame has room for.
     pub const MOST: usize = 1 << 20;
 
+    /// The bytes of memory that the markers occupy.
     pub fn size(&self) -> usize {
         self.packed.size() + 4 * (self.rows.len() + self.tints.len() + self.codes.iter().map(Vec::len).sum::<usize>())
     }
@@ -35,49 +39,58 @@ impl Markers {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Sections {
-    /// Before each of the sources' candidates that is not inherited, how many are.
+    /// How many of the sources' candidates are inherited before each one that is not.
     runs: Bytes,
-    /// Before each fresh marker, how many cells to move on.
+    /// How many cells to move on before each fresh marker.
     gaps: Bytes,
-    /// Position bits: the missing ones of inherited markers, then the offsets of fresh ones.
+    /// The missing position bits of inherited markers, and then the offsets of fresh ones.
     bits: Bytes,
-    /// The fresh markers' rows, counted back from this one, and their codes; a section for each byte.
+    /// The highest row among the fresh markers.
     newest: u32,
+    /// The fresh markers' rows, counted back from `newest`, with a section for each byte.
     rows: [Bytes; 4],
+    /// Their codes, in the same form.
     codes: [Option<[Bytes; 4]>; 4],
     /// Each weight less one; or if the source is the tile's earlier version, the change from that.
     weights: Bytes,
-    /// Of the markers of several rows. If `relative`, they are combined by exclusive or with the earlier ones.
+    /// The mean colours of the markers of several rows.
     tints: Option<[Bytes; 4]>,
+    /// Whether those are combined by exclusive or with the ones of the tile's earlier version.
     relative: bool,
 }
 
+/// What the encoder of markers must know about the client.
 #[derive(Clone, Copy)]
-pub struct Needs {
-    /// False if the client's tints of the tile's earlier version are not those of the source.
+pub struct MarkerDeltaOptions {
+    /// Whether the mean colours that the client has for the tile's earlier version are those of the source.
     pub knows_tints: bool,
-    /// False if the client has no use for rows, and a cell has only one marker.
+    /// Whether row numbers are sent. They can be left out if the client has no use for them and each cell has only one
+    /// marker.
     pub has_order: bool,
 }
 
-/// In place of a source's number, for a fresh marker.
+/// Stands in place of a source's number for a fresh marker.
 const FRESH: u32 = u32::MAX;
 
 impl RecordDelta {
+    /// Encodes a tile of markers against held tiles, which may include its own earlier version.
     pub fn of_markers(
         key: TileKey,
         tile: &Markers,
         sources: &[(TileKey, &Markers)],
-        Needs { knows_tints, has_order }: Needs,
+        MarkerDeltaOptions { knows_tints, has_order }: MarkerDeltaOptions,
     ) -> RecordDelta {
         let primitives: Vec<Primitive> = tile.packed.primitives().collect();
         let sources: Vec<_> =
             sources.iter().filter_map(|&(other, tile)| Some((other, tile, Overlap::new(other, key)?))).collect();
-        let by_row =
-            if sources.is_empty() { Default::default() } else { tile.rows.iter().copied().zip(0u32..).collect() };
-        let by_row: foldhash::HashMap<u32, u32> = by_row;
-        let (mut bits, mut runs, mut run, mut origins) =
-            (BitWriter::default(), Vec::new(), 0, vec![FRESH; primitives.len()]);
+        let mut by_row = foldhash::HashMap::<u32, u32>::default();
+        if !sources.is_empty() {
+            by_row.extend(tile.rows.iter().copied().zip(0..));
+        }
+        let mut bits = BitWriter::default();
+        let (mut runs, mut run) = (Vec::new(), 0);
+        // Each inherited marker's index in its source.
+        let mut origins = vec![FRESH; primitives.len()];
         for (_, source, overlap) in &sources {
             let [x_bits, y_bits] = overlap.missing_bits();
             for candidate in overlap.all_candidates(source.packed.positions()) {
@@ -88,12 +101,15 @@ impl RecordDelta {
                 };
                 let (exact, corner) = (primitives[index], overlap.corner(source.packed.positions()[candidate]));
                 bits.push(u32::from(exact.y - corner.y) << x_bits | u32::from(exact.x - corner.x), x_bits + y_bits);
-                (origins[index], run) = (candidate as u32, run + 1);
+                origins[index] = candidate as u32;
+                run += 1;
             }
         }
 
         let fresh: Vec<usize> = (0..primitives.len()).filter(|&index| origins[index] == FRESH).collect();
-        fresh.iter().for_each(|&index| bits.push(primitives[index].offset(), OFFSET_BITS));
+        for &index in &fresh {
+            bits.push(primitives[index].offset(), OFFSET_BITS);
+        }
         let mut cell = 0;
         let gaps = fresh
             .iter()
@@ -113,7 +129,7 @@ impl RecordDelta {
             }
         };
         let old_tints = earlier.filter(|_| knows_tints).map_or(&[][..], |earlier| &earlier.tints);
-        let tint = |index: usize| word(tile.tints.get(index)) ^ word(old_tints.get(origins[index] as usize));
+        let tint = |index: usize| tint_bits(tile.tints.get(index)) ^ tint_bits(old_tints.get(origins[index] as usize));
         let sections = Sections {
             runs: section::write_numbers(runs.iter().copied()),
             gaps: section::write_numbers(gaps),
@@ -134,13 +150,13 @@ impl RecordDelta {
     }
 }
 
-fn word(tint: Option<&[u8; 4]>) -> u32 {
+fn tint_bits(tint: Option<&[u8; 4]>) -> u32 {
     tint.map_or(0, |tint| u32::from_le_bytes(*tint))
 }
 
 /// A marker while it is decoded: where it is, and where the rest of it is to be found.
 #[derive(Clone, Copy, Default)]
-struct Found {
+struct DecodedMarker {
     primitive: Primitive,
     row: u32,
     source: u32,
@@ -154,20 +170,20 @@ impl Sections {
             + planes.chain([&self.runs, &self.gaps, &self.bits, &self.weights]).map(Bytes::len).sum::<usize>()
     }
 
-    /// It trusts nothing in the sections.
+    /// Rebuilds the tile, trusting nothing in the sections.
     pub(super) fn decode(&self, key: TileKey, sources: &[(TileKey, &Markers)]) -> Result<Markers, DeltaError> {
-        const MISFIT: DeltaError = DeltaError::Damaged("its sections do not fit each other");
+        const INCONSISTENT: DeltaError = DeltaError::Damaged("its sections do not fit each other");
         let (mut bits, gaps) = (BitReader::new(&self.bits), section::read_numbers(&self.gaps)?);
         let mut found = self.read_inherited(key, sources, &mut bits)?;
         let mut cell = 0usize;
         for ((index, gap), age) in (0..).zip(&gaps).zip(section::read_planes(&self.rows, gaps.len())?) {
-            cell = cell.checked_add(*gap as usize).filter(|&cell| cell < TILE_CELLS).ok_or(MISFIT)?;
+            cell = cell.checked_add(*gap as usize).filter(|&cell| cell < TILE_CELLS).ok_or(INCONSISTENT)?;
             let primitive = Primitive::in_cell(cell, bits.take(OFFSET_BITS), 0);
-            found.push(Found { primitive, row: self.newest.wrapping_sub(age), source: FRESH, index });
+            found.push(DecodedMarker { primitive, row: self.newest.wrapping_sub(age), source: FRESH, index });
         }
-        let (mut found, weights) = (in_order(found), section::read_numbers(&self.weights)?);
+        let (mut found, weights) = (sort_by_cell_and_row(found), section::read_numbers(&self.weights)?);
         if weights.len() != found.len() || !bits.is_done() {
-            return Err(MISFIT);
+            return Err(INCONSISTENT);
         }
 
         let earlier = sources.first().filter(|source| source.0 == key && sources.len() == 1).map(|source| source.1);
@@ -184,25 +200,24 @@ impl Sections {
         let primitives: Vec<Primitive> = found.iter().map(|marker| marker.primitive).collect();
         let rows = found.iter().map(|marker| marker.row).collect();
         let mut tile = Markers { packed: PackedTile::new(&primitives), rows, ..Markers::default() };
-        for (channel, planes) in
-            self.codes.iter().enumerate().filter_map(|(channel, planes)| Some((channel, planes.as_ref()?)))
-        {
+        for (channel, planes) in self.codes.iter().enumerate() {
+            let Some(planes) = planes else { continue };
             let fresh = section::read_planes(planes, gaps.len())?;
-            let code = |marker: &Found| {
+            let code = |marker: &DecodedMarker| {
                 let codes = sources.get(marker.source as usize).map_or(&fresh, |source| &source.1.codes[channel]);
                 codes.get(marker.index as usize).copied()
             };
-            tile.codes[channel] = found.iter().map(code).collect::<Option<_>>().ok_or(MISFIT)?;
+            tile.codes[channel] = found.iter().map(code).collect::<Option<_>>().ok_or(INCONSISTENT)?;
         }
         if let Some(planes) = &self.tints {
             let mut sent =
                 section::read_planes(planes, primitives.iter().filter(|primitive| primitive.weight > 1).count())?
                     .into_iter();
-            let old = |marker: &Found| {
+            let old = |marker: &DecodedMarker| {
                 earlier.filter(|_| self.relative && marker.source != FRESH)?.tints.get(marker.index as usize)
             };
-            let tint = |marker: &Found| {
-                if marker.primitive.weight > 1 { sent.next().unwrap_or(0) ^ word(old(marker)) } else { 0 }
+            let tint = |marker: &DecodedMarker| {
+                if marker.primitive.weight > 1 { sent.next().unwrap_or(0) ^ tint_bits(old(marker)) } else { 0 }
             };
             tile.tints = found.iter().map(tint).map(u32::to_le_bytes).collect();
         }
@@ -214,7 +229,7 @@ impl Sections {
         key: TileKey,
         sources: &[(TileKey, &Markers)],
         bits: &mut BitReader,
-    ) -> Result<Vec<Found>, DeltaError> {
+    ) -> Result<Vec<DecodedMarker>, DeltaError> {
         let (mut found, mut runs) = (Vec::new(), section::read_numbers(&self.runs)?.into_iter());
         let mut run = runs.next().unwrap_or(u32::MAX);
         for (number, (other, source)) in (0..).zip(sources) {
@@ -229,7 +244,7 @@ impl Sections {
                     (overlap.corner(source.packed.positions()[index]), bits.take(x_bits + y_bits));
                 primitive.x += (missing & ((1 << x_bits) - 1)) as u16;
                 primitive.y += (missing >> x_bits) as u16;
-                found.push(Found { primitive, row: source.rows[index], source: number, index: index as u32 });
+                found.push(DecodedMarker { primitive, row: source.rows[index], source: number, index: index as u32 });
                 run -= 1;
             }
             if found.len() > Markers::MOST {
@@ -240,20 +255,29 @@ impl Sections {
     }
 }
 
-/// By cell and then by row.
-fn in_order(mut found: Vec<Found>) -> Vec<Found> {
+/// Sorts markers by cell and then by row. For a long list, a counting sort by cell is faster.
+fn sort_by_cell_and_row(mut found: Vec<DecodedMarker>) -> Vec<DecodedMarker> {
     if found.len() < 2048 {
         found.sort_unstable_by_key(|marker| (marker.primitive.cell(), marker.row));
         return found;
     }
-    let (mut next, mut sorted) = (vec![0u32; TILE_CELLS], vec![Found::default(); found.len()]);
-    found.iter().for_each(|marker| next[marker.primitive.cell()] += 1);
-    next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    let (mut next, mut sorted) = (vec![0u32; TILE_CELLS], vec![DecodedMarker::default(); found.len()]);
+    for marker in &found {
+        next[marker.primitive.cell()] += 1;
+    }
+    // Each cell's count becomes the index of its first marker.
+    let mut start = 0;
+    for count in &mut next {
+        start += std::mem::replace(count, start);
+    }
     for marker in found {
         sorted[next[marker.primitive.cell()] as usize] = marker;
         next[marker.primitive.cell()] += 1;
     }
-    let shared = sorted.chunk_by_mut(|a, b| a.primitive.cell() == b.primitive.cell()).filter(|cell| cell.len() > 1);
-    shared.for_each(|cell| cell.sort_unstable_by_key(|marker| marker.row));
+    for cell in sorted.chunk_by_mut(|a, b| a.primitive.cell() == b.primitive.cell()) {
+        if cell.len() > 1 {
+            cell.sort_unstable_by_key(|marker| marker.row);
+        }
+    }
     sorted
 }

@@ -16,31 +16,35 @@ use crate::line::{LineCover, Piece, Window, clip};
 
 /// A head is the piece's flags, this bit if it starts where the last one ended, and one of the kinds below.
 const CHAINED: u32 = 1 << 3;
+/// The kind of a fresh piece in the same category as the last.
 const FRESH: u32 = 0;
-/// With the change of category.
+/// The kind of a fresh piece that comes with a change of category.
 const FRESH_IN_CATEGORY: u32 = 1 << 4;
-/// The next piece of the source last used.
+/// The kind that inherits the next piece of the source last used.
 const NEXT: u32 = 2 << 4;
-/// With a source, and how many of its pieces to skip.
+/// The kind that comes with a source, and how many of its pieces to skip.
 const INHERITED: u32 = 3 << 4;
-/// With how many pieces of the source last used to skip, and how many to copy.
+/// The kind that comes with how many pieces of the source last used to skip, and how many to copy.
 const COPIED: u32 = 4 << 4;
 const KINDS: u32 = !0 << 4;
-/// More than a cover ever keeps.
-const MOST_PIECES: usize = 4 * TILE_CELLS;
+/// This is more than a cover ever keeps in a tile.
+const MAX_PIECES: usize = 4 * TILE_CELLS;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Sections {
     cover: LineCover,
-    /// Heads; the numbers that go with them; fresh moves in x; those in y; corrections.
+    /// The sections hold the heads, the numbers that go with them, fresh moves in x, fresh moves in y, and corrections.
     numbers: [Bytes; 5],
 }
 
-/// A tile as the server knows it: with the rows at the ends of each piece's segment.
+/// A tile as the server knows it, with the rows at the ends of each piece's segment.
 #[derive(Clone, Copy)]
 pub struct TracedPieces<'a> {
+    /// Which tile it is.
     pub key: TileKey,
+    /// Its pieces, in the order in which they are drawn.
     pub pieces: &'a [Piece],
+    /// The rows at the start and the end of each piece's segment.
     pub rows: &'a [[u32; 2]],
 }
 
@@ -77,6 +81,7 @@ fn may_touch(piece: Piece, mapping: [(f64, f64); 2], window: &Window) -> bool {
 }
 
 impl RecordDelta {
+    /// Encodes a tile of pieces against held tiles, which may include its own earlier version.
     pub fn of_pieces(cover: LineCover, tile: TracedPieces, held: &[TracedPieces]) -> RecordDelta {
         let window = Window::of(cover, tile.key);
         let (mut keys, mut sources, mut by_row) = (Vec::new(), Vec::new(), HashMap::default());
@@ -89,7 +94,7 @@ impl RecordDelta {
             keys.push(source.key);
         }
 
-        let mut numbers = [1, 0, 1, 1, 0].map(|share| Vec::with_capacity(share * (tile.pieces.len() + 2)));
+        let mut numbers = [1, 0, 1, 1, 0].map(|per_piece| Vec::with_capacity(per_piece * (tile.pieces.len() + 2)));
         let [heads, extras, xs, ys, corrections] = &mut numbers;
         let (mut last, mut used, mut fresh, mut at) = (Piece::default(), 0, 0, 0);
         while let Some(&piece) = tile.pieces.get(at) {
@@ -120,7 +125,8 @@ impl RecordDelta {
                     }
                     write(predicted[1], to);
                 }
-                (used, source.next) = (number, index + length);
+                used = number;
+                source.next = index + length;
             } else {
                 fresh += 1;
                 let change = piece.category() as i32 - last.category() as i32;
@@ -152,7 +158,7 @@ impl Sections {
         self.numbers.iter().map(Bytes::len).sum()
     }
 
-    /// It trusts nothing in the sections.
+    /// Rebuilds the tile, trusting nothing in the sections.
     pub(super) fn decode(&self, key: TileKey, held: &[(TileKey, &[Piece])]) -> Result<Vec<Piece>, DeltaError> {
         let window = Window::of(self.cover, key);
         let sources = held.iter().map(|&(key, pieces)| {
@@ -182,11 +188,13 @@ fn read_pieces(heads: &[u32], others: [Vec<u32>; 4], mut sources: Vec<Source>, s
             pieces.push(last);
             continue;
         }
-        used = if kind == INHERITED { extras.next()? as usize } else { used };
+        if kind == INHERITED {
+            used = extras.next()? as usize;
+        }
         let source = sources.get_mut(used)?;
         let index = source.next.checked_add_signed(if kind == NEXT { 0 } else { unzigzag(extras.next()?) as isize })?;
         let length = if kind == COPIED { extras.next()? as usize } else { 1 };
-        let run = source.pieces.get(index..)?.get(..length).filter(|_| pieces.len() + length <= MOST_PIECES)?;
+        let run = source.pieces.get(index..)?.get(..length).filter(|_| pieces.len() + length <= MAX_PIECES)?;
         source.next = index + length;
         if kind == COPIED {
             pieces.extend_from_slice(run);
