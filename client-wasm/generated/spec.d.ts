@@ -5,7 +5,7 @@
 export interface Spec {
   /** The dataset's name. It is required, in the spec or in each of its layers. */
   dataset?: string;
-  /** What is drawn for the rows. The default is `point`. */
+  /** What is drawn for the rows. @default "point" */
   mark?: "point" | "line" | "density" | "splatter" | "parallel";
   /** The horizontal axis. */
   x?: Axis;
@@ -45,7 +45,7 @@ export interface Spec {
   layers?: Layer[];
   /** The axes of parallel coordinates, from the left. */
   dimensions?: Dimension[];
-  /** The default, `auto`, suits `background`, or else the reader's system. */
+  /** `auto` suits `background`, or else the reader's system. @default "auto" */
   theme?: "auto" | "light" | "dark";
   /** A CSS colour, which may be `transparent`. */
   background?: string;
@@ -193,7 +193,7 @@ export type Filter = Predicate[];
 export interface Layer {
   /** The dataset's name. It is required, in the spec or in each of its layers. */
   dataset?: string;
-  /** What is drawn for the rows. The default is `point`. */
+  /** What is drawn for the rows. @default "point" */
   mark?: "point" | "line" | "density" | "splatter" | "parallel";
   /** The horizontal axis. */
   x?: Axis;

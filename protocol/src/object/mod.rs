@@ -15,7 +15,7 @@ use serde_json::Value;
 pub use self::keys::Keys;
 #[doc(hidden)]
 pub use self::keys::{concat_names, count_names};
-pub use self::types::{Choice, Count, Flag, List, Nested, Number, Or, Required, Text, ValueType};
+pub use self::types::{Choice, ChoiceOr, Count, Flag, List, Nested, Number, Or, Required, Text, ValueType};
 use crate::suggest;
 
 /// Why a JSON document cannot be used, in words for its author.

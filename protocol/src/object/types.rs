@@ -102,6 +102,23 @@ impl<T: Copy + PartialEq> ValueType<'_, Option<T>> for Choice<'_, T> {
     }
 }
 
+/// A [`Choice`], and the value for an absent key.
+pub struct ChoiceOr<'c, T>(pub &'c [(&'c str, T)], pub T);
+
+impl<T: Copy + PartialEq> ValueType<'_, T> for ChoiceOr<'_, T> {
+    fn read(self, object: &Object, key: &str) -> Result<T, Invalid> {
+        Ok(object.choice(key, self.0)?.unwrap_or(self.1))
+    }
+
+    #[cfg(feature = "schema")]
+    fn schema(self, generator: &mut SchemaGenerator) -> Value {
+        let ChoiceOr(choices, default) = self;
+        let mut schema = Choice(choices).schema(generator);
+        schema["default"] = json!(choices.iter().find(|(_, value)| *value == default).map(|(name, _)| name));
+        schema
+    }
+}
+
 /// An object with keys of its own. If it is absent, so are they.
 pub struct Nested;
 

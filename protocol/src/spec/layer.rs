@@ -9,8 +9,10 @@ use super::row_details::{LabelKeys, LinkTemplate, TooltipColumns};
 use crate::channel::{DEFAULT_SIZE_RANGE, OPACITY, SHAPE, SIZE};
 use crate::filter::{Filter, Predicates};
 use crate::glyph::SHAPES;
-use crate::object::{Choice, Invalid, Keys, Nested, Number, Text};
+use crate::object::{ChoiceOr, Invalid, Keys, Nested, Number, Text};
 use crate::viewport::TOLERANCES;
+
+const DEFAULT_GLYPH: &str = SHAPES[0].0;
 
 /// The part that a layer plays in showing a selection. A layer with a selection is drawn as two.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,8 +30,8 @@ crate::keys! {
     pub(super) struct LayerKeys<'a> as "Layer" {
         /// The dataset's name. It is required, in the spec or in each of its layers.
         dataset: Option<String> = Text,
-        /// What is drawn for the rows. The default is `point`.
-        mark: Option<Mark> = Choice(&Mark::ALL.map(|mark| (mark.name(), mark))),
+        /// What is drawn for the rows.
+        mark: Mark = ChoiceOr(&Mark::ALL.map(|mark| (mark.name(), mark)), Mark::Point),
         /// The horizontal axis.
         x: AxisKeys<'a> = Nested,
         /// The vertical axis.
@@ -86,10 +88,11 @@ impl Layer {
     ) -> Result<Layer, Invalid> {
         let keys = LayerKeys::wrap(own.object().inheriting(top.object()));
         let field_of = |read_axis: ReadAxis<'a>| Ok(read_axis(own)?.field()?.or(read_axis(top)?.field()?));
-        let mut layer = Layer::of_mark(keys.mark()?.unwrap_or(Mark::Point), &keys.mark_settings())?;
+        let mut layer = Layer::of_mark(keys.mark()?, &keys.mark_settings())?;
         let definition = layer.mark.definition();
 
         layer.read_styles(&keys)?;
+        // These two are only checked here. The mark that uses them reads them again.
         keys.series()?.field()?;
         keys.order()?.field()?;
         let label = keys.label()?;
@@ -200,5 +203,3 @@ impl Layer {
         self.tooltip.iter().flatten().map(String::as_str).chain(linked)
     }
 }
-
-const DEFAULT_GLYPH: &str = SHAPES[0].0;

@@ -23,7 +23,7 @@ pub use self::marks::*;
 use crate::color::Color;
 #[cfg(feature = "schema")]
 use crate::object::schema::{self, ObjectSchema, Schema, json};
-use crate::object::{Choice, Flag, Invalid, Keys, List, Or};
+use crate::object::{ChoiceOr, Flag, Invalid, Keys, List, Or};
 use crate::scale::{Domain, Scale};
 use crate::time;
 
@@ -74,8 +74,8 @@ crate::keys! {
         layers: Vec<LayerKeys<'a>> = List(1..=MAX_LAYERS),
         /// The axes of parallel coordinates, from the left.
         dimensions: Vec<DimensionKeys<'a>> = List(2..=MAX_DIMENSIONS),
-        /// The default, `auto`, suits `background`, or else the reader's system.
-        theme: Option<Theme> = Choice(&THEMES),
+        /// `auto` suits `background`, or else the reader's system.
+        theme: Theme = ChoiceOr(&THEMES, Theme::Auto),
         /// A CSS colour, which may be `transparent`.
         background: Option<Color> = CssColor,
         /// `false` hides the axes, grid, legend, toolbar and status.
@@ -129,7 +129,7 @@ impl Spec {
             layers: layers.into_iter().flat_map(Layer::split_by_selection).collect(),
             dimensions,
             title: top.title()?,
-            theme: keys.theme()?.unwrap_or(Theme::Auto),
+            theme: keys.theme()?,
             background: keys.background()?,
             chrome: keys.chrome()?,
         })
