@@ -1,7 +1,8 @@
 //! Instants as text, over the whole range that Arrow allows, which is about 292 billion years either way.
 //!
-//! An instant is its distance from the Unix epoch. jiff's own types end at the years ±9999, but the Gregorian calendar and
-//! the rules of time zones repeat every 400 years, so a distant time is moved by whole cycles to one that jiff knows.
+//! An instant is its distance from the Unix epoch. jiff's own types end at the years ±9999, but the Gregorian calendar
+//! and the rules of time zones repeat every 400 years, so a distant time is moved by whole cycles to one that jiff
+//! knows.
 
 use jiff::civil::{self, DateTime};
 use jiff::fmt::temporal::{Pieces, TimeZoneAnnotationKind};

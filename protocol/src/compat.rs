@@ -1,6 +1,7 @@
 //! The old paths of public items that have moved or have a new name. New code should use what they point at.
 //!
-//! Rust can add a name to a module only from inside it, so each module listed here calls `old_paths!` with its own name.
+//! Rust can add a name to a module only from inside it, so each module listed here calls `old_paths!` with its own
+//! name.
 
 macro_rules! old_paths {
     (encoding) => {

@@ -77,8 +77,8 @@ impl Glyph {
     }
 }
 
-/// Whether path data is short and has only modest numbers. An arc is cut into more curves the larger it is, so flattening
-/// a vast one would never end.
+/// Whether path data is short and has only modest numbers. An arc is cut into more curves the larger it is, so
+/// flattening a vast one would never end.
 fn is_small_enough(path: &str) -> bool {
     let has_positive_exponent = path.match_indices(['e', 'E']).any(|(at, _)| !path[at + 1..].starts_with('-'));
     let has_few_digits = |number: &str| number.split('.').next().is_some_and(|whole| whole.len() <= 6);

@@ -1,7 +1,7 @@
 //! The client's copy of the tiles that the server has sent for one plot.
 //!
-//! Holding, evicting, looking up and listing tiles are the same for every kind of tile. Only applying a message differs:
-//! plain points are handled here, and [records](crate::records) in their own module.
+//! Holding, evicting, looking up and listing tiles are the same for every kind of tile. Only applying a message
+//! differs: plain points are handled here, and [records](crate::records) in their own module.
 
 use std::collections::HashMap;
 

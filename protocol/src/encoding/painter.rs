@@ -147,8 +147,8 @@ impl Painter {
         self.opacity.map(|scale| scale.opacity(scale.fraction(code)))
     }
 
-    /// Styles one marker of a tile. A marker of several rows gets their mean colour and opacity if `mixes` is set and the
-    /// tile has those. Otherwise it gets those of its last row.
+    /// Styles one marker of a tile. A marker of several rows gets their mean colour and opacity if `mixes` is set and
+    /// the tile has those. Otherwise it gets those of its last row.
     #[inline]
     pub fn marker_style(&self, tile: &Markers, index: usize, weight: u32, mixes: bool) -> MarkerStyle {
         let code = |channel: usize| tile.codes[channel].get(index).copied().unwrap_or(0);

@@ -152,7 +152,8 @@ macro_rules! key_name {
     };
 }
 
-/// Keeps its contents if this crate has the `schema` feature. A `cfg` in `keys!` would test the calling crate's features.
+/// Keeps its contents if this crate has the `schema` feature. A `cfg` in `keys!` would test the calling crate's
+/// features.
 #[cfg(feature = "schema")]
 #[doc(hidden)]
 #[macro_export]

@@ -34,7 +34,8 @@ pub struct Position {
     pub scale: Option<Scale>,
     /// The axis's time zone.
     pub timezone: Option<String>,
-    /// Whether each distinct value gets a position of its own. Only a dimension of parallel coordinates can ask for that.
+    /// Whether each distinct value gets a position of its own. Only a dimension of parallel coordinates can ask for
+    /// that.
     pub is_categorical: bool,
 }
 

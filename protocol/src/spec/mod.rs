@@ -1,8 +1,8 @@
 //! The plot spec: one JSON document that describes a plot everywhere.
 //!
 //! Each object of the document declares its keys once with [`keys!`](crate::keys). The parser reads through those
-//! declarations, and the JSON Schema and the TypeScript types are generated from them. All that differs between marks is
-//! in the table of [`Mark`]s.
+//! declarations, and the JSON Schema and the TypeScript types are generated from them. All that differs between marks
+//! is in the table of [`Mark`]s.
 
 mod axis;
 mod channel;

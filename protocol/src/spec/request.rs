@@ -25,8 +25,8 @@ impl Request {
 impl Layer {
     /// Writes a spec of this one layer that asks for its marks, or for an aspect of them.
     ///
-    /// It has only the keys that the answer depends on. So a change of any other style asks for nothing, and a server of
-    /// protocol version 1 still understands plain points.
+    /// It has only the keys that the answer depends on. So a change of any other style asks for nothing, and a server
+    /// of protocol version 1 still understands plain points.
     pub fn request(&self, aspect: Option<Aspect>) -> Value {
         let definition = self.mark.definition();
         let is_for_labels = aspect == Some(Aspect::Labels);
