@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use crate::running::Server;
+use crate::running::{Server, coverplot};
 
 const LOCATION: &str = "file:///openapi.json";
 
@@ -63,6 +63,7 @@ fn exchanges() -> Vec<(&'static str, &'static str, Value, u16)> {
         ("get", "/ready", Value::Null, 200),
         ("get", "/metrics", Value::Null, 200),
         ("get", "/api/v1/openapi.json", Value::Null, 200),
+        ("get", "/api/v1/spec.schema.json", Value::Null, 200),
         ("get", "/api/v1/datasets/{name}", Value::Null, 404),
         ("put", "/api/v1/datasets/{name}", json!({"retain": null}), 200),
         ("get", "/api/v1/datasets/{name}/spec", Value::Null, 200),
@@ -143,6 +144,65 @@ fn a_spec_needs_a_dataset_at_its_top_or_in_each_layer() {
         let is_taken = server.call("PUT", "sessions/s", json!({"plots": {"p": spec}})).status == 200;
         assert_eq!(description.validate("/components/schemas/Spec", &spec).is_ok(), is_taken, "{spec}");
     }
+}
+
+#[test]
+fn every_schema_is_used_and_every_reference_leads_somewhere() {
+    let document = Description::of(&Server::start("serve --ephemeral")).document;
+    let text = document.to_string();
+    let references: BTreeSet<&str> =
+        text.split(r##""$ref":"#"##).skip(1).filter_map(|rest| rest.split('"').next()).collect();
+    for pointer in &references {
+        assert!(document.pointer(pointer).is_some(), "{pointer} is not defined");
+    }
+    for name in document["components"]["schemas"].as_object().unwrap().keys() {
+        assert!(references.contains(format!("/components/schemas/{name}").as_str()), "{name} is not used");
+    }
+}
+
+#[test]
+fn the_served_schema_accepts_the_specs_of_the_demo() {
+    let server = Server::start("demo --rows 10k");
+    let (mut compiler, mut schemas) = (boon::Compiler::new(), boon::Schemas::new());
+    compiler.add_resource(LOCATION, server.get("/api/v1/spec.schema.json").json()).unwrap();
+    let schema = compiler.compile(LOCATION, &mut schemas).unwrap();
+    let names = |kind: &str| {
+        let list = server.get(&format!("/api/v1/{kind}")).json();
+        Vec::from_iter(list.as_array().unwrap().iter().map(|entry| entry["name"].as_str().unwrap().to_owned()))
+    };
+
+    let mut specs = Vec::new();
+    for session in names("sessions") {
+        let session = server.get(&format!("/api/v1/sessions/{session}")).json();
+        specs.extend(session["plots"].as_object().unwrap().values().cloned());
+    }
+    assert!(!specs.is_empty(), "the demo has a dashboard");
+    specs.extend(names("datasets").iter().map(|name| server.get(&format!("/api/v1/datasets/{name}/spec")).json()));
+    for spec in specs {
+        schemas.validate(&spec, schema).unwrap_or_else(|error| panic!("{spec}: {error:#}"));
+    }
+    assert!(schemas.validate(&json!({"dataset": "flights", "colour": {}}), schema).is_err());
+}
+
+#[test]
+fn the_schema_of_a_spec_is_as_open_as_the_description() {
+    let (mut command, folder) = coverplot("serve --ephemeral");
+    command.env("COVERPLOT_SECRET", "a secret that is long enough to sign tokens with");
+    let server = Server::from((command, folder));
+    assert_eq!(server.get("/api/v1/datasets").status, 401);
+    let [schema, document] = ["spec.schema.json", "openapi.json"].map(|name| {
+        let reply = server.request("GET", &format!("/api/v1/{name}"), &[("Origin", "https://other.example")]);
+        (reply.status, reply.header("access-control-allow-origin").map(str::to_owned))
+    });
+    assert_eq!(schema.0, 200);
+    assert_eq!(schema, document);
+}
+
+#[test]
+fn the_served_types_are_one_file() {
+    let types = String::from_utf8(Server::start("serve --ephemeral").get("/coverplot.d.ts").body).unwrap();
+    assert!(types.contains("export interface Spec {") && types.contains("export declare class CoverPlot"));
+    assert!(!types.contains(" from \""), "it imports another file");
 }
 
 /// JSON Schema counts characters, so it is exact only for names whose characters are all of one width. Words say the rest.

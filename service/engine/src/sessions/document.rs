@@ -1,10 +1,10 @@
 //! A session's document: `{"title", "plots": {id: spec}}`.
 
-use coverplot_protocol::object::{Invalid, Object};
+use coverplot_protocol::object::{Invalid, Keys};
 use coverplot_protocol::spec::{Spec, merge};
 use serde_json::{Map, Value, json};
 
-use super::{SessionError, links};
+use super::{SessionError, SessionKeys, links};
 use crate::access::{Denied, Grant};
 use crate::limits::Limits;
 use crate::name;
@@ -79,14 +79,14 @@ pub(super) fn visible(document: &Value, grant: &Grant) -> Value {
 /// Checks a document, apart from the plots that are as they were in a `valid` one. Returns it without `version`, which only
 /// the server sets.
 pub(super) fn validate(mut document: Value, valid: &Value) -> Result<Value, Invalid> {
-    let session = Object::root("a session", &document, &["title", "plots", "version"])?;
-    let has_plots = session.read("plots", "an object of specs by id", Value::as_object)?.is_some();
+    let session = SessionKeys::root("a session", document)?;
+    let has_plots = session.plots()?.is_some();
     for (id, spec) in changed_plots(&document, valid) {
         name::check("plot", id).map_err(Invalid)?;
         Spec::parse(spec).map_err(|cause| Invalid(format!("plot `{id}`: {cause}")))?;
     }
     let mut checked = Map::new();
-    if let Some(title) = session.text("title")? {
+    if let Some(title) = session.title()? {
         checked.insert("title".to_owned(), title.into());
     }
     checked.insert("plots".to_owned(), if has_plots { document["plots"].take() } else { json!({}) });

@@ -4,6 +4,7 @@
 //! acknowledged, and what viewers then do to it follows within a second. Others live in memory.
 
 mod document;
+mod keys;
 mod links;
 mod session;
 mod shared;
@@ -21,6 +22,7 @@ use serde_json::{Value, json};
 use tokio::sync::Notify;
 
 use self::document::Change;
+pub use self::keys::{SessionKeys, SessionSummary};
 pub(crate) use self::session::Member;
 use self::session::Session;
 pub use self::shared::{SessionStore, SharedSession};
@@ -113,7 +115,8 @@ impl Sessions {
     pub fn list(&self, grant: &Grant) -> Vec<Value> {
         let entry = |(name, session): (String, Arc<Session>)| {
             let state = session.state();
-            Some(json!({"name": name, "title": state.document.as_ref()?["title"], "version": state.version}))
+            let title = state.document.as_ref()?["title"].as_str();
+            Some(json!(SessionSummary { name: &name, title, version: state.version }))
         };
         let mut entries = self.entries();
         entries.sort_by(|a, b| a.0.cmp(&b.0));

@@ -19,6 +19,7 @@ use futures::StreamExt;
 use serde_json::{Value, json};
 
 use super::Server;
+use super::bodies::AppendReceipt;
 use super::extract::{self, BODY_TIMEOUT, Granted, Name};
 use super::problem::Problem;
 
@@ -67,11 +68,7 @@ pub(super) fn options(query: Parameters, headers: &HeaderMap) -> Result<Options,
 }
 
 pub(super) fn answer(receipt: &Receipt, notes: Vec<String>) -> Value {
-    let mut answer = json!({"appended": receipt.appended, "rows": receipt.rows});
-    if !notes.is_empty() {
-        answer["notes"] = notes.into();
-    }
-    answer
+    json!(AppendReceipt { appended: receipt.appended, rows: receipt.rows, notes })
 }
 
 pub(super) async fn rows(

@@ -2,7 +2,7 @@
 
 use std::hash::{DefaultHasher, Hasher};
 use std::io::Write;
-use std::sync::OnceLock;
+use std::sync::{LazyLock, OnceLock};
 
 use axum::Router;
 use axum::extract::RawQuery;
@@ -41,7 +41,6 @@ const FILES: &[(&str, &[u8])] = embed!["/client-wasm":
     "/app/style.js",
     "/app/token.js",
     "/app/upload.js",
-    "/coverplot.d.ts",
     "/coverplot.js",
     "/element/axes.js",
     "/element/connection.js",
@@ -69,6 +68,15 @@ const FILES: &[(&str, &[u8])] = embed!["/client-wasm":
 ];
 const STORY: &[(&str, &[u8])] = embed!["": "/docs/story.html", "/docs/story.js", "/docs/story.css"];
 
+/// The element's types with the spec's in place of their import, so that one downloaded file is enough.
+static TYPES: LazyLock<String> = LazyLock::new(|| {
+    let spec =
+        include_str!("../../../../client-wasm/generated/spec.d.ts").lines().filter(|line| !line.starts_with("//"));
+    let element = include_str!("../../../../client-wasm/coverplot.d.ts").lines();
+    let lines: Vec<&str> = spec.chain(element.filter(|line| !line.contains("\"./generated/spec.js\""))).collect();
+    lines.join("\n").trim_start().to_owned() + "\n"
+});
+
 /// Only the server's own scripts run, and they reach only the server.
 const POLICY: &str = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; img-src 'self' data: blob:; \
     object-src 'none'; base-uri 'self'; form-action 'none'";
@@ -86,7 +94,8 @@ pub(super) fn routes(home: Option<&'static str>) -> Router<Server> {
         "/s/{name}",
         get(([(header::CACHE_CONTROL, "no-cache"), (header::CONTENT_SECURITY_POLICY, POLICY)], Html(session_page))),
     );
-    FILES.iter().chain(STORY).fold(pages, |router, &(path, content)| {
+    let types = ("/coverplot.d.ts", TYPES.as_bytes());
+    FILES.iter().chain(STORY).copied().chain([types]).fold(pages, |router, (path, content)| {
         let content_type = match path.rsplit('.').next() {
             Some("html") => "text/html; charset=utf-8",
             Some("css") => "text/css; charset=utf-8",

@@ -12,19 +12,19 @@ use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 
 use super::Server;
+use super::bodies::DatasetBody;
 use super::extract::{Document, Granted, Name};
 use super::problem::Problem;
 
-/// The first call reads every value.
-fn summary(dataset: &Arc<Dataset>) -> Value {
-    let mut summary = json!(dataset.table().summary(&dataset.name));
-    if let retain @ Value::Object(_) = dataset.retain() {
-        summary["retain"] = retain;
-    }
-    summary
+/// The first call for a dataset reads every value, so it must not run on the async runtime.
+fn summary(dataset: &Arc<Dataset>) -> DatasetBody {
+    DatasetBody::new(dataset.table().summary(&dataset.name), dataset.retain())
 }
 
-pub(super) async fn list(State(server): State<Server>, Granted(grant): Granted) -> Result<Json<Value>, Problem> {
+pub(super) async fn list(
+    State(server): State<Server>,
+    Granted(grant): Granted,
+) -> Result<Json<Vec<DatasetBody>>, Problem> {
     let datasets: Vec<_> = server.engine.datasets_for(&grant).collect();
     let describe = move || datasets.iter().map(summary).collect();
     Ok(Json(server.engine.scheduler.run(Ticket::new(Priority::View, Owner::unique()), describe).await?))
@@ -34,7 +34,7 @@ pub(super) async fn describe(
     State(server): State<Server>,
     Granted(grant): Granted,
     Name(name): Name,
-) -> Result<Json<Value>, Problem> {
+) -> Result<Json<DatasetBody>, Problem> {
     let dataset = server.engine.dataset(&name, &grant)?;
     let ticket = Ticket::new(Priority::View, Owner::dataset(&name));
     Ok(Json(server.engine.scheduler.run(ticket, move || summary(&dataset)).await?))
@@ -54,7 +54,7 @@ pub(super) async fn configure(
     Granted(grant): Granted,
     Name(name): Name,
     Document(settings): Document,
-) -> Result<Json<Value>, Problem> {
+) -> Result<Json<DatasetBody>, Problem> {
     grant.dataset(Scope::Admin, &name)?;
     let retention = Retention::parse(&settings)?;
     let configure = move || server.engine.configure(&name, &retention, &grant).map(|dataset| summary(&dataset));

@@ -113,11 +113,11 @@ fn answer(server: &Server, api: Api, outcome: Result<(), Problem>) -> Response {
     let problem = match api {
         Api::V1 => {
             let detail = problem.detail.clone();
-            problem.with("error", detail)
+            problem.with_error(detail)
         }
         Api::V2 => {
             let code = error_code(problem.status);
-            problem.with("code", code)
+            problem.with_code(code)
         }
     };
     (VERSION_HEADERS, problem).into_response()

@@ -2,6 +2,7 @@
 
 mod append;
 mod assets;
+mod bodies;
 mod connection;
 mod cors;
 mod datasets;
@@ -12,6 +13,7 @@ mod influx;
 mod listen;
 mod metrics;
 mod negotiate;
+mod openapi;
 mod problem;
 mod producer;
 mod query;
@@ -23,7 +25,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::{Request, State};
-use axum::http::{Method, StatusCode, Uri, header};
+use axum::http::{Method, StatusCode, Uri};
 use axum::middleware::Next;
 use axum::response::Response;
 use axum::routing::{get, post};
@@ -150,10 +152,8 @@ fn routes(server: &Server) -> Router {
         .route("/ping", get(influx::ping))
         .route("/health", get(influx::health))
         .route("/ready", get(influx::ready))
-        .route(
-            "/api/v1/openapi.json",
-            get(async || ([(header::CONTENT_TYPE, "application/json")], include_str!("openapi.json"))),
-        )
+        .route("/api/v1/openapi.json", get(openapi::document))
+        .route("/api/v1/spec.schema.json", get(openapi::spec_schema))
         .merge(assets::routes(server.home))
         .fallback(async |uri: Uri| Problem::new(StatusCode::NOT_FOUND, format!("there is no route {}", uri.path())))
         .method_not_allowed_fallback(wrong_method)

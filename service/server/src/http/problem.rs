@@ -12,33 +12,49 @@ use coverplot_table::ParseError;
 use coverplot_table::memory::Exhausted;
 use serde_json::{Value, json};
 
+use super::bodies::{ProblemBody, ProblemExtensions};
+
 #[derive(Debug)]
 pub(super) struct Problem {
     pub(super) status: StatusCode,
     pub(super) detail: String,
-    /// Further members of the body.
-    extensions: Vec<(&'static str, Value)>,
+    /// This is boxed so that a `Result` with a problem in it stays small.
+    extensions: Box<ProblemExtensions>,
 }
 
 impl Problem {
     pub(super) fn new(status: StatusCode, detail: impl ToString) -> Problem {
-        Problem { status, detail: detail.to_string(), extensions: Vec::new() }
+        Problem { status, detail: detail.to_string(), extensions: Box::default() }
     }
 
-    pub(super) fn with(mut self, name: &'static str, value: impl Into<Value>) -> Problem {
-        self.extensions.push((name, value.into()));
+    /// Adds the member that InfluxDB 1's clients show.
+    pub(super) fn with_error(mut self, error: String) -> Problem {
+        self.extensions.error = Some(error);
         self
     }
 
-    /// InfluxDB's clients show `message`.
+    /// Adds InfluxDB 2's name for the status.
+    pub(super) fn with_code(mut self, code: &'static str) -> Problem {
+        self.extensions.code = Some(code);
+        self
+    }
+
+    /// Adds the option that would settle an ambiguity, and the values that it may have.
+    fn with_option(mut self, option: &'static str, choices: &[String]) -> Problem {
+        self.extensions.option = Some(option);
+        self.extensions.choices = Some(choices.to_vec());
+        self
+    }
+
     pub(super) fn body(&self) -> Value {
         let Problem { status, detail, extensions } = self;
-        let mut body =
-            json!({"title": status.canonical_reason(), "status": status.as_u16(), "detail": detail, "message": detail});
-        for (name, value) in extensions {
-            body[name] = value.clone();
-        }
-        body
+        json!(ProblemBody {
+            title: status.canonical_reason(),
+            status: status.as_u16(),
+            detail,
+            message: detail,
+            extensions
+        })
     }
 }
 
@@ -99,7 +115,7 @@ impl From<IngestError> for Problem {
         match &error {
             IngestError::Parse(ParseError::Ambiguous(doubt)) => {
                 let detail = format!("{error} (in a URL, ?{}={})", doubt.option, doubt.choices[0]);
-                Problem::new(status, detail).with("option", doubt.option).with("choices", &doubt.choices[..])
+                Problem::new(status, detail).with_option(doubt.option, &doubt.choices)
             }
             _ => Problem::new(status, error),
         }

@@ -8,20 +8,19 @@ use axum::response::{IntoResponse, Response};
 use coverplot_engine::Grant;
 use coverplot_engine::query::{Histogram, HistogramOptions, Matches};
 use coverplot_engine::scheduler::{Owner, Priority, Ticket};
-use coverplot_protocol::filter::Filter;
-use coverplot_protocol::object::{Invalid, Object};
+use coverplot_protocol::object::{Invalid, Keys};
 use coverplot_protocol::spec::domain_to_json;
-use coverplot_table::{Escape, Format, Selection, Writer};
-use serde_json::{Value, json};
+use coverplot_table::{Format, Selection, Writer};
 
 use super::Server;
 use super::append::media_type;
+use super::bodies::{Bin, FilteredRows, HistogramBody, HistogramRequest, QueryRequest, ValueCount};
 use super::extract::{Document, Granted};
 use super::problem::Problem;
 
-async fn find_matches(server: &Server, grant: &Grant, request: &Object<'_>) -> Result<Matches, Problem> {
-    let name = request.text("dataset")?.ok_or_else(|| Invalid("a query needs a `dataset`".to_owned()))?;
-    Ok(Matches::find(&server.engine, &name, Filter::parse(request, "filter")?, grant).await?)
+async fn find_matches(server: &Server, grant: &Grant, request: &FilteredRows<'_>) -> Result<Matches, Problem> {
+    let name = request.dataset()?;
+    Ok(Matches::find(&server.engine, &name, request.filter()?, grant).await?)
 }
 
 pub(super) async fn query(
@@ -30,14 +29,11 @@ pub(super) async fn query(
     headers: HeaderMap,
     Document(document): Document,
 ) -> Result<Response, Problem> {
-    let query = Object::root("a query", &document, &["dataset", "filter", "columns", "offset", "limit", "escape"])?;
-    let names = query.read("columns", "a list of column names", |list| {
-        list.as_array()?.iter().map(Value::as_str).collect::<Option<Vec<_>>>()
-    })?;
-    let (offset, limit) = (query.count("offset")?.unwrap_or(0), query.count("limit")?.unwrap_or(u64::MAX));
-    let escape =
-        query.choice("escape", &[("none", Escape::None), ("formulas", Escape::Formulas), ("all", Escape::All)])?;
-    let matches = find_matches(&server, &grant, &query).await?;
+    let query = QueryRequest::root("a query", &document)?;
+    let names = query.columns()?;
+    let (offset, limit) = (query.offset()?, query.limit()?.unwrap_or(u64::MAX));
+    let escape = query.escape()?;
+    let matches = find_matches(&server, &grant, &query.rows()).await?;
     let table = matches.table.clone();
     let columns = match names {
         Some(names) if names.len() > table.columns().len() + 16 => {
@@ -50,7 +46,7 @@ pub(super) async fn query(
 
     let format = super::negotiate::download_format(&headers)?;
     let writer = match format {
-        Format::Csv => Writer::csv(selection, escape.unwrap_or(Escape::Formulas)),
+        Format::Csv => Writer::csv(selection, escape),
         Format::Arrow => Writer::arrow(selection).map_err(|error| Problem::new(StatusCode::NOT_ACCEPTABLE, error))?,
         _ => Writer::json(selection, matches.count()),
     };
@@ -78,26 +74,23 @@ pub(super) async fn histogram(
     State(server): State<Server>,
     Granted(grant): Granted,
     Document(document): Document,
-) -> Result<Json<Value>, Problem> {
-    let request = Object::root("a query", &document, &["dataset", "filter", "field", "limit", "bins"])?;
-    let bins_times_of_day = request.read("bins", "true or false", Value::as_bool)?.unwrap_or(false);
-    let field = request.text("field")?.ok_or_else(|| Invalid("a histogram needs a `field`".to_owned()))?;
-    let limit = request.number("limit", 2.0..=1000.0)?.unwrap_or(50.0) as usize;
-    let matches = find_matches(&server, &grant, &request).await?;
+) -> Result<Json<HistogramBody>, Problem> {
+    let request = HistogramRequest::root("a query", &document)?;
+    let bins_times_of_day = request.bins()?;
+    let field = request.field()?;
+    let limit = request.limit()? as usize;
+    let matches = find_matches(&server, &grant, &request.rows()).await?;
     let column = matches.table.find(&field).map_err(Invalid)?;
     let histogram = matches.histogram(&server.engine, HistogramOptions { column, limit, bins_times_of_day }).await?;
     Ok(Json(match histogram {
         Histogram::Values { distinct, commonest } => {
-            let values: Value =
-                commonest.into_iter().map(|(value, count)| json!({"value": value, "count": count})).collect();
-            json!({"count": matches.count(), "distinct": distinct, "values": values})
+            let values = commonest.into_iter().map(|(value, count)| ValueCount { value, count }).collect();
+            HistogramBody::Values { count: matches.count(), distinct, values }
         }
         Histogram::Bins { scale, bins } => {
-            let bins: Value = bins
-                .into_iter()
-                .map(|(range, count)| json!({"range": domain_to_json(range, scale), "count": count}))
-                .collect();
-            json!({"count": matches.count(), "bins": bins})
+            let bins =
+                bins.into_iter().map(|(range, count)| Bin { range: domain_to_json(range, scale), count }).collect();
+            HistogramBody::Bins { count: matches.count(), bins }
         }
     }))
 }
