@@ -1,4 +1,4 @@
-// Places a marker that has a style of its own. tiles/dabs.rs has the layout of its record.
+// Places a marker that has a style of its own. tiles/markers.rs has the layout of its record.
 
 uniform highp usampler2D records;
 uniform float radius;
@@ -8,13 +8,13 @@ uniform vec3 ink;
 
 void main() {
     int index = quads ? gl_VertexID / 6 : gl_VertexID;
-    uvec4 dab = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
-    vec3 own = vec3(dab.z & 255u, dab.z >> 8 & 255u, dab.z >> 16 & 255u) / 255.0;
-    paint = vec4((dab.z >> 31) == 1u ? own : ink, opacity * float(dab.w >> 16) / 65535.0);
+    uvec4 marker = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
+    vec3 own = vec3(marker.z & 255u, marker.z >> 8 & 255u, marker.z >> 16 & 255u) / 255.0;
+    paint = vec4((marker.z >> 31) == 1u ? own : ink, opacity * float(marker.w >> 16) / 65535.0);
     record = index;
-    rows = float(dab.y);
-    glyph = int(dab.z >> 24 & 7u);
-    float diameter = float(dab.w & 0xffffu) / 256.0;
-    vec2 steps = vec2(dab.x & 0xffffu, dab.x >> 16) - 1024.0;
-    place(steps, (dab.z >> 30 & 1u) == 1u ? diameter / 2.0 * ratio : radius, gl_VertexID % 6 % 3 + gl_VertexID % 6 / 3);
+    rows = float(marker.y);
+    glyph = int(marker.z >> 24 & 7u);
+    float diameter = float(marker.w & 0xffffu) / 256.0;
+    vec2 steps = vec2(marker.x & 0xffffu, marker.x >> 16) - 1024.0;
+    place(steps, (marker.z >> 30 & 1u) == 1u ? diameter / 2.0 * ratio : radius, gl_VertexID % 6 % 3 + gl_VertexID % 6 / 3);
 }

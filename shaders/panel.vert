@@ -1,6 +1,6 @@
 #version 300 es
 // Makes a marker into a line across a panel of parallel coordinates: its x is the height on the left, and its y that on
-// the right. Lengths are device pixels from the lower left of the target. tiles/dabs.rs has the layout of a record.
+// the right. Lengths are device pixels from the lower left of the target. tiles/markers.rs has the layout of a record.
 
 uniform highp usampler2D records;
 // The tile's corner, then the size of a step.
@@ -18,10 +18,10 @@ flat out int record;
 
 void main() {
     int index = gl_VertexID / 6;
-    uvec4 dab = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
-    vec2 heights = placement.xy + (vec2(dab.x & 0xffffu, dab.x >> 16) - 1023.5) * placement.zw;
+    uvec4 marker = texelFetch(records, ivec2(index & 1023, index >> 10), 0);
+    vec2 heights = placement.xy + (vec2(marker.x & 0xffffu, marker.x >> 16) - 1023.5) * placement.zw;
     record = index;
-    paint = vec4((dab.z >> 31) == 1u ? vec3(dab.z & 255u, dab.z >> 8 & 255u, dab.z >> 16 & 255u) / 255.0 : ink, dab.y);
+    paint = vec4((marker.z >> 31) == 1u ? vec3(marker.z & 255u, marker.z >> 8 & 255u, marker.z >> 16 & 255u) / 255.0 : ink, marker.y);
 
     int corner = gl_VertexID % 6 % 3 + gl_VertexID % 6 / 3;
     away = (max(radius, 0.5) + 0.5) * ((corner & 1) == 0 ? 1.0 : -1.0);

@@ -4,7 +4,7 @@ import { Seat } from "./seat.js";
 import { authorization, claimsOf, fitForHeader } from "./token.js";
 
 /** @import { Client } from "../generated/client.js" */
-/** @import { LinkEvent } from "./events.js" */
+/** @import { ConnectionEvent } from "./events.js" */
 
 const FIRST_RETRY = 250;
 const LONGEST_RETRY = 5000;
@@ -119,7 +119,7 @@ export class Connection {
   /** @param {Uint8Array} frame */
   #receive(frame) {
     this.#heard = true;
-    /** @type {LinkEvent | null} */
+    /** @type {ConnectionEvent | null} */
     let event;
     try {
       event = JSON.parse(this.#client.receive(this.id, frame) ?? "null");
@@ -127,7 +127,7 @@ export class Connection {
       return this.#dropped(/** @type {Error} */ (error).message);
     }
     // Only a finished view proves the connection sound; a fault that recurs must still back off.
-    if (event?.type === "sound") this.#attempts = 0;
+    if (event?.type === "viewCompleted") this.#attempts = 0;
     else if (event) [...this.#seats.values()].find((seat) => seat.id === event.seat)?.receive(event);
     // Credit goes back at once, even from a hidden tab.
     this.flush();

@@ -19,7 +19,7 @@ import { Transition } from "./transition.js";
 
 /** @import { CoverPlotEvents, Patch, Row, Spec, Stats, Status } from "../coverplot.js" */
 /** @import { Connection } from "./connection.js" */
-/** @import { Mark, PlotEvent, PlotStatus, Selection, View } from "./events.js" */
+/** @import { PickedRow, PlotEvent, PlotStatus, Selection, View } from "./events.js" */
 
 /** @type {Stats} */
 const NO_STATS = { bytesReceived: 0, primitivesHeld: 0, primitivesDrawn: 0, rows: 0, rowsDrawn: 0, rowsOmitted: 0 };
@@ -41,7 +41,7 @@ export class CoverPlot extends HTMLElement {
       const json = heights && this.#call((client, id) => client.brush(id, axis, ...heights));
       if (this.#spec) this.spec = withBrush(this.#spec, field, json ? JSON.parse(json) : undefined);
     },
-    hold: (axis, x) => this.#call((client, id) => client.hold(id, axis, x)),
+    hold: (axis, x) => this.#call((client, id) => client.dragAxis(id, axis, x)),
     locate: (event) => this.#overlay.corners.locate(event),
     move: (from, to) => {
       if (this.#spec) this.spec = withAxisMoved(this.#spec, from, to);
@@ -67,7 +67,7 @@ export class CoverPlot extends HTMLElement {
   #plotStatus;
   /** @type {Status | undefined} */
   #status;
-  /** @type {Mark | null} */
+  /** @type {PickedRow | null} */
   #hoveredMark = null;
   /** @type {Set<{ resolve: () => void, reject: (error: Error) => void, pictures: number }>} */
   #settling = new Set();
@@ -467,7 +467,7 @@ export class CoverPlot extends HTMLElement {
     }
   }
 
-  /** @param {Mark | null} mark */
+  /** @param {PickedRow | null} mark */
   #hovered(mark) {
     this.#overlay.showMark(mark, (path) => this.#live?.runtime.client.path(this.#live.id, path) ?? "");
     const before = this.#hoveredMark;
@@ -487,7 +487,7 @@ export class CoverPlot extends HTMLElement {
 }
 
 /**
- * @param {Mark | null} mark
+ * @param {PickedRow | null} mark
  * @returns {Row | null}
  */
 function toRow(mark) {

@@ -56,7 +56,7 @@ export interface View {
   gestures: number;
 }
 
-export interface Mark {
+export interface PickedRow {
   row: number;
   /** JSON text. */
   values: string;
@@ -112,7 +112,7 @@ export type SeatEvent =
   | { type: "refused"; seat: number; edit: number | null; message: string }
   | { type: "cursors"; seat: number; cursors: Cursor[] };
 
-export type LinkEvent = SeatEvent | { type: "sound" };
+export type ConnectionEvent = SeatEvent | { type: "viewCompleted" };
 
 export type Frame = [left: number, top: number, width: number, height: number];
 
@@ -123,5 +123,5 @@ export type PlotEvent =
   | { type: "drawn"; layers: Predicate[][] }
   | { type: "selection"; selected: Selection | null }
   | { type: "annotations"; annotations: Annotations | null }
-  | { type: "picked"; serial: number; mark: Mark | null }
+  | { type: "picked"; serial: number; mark: PickedRow | null }
   | { type: "pickFailed"; serial: number; message: string };

@@ -2,7 +2,7 @@
 
 import { position } from "./dom.js";
 
-/** @import { Mark } from "./events.js" */
+/** @import { PickedRow } from "./events.js" */
 
 export const SVG = "http://www.w3.org/2000/svg";
 
@@ -20,7 +20,7 @@ export class Highlight {
   }
 
   /**
-   * @param {Mark | null} mark
+   * @param {PickedRow | null} mark
    * @param {(path: number) => string} pathData
    */
   show(mark, pathData) {

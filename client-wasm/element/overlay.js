@@ -7,7 +7,7 @@ import { Corners } from "./surface.js";
 import { linkOf, Tooltip } from "./tooltip.js";
 
 /** @import { Status } from "../coverplot.js" */
-/** @import { Frame, Mark, PlotStatus, Tile } from "./events.js" */
+/** @import { Frame, PickedRow, PlotStatus, Tile } from "./events.js" */
 /** @import { Toolbar } from "./toolbar.js" */
 
 /** Each carries white text, and differs from the marks' blue. */
@@ -128,7 +128,7 @@ export class Overlay {
   }
 
   /**
-   * @param {Mark | null} mark
+   * @param {PickedRow | null} mark
    * @param {(path: number) => string} pathData
    */
   showMark(mark, pathData) {

@@ -1,10 +1,10 @@
 // Questions to the server about the mark at a place: those that a page asks, and those of a hover.
 
 /** @import { Place } from "./input.js" */
-/** @import { Mark } from "./events.js" */
+/** @import { PickedRow } from "./events.js" */
 
 export class Picker {
-  /** @type {Map<number, { resolve: (mark: Mark | null) => void, reject: (error: Error) => void }>} */
+  /** @type {Map<number, { resolve: (mark: PickedRow | null) => void, reject: (error: Error) => void }>} */
   #waiting = new Map();
   /** @type {Place | undefined} */
   #pointer;
@@ -14,7 +14,7 @@ export class Picker {
 
   /**
    * @param {(place: Place) => number | undefined} ask Sends a pick, and gives its serial.
-   * @param {(mark: Mark | null) => void} onHover
+   * @param {(mark: PickedRow | null) => void} onHover
    */
   constructor(ask, onHover) {
     this.#ask = ask;
@@ -23,7 +23,7 @@ export class Picker {
 
   /**
    * @param {Place} place
-   * @returns {Promise<Mark | null>}
+   * @returns {Promise<PickedRow | null>}
    */
   pick(place) {
     const serial = this.#ask(place);
@@ -53,7 +53,7 @@ export class Picker {
 
   /**
    * @param {number} serial
-   * @param {Mark | null | Error} result
+   * @param {PickedRow | null | Error} result
    */
   answer(serial, result) {
     if (result instanceof Error) this.#waiting.get(serial)?.reject(result);

@@ -1,4 +1,4 @@
-// How a click on the key, a region drawn by hand, or another plot's selection changes a spec.
+// How a click on the legend, a region drawn by hand, or another plot's selection changes a spec.
 
 import { copy, isObject } from "./document.js";
 

@@ -3,7 +3,7 @@
 import { make, position } from "./dom.js";
 import { parseUrl } from "./requests.js";
 
-/** @import { Mark } from "./events.js" */
+/** @import { PickedRow } from "./events.js" */
 
 /** @typedef {[width: number, height: number]} Size */
 
@@ -11,7 +11,7 @@ const MOST_COLUMNS = 24;
 
 /**
  * A value is escaped, unless the link starts with it. Anything but http and https is no link.
- * @param {Mark | null} mark
+ * @param {PickedRow | null} mark
  */
 export function linkOf(mark) {
   if (!mark?.href) return undefined;
@@ -28,7 +28,7 @@ export class Tooltip {
   panel = make("div", { className: "tooltip", role: "tooltip", hidden: true });
 
   /**
-   * @param {Mark | null} mark
+   * @param {PickedRow | null} mark
    * @param {HTMLElement} within
    */
   show(mark, within) {
@@ -50,7 +50,7 @@ export class Tooltip {
 
   /**
    * Fills the panel, and returns how many of the row's columns it lists.
-   * @param {Mark} mark
+   * @param {PickedRow} mark
    */
   #write(mark) {
     const values = { ...JSON.parse(mark.values), ...Object.fromEntries(mark.texts) };

@@ -2,23 +2,31 @@
 
 use coverplot_protocol::scale::{Domain, Scale, Span};
 
-/// The x and y axes.
-pub(crate) type Camera = [Lens; 2];
+/// The cameras of the x axis and of the y axis.
+pub(crate) type Camera = [AxisCamera; 2];
 
 /// The camera on one axis.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Lens {
+pub(crate) struct AxisCamera {
     pub(crate) scale: Scale,
+    /// What shows while no view is chosen.
     pub(crate) fit: Span,
     /// What a spec or a gesture chose. Without it the view fits the data.
-    chosen: Option<(Span, Domain)>,
+    chosen: Option<ChosenView>,
 }
 
-impl Lens {
-    pub(crate) fn new(scale: Scale, domain: Option<Domain>) -> Lens {
-        let mut lens = Lens { scale, fit: scale.fit(None), chosen: None };
-        lens.set_domain(domain);
-        lens
+/// The same view in scale space and in data space.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct ChosenView {
+    span: Span,
+    domain: Domain,
+}
+
+impl AxisCamera {
+    pub(crate) fn new(scale: Scale, domain: Option<Domain>) -> AxisCamera {
+        let mut camera = AxisCamera { scale, fit: scale.fit(None), chosen: None };
+        camera.set_domain(domain);
+        camera
     }
 
     /// Sets what shows while no view is chosen: all of the extent, or a window at its end.
@@ -30,15 +38,15 @@ impl Lens {
     }
 
     pub(crate) fn chosen_domain(&self) -> Option<Domain> {
-        self.chosen.map(|chosen| chosen.1)
+        self.chosen.map(|chosen| chosen.domain)
     }
 
     pub(crate) fn span(&self) -> Span {
-        self.chosen.map_or(self.fit, |chosen| chosen.0)
+        self.chosen.map_or(self.fit, |chosen| chosen.span)
     }
 
     pub(crate) fn domain(&self) -> Domain {
-        self.chosen.map_or_else(|| self.scale.domain(self.fit), |chosen| chosen.1)
+        self.chosen.map_or_else(|| self.scale.domain(self.fit), |chosen| chosen.domain)
     }
 
     /// A domain is kept as it was given, because a trip through a logarithm changes its last digit.
@@ -46,8 +54,9 @@ impl Lens {
         if domain != self.chosen_domain() {
             self.chosen = domain.and_then(|domain| {
                 let span = self.scale.span(domain)?;
-                let unchanged = span == Span { start: self.scale.forward(domain.0), end: self.scale.forward(domain.1) };
-                Some((span, if unchanged { domain } else { self.scale.domain(span) }))
+                let is_unchanged =
+                    span == Span { start: self.scale.forward(domain.0), end: self.scale.forward(domain.1) };
+                Some(ChosenView { span, domain: if is_unchanged { domain } else { self.scale.domain(span) } })
             });
         }
     }
@@ -58,24 +67,30 @@ impl Lens {
     pub(crate) fn show_fit(&mut self) {
         let current = self.span();
         let reversed = Span { start: self.fit.end, end: self.fit.start };
-        self.chosen = (current.start > current.end).then(|| (reversed, self.scale.domain(reversed)));
+        self.chosen = None;
+        if current.start > current.end {
+            self.choose(reversed);
+        }
+    }
+
+    fn choose(&mut self, span: Span) {
+        self.chosen = Some(ChosenView { span, domain: self.scale.domain(span) });
     }
 
     /// Shows the part of the current view between two fractions of it, which may lie outside 0 to 1.
-    pub(crate) fn frame(&mut self, from: f64, to: f64) {
+    pub(crate) fn show_between(&mut self, from: f64, to: f64) {
         let span = self.span();
-        let next = self.scale.constrain(Span { start: span.at(from), end: span.at(to) });
-        self.chosen = Some((next, self.scale.domain(next)));
+        self.choose(self.scale.constrain(Span { start: span.at(from), end: span.at(to) }));
     }
 
     /// Shrinks the view by `factor`, and brings what was at one fraction of it to another.
     pub(crate) fn zoom(&mut self, factor: f64, from: f64, to: f64) {
         let before = self.span();
         let factor = factor.min((before.half().abs() / self.scale.shortest(before) * 2.0).max(1.0));
-        self.frame(from - to / factor, from + (1.0 - to) / factor);
+        self.show_between(from - to / factor, from + (1.0 - to) / factor);
         // A view a few floats long would round every small step back to itself.
         if factor < 0.999 && self.span() == before {
-            self.frame(-0.5, 1.5);
+            self.show_between(-0.5, 1.5);
         }
     }
 }
@@ -87,15 +102,15 @@ mod tests {
     #[test]
     fn zoom_stops_where_floats_do_and_comes_back() {
         for scale in Scale::ALL {
-            let mut lens = Lens::new(scale, Some(Domain(1e8, 2e8)));
+            let mut camera = AxisCamera::new(scale, Some(Domain(1e8, 2e8)));
             for factor in [1.1, 1.0 / 1.1] {
                 for _ in 0..10_000 {
-                    lens.zoom(factor, 0.3, 0.3);
-                    let (span, domain) = (lens.span(), lens.domain());
-                    assert!(span.end - span.start >= span.shortest(), "{lens:?}");
-                    assert!(domain.0.is_finite() && domain.1.is_finite() && domain.0 < domain.1, "{lens:?}");
+                    camera.zoom(factor, 0.3, 0.3);
+                    let (span, domain) = (camera.span(), camera.domain());
+                    assert!(span.end - span.start >= span.shortest(), "{camera:?}");
+                    assert!(domain.0.is_finite() && domain.1.is_finite() && domain.0 < domain.1, "{camera:?}");
                 }
-                assert_eq!(lens.domain().1 - lens.domain().0 < 1e-4, factor > 1.0, "{lens:?}");
+                assert_eq!(camera.domain().1 - camera.domain().0 < 1e-4, factor > 1.0, "{camera:?}");
             }
         }
     }

@@ -8,11 +8,11 @@ use serde_json::Value;
 #[serde(tag = "type", rename_all = "camelCase")]
 pub(crate) enum Event {
     Status(Status),
-    /// `None` until the plot is open.
+    /// The view has changed. It is `None` until the plot is open.
     View {
         view: Option<Box<View>>,
     },
-    /// What is being dragged out: a box's left, top, width and height, or a lasso's vertices.
+    /// A box or a lasso is being dragged out. The box is its left, top, width and height.
     Box {
         frame: Option<[f64; 4]>,
         lasso: Vec<[f64; 2]>,
@@ -21,17 +21,17 @@ pub(crate) enum Event {
     Drawn {
         layers: Vec<Value>,
     },
-    /// `None` while it is being counted.
+    /// The selection has changed. It is `None` while it is being counted.
     Selection {
         selected: Option<Selection>,
     },
-    /// Only parallel coordinates have any.
+    /// What is shown over the canvas has changed. Only parallel coordinates have any.
     Annotations {
         annotations: Option<Annotations>,
     },
     Picked {
         serial: u32,
-        mark: Option<Mark>,
+        mark: Option<PickedRow>,
     },
     PickFailed {
         serial: u32,
@@ -42,9 +42,9 @@ pub(crate) enum Event {
 /// What a frame means for the connection or its sessions, rather than for a plot.
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "camelCase")]
-pub(crate) enum LinkEvent {
+pub(crate) enum ConnectionEvent {
     /// A view is complete, which shows that the connection works.
-    Sound,
+    ViewCompleted,
     Session {
         seat: u32,
         seen: u32,
@@ -53,7 +53,7 @@ pub(crate) enum LinkEvent {
     Deferred {
         seat: u32,
     },
-    /// Of an edit, or with none of the seat itself.
+    /// The server has refused the edit with this serial, or without one the seat itself.
     Refused {
         seat: u32,
         edit: Option<u32>,
@@ -67,16 +67,16 @@ pub(crate) enum LinkEvent {
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Status {
-    /// The complete picture is on screen.
+    /// Whether the complete picture is on screen.
     pub(crate) complete: bool,
-    /// The count that `settle` gives a value of.
+    /// The count of finished pictures, which `settle` names a value of to wait for.
     pub(crate) pictures: u32,
     pub(crate) error: Option<String>,
-    /// The server has opened all of its layers.
+    /// Whether the server has opened all layers.
     pub(crate) open: bool,
-    /// The element has an area to draw on.
+    /// Whether the element has an area to draw on.
     pub(crate) sized: bool,
-    /// On rows that are not shown.
+    /// A sentence on rows that are not shown.
     pub(crate) note: Option<String>,
     pub(crate) chrome: bool,
     pub(crate) dark: bool,
@@ -88,8 +88,8 @@ pub(crate) struct Status {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Annotations {
     pub(crate) texts: Vec<Text>,
-    pub(crate) handles: Vec<Handle>,
-    /// Of the axes.
+    pub(crate) handles: Vec<AxisHandle>,
+    /// The top and the height of the axes.
     pub(crate) top: f64,
     pub(crate) height: f64,
     /// The width and height of the picture that they go with.
@@ -110,7 +110,7 @@ pub(crate) struct Text {
 
 /// An axis, and the top and bottom of its brush.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) struct Handle {
+pub(crate) struct AxisHandle {
     pub(crate) field: String,
     pub(crate) x: f64,
     pub(crate) brush: Option<[f64; 2]>,
@@ -118,14 +118,14 @@ pub(crate) struct Handle {
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Selection {
-    /// Of the first layer that has one.
+    /// The predicates of the first layer that has a selection.
     pub(crate) selection: Value,
-    pub(crate) queries: Vec<Query>,
+    pub(crate) queries: Vec<SelectedRows>,
 }
 
-/// Some selected rows.
+/// The selected rows of one dataset.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) struct Query {
+pub(crate) struct SelectedRows {
     pub(crate) dataset: String,
     pub(crate) filter: Value,
     pub(crate) count: u64,
@@ -144,25 +144,25 @@ pub(crate) struct AxisState {
     pub(crate) field: String,
     pub(crate) domain: Value,
     pub(crate) fitted: bool,
-    /// The domain that it would have if it were.
+    /// The domain that the axis would have if it were fitted to the rows.
     pub(crate) fit: Value,
     pub(crate) scale: &'static str,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) struct Mark {
+pub(crate) struct PickedRow {
     pub(crate) row: u64,
-    /// JSON text, which the script parses.
+    /// The row as JSON text, which the script parses.
     pub(crate) values: String,
     /// The columns that a tooltip shows in other words than those values, each with its text.
     pub(crate) texts: Vec<(String, String)>,
     pub(crate) weight: u32,
-    /// In CSS pixels from the element's top left.
+    /// The place of the row's mark, in CSS pixels from the element's top left.
     pub(crate) x: f64,
     pub(crate) y: f64,
     pub(crate) size: f64,
-    pub(crate) line: Option<Line>,
-    /// Its layer's `tooltip` and `href`.
+    pub(crate) line: Option<PickedLine>,
+    /// The `tooltip` and the `href` of the row's layer.
     pub(crate) columns: Option<Vec<String>>,
     pub(crate) href: Option<String>,
     /// The columns that place and style the mark. One may be there twice.
@@ -171,7 +171,7 @@ pub(crate) struct Mark {
 
 /// What is needed to highlight a line.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) struct Line {
+pub(crate) struct PickedLine {
     /// The number by which to ask for its path, which is too long to repeat.
     pub(crate) path: u32,
     pub(crate) color: String,

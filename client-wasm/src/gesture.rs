@@ -3,16 +3,17 @@
 
 use coverplot_chart::Rect;
 
-use crate::camera::{Camera, Lens};
+use crate::camera::{AxisCamera, Camera};
 
+/// A place in CSS pixels from the top left of the element.
 pub(crate) type Place = [f64; 2];
 /// Whether a move applies to x, and to y.
 type Axes = [bool; 2];
 
 /// A press that strays less than this is a click.
-const CLICK: f64 = 3.0;
+const CLICK_DISTANCE: f64 = 3.0;
 /// A box thinner than this leaves that axis alone.
-const THIN: f64 = 10.0;
+const THINNEST_BOX: f64 = 10.0;
 
 /// A lasso gets a vertex every so many pixels, and is thinned out if it has more than fit in a link.
 const LASSO_STRIDE: f64 = 4.0;
@@ -34,14 +35,14 @@ pub(crate) enum Release {
 }
 
 pub(crate) enum Region {
-    /// Its ends as fractions of each axis that it narrows.
+    /// A box has its ends as fractions of each axis that it narrows.
     Box([Option<[f64; 2]>; 2]),
     Lasso(Vec<Place>),
 }
 
 #[derive(Default)]
 pub(crate) struct Gestures {
-    /// At most two.
+    /// The pointers that are pressed. There are at most two.
     pointers: Vec<Pointer>,
     drag: Option<Drag>,
 }
@@ -57,7 +58,7 @@ struct Drag {
     camera: Camera,
     axes: Axes,
     tool: Tool,
-    moved: bool,
+    has_moved: bool,
     lasso: Vec<Place>,
 }
 
@@ -66,9 +67,10 @@ impl Gestures {
         self.pointers.retain(|pointer| pointer.id != id);
         if self.pointers.len() < 2 {
             self.pointers.push(Pointer { id, from: at, at });
-            let alone = self.pointers.len() == 1;
-            let tool = if alone { tool } else { Tool::Pan };
-            self.drag = Some(Drag { camera: *camera, axes: axes_at(area, at), tool, moved: !alone, lasso: vec![at] });
+            let is_alone = self.pointers.len() == 1;
+            let tool = if is_alone { tool } else { Tool::Pan };
+            self.drag =
+                Some(Drag { camera: *camera, axes: axes_at(area, at), tool, has_moved: !is_alone, lasso: vec![at] });
             self.rebase(camera);
         }
     }
@@ -79,41 +81,39 @@ impl Gestures {
             return;
         };
         pointer.at = at;
-        drag.moved |= distance(pointer.from, at) >= CLICK;
+        drag.has_moved |= distance(pointer.from, at) >= CLICK_DISTANCE;
         if drag.tool == Tool::Lasso && drag.lasso.last().is_none_or(|&last| distance(last, at) >= LASSO_STRIDE) {
             drag.lasso.push(at);
             if drag.lasso.len() > MOST_VERTICES {
                 drop_flattest(&mut drag.lasso);
             }
         }
-        if drag.tool != Tool::Pan || !drag.moved {
+        if drag.tool != Tool::Pan || !drag.has_moved {
             return;
         }
         let middle = |a: Place, b: Place| [(a[0] + b[0]) / 2.0, (a[1] + b[1]) / 2.0];
         let (factor, from, to) = match &self.pointers[..] {
             [a, b] => (
-                distance(a.at, b.at).max(THIN) / distance(a.from, b.from).max(THIN),
+                distance(a.at, b.at).max(THINNEST_BOX) / distance(a.from, b.from).max(THINNEST_BOX),
                 middle(a.from, b.from),
                 middle(a.at, b.at),
             ),
             pointers => (1.0, pointers[0].from, at),
         };
-        (0..2).filter(|&axis| drag.axes[axis]).for_each(|axis| camera[axis] = drag.camera[axis]);
+        for axis in (0..2).filter(|&axis| drag.axes[axis]) {
+            camera[axis] = drag.camera[axis];
+        }
         zoom(camera, drag.axes, factor, fractions(area, from), fractions(area, to));
     }
 
     pub(crate) fn release(&mut self, camera: &mut Camera, area: Rect, id: i32) -> Release {
         let Some(index) = self.pointers.iter().position(|pointer| pointer.id == id) else { return Release::Moved };
-        let sides = self.frame(area).map(|frame| {
-            let (low, high) =
-                (fractions(area, [frame.left, frame.bottom()]), fractions(area, [frame.right(), frame.top]));
-            let narrowed = [frame.width < area.width, frame.height < area.height];
-            [0, 1].map(|axis| narrowed[axis].then_some([low[axis], high[axis]]))
-        });
+        let sides = self.dragged_box(area).map(|rect| box_sides(rect, area));
         self.pointers.remove(index);
         self.rebase(camera);
-        match (self.drag.take_if(|_| self.pointers.is_empty()), sides) {
-            (Some(Drag { moved: false, .. }), _) => Release::Click,
+        let ended = if self.pointers.is_empty() { self.drag.take() } else { None };
+        match (ended, sides) {
+            (Some(Drag { has_moved: false, .. }), _) => Release::Click,
             (Some(Drag { tool: Tool::Lasso, lasso, .. }), _) if lasso.len() >= 3 => {
                 Release::Selected(Region::Lasso(lasso))
             }
@@ -123,8 +123,11 @@ impl Gestures {
             }
             (Some(Drag { tool: Tool::Select, .. }), Some(sides)) => Release::Selected(Region::Box(sides)),
             (_, sides) => {
-                let sides = camera.iter_mut().zip(sides.unwrap_or_default());
-                sides.for_each(|(lens, ends)| ends.into_iter().for_each(|[from, to]| lens.frame(from, to)));
+                for (camera, side) in camera.iter_mut().zip(sides.unwrap_or_default()) {
+                    if let Some([from, to]) = side {
+                        camera.show_between(from, to);
+                    }
+                }
                 Release::Moved
             }
         }
@@ -138,29 +141,41 @@ impl Gestures {
     pub(crate) fn rebase(&mut self, camera: &Camera) {
         if let Some(drag) = self.drag.as_mut().filter(|drag| drag.tool == Tool::Pan) {
             drag.camera = *camera;
-            self.pointers.iter_mut().for_each(|pointer| pointer.from = pointer.at);
+            for pointer in &mut self.pointers {
+                pointer.from = pointer.at;
+            }
         }
     }
 
-    /// Empty unless one is being drawn.
+    /// The vertices of the lasso that is being drawn, if there is one.
     pub(crate) fn lasso(&self) -> &[Place] {
         self.drag.as_ref().filter(|drag| drag.tool == Tool::Lasso).map_or(&[], |drag| &drag.lasso)
     }
 
     /// The box that a release would zoom to or select.
-    pub(crate) fn frame(&self, area: Rect) -> Option<Rect> {
+    pub(crate) fn dragged_box(&self, area: Rect) -> Option<Rect> {
         let drag = self.drag.as_ref().filter(|drag| matches!(drag.tool, Tool::Zoom | Tool::Select))?;
         let pointer = self.pointers.first()?;
         let side = |axis: usize, start: f64, length: f64| {
             let [a, b] = [pointer.from[axis], pointer.at[axis]].map(|edge| edge.clamp(start, start + length));
-            (drag.axes[axis] && (a - b).abs() >= THIN).then_some((a.min(b), (a - b).abs()))
+            (drag.axes[axis] && (a - b).abs() >= THINNEST_BOX).then_some((a.min(b), (a - b).abs()))
         };
         let (x, y) = (side(0, area.left, area.width), side(1, area.top, area.height));
-        x.or(y)?;
-        let ((left, width), (top, height)) =
-            (x.unwrap_or((area.left, area.width)), y.unwrap_or((area.top, area.height)));
+        if x.is_none() && y.is_none() {
+            return None;
+        }
+        let (left, width) = x.unwrap_or((area.left, area.width));
+        let (top, height) = y.unwrap_or((area.top, area.height));
         Some(Rect { left, top, width, height })
     }
+}
+
+/// The ends of a box as fractions of each axis that it narrows.
+fn box_sides(rect: Rect, area: Rect) -> [Option<[f64; 2]>; 2] {
+    let low = fractions(area, [rect.left, rect.bottom()]);
+    let high = fractions(area, [rect.right(), rect.top]);
+    let is_narrowed = [rect.width < area.width, rect.height < area.height];
+    [0, 1].map(|axis| is_narrowed[axis].then_some([low[axis], high[axis]]))
 }
 
 /// Zooms about a place. `only` holds the keys that confine it to x or to y.
@@ -185,7 +200,7 @@ pub(crate) fn key(camera: &mut Camera, key: &str) -> bool {
         "y" => ([false, true], STEP, 0.0),
         "Y" => ([false, true], 1.0 / STEP, 0.0),
         "0" | "Home" => {
-            camera.iter_mut().for_each(Lens::show_fit);
+            camera.iter_mut().for_each(AxisCamera::show_fit);
             return true;
         }
         _ => return false,
@@ -195,7 +210,9 @@ pub(crate) fn key(camera: &mut Camera, key: &str) -> bool {
 }
 
 fn zoom(camera: &mut Camera, axes: Axes, factor: f64, from: [f64; 2], to: [f64; 2]) {
-    (0..2).filter(|&axis| axes[axis]).for_each(|axis| camera[axis].zoom(factor, from[axis], to[axis]));
+    for axis in (0..2).filter(|&axis| axes[axis]) {
+        camera[axis].zoom(factor, from[axis], to[axis]);
+    }
 }
 
 /// Over an axis's labels, a gesture moves that axis alone.
@@ -216,8 +233,10 @@ fn drop_flattest(outline: &mut Vec<Place>) {
             - (three[1][1] - three[0][1]) * (three[2][0] - three[0][0]))
             .abs()
     };
-    let flattest = outline.windows(3).map(area).enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
-    flattest.into_iter().for_each(|(before, _)| _ = outline.remove(before + 1));
+    let flattest = outline.windows(3).map(area).enumerate().min_by(|(_, a), (_, b)| a.total_cmp(b));
+    if let Some((before, _)) = flattest {
+        outline.remove(before + 1);
+    }
 }
 
 pub(crate) fn distance(a: Place, b: Place) -> f64 {

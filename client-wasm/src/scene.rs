@@ -1,155 +1,203 @@
-//! What one layer's picture is of, and the slots that it is drawn in.
+//! What one layer's picture is of, and where each tile of its view lies in that picture.
 
-use coverplot_chart::{Brush, Coat, Medium};
+use coverplot_chart::{Blend, LayerView, MarkStyle};
 use coverplot_protocol::color::Color;
 use coverplot_protocol::grid::{STEP_BITS, TILE_STEPS, TileKey};
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::{Placement, Viewport};
 
-use crate::gpu::{Records, Scissor};
+use crate::gpu::{DrawPrimitive, PixelRect};
 
-/// All that decides what is in a target.
+/// How a layer's tiles become pixels. Its mark chooses this, and nothing that draws knows more of the mark.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Drawing {
+    /// What the records of the main stream are drawn as.
+    pub(crate) primitive: DrawPrimitive,
+    /// What those of the secondary stream are drawn as, afterwards.
+    pub(crate) secondary: Option<DrawPrimitive>,
+    /// How far from its own place a record is drawn, in device pixels.
+    pub(crate) reach: f64,
+    /// Whether every pixel depends on all tiles in view. Nothing is then drawn until all have come.
+    pub(crate) needs_whole_view: bool,
+}
+
+impl Drawing {
+    /// Draws each record as one primitive.
+    pub(crate) fn of(primitive: DrawPrimitive, view: &LayerView) -> Drawing {
+        let reach = view.viewport.margin * f64::from(view.style.ratio);
+        Drawing { primitive, secondary: None, reach, needs_whole_view: false }
+    }
+}
+
+/// Everything that decides a picture, apart from its tiles. Equal scenes with the same tiles have the same pixels.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Scene {
     pub(crate) viewport: Viewport,
-    /// Device pixels to a CSS pixel.
+    /// The number of device pixels per CSS pixel.
     pub(crate) ratio: f64,
-    pub(crate) brush: Brush,
-    /// Of the points or the pieces.
+    pub(crate) style: MarkStyle,
+    /// The tiling of the main stream.
     pub(crate) tiling: Tiling,
-    pub(crate) records: Records,
-    /// Its picture in device pixels.
+    pub(crate) drawing: Drawing,
+    /// The picture's width and height in device pixels.
     pub(crate) size: [i32; 2],
-    /// Its colours only carry values for a ramp.
-    pub(crate) is_ramped: bool,
-    /// Of a panel that is cut to its brushes: the heights on each axis.
-    pub(crate) window: Option<[[f64; 2]; 2]>,
-    /// Changes with the styles that are not in the brush.
-    edition: u32,
+    /// Whether the colours only carry values for a ramp.
+    pub(crate) needs_ramp: bool,
+    /// For a panel that is cut to its brushes, this has the lowest and highest height that is drawn on each axis.
+    pub(crate) brushed_heights: Option<[[f64; 2]; 2]>,
+    /// This number changes with the settings that the other fields do not have.
+    revision: u32,
 }
 
-/// The place of one tile of a view.
+/// One of the tiles that a scene is made of, whether it is held or not.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Slot {
-    pub(crate) records: Records,
+pub(crate) struct ViewTile {
     pub(crate) key: TileKey,
+    pub(crate) primitive: DrawPrimitive,
+    /// Whether it belongs to the layer's secondary stream.
+    pub(crate) is_secondary: bool,
+}
+
+/// A linear mapping from one picture's pixels to another's, on one axis.
+#[derive(Clone, Copy)]
+pub(crate) struct PixelMapping {
+    pub(crate) offset: f64,
+    pub(crate) scale: f64,
 }
 
 impl Scene {
-    /// Marks that are all of one colour are drawn in white, and get theirs when the picture is shown.
-    pub(crate) fn new(
-        &Coat { viewport, tiling, brush, frame, .. }: &Coat,
-        records: Records,
-        is_ramped: bool,
-        edition: u32,
-    ) -> Scene {
-        let brush = Brush { ink: if brush.tinted { brush.ink } else { Color([255; 4]) }, ..brush };
-        let size = [frame.width, frame.height].map(|length| (length * f64::from(brush.ratio)).round() as i32);
-        Scene { viewport, ratio: brush.ratio.into(), brush, tiling, records, size, is_ramped, window: None, edition }
-    }
-
-    /// For opaque markers: the most steps that one can reach at this level. `None` if that is beyond the next tile.
-    pub(crate) fn halo(&self) -> Option<i32> {
-        let steps = self.viewport.margin / (self.viewport.tolerance / 2.0) * f64::from(1 << STEP_BITS);
-        let is_ordered = self.records == Records::Markers && self.brush.medium == Medium::Paint;
-        Some((steps / 16.0).ceil() as i32 * 16).filter(|&halo| is_ordered && halo <= TILE_STEPS)
-    }
-
-    /// The border around a target. Some GPUs drop a point whose centre is outside the target.
-    pub(crate) fn border(&self) -> i32 {
-        let reach = match self.records {
-            Records::Panel => return 0,
-            Records::Splatter => f64::from(self.brush.radius) + self.ratio,
-            _ => self.viewport.margin * self.ratio,
-        };
-        (reach as i32 / 16 + 1) * 16 + 2
-    }
-
-    /// What is drawn, in order.
-    pub(crate) fn records(&self) -> &[Records] {
-        match (self.records, self.brush.medium) {
-            (Records::Pieces, Medium::Glaze) => &[Records::Pieces, Records::Crossings],
-            _ => std::slice::from_ref(&self.records),
+    pub(crate) fn new(view: &LayerView, drawing: Drawing, needs_ramp: bool, revision: u32) -> Scene {
+        let mut style = view.style;
+        // Marks of one colour are drawn in white and get theirs when the picture is shown, so a new one costs no drawing.
+        if !style.is_multicolored {
+            style.color = Color([255; 4]);
+        }
+        Scene {
+            viewport: view.viewport,
+            ratio: style.ratio.into(),
+            style,
+            tiling: view.tiling,
+            drawing,
+            size: view.device_size(),
+            needs_ramp,
+            brushed_heights: None,
+            revision,
         }
     }
 
-    /// Of each kind, from the centre outwards.
-    pub(crate) fn slots(&self) -> Vec<Slot> {
-        let slots = |&records: &Records| {
-            self.tiling_of(records).tiles(&self.viewport).into_iter().map(move |key| Slot { records, key })
-        };
-        self.records().iter().flat_map(slots).filter(|&slot| self.is_in_window(slot)).collect()
+    /// Whether a record is a line across the picture, and so has no place of its own in it.
+    fn is_panel(&self) -> bool {
+        self.drawing.primitive == DrawPrimitive::PanelLines
     }
 
-    fn is_in_window(&self, slot: Slot) -> bool {
-        self.window.is_none_or(|[x, y]| {
-            let (from, to) = (self.place(slot).origin, self.place(slot).locate(TILE_STEPS.into(), TILE_STEPS.into()));
-            [(x, from.x, to.x), (y, from.y, to.y)]
-                .into_iter()
-                .all(|([low, high], a, b)| a.min(b) <= high && a.max(b) >= low)
-        })
+    /// Whether a tile decides only the pixels near its own place, so that tiles can be drawn and shown one by one.
+    pub(crate) fn is_local(&self) -> bool {
+        !self.is_panel() && !self.drawing.needs_whole_view
+    }
+
+    /// The most steps that an opaque marker can reach at this level. It is `None` for anything but opaque markers, and if
+    /// they reach beyond the next tile.
+    pub(crate) fn halo(&self) -> Option<i32> {
+        if self.drawing.primitive != DrawPrimitive::Markers || self.style.blend != Blend::Over || !self.is_local() {
+            return None;
+        }
+        let steps = self.viewport.margin / (self.viewport.tolerance / 2.0) * f64::from(1 << STEP_BITS);
+        let halo = (steps / 16.0).ceil() as i32 * 16;
+        (halo <= TILE_STEPS).then_some(halo)
+    }
+
+    /// The room around the picture in its target. Some GPUs drop a point whose centre is outside the target.
+    pub(crate) fn border(&self) -> i32 {
+        if self.is_panel() { 0 } else { (self.drawing.reach as i32 / 16 + 1) * 16 + 2 }
+    }
+
+    /// Lists the tiles of the main stream and then those of the secondary one, each from the centre outwards.
+    pub(crate) fn tiles(&self) -> Vec<ViewTile> {
+        let mut tiles = Vec::new();
+        for (primitive, is_secondary) in [(Some(self.drawing.primitive), false), (self.drawing.secondary, true)] {
+            if let Some(primitive) = primitive {
+                let keys = self.tiling_of(primitive).tiles(&self.viewport);
+                tiles.extend(keys.into_iter().map(|key| ViewTile { key, primitive, is_secondary }));
+            }
+        }
+        tiles.retain(|&tile| self.is_within_brushes(tile));
+        tiles
+    }
+
+    fn is_within_brushes(&self, tile: ViewTile) -> bool {
+        let Some([left_axis, right_axis]) = self.brushed_heights else { return true };
+        let placement = self.place(tile);
+        let (from, to) = (placement.origin, placement.locate(TILE_STEPS.into(), TILE_STEPS.into()));
+        let overlaps = |[low, high]: [f64; 2], a: f64, b: f64| a.min(b) <= high && a.max(b) >= low;
+        overlaps(left_axis, from.x, to.x) && overlaps(right_axis, from.y, to.y)
     }
 
     /// The lowest heights that a panel draws on its two axes, then the highest, in device pixels.
-    pub(crate) fn heights(&self) -> [f32; 4] {
+    pub(crate) fn drawn_heights(&self) -> [f32; 4] {
         let Viewport { margin, height, .. } = self.viewport;
-        let [x, y] = self.window.unwrap_or([[-margin, height + margin]; 2]);
-        [x[0], y[0], x[1], y[1]].map(|height| (height * self.ratio) as f32)
+        let [left_axis, right_axis] = self.brushed_heights.unwrap_or([[-margin, height + margin]; 2]);
+        [left_axis[0], right_axis[0], left_axis[1], right_axis[1]].map(|height| (height * self.ratio) as f32)
     }
 
-    /// Whether a tile's marks stay near its own place.
-    pub(crate) fn is_tiled(&self) -> bool {
-        !matches!(self.records, Records::Panel | Records::Splatter)
+    /// Crossings are always in square tiles, even when their lines are in columns.
+    fn tiling_of(&self, primitive: DrawPrimitive) -> Tiling {
+        if primitive == DrawPrimitive::Crossings { Tiling::Lines } else { self.tiling }
     }
 
-    fn tiling_of(&self, records: Records) -> Tiling {
-        if records == Records::Crossings { Tiling::Lines } else { self.tiling }
+    pub(crate) fn place(&self, tile: ViewTile) -> Placement {
+        self.tiling_of(tile.primitive).place(&self.viewport, tile.key)
     }
 
-    pub(crate) fn place(&self, slot: Slot) -> Placement {
-        self.tiling_of(slot.records).place(&self.viewport, slot.key)
+    /// All pixels of the picture.
+    pub(crate) fn bounds(&self) -> PixelRect {
+        [0, 0, self.size[0], self.size[1]]
     }
 
-    /// The pixels of the plot area that a slot lies over.
-    pub(crate) fn scissor(&self, slot: Slot) -> Scissor {
-        if self.records == Records::Panel {
-            return [0, 0, self.size[0], self.size[1]];
+    /// The pixels of the picture that a tile lies over.
+    pub(crate) fn pixels_of(&self, tile: ViewTile) -> PixelRect {
+        if self.is_panel() {
+            return self.bounds();
         }
-        let (placement, [width, height]) = (self.place(slot), self.tiling_of(slot.records).steps());
+        let placement = self.place(tile);
+        let [width, height] = self.tiling_of(tile.primitive).steps();
         let (from, to) = (placement.origin, placement.locate(width.into(), height.into()));
         let edges = |a: f64, b: f64, length: i32| {
             [a.min(b), a.max(b)].map(|edge| ((edge * self.ratio).round() as i32).clamp(0, length))
         };
-        let ([left, right], [bottom, top]) = (edges(from.x, to.x, self.size[0]), edges(from.y, to.y, self.size[1]));
+        let [left, right] = edges(from.x, to.x, self.size[0]);
+        let [bottom, top] = edges(from.y, to.y, self.size[1]);
         [left, bottom, right - left, top - bottom]
     }
 
-    /// From this scene's pixels to another's, on each axis: an offset and a scale.
-    pub(crate) fn mapping_to(&self, other: &Scene) -> [(f64, f64); 2] {
-        if self.records == Records::Panel {
-            return [0, 1].map(|axis| (0.0, f64::from(other.size[axis]) / f64::from(self.size[axis])));
-        }
-        let axis = |own: Span, theirs: Span, axis: usize| {
+    /// Maps this scene's pixels to those of another that show the same place, for x and for y.
+    pub(crate) fn mapping_to(&self, other: &Scene) -> [PixelMapping; 2] {
+        let along = |axis: usize, own: Span, theirs: Span| {
             let (length, their_length) = (f64::from(self.size[axis]), f64::from(other.size[axis]));
-            (theirs.fraction(own.start) * their_length, own.half() / theirs.half() * their_length / length)
+            if self.is_panel() {
+                return PixelMapping { offset: 0.0, scale: their_length / length };
+            }
+            PixelMapping {
+                offset: theirs.fraction(own.start) * their_length,
+                scale: own.half() / theirs.half() * their_length / length,
+            }
         };
-        [axis(self.viewport.x, other.viewport.x, 0), axis(self.viewport.y, other.viewport.y, 1)]
+        [along(0, self.viewport.x, other.viewport.x), along(1, self.viewport.y, other.viewport.y)]
     }
 
-    /// The work of drawing one record, in small markers. A marker costs about as much to set up as 60 of its
-    /// pixels cost to fill.
-    pub(crate) fn cost(&self, records: Records, length: f64) -> f64 {
-        let width = f64::from(2.0 * self.brush.radius + 1.0);
-        match records {
-            Records::Points => 0.75 + width * width / 60.0,
-            Records::Panel => 3.0 + f64::from(self.size[0]) * width / 40.0,
-            _ if self.brush.medium == Medium::Density => 1.0,
-            Records::Shaped | Records::Markers | Records::Splatter => {
-                1.0 + f64::from(self.brush.radius + self.brush.widest + 1.0).powi(2) / 40.0
+    /// The work of drawing one record, in the units of the [`Pacer`](crate::gpu::Pacer). `length` is that of a segment
+    /// in device pixels. A marker costs about as much to set up as 60 of its pixels cost to fill.
+    pub(crate) fn work_per_record(&self, primitive: DrawPrimitive, length: f64) -> f64 {
+        let width = f64::from(2.0 * self.style.radius + 1.0);
+        match primitive {
+            DrawPrimitive::Circles => 0.75 + width * width / 60.0,
+            DrawPrimitive::Shapes | DrawPrimitive::Markers if self.style.blend == Blend::Density => 1.0,
+            DrawPrimitive::Shapes | DrawPrimitive::Markers => {
+                1.0 + f64::from(self.style.radius + self.style.largest_radius + 1.0).powi(2) / 40.0
             }
-            Records::Pieces => 2.0 + (length + width) * width / 40.0,
-            Records::Crossings => 1.0 + (width + 1.0).powi(2) / 20.0,
+            DrawPrimitive::PanelLines => 3.0 + f64::from(self.size[0]) * width / 40.0,
+            DrawPrimitive::Segments => 2.0 + (length + width) * width / 40.0,
+            DrawPrimitive::Crossings => 1.0 + (width + 1.0).powi(2) / 20.0,
         }
     }
 }

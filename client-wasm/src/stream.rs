@@ -1,194 +1,327 @@
-//! One plot of the protocol: a layer's marks, their crossings, or their labels.
+//! A stream of tiles from the server, which is what the protocol calls a plot.
+//!
+//! A layer has one for its marks, and may have others for a secondary aspect and for its labels. A stream outlives its
+//! subscriptions: it keeps its tiles when the socket drops or the request changes, and offers them to the next one.
+
+use std::any::Any;
 
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::encoding::Description;
 use coverplot_protocol::format::Formats;
+use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::{Aspect, ClientMessage, Contents, Holding, PlotId, PlotInfo, ServerMessage};
+use coverplot_protocol::rows::Rows;
 use coverplot_protocol::spec::Layer;
 use coverplot_protocol::viewport::Viewport;
 
-use crate::feed::{Feed, Link};
+use crate::connection::{Connection, Subscription};
 use crate::gpu::Gpu;
-use crate::tiles::Tiles;
+use crate::tiles::{NewTiles, PointTiles, TileUpdate, Tiles, new_tiles};
 
-/// What a stream is asked for.
-#[derive(Clone, PartialEq)]
+/// What the server is asked for.
+#[derive(Clone)]
 pub(crate) struct Request {
+    /// A spec, as JSON, with only the keys that the answer depends on.
     spec: String,
     aspect: Option<Aspect>,
+    /// The kind of tile that the answer will have. It follows from the other two fields.
+    tile_kind: NewTiles,
 }
 
 impl Request {
-    pub(crate) fn new(layer: &Layer, aspect: Option<Aspect>) -> Request {
-        Request { spec: layer.request(aspect).to_string(), aspect }
+    pub(crate) fn new(layer: &Layer, aspect: Option<Aspect>, tile_kind: NewTiles) -> Request {
+        Request { spec: layer.request(aspect).to_string(), aspect, tile_kind }
+    }
+
+    fn message(&self, plot: PlotId, holding: Option<Holding>) -> ClientMessage {
+        let spec = self.spec.clone();
+        match self.aspect {
+            None => ClientMessage::Open { plot, spec, holding },
+            Some(aspect) => ClientMessage::OpenAspect { plot, spec, holding, aspect },
+        }
     }
 }
 
-#[derive(Default)]
-pub(crate) struct Stream {
-    pub(crate) feed: Option<Feed>,
-    /// One that the server has ended, while the view that it completed is still being drawn.
-    pub(crate) ended: Option<Feed>,
-    /// An update has said that more is to follow.
-    is_midway: bool,
-    /// The last that was sent, or one that means the same.
-    pub(crate) asked: Option<Request>,
-    /// Why the server would not open it. It stands while it is tried again.
-    pub(crate) refused: Option<String>,
-    must_wait: bool,
-    /// What has come ahead of the message that opens it.
-    foreword: (Description, Option<u64>),
-    formats_ahead: Formats,
-    /// Kept while the socket is down, so that the held tiles can still be explored, and until the next request is
-    /// answered.
-    pub(crate) opened: Option<Opened>,
-    pub(crate) tiles: Tiles,
+impl PartialEq for Request {
+    fn eq(&self, other: &Request) -> bool {
+        self.spec == other.spec && self.aspect == other.aspect
+    }
 }
 
-pub(crate) struct Opened {
+/// A message from the server, with the size of the frame that it came in.
+pub(crate) struct Received {
+    pub(crate) message: ServerMessage,
+    pub(crate) frame_bytes: usize,
+}
+
+/// How far the server has got with a stream's last request.
+#[derive(Default)]
+enum State {
+    /// No request is out. None has been made, the socket has dropped, or a refused one is to be tried again.
+    #[default]
+    Idle,
+    /// The request has been sent, and not yet answered.
+    Opening(Subscription),
+    /// The server sends the tiles of each view, and patches them.
+    Open(Subscription),
+    /// The server has closed the plot and wants it opened again. The view that it completed may still be being drawn.
+    Ended(Subscription),
+    /// The server has refused the request. It is not repeated until [`Stream::retry`].
+    Refused,
+}
+
+/// What the server says of a plot before the message that opens it.
+#[derive(Default)]
+struct Preamble {
+    description: Description,
+    formats: Formats,
+    matched: Option<u64>,
+}
+
+/// What the server has said of the plot that the held tiles belong to.
+pub(crate) struct Metadata {
     pub(crate) info: PlotInfo,
     pub(crate) description: Description,
     pub(crate) formats: Formats,
-    /// The rows that pass its filter, if it has one.
+    /// The number of rows that pass the filter, if there is one.
     pub(crate) matched: Option<u64>,
     pub(crate) contents: Contents,
-    /// Newer contents. They wait for the picture in hand, so that a slow GPU still finishes some.
+    /// Newer contents wait here until the picture that is under way is done, so that a slow GPU still finishes some.
     pub(crate) pending: Option<Contents>,
 }
 
+pub(crate) struct Stream {
+    state: State,
+    /// The last request that was sent, or one that means the same.
+    request: Option<Request>,
+    preamble: Preamble,
+    /// Whether the last update said that more is to follow.
+    is_mid_update: bool,
+    /// Why the server would not open the plot. The cause stands while the request is tried again.
+    pub(crate) refusal: Option<String>,
+    /// This is kept while the socket is down, so that the held tiles can still be explored, and until the next request is
+    /// answered.
+    pub(crate) metadata: Option<Metadata>,
+    pub(crate) tiles: Box<dyn Tiles>,
+}
+
+impl Default for Stream {
+    fn default() -> Stream {
+        Stream {
+            state: State::Idle,
+            request: None,
+            preamble: Preamble::default(),
+            is_mid_update: false,
+            refusal: None,
+            metadata: None,
+            // The kind does not matter until the stream is opened, which replaces this empty set.
+            tiles: new_tiles::<PointTiles>(),
+        }
+    }
+}
+
 impl Stream {
+    /// The number by which the server's messages name this stream at present.
     pub(crate) fn id(&self) -> Option<PlotId> {
-        self.feed.as_ref().map(|feed| feed.plot)
+        match &self.state {
+            State::Opening(subscription) | State::Open(subscription) => Some(subscription.id),
+            State::Idle | State::Ended(_) | State::Refused => None,
+        }
+    }
+
+    pub(crate) fn subscription(&mut self) -> Option<&mut Subscription> {
+        match &mut self.state {
+            State::Opening(subscription) | State::Open(subscription) => Some(subscription),
+            State::Idle | State::Ended(_) | State::Refused => None,
+        }
     }
 
     pub(crate) fn is_open(&self) -> bool {
-        self.feed.as_ref().is_some_and(|feed| feed.opened)
+        matches!(self.state, State::Open(_))
+    }
+
+    pub(crate) fn has_ended(&self) -> bool {
+        matches!(self.state, State::Ended(_))
     }
 
     pub(crate) fn is_for(&self, request: &Request) -> bool {
-        self.asked.as_ref() == Some(request)
+        self.request.as_ref() == Some(request)
     }
 
+    /// Counts the stream as being for another request, which the caller knows to have the same answer.
+    pub(crate) fn treat_as(&mut self, request: Request) {
+        self.request = Some(request);
+    }
+
+    fn completed_view(&self) -> Option<Viewport> {
+        match &self.state {
+            State::Open(subscription) | State::Ended(subscription) => subscription.completed_view(),
+            State::Idle | State::Opening(_) | State::Refused => None,
+        }
+    }
+
+    /// Whether all tiles of a viewport have come for this request.
     pub(crate) fn has_all_of(&self, request: &Request, viewport: &Viewport) -> bool {
-        self.is_for(request) && self.feed.as_ref().or(self.ended.as_ref()).is_some_and(|feed| feed.has_all_of(viewport))
+        self.is_for(request) && self.completed_view() == Some(*viewport)
     }
 
-    /// Asks, unless that has been done, and returns whether it did. The held tiles are offered, and stay if they serve.
-    /// An answer that the server is still working on is waited for, so that requests cannot pile up there.
-    pub(crate) fn ask(&mut self, link: &mut Link, request: &Request) -> bool {
-        let seen =
-            self.feed.as_ref().or(self.ended.as_ref()).and_then(Feed::completed_view).filter(|_| !self.is_midway);
-        if !self.is_for(request) {
-            self.feed.take_if(|feed| feed.opened).into_iter().for_each(|feed| feed.close(link));
-            self.must_wait = false;
+    /// Sends a request unless that has been done, and returns whether it did. An answer that the server is still working
+    /// on is waited for, so that requests cannot pile up there.
+    pub(crate) fn open(&mut self, connection: &mut Connection, request: &Request) -> bool {
+        match &self.state {
+            State::Opening(_) => return false,
+            State::Open(_) | State::Refused if self.is_for(request) => return false,
+            State::Open(subscription) => subscription.close(connection),
+            State::Idle | State::Ended(_) | State::Refused => {}
         }
-        if self.feed.is_some() || self.must_wait {
-            return false;
-        }
-        let message = |plot, holding| match (request.spec.clone(), request.aspect) {
-            (spec, None) => ClientMessage::Open { plot, spec, holding },
-            (spec, Some(aspect)) => ClientMessage::OpenAspect { plot, spec, holding, aspect },
-        };
-        let holding = |opened: &Opened| {
-            // A tile that rows have not touched is as new as the view, and the server still has so new a version.
-            let (mut tiles, current) = (self.tiles.inventory(), seen.map_or(Vec::new(), |seen| seen.tiles()));
-            let is_current =
-                |key| current.contains(&key) && opened.description.cover.is_none() && request.aspect.is_none();
-            tiles
-                .iter_mut()
-                .filter(|tile| is_current(tile.key))
-                .for_each(|tile| tile.rows = opened.pending.unwrap_or(opened.contents).rows);
-            Holding { lineage: opened.info.lineage, tiles }
-        };
-        self.feed = link.open(message, || self.opened.as_ref().map(holding));
-        (self.asked, self.foreword, self.ended) = (Some(request.clone()), Default::default(), None);
-        self.formats_ahead = Formats::default();
-        self.feed.is_some()
+        let subscription = connection.subscribe(|id, holding| request.message(id, holding), || self.holding(request));
+        self.state = subscription.map_or(State::Idle, State::Opening);
+        self.request = Some(request.clone());
+        self.preamble = Preamble::default();
+        self.id().is_some()
     }
 
-    /// Gives up all that came from it.
-    pub(crate) fn close(&mut self, link: &mut Link, gpu: Option<&mut Gpu>) {
-        let Stream { feed, mut tiles, .. } = std::mem::take(self);
-        feed.into_iter().for_each(|feed| feed.close(link));
-        tiles.clear(gpu);
+    /// Lists the held tiles for the server, which keeps using them if they serve the new request.
+    fn holding(&self, request: &Request) -> Option<Holding> {
+        let metadata = self.metadata.as_ref()?;
+        let mut tiles = self.tiles.inventory();
+        // A tile of the last view that rows have not touched is as new as that view, and the server still has so new a
+        // version. That is known only for the squares of points and markers.
+        if let Some(view) = self.completed_view()
+            && !self.is_mid_update
+            && metadata.description.cover.is_none()
+            && request.aspect.is_none()
+        {
+            let in_view = view.tiles();
+            for tile in tiles.iter_mut().filter(|tile| in_view.contains(&tile.key)) {
+                tile.rows = metadata.pending.unwrap_or(metadata.contents).rows;
+            }
+        }
+        Some(Holding { lineage: metadata.info.lineage, tiles })
+    }
+
+    /// Asks for the tiles of a viewport, if the stream is open and has not asked for them.
+    pub(crate) fn set_view(&mut self, connection: &mut Connection, viewport: Viewport) {
+        if let State::Open(subscription) = &mut self.state {
+            subscription.set_view(connection, viewport);
+        }
+    }
+
+    /// Ends the stream, and drops all that came from it.
+    pub(crate) fn close(&mut self, connection: &mut Connection) {
+        if let Some(subscription) = self.subscription() {
+            subscription.close(connection);
+        }
+        *self = Stream::default();
     }
 
     pub(crate) fn disconnected(&mut self) {
-        (self.feed, self.ended, self.must_wait) = (None, None, false);
+        self.state = State::Idle;
     }
 
-    /// Lets it ask again after a refusal, and returns whether there was one.
+    /// Forgets the view that the server completed before it ended the stream.
+    pub(crate) fn forget_ended_view(&mut self) {
+        if self.has_ended() {
+            self.state = State::Idle;
+        }
+    }
+
+    /// Lets the stream ask again after a refusal, and returns whether there was one.
     pub(crate) fn retry(&mut self) -> bool {
-        std::mem::take(&mut self.must_wait)
+        let was_refused = matches!(self.state, State::Refused);
+        if was_refused {
+            self.state = State::Idle;
+        }
+        was_refused
     }
 
-    /// Returns whether what has been drawn of the view must be drawn again at once.
+    /// Takes a message for this stream. Returns whether what has been drawn of `viewport` must be drawn again at once.
     pub(crate) fn receive(
         &mut self,
-        (message, bytes): (ServerMessage, usize),
+        Received { message, frame_bytes }: Received,
         viewport: Option<&Viewport>,
-        mut gpu: Option<&mut Gpu>,
+        gpu: Option<&Gpu>,
     ) -> Result<bool, DeltaError> {
-        let Some(feed) = &mut self.feed else { return Ok(false) };
         // Tiles that were behind when they came into view may have been drawn already.
-        let is_catching_up = viewport.is_some_and(|viewport| !feed.has_all_of(viewport));
-        let (description, matched) = match self.opened.as_mut().filter(|_| feed.opened) {
-            Some(opened) => (&mut opened.description, &mut opened.matched),
-            None => (&mut self.foreword.0, &mut self.foreword.1),
+        let is_catching_up = viewport.is_some_and(|viewport| self.completed_view() != Some(*viewport));
+        let mut apply = |key: TileKey, body: &dyn Any, rows: Rows, frame_bytes: Option<usize>| {
+            self.tiles.apply(TileUpdate { key, body, rows, frame_bytes }, gpu)
         };
         match message {
-            ServerMessage::Described { description: told, .. } => *description = *told,
-            ServerMessage::Formatted { formats, .. } => self.formats_ahead = formats,
-            ServerMessage::Matched { rows, .. } => *matched = Some(rows),
-            ServerMessage::Opened { info, contents, resumed, .. } => {
-                let (description, matched) = std::mem::take(&mut self.foreword);
-                (feed.opened, self.refused, self.is_midway) = (true, None, false);
-                let formats = std::mem::take(&mut self.formats_ahead);
-                self.opened = Some(Opened { info, description, formats, matched, contents, pending: None });
-                if !resumed {
-                    self.tiles.clear(gpu);
-                }
-                return Ok(true);
-            }
-            ServerMessage::Tile { rows, delta, .. } => {
-                self.tiles.points.apply(&delta, rows, gpu)?;
-                self.tiles.costs.insert(delta.key, bytes);
-            }
-            ServerMessage::RecordTile { rows, delta, .. } => {
-                self.tiles.records.apply(&delta, rows, gpu)?;
-                self.tiles.costs.insert(delta.key, bytes);
-            }
+            ServerMessage::Tile { rows, delta, .. } => apply(delta.key, &delta, rows, Some(frame_bytes))?,
+            ServerMessage::RecordTile { rows, delta, .. } => apply(delta.key, &delta, rows, Some(frame_bytes))?,
             ServerMessage::Update { contents, patches, partial, .. } => {
-                patches
-                    .iter()
-                    .try_for_each(|patch| self.tiles.points.patch(patch, contents.rows, gpu.as_deref_mut()))?;
-                self.updated(contents, partial);
+                for patch in &patches {
+                    apply(patch.added.key, patch, contents.rows, None)?;
+                }
+                self.note_update(contents, partial);
                 return Ok(is_catching_up && !patches.is_empty());
             }
             ServerMessage::RecordUpdate { contents, deltas, partial, .. } => {
-                deltas
-                    .iter()
-                    .try_for_each(|delta| self.tiles.records.apply(delta, contents.rows, gpu.as_deref_mut()))?;
-                self.updated(contents, partial);
+                for delta in &deltas {
+                    apply(delta.key, delta, contents.rows, None)?;
+                }
+                self.note_update(contents, partial);
                 return Ok(is_catching_up && !deltas.is_empty());
             }
             ServerMessage::Evict { tiles, .. } => {
-                tiles.into_iter().try_for_each(|key| self.tiles.evict(key, gpu.as_deref_mut()))?
+                for key in tiles {
+                    self.tiles.evict(key)?;
+                }
             }
-            ServerMessage::Complete { serial, .. } => feed.completed(serial),
+            ServerMessage::Complete { serial, .. } => {
+                if let Some(subscription) = self.subscription() {
+                    subscription.complete_view(serial);
+                }
+            }
+            ServerMessage::Described { description, .. } => match (&self.state, &mut self.metadata) {
+                (State::Open(_), Some(metadata)) => metadata.description = *description,
+                _ => self.preamble.description = *description,
+            },
+            ServerMessage::Matched { rows, .. } => match (&self.state, &mut self.metadata) {
+                (State::Open(_), Some(metadata)) => metadata.matched = Some(rows),
+                _ => self.preamble.matched = Some(rows),
+            },
+            ServerMessage::Formatted { formats, .. } => self.preamble.formats = formats,
+            ServerMessage::Opened { info, contents, resumed, .. } => {
+                self.note_opened(info, contents, resumed);
+                return Ok(true);
+            }
+            ServerMessage::Reopen { .. } => self.enter(State::Ended),
             ServerMessage::Error { message, .. } => {
-                self.tiles.clear(gpu);
-                *self =
-                    Stream { asked: self.asked.take(), refused: Some(message), must_wait: true, ..Stream::default() };
+                let request = self.request.take();
+                *self = Stream { state: State::Refused, request, refusal: Some(message), ..Stream::default() };
             }
-            ServerMessage::Reopen { .. } => self.ended = self.feed.take(),
             _ => {}
         }
         Ok(false)
     }
 
-    fn updated(&mut self, contents: Contents, partial: bool) {
-        self.is_midway = partial;
-        self.opened.iter_mut().filter(|_| !partial).for_each(|opened| opened.pending = Some(contents));
+    /// Moves the subscription on to another state.
+    fn enter(&mut self, next: fn(Subscription) -> State) {
+        if let State::Opening(subscription) | State::Open(subscription) = std::mem::take(&mut self.state) {
+            self.state = next(subscription);
+        }
+    }
+
+    /// `keeps_tiles` says whether the server has accepted the tiles that were offered.
+    fn note_opened(&mut self, info: PlotInfo, contents: Contents, keeps_tiles: bool) {
+        if let Some(request) = &self.request
+            && (!keeps_tiles || self.metadata.is_none())
+        {
+            self.tiles = (request.tile_kind)();
+        }
+        let Preamble { description, formats, matched } = std::mem::take(&mut self.preamble);
+        self.metadata = Some(Metadata { info, description, formats, matched, contents, pending: None });
+        self.refusal = None;
+        self.is_mid_update = false;
+        self.enter(State::Open);
+    }
+
+    fn note_update(&mut self, contents: Contents, is_partial: bool) {
+        self.is_mid_update = is_partial;
+        if !is_partial && let Some(metadata) = &mut self.metadata {
+            metadata.pending = Some(contents);
+        }
     }
 }

@@ -11,7 +11,7 @@ uniform ivec2 phase;
 uniform ivec2 first;
 uniform int columns;
 // How far outside the region outliers begin, in CSS pixels.
-uniform float moat;
+uniform float outlierGap;
 uniform float radius;
 uniform vec3 ink;
 
@@ -25,7 +25,7 @@ void main() {
             uvec2 cell = texelFetch(source, ivec2(x, y), 0).rg;
             uint mixed = (uint(first.x) + uint(x)) * 0x9e3779b1u ^ (uint(first.y) + uint(y)) * 0x85ebca6bu ^ uint(group);
             uint rank = (mixed ^ mixed >> 15) * 0xc2b2ae35u | 1u;
-            if (cell.r != 0u && rank > best && texelFetch(fields, ivec3(x, y, plane), 0).g > moat) {
+            if (cell.r != 0u && rank > best && texelFetch(fields, ivec3(x, y, plane), 0).g > outlierGap) {
                 best = rank;
                 steps = vec2(4 * x, 4 * y) + vec2(cell.g & 3u, cell.g >> 2);
             }

@@ -1,77 +1,88 @@
 //! Persistent GPU memory that tiles are appended into.
 //!
-//! A tile is written into a free run of a page, and stays there until it outgrows it. Pages are added and dropped
-//! whole, so growing the arena copies nothing.
+//! A tile is written into a free run of a page, and stays there until it outgrows it. Pages are added and deleted whole,
+//! so growing the arena copies nothing. A run is freed when its [`Block`] is dropped, and a page with its last block.
 
+use std::cell::RefCell;
 use std::ops::Range;
+use std::rc::{Rc, Weak};
 
+use bytemuck::Pod;
 use web_sys::WebGl2RenderingContext as Gl;
 
 use super::page::Page;
 
-pub(crate) struct Arena<P> {
+pub(crate) struct Arena {
     gl: Gl,
-    pages: Vec<Option<(P, FreeList)>>,
+    records_per_page: usize,
+    create_page: fn(&Gl) -> Box<dyn Page>,
+    /// A page is owned by the blocks in it.
+    pages: RefCell<Vec<Weak<SharedPage>>>,
 }
 
-/// Where a tile is. It must be given back to [`Arena::release`].
-pub(crate) struct Block {
-    page: usize,
+struct SharedPage {
+    memory: Box<dyn Page>,
+    free: RefCell<FreeList>,
+}
+
+/// Room for some records on the GPU. A clone refers to the same room.
+#[derive(Clone)]
+pub(crate) struct Block(Rc<Allocation>);
+
+struct Allocation {
+    page: Rc<SharedPage>,
     run: Range<usize>,
 }
 
-impl<P: Page> Arena<P> {
-    pub(super) fn new(gl: Gl) -> Arena<P> {
-        Arena { gl, pages: Vec::new() }
+impl Arena {
+    pub(super) fn new(gl: &Gl, records_per_page: usize, create_page: fn(&Gl) -> Box<dyn Page>) -> Arena {
+        Arena { gl: gl.clone(), records_per_page, create_page, pages: RefCell::default() }
     }
 
-    /// No more than a page.
-    pub(crate) fn allocate(&mut self, length: usize) -> Block {
-        loop {
-            let mut pages = self.pages.iter_mut().enumerate();
-            match pages.find_map(|(index, page)| Some(Block { page: index, run: page.as_mut()?.1.take(length)? })) {
-                Some(block) => return block,
-                None => self.add_page(),
-            }
+    /// Finds room for `length` records, which must fit in one page.
+    pub(crate) fn allocate(&self, length: usize) -> Block {
+        let mut pages = self.pages.borrow_mut();
+        pages.retain(|page| page.strong_count() > 0);
+        if let Some(block) = pages.iter().find_map(|page| Block::take(page.upgrade()?, length)) {
+            return block;
         }
-    }
-
-    pub(crate) fn write(&self, block: &Block, slot: usize, records: &[P::Record]) {
-        P::write(&self.gl, self.bind(block) + slot, records);
-    }
-
-    pub(crate) fn release(&mut self, block: Block) {
-        let Some(slot) = self.pages.get_mut(block.page) else { return };
-        if let Some((_, free)) = slot {
-            free.give(block.run);
-        }
-        if let Some((page, _)) = slot.take_if(|(_, free)| free.is_whole(P::RECORDS)) {
-            page.delete(&self.gl);
-        }
-    }
-
-    /// Binds the block's page, and returns the index of its first record.
-    pub(super) fn bind(&self, block: &Block) -> usize {
-        self.pages[block.page].iter().for_each(|(page, _)| page.bind(&self.gl));
-        block.run.start
-    }
-
-    fn add_page(&mut self) {
-        let page = Some((P::new(&self.gl), FreeList::new(P::RECORDS)));
-        match self.pages.iter_mut().find(|slot| slot.is_none()) {
-            Some(slot) => *slot = page,
-            None => self.pages.push(page),
-        }
+        let free = RefCell::new(FreeList::new(self.records_per_page));
+        let page = Rc::new(SharedPage { memory: (self.create_page)(&self.gl), free });
+        pages.push(Rc::downgrade(&page));
+        Block::take(page, length).expect("a block fits in an empty page")
     }
 }
 
 impl Block {
+    fn take(page: Rc<SharedPage>, length: usize) -> Option<Block> {
+        let run = page.free.borrow_mut().take(length)?;
+        Some(Block(Rc::new(Allocation { page, run })))
+    }
+
     pub(crate) fn capacity(&self) -> usize {
-        self.run.len()
+        self.0.run.len()
+    }
+
+    /// Writes records from a position within the block on. They must be of the type that the block's arena holds.
+    pub(crate) fn write<R: Pod>(&self, position: usize, records: &[R]) {
+        let first = self.bind() + position;
+        self.0.page.memory.write(first, bytemuck::cast_slice(records));
+    }
+
+    /// Binds the block's page, and returns the index there of the block's first record.
+    pub(crate) fn bind(&self) -> usize {
+        self.0.page.memory.bind();
+        self.0.run.start
     }
 }
 
-/// The free runs of a page, in order and never adjacent.
+impl Drop for Allocation {
+    fn drop(&mut self) {
+        self.page.free.borrow_mut().give(self.run.clone());
+    }
+}
+
+/// The free runs of a page. They are in order, and never adjacent.
 struct FreeList(Vec<Range<usize>>);
 
 impl FreeList {
@@ -79,6 +90,7 @@ impl FreeList {
         FreeList(Vec::from_iter(Some(0..records)))
     }
 
+    #[cfg(test)]
     fn is_whole(&self, records: usize) -> bool {
         self.0.first() == Some(&(0..records))
     }

@@ -4,58 +4,32 @@ mod arena;
 mod lookup;
 mod pacer;
 mod page;
-mod passes;
+mod primitives;
 mod program;
-mod splatter;
+mod resolve;
 mod target;
+mod texture;
 
-use std::cell::OnceCell;
+use std::any::Any;
+use std::cell::RefCell;
+use std::rc::Rc;
 
-use coverplot_chart::{Brush, Medium};
+use coverplot_chart::{Blend, MarkStyle};
+use coverplot_protocol::color::Color;
 use wasm_bindgen::prelude::*;
 use web_sys::{HtmlCanvasElement, WebGl2RenderingContext as Gl};
 
 pub(crate) use self::arena::{Arena, Block};
 pub(crate) use self::lookup::Lookup;
 pub(crate) use self::pacer::Pacer;
-pub(crate) use self::page::{Buffer, Page, Texel, Texture};
-pub(crate) use self::passes::{Records, ResolvePass};
-use self::program::{Program, source};
-pub(crate) use self::splatter::Splat;
+use self::page::{BufferPage, TexturePage};
+pub(crate) use self::page::{TEXELS_PER_PAGE, Texel};
+use self::primitives::PrimitivePrograms;
+pub(crate) use self::primitives::{DrawPrimitive, PrimitiveRenderer, TilePlacement};
+pub(crate) use self::program::{Program, shader};
+pub(crate) use self::resolve::{ResolveSource, Resolver};
 pub(crate) use self::target::Target;
-
-/// A box of device pixels from the lower left: x, y, width, height.
-pub(crate) type Scissor = [i32; 4];
-
-struct Programs {
-    points: Program,
-    shaped: Program,
-    markers: Program,
-    lines: Program,
-    crossings: Program,
-    panel: Program,
-    resolve: Program,
-}
-
-/// The start of each fragment shader that adds to a target, which depends on whether float32 can be blended.
-fn sum_source(float32: bool) -> &'static str {
-    if float32 { source!("sum32.glsl") } else { source!("sum16.glsl") }
-}
-
-impl Programs {
-    fn new(gl: &Gl, float32: bool) -> Result<Programs, String> {
-        let summing = |vertex, fragment| Program::with_prelude(gl, vertex, sum_source(float32), fragment);
-        Ok(Programs {
-            points: Program::new(gl, source!("points.vert"), source!("points.frag"))?,
-            shaped: summing(source!("marker.glsl", "shaped.vert"), source!("markers.frag"))?,
-            markers: summing(source!("marker.glsl", "markers.vert"), source!("markers.frag"))?,
-            lines: summing(source!("lines.vert"), source!("stroke.glsl", "lines.frag"))?,
-            crossings: summing(source!("crossings.vert"), source!("stroke.glsl", "crossings.frag"))?,
-            panel: summing(source!("panel.vert"), source!("panel.frag"))?,
-            resolve: Program::new(gl, source!("resolve.vert"), source!("resolve.frag"))?,
-        })
-    }
-}
+pub(crate) use self::texture::PixelRect;
 
 #[wasm_bindgen]
 extern "C" {
@@ -76,18 +50,33 @@ fn use_first_provoking_vertex(gl: &Gl) {
     }
 }
 
-/// Everything that is lost with the context.
+fn sum_prelude(blends_float32: bool) -> &'static str {
+    if blends_float32 { shader!("sum32.glsl") } else { shader!("sum16.glsl") }
+}
+
+/// Converts a colour to the four floats of a uniform.
+fn rgba(color: Color) -> [f32; 4] {
+    color.0.map(|part| f32::from(part) / 255.0)
+}
+
+/// The context and all that is shared by the page's plots. When the context is lost, a new one of these is made.
 pub(crate) struct Gpu {
-    gl: Gl,
+    pub(crate) gl: Gl,
+    /// The canvas that owns the context. It is never shown, but is copied from.
     pub(crate) canvas: HtmlCanvasElement,
-    pub(crate) buffers: Arena<Buffer>,
-    pub(crate) textures: Arena<Texture>,
+    /// The memory for plain points.
+    pub(crate) buffers: Arena,
+    /// The memory for all other records.
+    pub(crate) textures: Arena,
     pub(crate) pacer: Pacer,
-    programs: Programs,
-    splatter: OnceCell<Result<splatter::Programs, String>>,
+    primitives: PrimitivePrograms,
+    resolve: Program,
+    /// The programs of the marks that have their own, each as a type of that mark's.
+    mark_programs: RefCell<Vec<Rc<dyn Any>>>,
     /// Whether float32 targets can be blended into. iOS has only float16.
-    float32: bool,
-    largest_point: f32,
+    blends_float32: bool,
+    /// The side of the largest point sprite in device pixels.
+    pub(crate) largest_point: f32,
     largest_texture: i32,
 }
 
@@ -97,38 +86,68 @@ impl Gpu {
         let context = canvas.get_context_with_context_options("webgl2", &options).ok().flatten();
         let gl: Gl = context.ok_or("this browser has no WebGL2; turn on its graphics acceleration")?.unchecked_into();
         let enable = |name| matches!(gl.get_extension(name), Ok(Some(_)));
-        let floats = enable("EXT_color_buffer_float");
-        if !floats && !enable("EXT_color_buffer_half_float") {
+        let has_float32 = enable("EXT_color_buffer_float");
+        if !has_float32 && !enable("EXT_color_buffer_half_float") {
             return Err("this GPU cannot draw into floating-point textures".to_owned());
         }
+        let blends_float32 = has_float32 && enable("EXT_float_blend");
         let point_sizes = gl.get_parameter(Gl::ALIASED_POINT_SIZE_RANGE).ok().and_then(|sizes| sizes.dyn_into().ok());
+        let largest_texture = gl.get_parameter(Gl::MAX_TEXTURE_SIZE).ok().and_then(|size| size.as_f64());
         gl.enable(Gl::SCISSOR_TEST);
         use_first_provoking_vertex(&gl);
-        let float32 = floats && enable("EXT_float_blend");
         Ok(Gpu {
-            float32,
-            largest_point: point_sizes.map_or(1.0, |sizes: js_sys::Float32Array| sizes.get_index(1)),
-            largest_texture: gl
-                .get_parameter(Gl::MAX_TEXTURE_SIZE)
-                .ok()
-                .and_then(|size| size.as_f64())
-                .unwrap_or(2048.0) as i32,
-            programs: Programs::new(&gl, float32)?,
-            splatter: OnceCell::new(),
-            buffers: Arena::new(gl.clone()),
-            textures: Arena::new(gl.clone()),
+            buffers: Arena::new(&gl, BufferPage::RECORDS, BufferPage::create),
+            textures: Arena::new(&gl, TEXELS_PER_PAGE, TexturePage::create),
             pacer: Pacer::new(gl.clone()),
+            primitives: PrimitivePrograms::new(&gl, sum_prelude(blends_float32))?,
+            resolve: Program::new(&gl, shader!("resolve.vert"), shader!("resolve.frag"))?,
+            mark_programs: RefCell::default(),
+            blends_float32,
+            largest_point: point_sizes.map_or(1.0, |sizes: js_sys::Float32Array| sizes.get_index(1)),
+            largest_texture: largest_texture.unwrap_or(2048.0) as i32,
             canvas,
             gl,
         })
     }
 
-    /// True from the moment of loss, which is before the page hears of it.
+    /// The start of each fragment shader that adds to a target.
+    pub(crate) fn sum_prelude(&self) -> &'static str {
+        sum_prelude(self.blends_float32)
+    }
+
+    /// Gets a mark's own programs. Most pages never need them, so they are compiled when they are first asked for.
+    pub(crate) fn mark_programs<T: Any>(&self, compile: fn(&Gpu) -> Result<T, String>) -> Result<Rc<T>, String> {
+        if let Some(programs) = self.mark_programs.borrow().iter().find_map(|programs| programs.clone().downcast().ok())
+        {
+            return Ok(programs);
+        }
+        let programs = Rc::new(compile(self)?);
+        self.mark_programs.borrow_mut().push(programs.clone());
+        Ok(programs)
+    }
+
+    /// Confines drawing to a box of the bound target.
+    pub(crate) fn clip(&self, [x, y, width, height]: PixelRect) {
+        self.gl.scissor(x, y, width, height);
+    }
+
+    /// Turns the vertex attributes of plain points on or off. They must be off for a program that has none.
+    pub(crate) fn use_attributes(&self, are_used: bool) {
+        for attribute in [0, 1] {
+            if are_used {
+                self.gl.enable_vertex_attrib_array(attribute);
+            } else {
+                self.gl.disable_vertex_attrib_array(attribute);
+            }
+        }
+    }
+
+    /// This is true from the moment of loss, which is before the page hears of it.
     pub(crate) fn is_lost(&self) -> bool {
         self.gl.is_context_lost()
     }
 
-    fn check_size(&self, size: [i32; 2]) -> Result<(), String> {
+    pub(crate) fn check_size(&self, size: [i32; 2]) -> Result<(), String> {
         if size[0].max(size[1]) > self.largest_texture {
             return Err(format!(
                 "the plot is over {} device pixels a side, the most that this GPU can draw",
@@ -138,17 +157,22 @@ impl Gpu {
         Ok(())
     }
 
-    /// A clear target, which is the spare one if that will do.
-    pub(crate) fn target(&self, size: [i32; 2], brush: Brush, spare: Option<Target>) -> Result<Target, String> {
+    /// Returns a clear target for marks of a style. It is the spare one if that will do.
+    pub(crate) fn clear_target(
+        &self,
+        size: [i32; 2],
+        style: MarkStyle,
+        spare: Option<Target>,
+    ) -> Result<Target, String> {
         self.check_size(size)?;
-        let format = match brush.medium {
-            Medium::Paint => Gl::RGBA8,
-            _ if !self.float32 => Gl::RGBA16F,
-            _ if brush.tinted => Gl::RGBA32F,
+        let format = match style.blend {
+            Blend::Over => Gl::RGBA8,
+            _ if !self.blends_float32 => Gl::RGBA16F,
+            _ if style.is_multicolored => Gl::RGBA32F,
             _ => Gl::R32F,
         };
         // Optical depth beyond opaque matters only as the weight of a colour.
-        let needs_excess = format == Gl::RGBA16F && (brush.tinted || brush.medium == Medium::Density);
+        let needs_excess = format == Gl::RGBA16F && (style.is_multicolored || style.blend == Blend::Density);
         let target = match spare {
             Some(spare) if (spare.size, spare.format, spare.has_excess()) == (size, format, needs_excess) => spare,
             _ if needs_excess => Target::with_excess(&self.gl, size),

@@ -1,57 +1,59 @@
-//! Sizes blocks of drawing so that a gesture never waits long behind one.
+//! Decides how much is drawn in one frame, so that a gesture never waits long behind it.
 //!
-//! Work handed to a GPU cannot be taken back. So only one block is out at a time, behind a fence,
-//! and its size follows how long the last one took.
+//! Work that has been handed to a GPU cannot be taken back. So only one frame's work is out at a time, behind a fence,
+//! and the budget for the next follows how long it took. The unit of work is the drawing of one small marker.
 
 use web_sys::{WebGl2RenderingContext as Gl, WebGlSync};
 
-/// In milliseconds. A block is seen to finish only at a frame, so anything within two frames at
-/// 60 Hz counts as quick.
-const QUICK: f64 = 36.0;
-const SLOW: f64 = 70.0;
-/// In small markers. The least is about 20 ms of a software renderer's time.
-const LEAST: f64 = 40_000.0;
-const MOST: f64 = 32e6;
+/// Work that takes less than this raises the budget. It is seen to finish only at a frame, so this is two at 60 Hz.
+const QUICK_MILLIS: f64 = 36.0;
+/// Work that takes more than this lowers the budget.
+const SLOW_MILLIS: f64 = 70.0;
+/// This takes a software renderer about 20 ms.
+const LEAST_BUDGET: f64 = 40_000.0;
+const MOST_BUDGET: f64 = 32e6;
 
 pub(crate) struct Pacer {
     gl: Gl,
     budget: f64,
-    out: Option<Submitted>,
+    running: Option<SubmittedWork>,
 }
 
-struct Submitted {
+struct SubmittedWork {
     fence: WebGlSync,
-    at: f64,
-    used_budget: bool,
+    submitted_at: f64,
+    /// Whether it took most of the budget. Otherwise its time says little about the budget.
+    is_measure: bool,
 }
 
 impl Pacer {
     pub(super) fn new(gl: Gl) -> Pacer {
-        Pacer { gl, budget: 2.0 * LEAST, out: None }
+        Pacer { gl, budget: 2.0 * LEAST_BUDGET, running: None }
     }
 
-    /// How many small markers to draw now, or `None` while the last block is still running.
+    /// How much work may be done now. It is `None` while the GPU is still busy with the last.
     pub(crate) fn budget(&mut self, now: f64) -> Option<f64> {
-        if let Some(block) = &self.out {
-            if self.gl.get_sync_parameter(&block.fence, Gl::SYNC_STATUS).as_f64() == Some(Gl::UNSIGNALED.into()) {
+        if let Some(work) = &self.running {
+            if self.gl.get_sync_parameter(&work.fence, Gl::SYNC_STATUS).as_f64() == Some(Gl::UNSIGNALED.into()) {
                 return None;
             }
-            let took = now - block.at;
-            if block.used_budget && !(QUICK..=SLOW).contains(&took) {
-                self.budget =
-                    (self.budget * if took < QUICK { 1.6 } else { (QUICK / took).max(0.4) }).clamp(LEAST, MOST);
+            let millis = now - work.submitted_at;
+            if work.is_measure && !(QUICK_MILLIS..=SLOW_MILLIS).contains(&millis) {
+                let factor = if millis < QUICK_MILLIS { 1.6 } else { (QUICK_MILLIS / millis).max(0.4) };
+                self.budget = (self.budget * factor).clamp(LEAST_BUDGET, MOST_BUDGET);
             }
-            self.gl.delete_sync(Some(&block.fence));
-            self.out = None;
+            self.gl.delete_sync(Some(&work.fence));
+            self.running = None;
         }
         Some(self.budget)
     }
 
-    /// Ends a block, of whose budget `left` was not needed.
-    pub(crate) fn submit(&mut self, now: f64, left: f64) {
-        if left < self.budget {
+    /// Ends a frame's work, which has left `unused` of the budget.
+    pub(crate) fn submit(&mut self, now: f64, unused: f64) {
+        if unused < self.budget {
+            let is_measure = unused < self.budget / 2.0;
             let fence = self.gl.fence_sync(Gl::SYNC_GPU_COMMANDS_COMPLETE, 0);
-            self.out = fence.map(|fence| Submitted { fence, at: now, used_budget: left < self.budget / 2.0 });
+            self.running = fence.map(|fence| SubmittedWork { fence, submitted_at: now, is_measure });
             self.gl.flush();
         }
     }

@@ -4,25 +4,26 @@ use web_sys::{WebGl2RenderingContext as Gl, WebGlProgram, WebGlUniformLocation};
 
 use super::Target;
 
-/// The text of some files of `shaders/`, one after another.
-macro_rules! source {
-    ($($file:literal),+) => { concat!($(include_str!(concat!("../../../shaders/", $file))),+) };
+/// Joins the text of some files in `shaders/`.
+macro_rules! shader {
+    ($($file:literal),+) => { concat!($(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/../shaders/", $file))),+) };
 }
-pub(super) use source;
+pub(crate) use shader;
 
-pub(super) struct Program {
+/// The methods that set a uniform need the program to be bound. They do nothing if it has no uniform of that name.
+pub(crate) struct Program {
     gl: Gl,
     program: WebGlProgram,
     uniforms: Vec<(&'static str, WebGlUniformLocation)>,
 }
 
 impl Program {
-    pub(super) fn new(gl: &Gl, vertex: &'static str, fragment: &'static str) -> Result<Program, String> {
+    pub(crate) fn new(gl: &Gl, vertex: &'static str, fragment: &'static str) -> Result<Program, String> {
         Program::with_prelude(gl, vertex, "", fragment)
     }
 
     /// The fragment shader is `prelude` followed by `fragment`.
-    pub(super) fn with_prelude(
+    pub(crate) fn with_prelude(
         gl: &Gl,
         vertex: &'static str,
         prelude: &'static str,
@@ -52,18 +53,26 @@ impl Program {
         Ok(Program { gl: gl.clone(), program, uniforms })
     }
 
-    pub(super) fn bind(&self) -> &Program {
+    pub(crate) fn bind(&self) -> &Program {
         self.gl.use_program(Some(&self.program));
         self
     }
 
-    pub(super) fn int(&self, name: &str, value: i32) -> &Program {
+    pub(crate) fn int(&self, name: &str, value: i32) -> &Program {
         self.gl.uniform1i(self.uniform(name), value);
         self
     }
 
-    /// A float or a vector.
-    pub(super) fn floats(&self, name: &str, parts: &[f32]) -> &Program {
+    pub(crate) fn flag(&self, name: &str, value: bool) -> &Program {
+        self.int(name, value.into())
+    }
+
+    pub(crate) fn float(&self, name: &str, value: f32) -> &Program {
+        self.floats(name, &[value])
+    }
+
+    /// Sets a vector of up to four floats.
+    pub(crate) fn floats(&self, name: &str, parts: &[f32]) -> &Program {
         let set = [
             Gl::uniform1fv_with_f32_array,
             Gl::uniform2fv_with_f32_array,
@@ -74,19 +83,20 @@ impl Program {
         self
     }
 
-    pub(super) fn sample(&self, name: &str, unit: u32, source: &Target) -> &Program {
+    /// Binds a target's texture to a texture unit, and has a sampler read from there.
+    pub(crate) fn sampler(&self, name: &str, unit: u32, source: &Target) -> &Program {
         self.gl.active_texture(Gl::TEXTURE0 + unit);
-        source.sample();
+        source.bind_texture();
         self.gl.active_texture(Gl::TEXTURE0);
         self.int(name, unit as i32)
     }
 
-    /// Runs it over the scissor, if its vertices are those of `resolve.vert`.
-    pub(super) fn fill(&self) {
+    /// Runs the fragment shader on every pixel that is not clipped. The vertex shader must be `resolve.vert`.
+    pub(crate) fn fill(&self) {
         self.gl.draw_arrays(Gl::TRIANGLES, 0, 3);
     }
 
-    pub(super) fn uniform(&self, name: &str) -> Option<&WebGlUniformLocation> {
+    pub(crate) fn uniform(&self, name: &str) -> Option<&WebGlUniformLocation> {
         self.uniforms.iter().find(|uniform| uniform.0 == name).map(|uniform| &uniform.1)
     }
 }

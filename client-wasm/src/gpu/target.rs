@@ -1,59 +1,56 @@
 //! A texture that can be drawn into.
 
+use coverplot_chart::MarkStyle;
 use js_sys::Array;
 use web_sys::{WebGl2RenderingContext as Gl, WebGlFramebuffer, WebGlTexture};
+
+use super::texture::create_texture;
 
 pub(crate) struct Target {
     gl: Gl,
     texture: Option<WebGlTexture>,
-    /// A second texture, for what is too large to add to a first one of float16. `shaders/sum16.glsl` explains it.
+    /// A second texture takes what is too large to add to a first one of float16. `shaders/sum16.glsl` explains it.
     excess: Option<WebGlTexture>,
     framebuffer: Option<WebGlFramebuffer>,
     pub(crate) size: [i32; 2],
     pub(super) format: u32,
-    /// A plain texture, or an array of planes.
+    /// This is `TEXTURE_2D`, or `TEXTURE_2D_ARRAY` for a target with planes.
     kind: u32,
-}
-
-/// Leaves it bound.
-pub(super) fn texture(gl: &Gl, [width, height]: [i32; 2], format: u32) -> Option<WebGlTexture> {
-    let texture = gl.create_texture();
-    gl.bind_texture(Gl::TEXTURE_2D, texture.as_ref());
-    gl.tex_storage_2d(Gl::TEXTURE_2D, 1, format, width, height);
-    // A float or integer texture with the default filters is incomplete, and reads as black.
-    for filter in [Gl::TEXTURE_MIN_FILTER, Gl::TEXTURE_MAG_FILTER] {
-        gl.tex_parameteri(Gl::TEXTURE_2D, filter, Gl::NEAREST as i32);
-    }
-    texture
 }
 
 impl Target {
     /// The unit of the excess. With it float16 holds the optical depth of over a billion opaque rows.
     pub(super) const EXCESS_UNIT: f32 = 262_144.0;
 
-    pub(super) fn new(gl: &Gl, size: [i32; 2], format: u32) -> Target {
-        let (texture, framebuffer) = (texture(gl, size, format), gl.create_framebuffer());
+    pub(crate) fn new(gl: &Gl, size: [i32; 2], format: u32) -> Target {
+        let texture = create_texture(gl, size, format);
+        let framebuffer = gl.create_framebuffer();
         let target = Target { gl: gl.clone(), texture, excess: None, framebuffer, size, format, kind: Gl::TEXTURE_2D };
         target.bind();
         gl.framebuffer_texture_2d(Gl::FRAMEBUFFER, Gl::COLOR_ATTACHMENT0, Gl::TEXTURE_2D, target.texture.as_ref(), 0);
         target
     }
 
-    /// A float16 target with a texture for the excess.
+    /// Makes a float16 target with a texture for the excess.
     pub(super) fn with_excess(gl: &Gl, size: [i32; 2]) -> Target {
         let mut target = Target::new(gl, size, Gl::RGBA16F);
-        target.excess = texture(gl, size, Gl::RGBA16F);
+        target.excess = create_texture(gl, size, Gl::RGBA16F);
         gl.framebuffer_texture_2d(Gl::FRAMEBUFFER, Gl::COLOR_ATTACHMENT1, Gl::TEXTURE_2D, target.excess.as_ref(), 0);
         gl.draw_buffers(&Array::of2(&Gl::COLOR_ATTACHMENT0.into(), &Gl::COLOR_ATTACHMENT1.into()));
         target
+    }
+
+    /// Whether marks of a style take turns at the four channels, so that their sum is that of all four.
+    pub(super) fn spreads_sum(&self, style: MarkStyle) -> bool {
+        self.format == Gl::RGBA16F && !style.is_multicolored
     }
 
     pub(super) fn has_excess(&self) -> bool {
         self.excess.is_some()
     }
 
-    /// Several pictures of one size, which are sampled smoothly.
-    pub(super) fn with_planes(gl: &Gl, size: [i32; 2], format: u32, planes: usize) -> Target {
+    /// Makes a target that holds several pictures of one size, which are sampled smoothly.
+    pub(crate) fn with_planes(gl: &Gl, size: [i32; 2], format: u32, planes: usize) -> Target {
         let (texture, kind) = (gl.create_texture(), Gl::TEXTURE_2D_ARRAY);
         gl.bind_texture(kind, texture.as_ref());
         gl.tex_storage_3d(kind, 1, format, size[0], size[1], planes as i32);
@@ -61,8 +58,8 @@ impl Target {
         Target { gl: gl.clone(), texture, excess: None, framebuffer: gl.create_framebuffer(), size, format, kind }
     }
 
-    /// The one to draw into.
-    pub(super) fn choose_plane(&self, plane: usize) {
+    /// Chooses the plane that is drawn into.
+    pub(crate) fn choose_plane(&self, plane: usize) {
         self.bind();
         self.gl.framebuffer_texture_layer(
             Gl::FRAMEBUFFER,
@@ -78,18 +75,19 @@ impl Target {
         self.gl.clear(Gl::COLOR_BUFFER_BIT);
     }
 
-    pub(super) fn bind(&self) {
+    /// Has all drawing go to the whole of this target.
+    pub(crate) fn bind(&self) {
         self.gl.bind_framebuffer(Gl::FRAMEBUFFER, self.framebuffer.as_ref());
         self.gl.viewport(0, 0, self.size[0], self.size[1]);
         self.gl.scissor(0, 0, self.size[0], self.size[1]);
     }
 
-    pub(super) fn sample(&self) {
+    pub(super) fn bind_texture(&self) {
         self.gl.bind_texture(self.kind, self.texture.as_ref());
     }
 
     /// Binds the excess to a texture unit. Without one it binds the first texture, as a sampler must have some.
-    pub(super) fn sample_excess(&self, unit: u32) {
+    pub(super) fn bind_excess(&self, unit: u32) {
         self.gl.active_texture(Gl::TEXTURE0 + unit);
         self.gl.bind_texture(self.kind, self.excess.as_ref().or(self.texture.as_ref()));
         self.gl.active_texture(Gl::TEXTURE0);

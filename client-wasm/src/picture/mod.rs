@@ -1,219 +1,123 @@
-//! Draws a layer's marks a block at a time, over the last picture that was finished.
+//! Draws a layer a little in each frame, over the last picture that was finished.
 //!
-//! A view is cut into slots, one for each of its tiles. A pass draws each slot from its own tile,
-//! or from a coarser stand-in until that arrives. Wherever the pass has not been yet, the previous
-//! picture shows, moved to the new camera; so a gesture has an answer in the next frame however
-//! long the pass takes, and a pass can be dropped at any block.
+//! A [`Pass`] draws each tile of the view from its own data, or from a coarser stand-in until that arrives. Wherever the
+//! pass has not been yet, the previous picture shows, moved to the new camera. So a gesture has an answer in the next
+//! frame however long the pass takes, and a pass can be dropped at any point.
 
 mod pass;
+mod rendering;
+mod sources;
+mod tile_pass;
 
-use coverplot_chart::{Coat, Medium, sort_by_number};
-use coverplot_protocol::grid::TileKey;
-
-use self::pass::{Pass, Task};
-use crate::gpu::{Gpu, Lookup, Records, ResolvePass, Scissor, Target};
-use crate::scene::{Scene, Slot};
-use crate::tiles::{Styling, Tiles, neighbourhood};
-
-/// All that a layer holds.
-#[derive(Clone, Copy)]
-pub(crate) struct Holdings<'a> {
-    marks: &'a Tiles,
-    crossings: &'a Tiles,
-    /// The lowest and highest tile in view, if each needs its neighbours among them.
-    corners: Option<[TileKey; 2]>,
-    /// False for a splatterplot that lacks some tile, as each bears on all.
-    is_enough: bool,
-}
-
-impl<'a> Holdings<'a> {
-    pub(crate) fn new(scene: &Scene, marks: &'a Tiles, crossings: &'a Tiles) -> Holdings<'a> {
-        let tiles = scene.halo().map_or(Vec::new(), |_| scene.viewport.tiles());
-        Holdings {
-            marks,
-            crossings,
-            corners: tiles.iter().min().zip(tiles.iter().max()).map(|(low, high)| [*low, *high]),
-            is_enough: scene.records != Records::Splatter
-                || scene.viewport.tiles().into_iter().all(|key| marks.holds(key)),
-        }
-    }
-
-    fn of(&self, slot: Slot) -> &Tiles {
-        if slot.records == Records::Crossings { self.crossings } else { self.marks }
-    }
-
-    fn holds(&self, slot: Slot) -> bool {
-        let Some([low, high]) = self.corners.filter(|[low, _]| low.level == slot.key.level) else {
-            return self.is_enough && self.of(slot).holds(slot.key);
-        };
-        let is_in_view = |key: &TileKey| (low.x..=high.x).contains(&key.x) && (low.y..=high.y).contains(&key.y);
-        neighbourhood(slot.key).map(|(_, key)| key).filter(is_in_view).all(|key| self.marks.holds(key))
-    }
-
-    /// The best held tile to draw a slot from. A stand-in for records is drawn whole for each of its slots, so
-    /// it must not have many.
-    fn source(&self, slot: Slot) -> Option<TileKey> {
-        let stand_ins = slot.key.stand_ins().take(match slot.records {
-            Records::Points | Records::Shaped => usize::MAX,
-            Records::Panel | Records::Splatter => 0,
-            _ => 5,
-        });
-        std::iter::once(slot.key).chain(stand_ins).find(|&key| self.holds(Slot { key, ..slot }))
-    }
-}
-
-struct Sheet {
-    scene: Scene,
-    target: Target,
-}
-
-impl Sheet {
-    fn covers(&self, scene: &Scene, [left, bottom, width, height]: Scissor) -> bool {
-        let mapping = scene.mapping_to(&self.scene);
-        [(0, left), (0, left + width), (1, bottom), (1, bottom + height)].into_iter().all(|(axis, edge)| {
-            let (offset, scale) = mapping[axis];
-            (-0.5..=f64::from(self.scene.size[axis]) + 0.5).contains(&(offset + f64::from(edge) * scale))
-        })
-    }
-
-    fn resolve(&self, pass: &ResolvePass, scene: &Scene, boxes: impl IntoIterator<Item = Scissor>) {
-        let [(x, x_scale), (y, y_scale)] = scene.mapping_to(&self.scene);
-        let border = self.scene.border();
-        let mapping = [x + f64::from(border), y + f64::from(border), x_scale, y_scale];
-        pass.draw(
-            &self.target,
-            (self.scene.brush, self.scene.is_ramped),
-            border,
-            mapping.map(|part| part as f32),
-            boxes,
-        );
-    }
-}
+pub(crate) use self::pass::{DrawContext, Pass, UPLOAD_WORK};
+pub(crate) use self::rendering::Rendering;
+pub(crate) use self::sources::Sources;
+pub(crate) use self::tile_pass::TilePass;
+use crate::gpu::{PixelRect, Resolver, Target};
+use crate::scene::{Scene, ViewTile};
 
 #[derive(Default)]
 pub(crate) struct Picture {
-    finished: Option<Sheet>,
-    /// As for a pass.
-    rough: Vec<Slot>,
-    pass: Option<Pass>,
+    finished: Option<Rendering>,
+    /// The tiles of the finished picture that were drawn from stand-ins, or whose data has changed since.
+    inexact_tiles: Vec<ViewTile>,
+    under_way: Option<PassUnderWay>,
+    /// A target that is no longer needed, and may serve the next pass.
     spare: Option<Target>,
 }
 
+struct PassUnderWay {
+    rendering: Rendering,
+    pass: Box<dyn Pass>,
+}
+
 impl Picture {
-    /// Whether the finished picture is of this scene, with every slot from its own tile.
+    /// Whether the finished picture is of this scene, with every tile drawn from its own data.
     pub(crate) fn is_exact(&self, scene: &Scene) -> bool {
-        self.shows(scene) && self.rough.is_empty()
+        self.shows(scene) && self.inexact_tiles.is_empty()
     }
 
-    pub(crate) fn is_under_way(&self) -> bool {
-        self.pass.is_some() || !self.rough.is_empty() || self.finished.is_none()
+    /// Whether some drawing has begun or is still to come.
+    pub(crate) fn is_unfinished(&self) -> bool {
+        self.under_way.is_some() || !self.inexact_tiles.is_empty() || self.finished.is_none()
     }
 
-    /// Whether [`Picture::draw`] has anything to do with the tiles now held.
-    pub(crate) fn can_improve(&self, scene: &Scene, tiles: Holdings) -> bool {
-        match &self.pass {
-            Some(pass) if pass.sheet.scene == *scene => {
-                pass.current.is_some() || pass.waiting.iter().any(|task| tiles.source(task.slot).is_some())
-            }
-            _ => !self.shows(scene) || self.rough.iter().any(|&slot| tiles.holds(slot)),
+    /// Whether [`Picture::draw`] has anything to do with the tiles that are held.
+    pub(crate) fn can_improve(&self, scene: &Scene, sources: &Sources) -> bool {
+        match self.pass_for(scene) {
+            Some(under_way) => under_way.pass.can_advance(sources),
+            None => !self.shows(scene) || self.inexact_tiles.iter().any(|&tile| sources.can_draw(tile)),
         }
     }
 
-    /// Keeps the finished picture only until its tiles, which have changed, have been drawn again.
-    pub(crate) fn outdate(&mut self) {
-        self.spare = self.pass.take().map(|pass| pass.sheet.target).or(self.spare.take());
-        self.rough = self.finished.as_ref().map_or(Vec::new(), |sheet| sheet.scene.slots());
+    /// Notes that the tiles have changed. The finished picture shows until they have been drawn again.
+    pub(crate) fn invalidate(&mut self) {
+        self.drop_pass();
+        self.inexact_tiles = self.finished.as_ref().map_or(Vec::new(), |finished| finished.scene.tiles());
     }
 
     fn shows(&self, scene: &Scene) -> bool {
-        self.finished.as_ref().is_some_and(|sheet| sheet.scene == *scene)
+        self.finished.as_ref().is_some_and(|finished| finished.scene == *scene)
     }
 
-    /// Draws until the budget or the held tiles run out. Returns whether a pass finished.
+    fn pass_for(&self, scene: &Scene) -> Option<&PassUnderWay> {
+        self.under_way.as_ref().filter(|under_way| under_way.rendering.scene == *scene)
+    }
+
+    fn drop_pass(&mut self) {
+        if let Some(under_way) = self.under_way.take() {
+            self.spare = Some(under_way.rendering.target);
+        }
+    }
+
+    /// Draws until the budget or the held tiles run out, and returns whether a pass finished. If a new pass is needed,
+    /// `begin_pass` makes it, given the last finished picture.
     pub(crate) fn draw(
         &mut self,
-        gpu: &mut Gpu,
         scene: &Scene,
-        (marks, crossings): (&mut Tiles, &Tiles),
-        style: (Styling, &Lookup),
+        context: &DrawContext,
+        begin_pass: impl FnOnce(Option<&Rendering>) -> Box<dyn Pass>,
         budget: &mut f64,
     ) -> Result<bool, String> {
-        let tiles = Holdings::new(scene, marks, crossings);
-        // A rough pass is abandoned as soon as an exact one is possible.
-        let outdated = |pass: &mut Pass| {
-            let all_held =
-                || pass.waiting.iter().map(|task| &task.slot).chain(&pass.rough).all(|&slot| tiles.holds(slot));
-            let source_evicted = pass.current.is_some_and(|(task, key, _)| !tiles.holds(Slot { key, ..task.slot }));
-            pass.sheet.scene != *scene || source_evicted || (!pass.rough.is_empty() && all_held())
-        };
-        if let Some(pass) = self.pass.take_if(outdated) {
-            self.spare = Some(pass.sheet.target);
+        if self.pass_for(scene).is_none_or(|under_way| under_way.pass.should_restart(&context.sources)) {
+            self.drop_pass();
         }
-        if !self.can_improve(scene, tiles) {
+        if !self.can_improve(scene, &context.sources) {
             return Ok(false);
         }
-        let mut pass = match self.pass.take() {
-            Some(pass) => pass,
-            None => self.begin(gpu, scene, tiles)?,
+        let PassUnderWay { rendering, mut pass } = match self.under_way.take() {
+            Some(under_way) => under_way,
+            None => PassUnderWay {
+                rendering: Rendering::new(context.gpu, scene, self.spare.take())?,
+                pass: begin_pass(self.finished.as_ref()),
+            },
         };
-        match scene.records {
-            Records::Splatter => pass.splat(gpu, marks, style, budget)?,
-            _ => pass.draw(gpu, (marks, crossings), style, budget),
-        }
-        if pass.current.is_some() || !pass.waiting.is_empty() {
-            self.pass = Some(pass);
+        pass.advance(&rendering, context, budget)?;
+        if !pass.is_done() {
+            self.under_way = Some(PassUnderWay { rendering, pass });
             return Ok(false);
         }
-        self.rough = pass.rough;
-        self.spare = self.finished.replace(pass.sheet).map(|sheet| sheet.target);
+        self.inexact_tiles = pass.provisional_tiles().to_vec();
+        self.spare = self.finished.replace(rendering).map(|previous| previous.target);
         Ok(true)
     }
 
-    fn begin(&mut self, gpu: &Gpu, scene: &Scene, tiles: Holdings) -> Result<Pass, String> {
-        let target =
-            gpu.target(scene.size.map(|length| length + 2 * scene.border()), scene.brush, self.spare.take())?;
-        // Slots with nothing to show go first, then the rest from the centre outwards.
-        let mut slots = scene.slots();
-        let is_shown =
-            |slot: Slot| self.finished.as_ref().is_some_and(|sheet| sheet.covers(scene, scene.scissor(slot)));
-        sort_by_number(&mut slots, |&slot| f64::from(is_shown(slot)));
-        sort_by_number(&mut slots, |slot| f64::from(slot.records == Records::Crossings));
-        // A wide line spills over the edge of its tile, so colours that hide each other are painted one at a time
-        // in all tiles. That takes all tiles.
-        let is_ordered = (scene.records, scene.brush.medium) == (Records::Pieces, Medium::Paint) && scene.brush.tinted;
-        let rough: Vec<Slot> = slots.iter().copied().filter(|&slot| is_ordered && !tiles.holds(slot)).collect();
-        let mut waiting = Vec::new();
-        for slot in slots {
-            let batches = tiles.marks.batches(slot.key, slot.key).filter(|_| is_ordered && rough.is_empty());
-            let mut categories: Vec<Option<u32>> = batches.map(|batch| Some(batch.category)).collect();
-            let (last, is_last) = (categories.pop().flatten(), scene.records().last() == Some(&slot.records));
-            waiting.extend(categories.into_iter().map(|category| Task { slot, category, is_last: false }));
-            waiting.push(Task { slot, category: last, is_last });
-        }
-        sort_by_number(&mut waiting, |task| task.category.map_or(-1.0, f64::from));
-        waiting.reverse();
-        Ok(Pass {
-            sheet: Sheet { scene: *scene, target },
-            waiting,
-            current: None,
-            drawn: Vec::new(),
-            rough,
-            splat: None,
-        })
-    }
-
-    /// Puts the best picture so far in the lower left of the shared canvas.
-    pub(crate) fn resolve(&self, gpu: &Gpu, scene: &Scene, coat: &Coat, ramp: Option<&Lookup>) {
-        let [width, height] = scene.size;
-        let (resolve, pass) =
-            (gpu.resolve([width, height], coat, ramp), self.pass.as_ref().filter(|pass| pass.sheet.scene == *scene));
-        // What was cut to other brushes is of no use.
-        let finished = self.finished.as_ref().filter(|sheet| sheet.scene.window == scene.window || pass.is_none());
-        if let Some(sheet) = finished.or(pass.map(|pass| &pass.sheet)) {
-            sheet.resolve(&resolve, scene, [[0, 0, width, height]]);
-        }
-        if let Some(pass) = pass.filter(|_| finished.is_some() && scene.is_tiled()) {
-            pass.sheet.resolve(&resolve, scene, pass.drawn.iter().map(|&slot| scene.scissor(slot)));
+    /// Shows the best picture of a scene that there is so far.
+    pub(crate) fn resolve(&self, resolver: &Resolver, scene: &Scene) {
+        let whole = [scene.bounds()];
+        match (&self.finished, self.pass_for(scene)) {
+            (None, None) => {}
+            (Some(finished), None) => finished.resolve(resolver, scene, &whole),
+            (Some(finished), Some(under_way)) if finished.scene.brushed_heights == scene.brushed_heights => {
+                finished.resolve(resolver, scene, &whole);
+                if scene.is_local() {
+                    let tiles = under_way.pass.finished_tiles().iter();
+                    let clips: Vec<PixelRect> = tiles.map(|&tile| scene.pixels_of(tile)).collect();
+                    under_way.rendering.resolve(resolver, scene, &clips);
+                }
+            }
+            // A finished picture that was cut to other brushes is of no use.
+            (_, Some(under_way)) => under_way.rendering.resolve(resolver, scene, &whole),
         }
     }
 }

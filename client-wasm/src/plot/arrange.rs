@@ -1,69 +1,84 @@
-//! Works out what should be on screen.
+//! Works out the figure that should be on the canvas.
 
 use coverplot_chart::{AxisView, Figure, LayerInfo};
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::spec::{Role, Spec};
 
 use super::Plot;
-use crate::camera::Lens;
+use crate::camera::AxisCamera;
 use crate::layer::Layer;
 
 impl Plot {
-    /// Arranges the plot after a change that the page is to see completed.
-    pub(super) fn change(&mut self) {
-        let before = self.look.take();
+    /// Arranges the plot after a change by the page or the user. If the figure changes, the plot is no longer complete.
+    pub(super) fn arrange_for_change(&mut self) {
+        let before = self.figure.take();
         self.arrange();
-        self.is_complete &= self.look == before;
+        if self.figure != before {
+            self.progress.is_complete = false;
+        }
     }
 
     pub(super) fn arrange(&mut self) {
-        self.undrawable = None;
-        self.layers.iter_mut().for_each(|layer| layer.refit(self.is_linked));
-        self.look = self.next_look();
-        let invalid = self.look.iter().flat_map(|look| &look.coats).find_map(|coat| coat.viewport.validate().err());
-        if let Some(error) = invalid {
-            (self.look, self.undrawable) = (None, Some(error.to_string()));
+        for layer in &mut self.layers {
+            layer.refit(self.is_linked);
+        }
+        self.figure = self.next_figure();
+        let mut views = self.figure.iter().flat_map(|figure| &figure.layers);
+        self.draw_error = views.find_map(|view| view.viewport.validate().err()).map(|error| error.to_string());
+        if self.draw_error.is_some() {
+            self.figure = None;
         }
     }
 
-    /// Of all open layers together.
-    pub(super) fn contents(&self, newest: bool) -> Contents {
-        let known = self.layers.iter().filter_map(|layer| {
-            let (info, pending) = (layer.info()?, layer.marks.opened.as_ref()?.pending.filter(|_| newest));
-            Some((&layer.style, LayerInfo { contents: pending.unwrap_or(info.contents), ..info }))
-        });
-        Figure::contents(known)
+    /// The contents of all open layers together. With `includes_pending`, that has the rows that are still to be drawn.
+    pub(super) fn contents(&self, includes_pending: bool) -> Contents {
+        Figure::contents(self.layers.iter().filter_map(|layer| {
+            let mut info = layer.info()?;
+            if includes_pending && let Some(pending) = layer.metadata()?.pending {
+                info.contents = pending;
+            }
+            Some((&layer.style, info))
+        }))
     }
 
-    fn next_look(&mut self) -> Option<Figure> {
-        let (spec, extent) = (self.spec.as_ref()?, self.contents(false).extent);
-        let shown = Spec { layers: self.layers.iter().map(|layer| layer.style.clone()).collect(), ..spec.clone() };
-        if self.is_parallel() {
-            // A brush shows before its own panels have been opened.
-            let context = |index: usize| {
-                self.layers[index.checked_sub(1).filter(|_| self.layers[index].style.role == Role::Selected)?].info()
-            };
-            let known: Vec<LayerInfo> = self
-                .layers
-                .iter()
-                .enumerate()
-                .map(|(index, layer)| layer.info().or_else(|| context(index)))
-                .collect::<Option<_>>()?;
-            return Figure::parallel(&shown, &known, self.surface?, self.prefers_dark, self.held);
+    /// This is `None` until the plot has a spec and a size, and all of its layers are open.
+    fn next_figure(&mut self) -> Option<Figure> {
+        let styles_in_use = self.layers.iter().map(|layer| layer.style.clone()).collect();
+        let spec = Spec { layers: styles_in_use, ..self.spec.clone()? };
+        if self.is_parallel() { self.parallel_figure(&spec) } else { self.plane_figure(&spec) }
+    }
+
+    fn parallel_figure(&self, spec: &Spec) -> Option<Figure> {
+        let mut infos = Vec::new();
+        for layer in &self.layers {
+            infos.push(match layer.info() {
+                Some(info) => info,
+                // A brush shows before its own panels have been opened, with what is known of those beneath them.
+                None if layer.style.role == Role::Selected => *infos.last()?,
+                None => return None,
+            });
         }
-        let known: Vec<LayerInfo> = self.layers.iter().map(Layer::info).collect::<Option<_>>()?;
-        let axes = Figure::axes(&known)?;
+        Figure::parallel(spec, &infos, self.surface?, self.prefers_dark, self.dragged_axis)
+    }
+
+    /// Also fits the camera to the rows.
+    fn plane_figure(&mut self, spec: &Spec) -> Option<Figure> {
+        let infos: Vec<LayerInfo> = self.layers.iter().map(Layer::info).collect::<Option<_>>()?;
+        let axes = Figure::axes(&infos)?;
+        let extent = self.contents(false).extent;
         let camera = [(0, &spec.x), (1, &spec.y)].map(|(index, axis)| {
-            let mut lens = match self.camera.map(|camera| camera[index]) {
-                Some(lens) if lens.scale == axes[index].scale => lens,
-                before => Lens::new(axes[index].scale, before.map_or(axis.domain, |lens| lens.chosen_domain())),
+            let scale = axes[index].scale;
+            let mut camera = match self.camera.map(|camera| camera[index]) {
+                Some(camera) if camera.scale == scale => camera,
+                Some(camera) => AxisCamera::new(scale, camera.chosen_domain()),
+                None => AxisCamera::new(scale, axis.domain),
             };
-            lens.refit(extent.map(|extent| extent[index]), axis.window);
-            lens
+            camera.refit(extent.map(|extent| extent[index]), axis.window);
+            camera
         });
         self.camera = Some(camera);
-        let formats = Figure::formats(&known);
+        let formats = Figure::formats(&infos);
         let views = [0, 1].map(|axis| AxisView { info: &axes[axis], format: formats[axis], span: camera[axis].span() });
-        Some(Figure::new(&shown, &known, views, self.surface?, self.prefers_dark))
+        Some(Figure::new(spec, &infos, views, self.surface?, self.prefers_dark))
     }
 }

@@ -1,138 +1,193 @@
-//! A plot's frames, and when it counts as complete.
+//! What a plot does in an animation frame, and when it counts as complete.
 
 use coverplot_chart::Figure;
+use wasm_bindgen::JsValue;
 
 use super::Plot;
 use crate::gpu::Gpu;
-use crate::layer::Layer;
+use crate::layer::{Layer, PictureRole};
 
-/// Showing a pass part-way costs a copy of the whole picture, so it is done this seldom, in ms.
+/// Showing a pass part-way costs a copy of the whole picture, so it is done only this often, in milliseconds.
 const PROGRESS_INTERVAL: f64 = 250.0;
+
+/// The figure that is on the canvas.
+pub(super) struct Painted {
+    pub(super) figure: Figure,
+    /// The time of painting, in milliseconds.
+    at: f64,
+}
+
+/// What the script needs in order to wait for a picture.
+#[derive(Default)]
+pub(super) struct Progress {
+    /// Whether a picture has been finished since the page or the user last changed anything. Rows that keep arriving do
+    /// not undo this, or a live plot would never be complete.
+    pub(super) is_complete: bool,
+    /// Counts the finished pictures that someone may have been waiting for.
+    pub(super) pictures: u32,
+    /// Whether the picture that is under way is to be counted.
+    is_awaited: bool,
+    /// The highest count that someone has been told to wait for.
+    promised: u32,
+}
 
 impl Plot {
     pub(crate) fn context_lost(&mut self) {
         self.layers.iter_mut().for_each(Layer::context_lost);
-        (self.shown, self.is_complete) = (None, false);
+        self.painted = None;
+        self.progress.is_complete = false;
     }
 
-    pub(crate) fn context_restored(&mut self, gpu: &mut Gpu) {
-        self.streams().for_each(|stream| stream.tiles.restore(gpu));
+    pub(crate) fn context_restored(&mut self, gpu: &Gpu) {
+        for stream in self.streams_mut() {
+            stream.tiles.context_restored(gpu);
+        }
     }
 
-    /// Once the picture in hand is finished, counts it, and starts on the rows that have come since.
-    pub(crate) fn turn_over(&mut self) {
+    fn has_pending_rows(&self) -> bool {
+        self.layers.iter().any(Layer::has_pending_rows)
+    }
+
+    /// Once the picture that was under way is finished, counts it, and starts on the rows that have come since.
+    pub(crate) fn start_next_picture(&mut self) {
         if self.is_finished() {
-            self.pictures += u32::from(std::mem::take(&mut self.is_awaited));
-            // Rows that were waiting their turn may have gone with their layer.
-            if !self.layers.iter().any(Layer::has_pending) {
-                self.pictures = self.pictures.max(self.promised);
+            self.progress.is_complete = true;
+            if std::mem::take(&mut self.progress.is_awaited) {
+                self.progress.pictures += 1;
             }
-            self.is_complete = true;
-        } else if self.look.is_some() {
+            // Rows that were waiting their turn may have gone with their layer.
+            if !self.has_pending_rows() {
+                self.progress.pictures = self.progress.pictures.max(self.progress.promised);
+            }
+        } else if self.figure.is_some() {
             return;
         }
-        if self.layers.iter_mut().map(Layer::take_pending).filter(|is_new| *is_new).count() > 0 {
-            self.is_awaited = true;
+        let mut has_new_rows = false;
+        for layer in &mut self.layers {
+            has_new_rows |= layer.take_pending_rows();
+        }
+        if has_new_rows {
+            self.progress.is_awaited = true;
             self.arrange();
         }
     }
 
-    /// The count of pictures at which all that has been received so far will be on screen.
+    /// Returns the count of pictures at which all that has been received so far will be on the canvas.
     pub(crate) fn settle(&mut self) -> u32 {
-        self.turn_over();
-        self.is_awaited |= !self.is_finished();
-        let count = self.pictures + u32::from(self.is_awaited) + u32::from(self.layers.iter().any(Layer::has_pending));
-        self.promised = self.promised.max(count);
+        self.start_next_picture();
+        self.progress.is_awaited |= !self.is_finished();
+        let count = self.progress.pictures + u32::from(self.progress.is_awaited) + u32::from(self.has_pending_rows());
+        self.progress.promised = self.progress.promised.max(count);
         count
     }
 
     fn is_finished(&self) -> bool {
-        self.look.as_ref().is_some_and(|look| {
-            self.is_shown(look)
-                && self.previews().all(|previewer| previewer.is_none())
-                && self.layers.iter().zip(&look.coats).all(|(layer, coat)| layer.is_finished(coat))
-        })
+        let Some(figure) = &self.figure else { return false };
+        self.is_painted(figure)
+            && self.preview_sources().all(|source| source.is_none())
+            && self.layers.iter().zip(&figure.layers).all(|(layer, view)| layer.is_finished(view))
     }
 
     /// Whether another frame would change anything, without more from the server.
     pub(crate) fn is_busy(&self) -> bool {
-        let busy = |look: &Figure| {
-            !self.is_shown(look)
-                || self.layers.iter().zip(&look.coats).zip(self.previews()).any(|((layer, coat), previewer)| {
-                    let needs_preview =
-                        |index: usize| layer.is_finished(coat) || self.layers[index].can_improve(coat, true);
-                    layer.can_improve(coat, false) || layer.is_holding_back() || previewer.is_some_and(needs_preview)
-                })
-        };
-        self.undrawable.is_none() && self.look.as_ref().is_some_and(busy)
+        let (Some(figure), None) = (&self.figure, &self.draw_error) else { return false };
+        if !self.is_painted(figure) {
+            return true;
+        }
+        self.layers.iter().zip(&figure.layers).zip(self.preview_sources()).any(|((layer, view), source)| {
+            // A preview needs a frame to be drawn, and another to be replaced.
+            let preview_needs_frame =
+                |source: usize| layer.is_finished(view) || self.layers[source].can_improve(view, PictureRole::Preview);
+            layer.can_improve(view, PictureRole::Own)
+                || layer.is_holding_back()
+                || source.is_some_and(preview_needs_frame)
+        })
     }
 
-    /// For each layer, the one whose preview is shown in its place.
-    fn previews(&self) -> impl Iterator<Item = Option<usize>> {
-        self.look.iter().flat_map(|look| &look.coats).enumerate().map(|(index, coat)| self.previewer(index, coat))
+    /// For each layer, the index of the layer whose preview is shown in its place.
+    fn preview_sources(&self) -> impl Iterator<Item = Option<usize>> {
+        let views = self.figure.iter().flat_map(|figure| &figure.layers);
+        views.enumerate().map(|(index, view)| self.preview_source(index, view))
     }
 
-    fn is_shown(&self, look: &Figure) -> bool {
-        !self.drawn_since_shown && self.shown.as_ref().is_some_and(|shown| shown.0 == *look)
+    fn is_painted(&self, figure: &Figure) -> bool {
+        !self.needs_paint && self.painted.as_ref().is_some_and(|painted| painted.figure == *figure)
     }
 
     /// Has the canvas painted in the next frame.
-    pub(super) fn repaint(&mut self) {
-        self.drawn_since_shown = true;
-        self.shown.iter_mut().for_each(|shown| shown.1 = f64::NEG_INFINITY);
+    pub(super) fn paint_soon(&mut self) {
+        self.needs_paint = true;
+        if let Some(painted) = &mut self.painted {
+            painted.at = f64::NEG_INFINITY;
+        }
     }
 
-    /// Draws a block if there is budget, and updates the canvas if that is due.
-    pub(crate) fn frame(&mut self, gpu: &mut Gpu, budget: &mut f64, now: f64) {
-        let previews: Vec<Option<usize>> = self.previews().collect();
-        let Some(look) = &self.look else { return };
-        let (before, mut finished, mut reshaded) = (*budget, false, false);
-        // What answers a brush goes first.
-        let first = previews.iter().zip(&look.coats).filter_map(|(previewer, coat)| Some(((*previewer)?, coat, true)));
-        for (index, coat, is_preview) in
-            first.chain(look.coats.iter().enumerate().map(|(index, coat)| (index, coat, false)))
-        {
-            let layer = &mut self.layers[index];
-            match layer.draw(gpu, coat, is_preview, budget) {
-                Ok(has_finished) => {
-                    (finished, reshaded) = (finished | has_finished, reshaded | layer.reshade(coat, has_finished))
-                }
-                Err(cause) => return self.undrawable = Some(cause),
+    /// Draws as much as the budget allows, and paints the canvas if that is due.
+    pub(crate) fn frame(&mut self, gpu: &Gpu, budget: &mut f64, now: f64) {
+        let budget_before = *budget;
+        let has_finished_any = match self.draw_layers(gpu, budget) {
+            Ok(has_finished_any) => has_finished_any,
+            Err(cause) => {
+                self.draw_error = Some(cause);
+                return;
             }
-            if !is_preview {
-                layer.note_picture(coat);
+        };
+        self.needs_paint |= has_finished_any || *budget < budget_before;
+        let is_due = self.painted.as_ref().is_none_or(|painted| {
+            Some(&painted.figure) != self.figure.as_ref() || (self.needs_paint && now - painted.at > PROGRESS_INTERVAL)
+        });
+        if (has_finished_any || is_due)
+            && let Some(figure) = &self.figure
+        {
+            if let Err(error) = self.paint(figure, gpu) {
+                self.draw_error = Some(format!("the canvas could not be painted: {error:?}"));
+            }
+            self.painted = Some(Painted { figure: figure.clone(), at: now });
+            self.needs_paint = false;
+        }
+    }
+
+    /// Returns whether any picture was finished, or has taken the place of a preview.
+    fn draw_layers(&mut self, gpu: &Gpu, budget: &mut f64) -> Result<bool, String> {
+        let preview_sources: Vec<Option<usize>> = self.preview_sources().collect();
+        let Some(figure) = &self.figure else { return Ok(false) };
+        let mut has_finished_any = false;
+        let mut has_new_shades = false;
+        // What answers a brush goes first.
+        for (source, view) in preview_sources.iter().zip(&figure.layers) {
+            if let Some(source) = *source {
+                has_finished_any |= self.layers[source].draw(gpu, view, PictureRole::Preview, budget)?;
             }
         }
-        finished |= self.previews().ne(previews);
-        if reshaded {
+        for (layer, view) in self.layers.iter_mut().zip(&figure.layers) {
+            let has_finished = layer.draw(gpu, view, PictureRole::Own, budget)?;
+            has_finished_any |= has_finished;
+            has_new_shades |= layer.update_shades(view, has_finished);
+        }
+        has_finished_any |= self.preview_sources().ne(preview_sources);
+        if has_new_shades {
             self.arrange();
         }
-        self.drawn_since_shown |= finished || *budget < before;
-        let is_due = |(shown, at): &(Figure, f64)| {
-            Some(shown) != self.look.as_ref() || (self.drawn_since_shown && now - at > PROGRESS_INTERVAL)
-        };
-        if finished || self.shown.as_ref().is_none_or(is_due) {
-            self.paint(gpu, now);
-        }
+        Ok(has_finished_any)
     }
 
-    fn paint(&mut self, gpu: &Gpu, now: f64) {
-        let Some(look) = &self.look else { return };
-        let (mut layout, layers) = (look.layout.clone(), self.layers.iter().zip(&look.coats));
+    fn paint(&self, figure: &Figure, gpu: &Gpu) -> Result<(), JsValue> {
+        self.canvas.paint(figure, &gpu.canvas, |index| {
+            let view = &figure.layers[index];
+            match self.preview_source(index, view) {
+                Some(source) => self.layers[source].resolve(gpu, view, PictureRole::Preview),
+                None => self.layers[index].resolve(gpu, view, PictureRole::Own),
+            }
+        })?;
+        // The script shows the text of parallel coordinates, as elements over the canvas.
+        if !figure.layout.parallel_axes.is_empty() {
+            return Ok(());
+        }
+        let mut layout = figure.layout.clone();
+        let layers = self.layers.iter().zip(&figure.layers);
         layout.add_labels(
-            layers.clone().flat_map(|(layer, coat)| layer.labels(coat).map(move |(key, labels)| (coat, key, labels))),
+            layers.flat_map(|(layer, view)| layer.labels(view).map(move |(key, labels)| (view, key, labels))),
         );
-        // The script writes those of parallel coordinates.
-        if !layout.uprights.is_empty() {
-            layout.labels.clear();
-        }
-        let pictures = layers.zip(self.previews()).map(|((layer, coat), previewer)| {
-            previewer.map_or(layer, |index| &self.layers[index]).resolve(gpu, coat, previewer.is_some());
-            (&gpu.canvas, coat)
-        });
-        if let Err(error) = self.chrome.paint(look.surface, &layout, &look.palette, pictures) {
-            self.undrawable = Some(format!("the canvas could not be painted: {error:?}"));
-        }
-        (self.shown, self.drawn_since_shown) = (Some((look.clone(), now)), false);
+        self.canvas.write(&layout.labels, figure)
     }
 }

@@ -1,105 +1,91 @@
-//! The tiles of one stream, and where each of them is on the GPU.
+//! The life of a tile in the client.
+//!
+//! A tile arrives as a delta, which is applied to a replica in memory. It is then uploaded to the GPU, patched there as
+//! rows arrive, drawn, and at last evicted. [`TileSet`] does all of that for any [`TileKind`], and the rest of the client
+//! sees it as [`Tiles`]. The replica stays in memory because later deltas refer to it, and to refill a lost context.
 
 mod band;
-mod dabs;
+mod kind;
+mod labels;
+mod lines;
+mod markers;
+mod overwrite;
 mod points;
-mod records;
-mod resident;
+mod set;
 
-use std::collections::HashMap;
-use std::ops::Range;
+use std::any::Any;
 
+use coverplot_chart::TileData;
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::HeldTile;
-use coverplot_protocol::packed::PackedTile;
-use coverplot_protocol::tiling::Tiling;
-use coverplot_protocol::viewport::Viewport;
+use coverplot_protocol::rows::Rows;
 
-pub(crate) use self::dabs::{Styling, neighbourhood};
-use self::points::PointTiles;
-use self::records::RecordTiles;
-use crate::gpu::{Block, Gpu};
+use self::kind::TileKind;
+pub(crate) use self::kind::{Batch, Styling, neighbourhood};
+pub(crate) use self::labels::LabelTiles;
+pub(crate) use self::lines::LineTiles;
+pub(crate) use self::markers::MarkerTiles;
+pub(crate) use self::points::PointTiles;
+use self::set::TileSet;
+use crate::gpu::Gpu;
 
-/// A stream has only plain points or only records. The replicas stay in memory because later deltas refer to them,
-/// and to refill a lost context.
-#[derive(Default)]
-pub(crate) struct Tiles {
-    pub(crate) points: PointTiles,
-    pub(crate) records: RecordTiles,
-    /// The bytes of the frame that brought each tile.
-    pub(crate) costs: HashMap<TileKey, usize>,
+/// Makes an empty set of tiles. A mark names the kind of tile that it needs by one of these.
+pub(crate) type NewTiles = fn() -> Box<dyn Tiles>;
+
+/// The [`NewTiles`] for a kind.
+pub(crate) fn new_tiles<K: TileKind>() -> Box<dyn Tiles> {
+    Box::new(TileSet::<K>::new())
 }
 
-/// Records that are drawn by one call.
-pub(crate) struct Batch<'a> {
-    pub(crate) block: &'a Block,
-    pub(crate) run: Range<usize>,
-    /// Zero if its pieces are of several.
-    pub(crate) category: u32,
-    /// Of its pieces, in steps.
-    pub(crate) mean_length: f64,
+/// A delta or a patch from the server.
+#[derive(Clone, Copy)]
+pub(crate) struct TileUpdate<'a> {
+    pub(crate) key: TileKey,
+    /// The delta or the patch, as whichever of the protocol's types it came in.
+    pub(crate) body: &'a dyn Any,
+    /// The version of the dataset that it brings the tile to.
+    pub(crate) rows: Rows,
+    /// The size of the frame, if the frame brought this one tile.
+    pub(crate) frame_bytes: Option<usize>,
 }
 
-impl Tiles {
-    pub(crate) fn holds(&self, key: TileKey) -> bool {
-        self.points.replica.tile(key).is_some() || self.records.replica.tile(key).is_some()
+/// The tiles of one stream, whatever their kind. Dropping them frees their GPU memory.
+pub(crate) trait Tiles {
+    /// Adds or changes a tile. `gpu` is `None` while the context is lost.
+    fn apply(&mut self, update: TileUpdate, gpu: Option<&Gpu>) -> Result<(), DeltaError>;
+
+    /// Drops a tile, as the server has said to.
+    fn evict(&mut self, key: TileKey) -> Result<(), DeltaError>;
+
+    /// Makes sure that the GPU has a tile in this style, and returns how many records had to be written for that.
+    fn prepare(&self, key: TileKey, styling: &Styling, gpu: &Gpu) -> usize;
+
+    /// Lists the draw calls for those records of a prepared tile that may lie within another tile, in order.
+    fn batches(&self, key: TileKey, within: TileKey) -> Vec<Batch>;
+
+    /// Drops whatever was uploaded in a style that no longer applies.
+    fn restyle(&mut self);
+
+    /// Forgets all uploads, which are gone with the context.
+    fn context_lost(&mut self);
+
+    /// Uploads the tiles to a new context.
+    fn context_restored(&mut self, gpu: &Gpu);
+
+    /// The contents of a tile, if it is held.
+    fn tile(&self, key: TileKey) -> Option<&dyn TileData>;
+
+    fn holds(&self, key: TileKey) -> bool {
+        self.tile(key).is_some()
     }
 
-    /// The places and weights of a tile's points or markers.
-    pub(crate) fn packed(&self, key: TileKey) -> Option<&PackedTile> {
-        self.points.replica.tile(key).or_else(|| Some(&self.records.replica.tile(key)?.markers()?.packed))
-    }
+    /// Describes the held tiles, so that a server need not send them again.
+    fn inventory(&self) -> Vec<HeldTile>;
 
-    pub(crate) fn evict(&mut self, key: TileKey, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
-        self.costs.remove(&key);
-        if self.points.replica.tile(key).is_some() { self.points.evict(key, gpu) } else { self.records.evict(key, gpu) }
-    }
+    /// The number of primitives in all held tiles.
+    fn primitives(&self) -> usize;
 
-    pub(crate) fn clear(&mut self, gpu: Option<&mut Gpu>) {
-        let Tiles { points, records, .. } = std::mem::take(self);
-        if let Some(gpu) = gpu {
-            points.release(gpu);
-            records.release(gpu);
-        }
-    }
-
-    /// Writes every tile to a new context.
-    pub(crate) fn restore(&mut self, gpu: &mut Gpu) {
-        self.points.restore(gpu);
-        self.records.restore(gpu);
-    }
-
-    pub(crate) fn inventory(&self) -> Vec<HeldTile> {
-        [self.points.replica.inventory(), self.records.replica.inventory()].concat()
-    }
-
-    pub(crate) fn primitives(&self) -> usize {
-        self.points.replica.primitives() + self.records.replica.primitives()
-    }
-
-    /// The records of a tile that may lie in a slot, in the order of drawing.
-    pub(crate) fn batches(&self, key: TileKey, slot: TileKey) -> impl Iterator<Item = Batch<'_>> {
-        let points =
-            self.points.records(key, slot).map(|(block, run)| Batch { block, run, category: 0, mean_length: 0.0 });
-        points.into_iter().chain(self.records.batches(key))
-    }
-
-    /// The held primitives of a view's own level that lie in it, and for points the rows that they stand for.
-    pub(crate) fn count_in(&self, tiling: Tiling, viewport: &Viewport) -> (u64, u64) {
-        if tiling != Tiling::Points {
-            return (self.records.pieces_in(tiling, viewport), 0);
-        }
-        let (mut primitives, mut rows) = (0, 0);
-        for key in viewport.tiles() {
-            let placement = viewport.place(key);
-            for primitive in self.packed(key).into_iter().flat_map(PackedTile::primitives) {
-                if viewport.shows(placement.centre([primitive.x, primitive.y])) {
-                    primitives += 1;
-                    rows += u64::from(primitive.weight);
-                }
-            }
-        }
-        (primitives, rows)
-    }
+    /// The size of the frame that brought a tile.
+    fn frame_bytes(&self, key: TileKey) -> Option<usize>;
 }

@@ -1,81 +1,132 @@
-//! Tiles of points.
+//! Tiles of plain points.
+//!
+//! A patch overwrites a changed cell's record where it is, with weight zero if the cell is now empty, and appends a new
+//! cell's. The tile is written again only when its block is full, or when the writes would be very many.
 
+use std::any::Any;
 use std::collections::HashMap;
-use std::ops::Range;
 
 use coverplot_protocol::delta::{Delta, DeltaError, Overlap, Patch};
-use coverplot_protocol::grid::{Primitive, TileKey};
+use coverplot_protocol::grid::{Primitive, TILE_CELLS, TileKey};
 use coverplot_protocol::packed::PackedTile;
-use coverplot_protocol::replica::Replica;
+use coverplot_protocol::replica::TileReplica;
 use coverplot_protocol::rows::Rows;
 
-use super::resident::Resident;
+use super::kind::{Batch, TileKind, UploadRequest, body_as};
+use super::overwrite::{Overwrite, try_overwrite};
 use crate::gpu::{Block, Gpu};
 
-#[derive(Default)]
-pub(crate) struct PointTiles {
-    pub(crate) replica: Replica,
-    /// Empty tiles are not among them.
-    residents: HashMap<TileKey, Resident>,
+pub(crate) struct PointTiles;
+
+pub(crate) enum PointDifference {
+    /// The tile is new, and these are all of its primitives.
+    Arrived(Vec<Primitive>),
+    /// These are the primitives of the cells that a patch has changed.
+    Patched(Vec<Primitive>),
 }
 
-impl PointTiles {
-    pub(crate) fn apply(&mut self, delta: &Delta, rows: Rows, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
-        let primitives = self.replica.apply(delta, rows)?;
-        self.place(delta.key, &primitives, false, gpu);
-        Ok(())
-    }
+pub(crate) struct PointUpload {
+    block: Block,
+    /// The number of records in use.
+    length: usize,
+    /// This is `None` while the records are the tile's primitives in order.
+    positions: Option<CellPositions>,
+}
 
-    pub(crate) fn patch(&mut self, patch: &Patch, rows: Rows, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
-        let key = patch.added.key;
-        let mut resident = self.residents.get_mut(&key);
-        if let (Some(resident), Some(tile)) = (&mut resident, self.replica.tile(key)) {
-            resident.prepare(tile);
-        }
-        let changed = self.replica.patch(patch, rows)?;
-        let (Some(gpu), Some(tile)) = (gpu, self.replica.tile(key)) else { return Ok(()) };
-        // A tile that is mostly emptied cells is written anew too.
-        if !resident.is_some_and(|resident| {
-            resident.length <= 2 * tile.positions().len() && resident.patch(&gpu.buffers, &changed)
-        }) {
-            let primitives: Vec<Primitive> = tile.primitives().collect();
-            self.place(key, &primitives, true, Some(gpu));
-        }
-        Ok(())
-    }
+/// Where in the block each cell's record is.
+struct CellPositions {
+    /// The cells of the records that were written first, in order.
+    first: Box<[u16]>,
+    appended: HashMap<u16, u16>,
+}
 
-    pub(super) fn evict(&mut self, key: TileKey, gpu: Option<&mut Gpu>) -> Result<(), DeltaError> {
-        self.place(key, &[], false, gpu);
-        self.replica.evict(key)
-    }
+impl TileKind for PointTiles {
+    type Tile = PackedTile;
+    type Difference = PointDifference;
+    type Upload = PointUpload;
 
-    pub(super) fn release(self, gpu: &mut Gpu) {
-        self.residents.into_values().for_each(|resident| gpu.buffers.release(resident.block));
-    }
-
-    pub(super) fn restore(&mut self, gpu: &mut Gpu) {
-        let write = |(key, tile): (TileKey, &PackedTile)| {
-            Some((key, Resident::new(&mut gpu.buffers, &tile.primitives().collect::<Vec<_>>(), false)?))
+    fn apply(
+        replica: &mut TileReplica<PackedTile>,
+        body: &dyn Any,
+        rows: Rows,
+        upload: Option<&mut PointUpload>,
+    ) -> Result<Option<PointDifference>, DeltaError> {
+        let Some(patch) = body.downcast_ref::<Patch>() else {
+            return Ok(Some(PointDifference::Arrived(replica.apply(body_as::<Delta>(body)?, rows)?)));
         };
-        self.residents = self.replica.tiles().filter_map(write).collect();
+        if let (Some(upload), Some(tile)) = (upload, replica.tile(patch.added.key)) {
+            upload.note_positions(tile);
+        }
+        Ok(Some(PointDifference::Patched(replica.patch(patch, rows)?)))
     }
 
-    /// Replaces what the GPU has of a tile. The old block goes last, or its page might go with it.
-    fn place(&mut self, key: TileKey, primitives: &[Primitive], spare: bool, gpu: Option<&mut Gpu>) {
-        let old = self.residents.remove(&key);
-        if let Some(gpu) = gpu {
-            self.residents.extend(Resident::new(&mut gpu.buffers, primitives, spare).map(|resident| (key, resident)));
-            old.into_iter().for_each(|old| gpu.buffers.release(old.block));
+    fn upload(request: UploadRequest<PointTiles>, gpu: &Gpu) -> Option<PointUpload> {
+        let UploadRequest { replica, key, mut previous, difference, .. } = request;
+        let tile = replica.tile(key)?;
+        match difference {
+            Some(PointDifference::Arrived(primitives)) => PointUpload::new(&primitives, false, gpu),
+            Some(PointDifference::Patched(changed))
+                if previous.as_mut().is_some_and(|upload| upload.try_patch(tile, &changed)) =>
+            {
+                previous
+            }
+            _ => PointUpload::new(&tile.primitives().collect::<Vec<_>>(), difference.is_some(), gpu),
         }
     }
 
-    /// The records of a tile that may lie in a slot, if it has any.
-    pub(super) fn records(&self, key: TileKey, slot: TileKey) -> Option<(&Block, Range<usize>)> {
-        let resident = self.residents.get(&key)?;
-        let run = match resident.is_in_order() {
-            true => Overlap::new(key, slot)?.run(self.replica.tile(key)?.positions()),
-            false => 0..resident.length,
+    fn cost(upload: &PointUpload) -> usize {
+        upload.block.capacity()
+    }
+
+    fn draw(upload: &PointUpload, tile: &PackedTile, key: TileKey, within: TileKey) -> Vec<Batch> {
+        // Records that are still in the order of their cells can be narrowed down to those near `within`.
+        let records = match upload.positions {
+            None => Overlap::new(key, within).map(|overlap| overlap.run(tile.positions())),
+            Some(_) => Some(0..upload.length),
         };
-        Some((&resident.block, run))
+        Vec::from_iter(records.map(|records| Batch::new(&upload.block, records)))
+    }
+}
+
+impl PointUpload {
+    /// Writes a whole tile, unless it is empty. A tile that `is_growing` gets room for more.
+    fn new(primitives: &[Primitive], is_growing: bool, gpu: &Gpu) -> Option<PointUpload> {
+        let length = primitives.len();
+        if length == 0 {
+            return None;
+        }
+        let block = gpu.buffers.allocate(if is_growing { (length + length / 4 + 64).min(TILE_CELLS) } else { length });
+        block.write(0, primitives);
+        Some(PointUpload { block, length, positions: None })
+    }
+
+    /// Notes where each cell's record is, before the first patch changes the tile.
+    fn note_positions(&mut self, tile: &PackedTile) {
+        if self.positions.is_none() {
+            let first = tile.positions().iter().map(|position| position.cell() as u16).collect();
+            self.positions = Some(CellPositions { first, appended: HashMap::new() });
+        }
+    }
+
+    /// Writes the primitives that a patch has changed. Returns false if the tile should be written anew instead.
+    fn try_patch(&mut self, tile: &PackedTile, changed: &[Primitive]) -> bool {
+        let Some(positions) = &mut self.positions else { return false };
+        let is_mostly_emptied = self.length > 2 * tile.positions().len();
+        if is_mostly_emptied {
+            return false;
+        }
+        let mut writes = Vec::with_capacity(changed.len());
+        for &record in changed {
+            let cell = record.cell() as u16;
+            let position = match positions.first.binary_search(&cell) {
+                Ok(position) => position as u16,
+                Err(_) => *positions.appended.entry(cell).or_insert_with(|| {
+                    self.length += 1;
+                    (self.length - 1) as u16
+                }),
+            };
+            writes.push(Overwrite { position: position.into(), record });
+        }
+        try_overwrite(&self.block, writes, self.length)
     }
 }

@@ -3,17 +3,24 @@
 use coverplot_protocol::color::Color;
 use coverplot_protocol::spec::{Spec, Theme};
 
-use crate::layout::{FONT_SIZE, Role};
+use crate::text::{FONT_SIZE, TextRole};
 
+/// The colours of a theme.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Palette {
+    /// Whether this is the dark theme.
     pub dark: bool,
+    /// The colour behind everything, which the spec may have chosen.
     pub background: Color,
+    /// The colour of titles and of the legend's entries.
     pub text: Color,
+    /// The colour of ticks' labels and of outlines.
     pub quiet_text: Color,
+    /// The colour of grid lines.
     pub grid: Color,
+    /// The colour of a lone layer that has none of its own.
     pub mark: Color,
-    /// On an axis of parallel coordinates.
+    /// The colour of a brush on an axis of parallel coordinates.
     pub brush: Color,
 }
 
@@ -39,30 +46,43 @@ const DARK: Palette = Palette {
 
 /// How a label is written.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Lettering {
+pub struct TextStyle {
+    /// The font's weight, as CSS numbers it.
     pub weight: u32,
+    /// The font's size in CSS pixels.
     pub size: f64,
+    /// The colour of the letters.
     pub color: Color,
-    /// An edge, 3 pixels wide, that keeps it readable over marks.
+    /// The colour of an edge, 3 pixels wide, that keeps the text readable over marks.
     pub halo: Option<Color>,
 }
 
 impl Palette {
-    pub fn lettering(&self, role: Role) -> Lettering {
-        let (weight, size, color) = match role {
-            Role::Tick => (400, FONT_SIZE, self.quiet_text),
-            Role::Key | Role::Mark => (400, FONT_SIZE, self.text),
-            Role::KeyOff => (400, FONT_SIZE, self.text.with_alpha(100)),
-            Role::AxisTitle => (500, FONT_SIZE + 1.0, self.text),
-            Role::Title => (600, FONT_SIZE + 4.0, self.text),
-        };
-        let paper = Some(self.background)
-            .filter(|color| color.0[3] >= 128)
-            .unwrap_or(if self.dark { DARK } else { LIGHT }.background);
-        Lettering { weight, size, color, halo: (role == Role::Mark).then_some(paper.with_alpha(220)) }
+    /// How text with this role is written.
+    pub fn text_style(&self, role: TextRole) -> TextStyle {
+        let plain = TextStyle { weight: 400, size: FONT_SIZE, color: self.text, halo: None };
+        match role {
+            TextRole::Tick => TextStyle { color: self.quiet_text, ..plain },
+            TextRole::Legend => plain,
+            TextRole::LegendOff => TextStyle { color: self.text.with_alpha(100), ..plain },
+            TextRole::OverMarks => TextStyle { halo: Some(self.solid_background().with_alpha(220)), ..plain },
+            TextRole::AxisTitle => TextStyle { weight: 500, size: FONT_SIZE + 1.0, ..plain },
+            TextRole::Title => TextStyle { weight: 600, size: FONT_SIZE + 4.0, ..plain },
+        }
     }
 
-    /// The `auto` theme suits the spec's background if that is solid, and otherwise the reader.
+    /// The background, or the theme's own if the spec has made it mostly transparent.
+    fn solid_background(&self) -> Color {
+        if self.background.0[3] >= 128 {
+            self.background
+        } else if self.dark {
+            DARK.background
+        } else {
+            LIGHT.background
+        }
+    }
+
+    /// Chooses a spec's theme. The `auto` theme suits the spec's background if that is solid, and otherwise the reader.
     pub fn new(spec: &Spec, reader_prefers_dark: bool) -> Palette {
         let dark = match (spec.theme, spec.background) {
             (Theme::Auto, Some(Color([red, green, blue, 128..=255]))) => {

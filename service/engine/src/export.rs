@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use coverplot_chart::{AxisView, Figure, LayerInfo, Shades, Surface};
+use coverplot_chart::{AxisView, Figure, LayerInfo, Shades, Surface, TileData};
 use coverplot_cover::pipeline::{ComputedTile, Snapshot};
 use coverplot_cover::{IndexError, Work};
 use coverplot_protocol::encoding::{Description, Painter};
@@ -14,7 +14,7 @@ use coverplot_protocol::object::Invalid;
 use coverplot_protocol::spec::{Layer, Spec};
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Viewport;
-use coverplot_render::{Marks, Tile};
+use coverplot_render::Marks;
 use rayon::prelude::*;
 
 use crate::access::Grant;
@@ -110,19 +110,19 @@ impl Drawing<'_> {
         }
         let _reservation = self.work.memory.reserve(bytes as usize).map_err(IndexError::from)?;
 
-        let coats = figure(spec, &layers, &[], surface).ok_or(NO_ROOM)?.coats;
+        let views = figure(spec, &layers, &[], surface).ok_or(NO_ROOM)?.layers;
         let (mut tiles, mut shades, mut labels) = (Vec::new(), Vec::new(), Vec::new());
-        for ((layer, open), coat) in spec.layers.iter().zip(&layers).zip(&coats) {
-            let mut own = self.tiles(open, &coat.viewport)?;
+        for ((layer, open), view) in spec.layers.iter().zip(&layers).zip(&views) {
+            let mut own = self.tiles(open, &view.viewport)?;
             if let Some(cover) = open.description.cover.filter(|_| layer.is_translucent()) {
-                own.extend(self.tiles(&self.open(layer, Some(Aspect::Crossings(cover)))?, &coat.viewport)?);
+                own.extend(self.tiles(&self.open(layer, Some(Aspect::Crossings(cover)))?, &view.viewport)?);
             }
             if layer.label.is_some() {
-                let candidates = self.tiles(&self.open(layer, Some(Aspect::Labels))?, &coat.label_viewport())?;
-                labels.extend(candidates.into_iter().map(|(key, tile)| (coat, key, tile)));
+                let candidates = self.tiles(&self.open(layer, Some(Aspect::Labels))?, &view.label_viewport())?;
+                labels.extend(candidates.into_iter().map(|(key, tile)| (view, key, tile)));
             }
             let points = own.iter().filter_map(|(key, tile)| Some((*key, tile.points()?)));
-            shades.push(layer.mark.is_density().then(|| Shades::new(layer, &coat.viewport, points)));
+            shades.push(layer.mark.is_density().then(|| Shades::new(layer, &view.viewport, points)));
             tiles.push(own);
         }
         self.work.check()?;
@@ -130,13 +130,11 @@ impl Drawing<'_> {
         let mut figure = figure(spec, &layers, &shades, surface).ok_or(NO_ROOM)?;
         figure
             .layout
-            .add_labels(labels.iter().filter_map(|(coat, key, tile)| Some((*coat, *key, tile.records()?.labels()))));
+            .add_labels(labels.iter().filter_map(|(view, key, tile)| Some((*view, *key, tile.records()?.labels()))));
         let marks = (0..layers.len()).map(|index| {
-            let tiles = tiles[index].iter().filter_map(|(key, tile)| {
-                Some((*key, tile.records().map(Tile::Records).or(tile.points().map(Tile::Points))?))
-            });
+            let tiles = tiles[index].iter().filter_map(|(key, tile)| Some((*key, tile_data(&**tile)?)));
             let open = &layers[index];
-            Marks::new(&spec.layers[index], &figure.coats[index], &open.painter, open.contents.rows.end, tiles)
+            Marks::new(&spec.layers[index], &figure.layers[index], &open.painter, open.contents.rows.end, tiles)
         });
         match format {
             Format::Png => coverplot_render::png(&figure, marks).ok_or(NO_ROOM),
@@ -171,6 +169,14 @@ impl Drawing<'_> {
         };
         let keys = layer.tiling.tiles(viewport);
         self.engine.scheduler.in_parallel(Priority::Build, || keys.into_par_iter().map(tile).collect())
+    }
+}
+
+/// The part of a computed tile that a client would be sent.
+fn tile_data(tile: &dyn ComputedTile) -> Option<&dyn TileData> {
+    match tile.records() {
+        Some(records) => Some(records),
+        None => Some(tile.points()?),
     }
 }
 

@@ -1,6 +1,6 @@
 //! A figure as a PNG.
 
-use coverplot_chart::{Figure, Rect};
+use coverplot_chart::{Figure, FilledRect, LayerView, Polygon, Rect};
 use coverplot_protocol::color::Color;
 use tiny_skia::{FillRule, LineJoin, Mask, Paint, Path, PathBuilder, Pixmap, PixmapPaint, Stroke, Transform};
 
@@ -8,81 +8,110 @@ use crate::marks::Marks;
 use crate::raster::Raster;
 use crate::text;
 
+/// Draws a figure and encodes it. `marks` has an item for each layer. The result is `None` if the figure has no area.
+pub fn png(figure: &Figure, marks: impl Iterator<Item = Marks>) -> Option<Vec<u8>> {
+    let mut canvas = Canvas::new(figure)?;
+    for FilledRect { rect, color } in figure.backdrop() {
+        if let Some(rect) = canvas.device_rect(rect) {
+            canvas.pixmap.fill_rect(rect, &paint(color), Transform::identity(), None);
+        }
+    }
+    for (view, marks) in figure.layers.iter().zip(marks) {
+        canvas.draw_layer(view, &marks)?;
+    }
+    canvas.draw_selection_outlines()?;
+    canvas.draw_paths();
+    canvas.draw_labels();
+    canvas.pixmap.encode_png().ok()
+}
+
+/// The pixels of a whole figure.
+struct Canvas<'a> {
+    figure: &'a Figure,
+    pixmap: Pixmap,
+    /// The transform from CSS pixels to device pixels.
+    scale: Transform,
+}
+
+impl<'a> Canvas<'a> {
+    fn new(figure: &'a Figure) -> Option<Canvas<'a>> {
+        let ratio = figure.surface.ratio;
+        let [width, height] =
+            [figure.surface.width, figure.surface.height].map(|length| (length * ratio).round() as u32);
+        Some(Canvas {
+            figure,
+            pixmap: Pixmap::new(width, height)?,
+            scale: Transform::from_scale(ratio as f32, ratio as f32),
+        })
+    }
+
+    fn to_device(&self, length: f64) -> f32 {
+        (length * self.figure.surface.ratio).round() as f32
+    }
+
+    fn device_rect(&self, rect: Rect) -> Option<tiny_skia::Rect> {
+        let [left, top, right, bottom] =
+            [rect.left, rect.top, rect.right(), rect.bottom()].map(|edge| self.to_device(edge));
+        tiny_skia::Rect::from_ltrb(left, top, right, bottom)
+    }
+
+    fn draw_layer(&mut self, view: &LayerView, marks: &Marks) -> Option<()> {
+        let mut raster = Raster::new(view);
+        for primitives in &marks.primitives {
+            primitives.rasterize(&mut raster);
+        }
+        let [left, top] = [view.frame.left, view.frame.top].map(|edge| self.to_device(edge) as i32);
+        let blend = PixmapPaint { opacity: view.opacity, ..Default::default() };
+        self.pixmap.draw_pixmap(left, top, raster.to_pixmap()?.as_ref(), &blend, Transform::identity(), None);
+        Some(())
+    }
+
+    fn draw_selection_outlines(&mut self) -> Option<()> {
+        let Figure { layout, palette, .. } = self.figure;
+        if let Some(outlines) = path_of(&layout.selection_outlines) {
+            let area = PathBuilder::from_rect(self.device_rect(layout.area)?);
+            let mut mask = Mask::new(self.pixmap.width(), self.pixmap.height())?;
+            mask.fill_path(&area, FillRule::Winding, false, Transform::identity());
+            self.pixmap.stroke_path(&outlines, &paint(palette.quiet_text), &Stroke::default(), self.scale, Some(&mask));
+        }
+        Some(())
+    }
+
+    fn draw_paths(&mut self) {
+        for filled in &self.figure.layout.paths {
+            if let Some(path) = path_of(&filled.polygons) {
+                self.pixmap.fill_path(&path, &paint(filled.color), FillRule::Winding, self.scale, None);
+            }
+        }
+    }
+
+    fn draw_labels(&mut self) {
+        let halo_stroke = Stroke { width: 3.0, line_join: LineJoin::Round, ..Default::default() };
+        for label in &self.figure.layout.labels {
+            let style = self.figure.palette.text_style(label.role);
+            let Some(path) = text::outline(label, style) else { continue };
+            if let Some(halo) = style.halo {
+                self.pixmap.stroke_path(&path, &paint(halo), &halo_stroke, self.scale, None);
+            }
+            self.pixmap.fill_path(&path, &paint(style.color), FillRule::Winding, self.scale, None);
+        }
+    }
+}
+
 fn paint(Color([red, green, blue, alpha]): Color) -> Paint<'static> {
     let mut paint = Paint::default();
     paint.set_color_rgba8(red, green, blue, alpha);
     paint
 }
 
-fn polygons(polygons: &[Vec<[f64; 2]>]) -> Option<Path> {
+fn path_of(polygons: &[Polygon]) -> Option<Path> {
     let mut path = PathBuilder::new();
-    for (first, rest) in polygons.iter().filter_map(|polygon| polygon.split_first()) {
-        path.move_to(first[0] as f32, first[1] as f32);
-        rest.iter().for_each(|vertex| path.line_to(vertex[0] as f32, vertex[1] as f32));
+    for (&[x, y], rest) in polygons.iter().filter_map(|polygon| polygon.split_first()) {
+        path.move_to(x as f32, y as f32);
+        for &[x, y] in rest {
+            path.line_to(x as f32, y as f32);
+        }
         path.close();
     }
     path.finish()
-}
-
-/// `marks` has those of each layer. `None` if the figure has no area.
-pub fn png(
-    Figure { surface, layout, palette, coats, .. }: &Figure,
-    marks: impl Iterator<Item = Marks>,
-) -> Option<Vec<u8>> {
-    let (device, scaled) = (
-        |length: f64| (length * surface.ratio).round() as f32,
-        Transform::from_scale(surface.ratio as f32, surface.ratio as f32),
-    );
-    let snapped = |rect: &Rect| {
-        tiny_skia::Rect::from_ltrb(device(rect.left), device(rect.top), device(rect.right()), device(rect.bottom()))
-    };
-    let mut pixmap = Pixmap::new(device(surface.width) as u32, device(surface.height) as u32)?;
-    let whole = Rect { left: 0.0, top: 0.0, width: surface.width, height: surface.height };
-    let rects = [(whole, palette.background)]
-        .into_iter()
-        .chain(layout.grid.iter().map(|&line| (line, palette.grid)))
-        .chain(layout.bands.iter().copied());
-    for (rect, color) in rects.filter_map(|(rect, color)| Some((snapped(&rect)?, color))) {
-        pixmap.fill_rect(rect, &paint(color), Transform::identity(), None);
-    }
-    for (coat, marks) in coats.iter().zip(marks) {
-        let (layer, blend) =
-            (Raster::new(coat, &marks).to_pixmap()?, PixmapPaint { opacity: coat.strength, ..Default::default() });
-        pixmap.draw_pixmap(
-            device(coat.frame.left) as i32,
-            device(coat.frame.top) as i32,
-            layer.as_ref(),
-            &blend,
-            Transform::identity(),
-            None,
-        );
-    }
-    if let Some(outlines) = polygons(&layout.outlines) {
-        let mut area = Mask::new(pixmap.width(), pixmap.height())?;
-        area.fill_path(
-            &PathBuilder::from_rect(snapped(&layout.area)?),
-            FillRule::Winding,
-            false,
-            Transform::identity(),
-        );
-        pixmap.stroke_path(&outlines, &paint(palette.quiet_text), &Stroke::default(), scaled, Some(&area));
-    }
-    for (path, color) in layout.swatches.iter().filter_map(|swatch| Some((polygons(&swatch.polygons)?, swatch.color))) {
-        pixmap.fill_path(&path, &paint(color), FillRule::Winding, scaled, None);
-    }
-    for label in &layout.labels {
-        let lettering = palette.lettering(label.role);
-        let Some(path) = text::outline(label, lettering) else { continue };
-        if let Some(halo) = lettering.halo {
-            pixmap.stroke_path(
-                &path,
-                &paint(halo),
-                &Stroke { width: 3.0, line_join: LineJoin::Round, ..Default::default() },
-                scaled,
-                None,
-            );
-        }
-        pixmap.fill_path(&path, &paint(lettering.color), FillRule::Winding, scaled, None);
-    }
-    pixmap.encode_png().ok()
 }

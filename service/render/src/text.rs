@@ -1,18 +1,19 @@
 //! Text as outlines, in fonts that are built in: DejaVu Sans, shaped, and the pixels of Unifont for what that lacks.
 
-use coverplot_chart::{Align, Label, Lettering};
+use coverplot_chart::{Align, Label, TextStyle};
 use rustybuzz::ttf_parser::{GlyphId, OutlineBuilder};
 use rustybuzz::{Direction, Face, UnicodeBuffer};
 use tiny_skia::{Path, PathBuilder, Rect, Transform};
 use unicode_bidi::{BidiClass, Level, ParagraphBidiInfo, bidi_class};
 
-/// From the middle of a line of text down to its baseline, as a part of its size.
+/// The distance from the middle of a line of text down to its baseline, as a fraction of the font's size.
 pub(crate) const BASELINE: f64 = 0.28;
 
+/// Collects the outlines of one glyph after another.
 #[derive(Default)]
 struct Pen {
     path: PathBuilder,
-    /// In the font's units.
+    /// Where the next glyph goes, in the font's units.
     x: f32,
     y: f32,
 }
@@ -41,7 +42,8 @@ impl OutlineBuilder for Pen {
 
 impl Pen {
     fn write(&mut self, face: &Face, run: &str, direction: Direction) {
-        let (side, mut rest) = (face.units_per_em() as f32 / 16.0, run);
+        let side = face.units_per_em() as f32 / 16.0;
+        let mut rest = run;
         let pixels = |character| {
             unifont::get_glyph(character)
                 .filter(|_| face.glyph_index(character).is_none() && direction == Direction::LeftToRight)
@@ -56,7 +58,7 @@ impl Pen {
             if is_vowel_sign || bidi_class(character) == BidiClass::NSM {
                 self.x -= glyph.get_width() as f32 * side;
             }
-            self.stamp(glyph, side);
+            self.add_bitmap(glyph, side);
             rest = &rest[at + character.len_utf8()..];
         }
         self.shape(face, rest, direction);
@@ -68,59 +70,65 @@ impl Pen {
         buffer.set_direction(direction);
         let shaped = rustybuzz::shape(face, &[], buffer);
         for (glyph, place) in shaped.glyph_infos().iter().zip(shaped.glyph_positions()) {
-            (self.x, self.y) = (self.x + place.x_offset as f32, place.y_offset as f32);
+            self.x += place.x_offset as f32;
+            self.y = place.y_offset as f32;
             face.outline_glyph(GlyphId(glyph.glyph_id as u16), self);
             self.x += (place.x_advance - place.x_offset) as f32;
         }
     }
 
-    /// It is 16 pixels tall, of which two are below the baseline. They are widened, or it would look faint when small.
-    fn stamp(&mut self, pixels: &unifont::Glyph, side: f32) {
-        for (x, y) in
-            (0..pixels.get_width()).flat_map(|x| (0..16).map(move |y| (x, y))).filter(|&(x, y)| pixels.get_pixel(x, y))
-        {
-            let square = Rect::from_xywh(self.x + x as f32 * side, (13.0 - y as f32) * side, 1.15 * side, 1.15 * side);
-            square.into_iter().for_each(|square| self.path.push_rect(square));
+    /// Adds a bitmap glyph, which is 16 pixels tall with two of them below the baseline. Its pixels are widened, or it
+    /// would look faint when small.
+    fn add_bitmap(&mut self, pixels: &unifont::Glyph, side: f32) {
+        for x in 0..pixels.get_width() {
+            for y in (0..16).filter(|&y| pixels.get_pixel(x, y)) {
+                let (left, bottom) = (self.x + x as f32 * side, (13.0 - y as f32) * side);
+                if let Some(square) = Rect::from_xywh(left, bottom, 1.15 * side, 1.15 * side) {
+                    self.path.push_rect(square);
+                }
+            }
         }
         self.x += pixels.get_width() as f32 * side;
     }
 }
 
-/// In CSS pixels. A character that neither font has is a box.
-pub(crate) fn outline(label: &Label, lettering: Lettering) -> Option<Path> {
-    let face =
-        Face::from_slice(if lettering.weight >= 600 { dejavu::sans::bold() } else { dejavu::sans::regular() }, 0)?;
+/// The outline of a label at its place, in CSS pixels. A character that neither font has is drawn as a box.
+pub(crate) fn outline(label: &Label, style: TextStyle) -> Option<Path> {
+    let face = Face::from_slice(if style.weight >= 600 { dejavu::sans::bold() } else { dejavu::sans::regular() }, 0)?;
     let text = label.text.replace(char::is_control, " ");
-    let (mut pen, (levels, runs)) =
-        (Pen::default(), ParagraphBidiInfo::new(&text, Some(Level::ltr())).visual_runs(0..text.len()));
+    let (levels, runs) = ParagraphBidiInfo::new(&text, Some(Level::ltr())).visual_runs(0..text.len());
+    let mut pen = Pen::default();
     for run in runs {
         let direction = if levels[run.start].is_rtl() { Direction::RightToLeft } else { Direction::LeftToRight };
         pen.write(&face, &text[run], direction);
     }
-    let scale = lettering.size as f32 / face.units_per_em() as f32;
+    let scale = style.size as f32 / face.units_per_em() as f32;
     let before = match label.align {
         Align::Left => 0.0,
         Align::Centre => 0.5,
         Align::Right => 1.0,
     };
-    let (x, y) =
-        (label.x.round() as f32 - before * pen.x * scale, (label.y.round() + BASELINE * lettering.size).round() as f32);
+    let x = label.x.round() as f32 - before * pen.x * scale;
+    let y = (label.y.round() + BASELINE * style.size).round() as f32;
     pen.path.finish()?.transform(Transform::from_row(scale, 0.0, 0.0, -scale, x, y))
 }
 
 #[cfg(test)]
 mod tests {
-    use coverplot_chart::Role;
+    use coverplot_chart::TextRole;
     use coverplot_protocol::color::Color;
 
     use super::*;
 
     #[test]
     fn other_scripts_are_joined_reordered_and_not_boxes() {
-        let lettering = Lettering { weight: 400, size: 11.0, color: Color::NULL, halo: None };
+        let style = TextStyle { weight: 400, size: 11.0, color: Color::NULL, halo: None };
         let path = |text: &str| {
-            outline(&Label { text: text.to_owned(), x: 0.0, y: 0.0, align: Align::Left, role: Role::Mark }, lettering)
-                .unwrap()
+            outline(
+                &Label { text: text.to_owned(), x: 0.0, y: 0.0, align: Align::Left, role: TextRole::OverMarks },
+                style,
+            )
+            .unwrap()
         };
         assert_ne!(path("東"), path("京"));
         assert!(path("กรุง") != path("กรรง") && path("กรุง").bounds().width() == path("กรง").bounds().width());

@@ -62,7 +62,7 @@ pub(crate) fn duration_label(count: f64, unit_nanos: u32) -> String {
     write_duration(nanos.saturating_add(((count - whole) * unit).round() as i128))
 }
 
-/// As `30 min`, `1 d 6 h`, `2 min 0.5 s` or `1.5 ms`.
+/// Writes a length of time as `30 min`, `1 d 6 h`, `2 min 0.5 s` or `1.5 ms`.
 fn write_duration(nanos: i128) -> String {
     if nanos == 0 {
         return "0".to_owned();
@@ -95,7 +95,7 @@ mod tests {
     use coverplot_protocol::scale::{Domain, Scale};
     use coverplot_protocol::time::Zone;
 
-    use crate::layout::AxisView;
+    use crate::axis::AxisView;
     use crate::ticks::{Direction, ticks};
 
     fn labels(format: ValueFormat, scale: Scale, low: f64, high: f64) -> Vec<String> {

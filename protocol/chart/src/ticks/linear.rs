@@ -5,7 +5,7 @@ use coverplot_protocol::dyadic::ulp;
 
 use super::Tick;
 
-/// `digits * 10^exponent`.
+/// The number `digits * 10^exponent`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Decimal {
     pub(super) digits: i64,
@@ -42,7 +42,7 @@ impl Decimal {
         self.exponent + self.digits.unsigned_abs().max(1).ilog10() as i32
     }
 
-    /// As `1,234.50`, or with a power of ten as `1.23450e3`.
+    /// Writes the number as `1,234.50`, or with a power of ten as `1.23450e3`.
     pub(super) fn write(self, power: Option<i32>, grouped: bool) -> String {
         if self.digits == 0 && (power.is_some() || self.exponent >= 0) {
             return "0".to_owned();
@@ -62,6 +62,7 @@ impl Decimal {
     }
 }
 
+/// Puts a comma between each three digits of an integer.
 pub(crate) fn group_digits(digits: &str) -> String {
     let mut grouped = String::new();
     for (index, digit) in digits.chars().enumerate() {

@@ -14,31 +14,27 @@ use jiff::tz::TimeZone;
 
 pub(crate) use self::duration::duration_label;
 pub(crate) use self::linear::group_digits;
-use crate::layout::{AxisView, FONT_SIZE};
+use crate::axis::AxisView;
+use crate::text::{FONT_SIZE, text_width};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Tick {
-    /// In scale space.
+    /// The tick's position in scale space.
     pub(crate) position: f64,
-    /// Empty for a grid line alone.
+    /// The text is empty for a tick that is only a grid line.
     pub(crate) label: String,
     /// A second line, such as the date under a time of day, given where it changes.
     pub(crate) context: Option<String>,
 }
 
 impl Tick {
-    fn new(position: f64, label: String) -> Tick {
+    pub(crate) fn new(position: f64, label: String) -> Tick {
         Tick { position, label, context: None }
     }
 
     pub(crate) fn width(&self) -> f64 {
         text_width(&self.label).max(self.context.as_deref().map_or(0.0, text_width))
     }
-}
-
-/// An upper estimate for digits in the usual interface fonts, so that layout needs no font.
-pub(crate) fn text_width(text: &str) -> f64 {
-    text.chars().count() as f64 * FONT_SIZE * 0.62
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,0 +1,48 @@
+//! Making textures and writing to them.
+
+use js_sys::Object;
+use web_sys::{WebGl2RenderingContext as Gl, WebGlTexture};
+
+/// A box of pixels: its x and y from the lower left, its width and its height.
+pub(crate) type PixelRect = [i32; 4];
+
+/// How a texture stores its texels, and how they are handed to it.
+#[derive(Clone, Copy)]
+pub(super) struct TextureFormat {
+    pub(super) storage: u32,
+    pub(super) channels: u32,
+    pub(super) data_type: u32,
+}
+
+/// Makes a texture, and leaves it bound.
+pub(super) fn create_texture(gl: &Gl, [width, height]: [i32; 2], storage: u32) -> Option<WebGlTexture> {
+    let texture = gl.create_texture();
+    gl.bind_texture(Gl::TEXTURE_2D, texture.as_ref());
+    gl.tex_storage_2d(Gl::TEXTURE_2D, 1, storage, width, height);
+    // A float or integer texture with the default filters is incomplete, and reads as black.
+    set_filter(gl, Gl::NEAREST);
+    texture
+}
+
+/// Chooses how the bound texture is sampled.
+pub(super) fn set_filter(gl: &Gl, filter: u32) {
+    for parameter in [Gl::TEXTURE_MIN_FILTER, Gl::TEXTURE_MAG_FILTER] {
+        gl.tex_parameteri(Gl::TEXTURE_2D, parameter, filter as i32);
+    }
+}
+
+/// Writes a typed array to a box of the bound texture.
+pub(super) fn write_texels(gl: &Gl, [x, y, width, height]: PixelRect, format: TextureFormat, data: &Object) {
+    // This fails only when the context is lost, which the client hears of by an event.
+    _ = gl.tex_sub_image_2d_with_i32_and_i32_and_u32_and_type_and_opt_array_buffer_view(
+        Gl::TEXTURE_2D,
+        0,
+        x,
+        y,
+        width,
+        height,
+        format.channels,
+        format.data_type,
+        Some(data),
+    );
+}

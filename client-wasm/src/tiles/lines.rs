@@ -1,0 +1,107 @@
+//! Tiles of the pieces of lines, or of their crossings.
+//!
+//! A tile has a [`Band`] for each category, so that one category can be drawn in all tiles before the next.
+
+use std::any::Any;
+
+use coverplot_protocol::delta::DeltaError;
+use coverplot_protocol::grid::TileKey;
+use coverplot_protocol::line::Piece;
+use coverplot_protocol::records::RecordTile;
+use coverplot_protocol::replica::TileReplica;
+use coverplot_protocol::rows::Rows;
+
+use super::band::Band;
+use super::kind::{Batch, TileKind, UploadRequest, body_as};
+use crate::gpu::{Gpu, Texel};
+
+/// Each band takes a draw call, so a tile with more categories than this has one band for all of them.
+const MOST_BANDS: usize = 64;
+
+pub(crate) struct LineTiles;
+
+pub(crate) struct LineBand {
+    /// The records of one category can be drawn in any order. This is `None` if the band has several, which cannot.
+    category: Option<u32>,
+    band: Band,
+    mean_length: f64,
+}
+
+/// The records of a tile that go into one band.
+struct BandRecords<'a> {
+    category: Option<u32>,
+    records: &'a [Texel],
+}
+
+fn split_into_bands(tile: &RecordTile) -> Vec<BandRecords<'_>> {
+    if !tile.crossings().is_empty() {
+        return vec![BandRecords { category: Some(0), records: bytemuck::cast_slice(tile.crossings()) }];
+    }
+    let categories = tile.pieces().chunk_by(|a, b| a.category() == b.category());
+    if categories.clone().nth(MOST_BANDS).is_some() {
+        return vec![BandRecords { category: None, records: bytemuck::cast_slice(tile.pieces()) }];
+    }
+    categories
+        .map(|pieces| BandRecords { category: Some(pieces[0].category()), records: bytemuck::cast_slice(pieces) })
+        .collect()
+}
+
+/// The mean length of some pieces in steps. A sample will do, as it only decides how many are drawn in a frame.
+fn mean_length(pieces: &[Piece]) -> f64 {
+    let sample = pieces.iter().step_by(1 + pieces.len() / 64).map(|piece| piece.ends());
+    let count = sample.len().max(1) as f64;
+    sample.map(|[from, to]| f64::from(from[0].abs_diff(to[0]).max(from[1].abs_diff(to[1])))).sum::<f64>() / count
+}
+
+/// Takes the band of the same category from `old_bands` and changes it in place, if there is one and that is worthwhile.
+fn reuse_band(old_bands: &mut Vec<LineBand>, old_records: &[BandRecords], new: &BandRecords) -> Option<Band> {
+    let old = old_records.iter().find(|old| old.category == new.category)?;
+    let index = old_bands.iter().position(|band| band.category == new.category)?;
+    let is_changed = old_bands[index].band.try_change(old.records, new.records, new.category.is_none());
+    is_changed.then(|| old_bands.swap_remove(index).band)
+}
+
+impl TileKind for LineTiles {
+    type Tile = RecordTile;
+    /// The version of the tile that has been replaced, if there was one.
+    type Difference = Option<RecordTile>;
+    type Upload = Vec<LineBand>;
+
+    fn apply(
+        replica: &mut TileReplica<RecordTile>,
+        body: &dyn Any,
+        rows: Rows,
+        _upload: Option<&mut Vec<LineBand>>,
+    ) -> Result<Option<Option<RecordTile>>, DeltaError> {
+        replica.apply(body_as(body)?, rows).map(Some)
+    }
+
+    fn upload(request: UploadRequest<LineTiles>, gpu: &Gpu) -> Option<Vec<LineBand>> {
+        let tile = request.replica.tile(request.key)?;
+        let replaced = request.difference.flatten();
+        let old_records = replaced.as_ref().map_or(Vec::new(), split_into_bands);
+        let mut old_bands = request.previous.unwrap_or_default();
+        let mut bands = Vec::new();
+        for new in split_into_bands(tile) {
+            let band = reuse_band(&mut old_bands, &old_records, &new)
+                .unwrap_or_else(|| Band::new(new.records, replaced.is_some(), gpu));
+            let mean_length =
+                if tile.pieces().is_empty() { 0.0 } else { mean_length(bytemuck::cast_slice(new.records)) };
+            bands.push(LineBand { category: new.category, band, mean_length });
+        }
+        Some(bands)
+    }
+
+    fn cost(upload: &Vec<LineBand>) -> usize {
+        upload.iter().map(|line_band| line_band.band.block.capacity()).sum()
+    }
+
+    fn draw(upload: &Vec<LineBand>, _tile: &RecordTile, _key: TileKey, _within: TileKey) -> Vec<Batch> {
+        let batch = |LineBand { category, band, mean_length }: &LineBand| Batch {
+            category: category.unwrap_or(0),
+            mean_length: *mean_length,
+            ..Batch::new(&band.block, 0..band.length)
+        };
+        upload.iter().map(batch).collect()
+    }
+}
