@@ -38,9 +38,26 @@ fn main() -> anyhow::Result<()> {
         .remove_producers_section(true)
         .generate(&generated)?;
     fs::remove_file(generated.join("client_bg.wasm.d.ts"))?;
+    let script = generated.join("client.js");
+    fs::write(&script, without_doc_comments(&fs::read_to_string(&script)?))?;
     fs::write(generated.join("sources.sha256"), stamp()? + "\n")?;
     println!("wrote {GENERATED}: {} bytes of wasm", fs::metadata(generated.join("client_bg.wasm"))?.len());
     Ok(())
+}
+
+/// Every viewer downloads the script, and `client.d.ts` has the same comments for those who edit the element.
+fn without_doc_comments(script: &str) -> String {
+    let mut kept = String::new();
+    let mut is_in_comment = false;
+    for line in script.split_inclusive('\n') {
+        match line.trim() {
+            "/**" => is_in_comment = true,
+            "*/" if is_in_comment => is_in_comment = false,
+            _ if is_in_comment => {}
+            _ => kept.push_str(line),
+        }
+    }
+    kept
 }
 
 fn compile() -> anyhow::Result<PathBuf> {
