@@ -1,6 +1,7 @@
 // The panel that chooses the dataset, the mark and the axes.
 
 import { find, NONE, offer, onChoice } from "./dom.js";
+import { hasControl, MARKS } from "./marks.js";
 
 /** @import { Axis, Spec } from "../coverplot.js" */
 /** @import { Panel, Sidebar } from "./sidebar.js" */
@@ -23,7 +24,8 @@ export function columnsPanel(sidebar, onError) {
     });
     onChoice(`#${axis}-scale`, (scale) => sidebar.update({ [axis]: { scale: /** @type {Axis["scale"]} */ (scale) } }));
   }
-  onChoice("#mark", (mark) => {
+  onChoice("#mark", (choice) => {
+    const mark = /** @type {Spec["mark"]} */ (choice);
     sidebar.adapts = true;
     // Only points take a colour by number, and each mark has its own kinds of scale.
     const spec = sidebar.plot?.spec;
@@ -36,9 +38,9 @@ export function columnsPanel(sidebar, onError) {
     const first = columns
       ?.toSorted((a, b) => Number(a.type === "text") - Number(b.type === "text"))
       .slice(0, FIRST_DIMENSIONS);
-    const dimensions = mark === "parallel" ? first?.map(({ name }) => ({ field: name })) : null;
+    const dimensions = hasControl({ mark }, "dimensions") ? first?.map(({ name }) => ({ field: name })) : null;
     sidebar.update({
-      mark: /** @type {Spec["mark"]} */ (mark),
+      mark,
       size: null,
       opacity: null,
       shape: null,
@@ -61,7 +63,7 @@ export function columnsPanel(sidebar, onError) {
       sidebar.datasets.map(({ name }) => name),
       spec.dataset,
     );
-    offer("#mark", ["point", "line", "density", "splatter", "parallel"], spec.mark);
+    offer("#mark", Object.keys(MARKS), spec.mark);
     for (const axis of AXES) {
       const { field, scale } = spec[axis] ?? {};
       const isTime = columns.find(({ name }) => name === field)?.type === "time";

@@ -1,6 +1,7 @@
 // A session's page: its plots in a grid, and the controls that add, remove and link them.
 
 import { find, get, patch } from "./dom.js";
+import { hasControl } from "./marks.js";
 import { currentSession, join } from "./sharing.js";
 
 /** @import { Spec } from "../coverplot.js" */
@@ -111,7 +112,7 @@ export function linksPanel(sidebar) {
     const all = [...plots().values()].flatMap((plot) => AXES.map((name) => ({ plot, name })));
     return all.filter(
       ({ plot, name }) =>
-        plot !== sidebar.plot && field && plot.spec?.mark !== "parallel" && plot.spec?.[name]?.field === field,
+        plot !== sidebar.plot && field && hasControl(plot.spec, "plane") && plot.spec?.[name]?.field === field,
     );
   };
   for (const axis of AXES) {

@@ -10,9 +10,10 @@ const LARGEST = 7;
  * Both come in coarse steps, so that a pan seldom changes them.
  * @param {Stats} stats
  * @param {number} area The plot's area in square CSS pixels.
+ * @param {boolean} isSolid Whether the markers will be opaque, which makes them a little larger.
  * @returns {{ size: number, opacity: number }}
  */
-export function suitableMarkers({ rowsDrawn, primitivesDrawn }, area) {
+export function suitableMarkers({ rowsDrawn, primitivesDrawn }, area, isSolid) {
   /** @type {(value: number, low: number, high: number, step: number) => number} */
   const fit = (value, low, high, step) => Math.round(Math.min(Math.max(value, low), high) / step) / (1 / step);
   const spacing = Math.sqrt(area / Math.max(primitivesDrawn, 1));
@@ -20,7 +21,7 @@ export function suitableMarkers({ rowsDrawn, primitivesDrawn }, area) {
   const ink = (rowsDrawn * size * size) / area;
   // Where marks are far apart, many stand alone and must each be visible.
   const faintest = fit(0.05 * spacing ** 2.6, 0.08, 0.48, 0.04);
-  return { size, opacity: fit(0.5 / ink ** 0.8, faintest, 0.88, 0.04) };
+  return { size: isSolid ? size + 0.5 : size, opacity: fit(0.5 / ink ** 0.8, faintest, 0.88, 0.04) };
 }
 
 /**

@@ -1,26 +1,41 @@
-// The controls that only one mark has: a splatterplot's sliders, and the axes of parallel coordinates.
+// The controls that only some marks have: sliders for a mark's own settings, and the list of a plot's dimensions.
 
 import { make } from "../element/dom.js";
 import { find } from "./dom.js";
+import { hasControl, MARKS, markOf } from "./marks.js";
 
 /** @import { Panel, Sidebar } from "./sidebar.js" */
-
-const SLIDERS = /** @type {const} */ ([
-  ["bandwidth", 10],
-  ["threshold", 0.4],
-  ["clutter", 20],
-]);
 
 /**
  * @param {Sidebar} sidebar
  * @returns {Panel}
  */
 export function settingsPanel(sidebar) {
+  const sliders = Object.entries(MARKS).flatMap(([name, mark]) =>
+    mark.settings.map(({ key, label, help, min, max, step, usual }) => {
+      const input = make("input", { id: key, type: "range", min: `${min}`, max: `${max}`, step: `${step}` });
+      input.addEventListener("input", () => sidebar.update({ [name]: { [key]: input.valueAsNumber } }));
+      const row = make("div", { className: "row setting" }, make("label", { htmlFor: key, title: help }, label), input);
+      return { name, mark, key, usual, row, input };
+    }),
+  );
+  find("#settings", HTMLElement).append(...sliders.map(({ row }) => row));
+
+  return (spec) => {
+    for (const { name, mark, key, usual, row, input } of sliders) {
+      const value = Reflect.get(spec, name)?.[key] ?? usual;
+      row.hidden = mark !== markOf(spec);
+      Object.assign(input, { valueAsNumber: value, title: String(value) });
+    }
+  };
+}
+
+/**
+ * @param {Sidebar} sidebar
+ * @returns {Panel}
+ */
+export function dimensionsPanel(sidebar) {
   const list = find("#dimensions", HTMLElement);
-  for (const [key] of SLIDERS) {
-    const slider = find(`#${key}`, HTMLInputElement);
-    slider.addEventListener("input", () => sidebar.update({ splatter: { [key]: slider.valueAsNumber } }));
-  }
   /** @type {(field: string, isShown: boolean) => void} */
   const toggle = (field, isShown) => {
     const { dimensions = [], selection } = sidebar.plot?.spec ?? {};
@@ -35,11 +50,7 @@ export function settingsPanel(sidebar) {
   };
 
   return (spec, dataset) => {
-    for (const [key, usual] of SLIDERS) {
-      const value = spec.splatter?.[key] ?? usual;
-      Object.assign(find(`#${key}`, HTMLInputElement), { valueAsNumber: value, title: String(value) });
-    }
-    const names = spec.mark === "parallel" ? (dataset?.columns ?? []).map(({ name }) => name) : [];
+    const names = hasControl(spec, "dimensions") ? (dataset?.columns ?? []).map(({ name }) => name) : [];
     if (list.dataset.offered !== JSON.stringify(names)) {
       list.dataset.offered = JSON.stringify(names);
       const entry = (/** @type {string} */ value) => {

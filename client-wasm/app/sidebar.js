@@ -7,8 +7,8 @@ import { linksPanel } from "./dashboard.js";
 import { find, get } from "./dom.js";
 import { editorPanel } from "./editor.js";
 import { filtersPanel } from "./filters.js";
-import { suitableLines, suitableMarkers } from "./markers.js";
-import { settingsPanel } from "./settings.js";
+import { hasControl, markOf } from "./marks.js";
+import { dimensionsPanel, settingsPanel } from "./settings.js";
 import { stylePanel } from "./style.js";
 
 /** @import { Patch, Spec, Stats } from "../coverplot.js" */
@@ -16,11 +16,6 @@ import { stylePanel } from "./style.js";
 /** @typedef {{ name: string, type: string, kind?: string, unit?: string, min: unknown, max: unknown }} Column */
 /** @typedef {{ name: string, rows: number, columns: Column[] }} Dataset */
 /** @typedef {(spec: Spec, dataset: Dataset | undefined) => void} Panel Shows a spec. */
-
-const HINTS = {
-  plane: "Drag to pan · Scroll to zoom, or over an axis for just that one · Double-click to fit",
-  parallel: "Drag along an axis to select · Click it to clear · Drag its name to move it",
-};
 
 const auto = find("#auto", HTMLInputElement);
 const tiles = find("#tiles", HTMLInputElement);
@@ -39,6 +34,7 @@ export class Sidebar {
     this.#panels = [
       columnsPanel(this, onError),
       linksPanel(this),
+      dimensionsPanel(this),
       settingsPanel(this),
       stylePanel(this),
       filtersPanel(this),
@@ -123,9 +119,10 @@ export class Sidebar {
       plot.classList.toggle("active", plot === this.plot);
       plot.toggleAttribute("tiles", tiles.checked);
     }
-    // Layers have columns and styles of their own, which only the editor changes.
-    find("aside", HTMLElement).dataset.mark = spec.layers ? "layers" : (spec.mark ?? "point");
-    find("#hints", HTMLElement).textContent = spec.mark === "parallel" ? HINTS.parallel : HINTS.plane;
+    find("aside", HTMLElement).classList.toggle("layered", Boolean(spec.layers));
+    for (const control of document.querySelectorAll("[data-control]"))
+      control.classList.toggle("unused", !hasControl(spec, control.getAttribute("data-control")));
+    find("#hints", HTMLElement).textContent = markOf(spec).hints;
     showStats(this.plot.stats, spec);
     if (!this.plot.hasAttribute("session")) keepInAddress(this.plot, auto.checked);
     for (const panel of this.#panels) panel(spec, this.#dataset(spec));
@@ -139,19 +136,15 @@ export class Sidebar {
   /** @param {Stats} stats */
   #adapt(stats) {
     const spec = this.plot?.spec;
-    if (!auto.checked || !this.plot || !spec || spec.layers || !["point", "line"].includes(spec.mark ?? "point"))
-      return;
-    const suitable = spec.mark === "line" ? suitableLines : suitableMarkers;
-    const { size, opacity } = suitable(stats, this.plot.clientWidth * this.plot.clientHeight);
+    const { suit } = markOf(spec);
+    if (!auto.checked || !this.plot || !spec || !suit) return;
     // A mixture of categories has none of their colours, and a shape or a border needs room.
     const type = this.#dataset(spec)?.columns.find(({ name }) => name === spec.color?.field)?.type;
     const isSolid = type === "text" || type === "boolean" || spec.color?.scale === "category";
+    const needsRoom = Boolean(spec.shape || spec.stroke);
+    const { size, opacity } = suit(stats, this.plot.clientWidth * this.plot.clientHeight, isSolid && !needsRoom);
     this.plot.update({
-      ...(!spec.size?.field && {
-        size: {
-          value: spec.shape || spec.stroke ? Math.max(size + 2, 6) : size + (isSolid && spec.mark !== "line" ? 0.5 : 0),
-        },
-      }),
+      ...(!spec.size?.field && { size: { value: needsRoom ? Math.max(size + 2, 6) : size } }),
       ...(!spec.opacity?.field && { opacity: { value: isSolid ? 1 : opacity } }),
     });
   }
@@ -161,10 +154,11 @@ export class Sidebar {
  * @param {Stats} stats
  * @param {Spec} spec
  */
-function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }, { mark, layers, filter }) {
-  const drawn =
-    mark === "line" || layers
-      ? `${counted(rows, "row")}${filter ? " before the filter" : ""}, ${counted(primitivesDrawn, layers ? "mark" : "segment")} in view`
-      : `${rowsDrawn.toLocaleString("en")} of ${counted(rows, "row")} in view, drawn as ${counted(primitivesDrawn, { parallel: "segment", splatter: "cell" }[String(mark)] ?? "mark")}`;
+function showStats({ rows, rowsDrawn, primitivesDrawn, bytesReceived }, spec) {
+  const { primitive, countsRowsInView } = markOf(spec);
+  const primitives = counted(primitivesDrawn, primitive);
+  const drawn = countsRowsInView
+    ? `${rowsDrawn.toLocaleString("en")} of ${counted(rows, "row")} in view, drawn as ${primitives}`
+    : `${counted(rows, "row")}${spec.filter ? " before the filter" : ""}, ${primitives} in view`;
   find("#stats", HTMLOutputElement).value = `${drawn} · ${byteSize(bytesReceived)} received`;
 }

@@ -1,6 +1,8 @@
 // The panel that chooses colours, sizes, opacities, shapes and labels.
 
+import { defaultsOf } from "../element/marks.js";
 import { find, NONE, offer, onChoice } from "./dom.js";
+import { hasControl, markOf } from "./marks.js";
 
 /** @import { Color, Spec } from "../coverplot.js" */
 /** @import { Choice } from "./dom.js" */
@@ -77,8 +79,8 @@ export function stylePanel(sidebar) {
       .filter((column) => isFew(column) || column.name === spec.color?.field)
       .map(({ name }) => name);
     /** @type {Choice} */
-    const none = spec.mark === "line" && spec.series && !spec.color?.value ? ["(by series)", ""] : CONSTANT;
-    offer("#color-field", [none, ...(takesNumbers(spec) ? allBut() : categories)], spec.color?.field);
+    const none = hasControl(spec, "series") && spec.series && !spec.color?.value ? ["(by series)", ""] : CONSTANT;
+    offer("#color-field", [none, ...(markOf(spec).colorsByNumber ? allBut() : categories)], spec.color?.field);
     showPalette(spec, dataset?.columns.find(({ name }) => name === spec.color?.field)?.type);
     for (const key of /** @type {const} */ (["size", "opacity"]))
       offer(`#${key}-field`, [CONSTANT, ...allBut("text")], spec[key]?.field);
@@ -107,11 +109,12 @@ export function stylePanel(sidebar) {
  */
 function showPalette(spec, type) {
   const { field, scheme, scale, value } = spec.color ?? {};
-  const isNumeric = takesNumbers(spec) && type !== "text" && type !== "boolean";
+  const { colorsByNumber, shadings } = markOf(spec);
+  const isNumeric = colorsByNumber && type !== "text" && type !== "boolean";
   const isCategorical = Boolean(field) && (!isNumeric || scale === "category");
   const numeric = type === "time" ? ["time"] : ["linear", "log", "symlog", "category"];
-  const scales = spec.mark === "density" ? ["equalized", "log", "linear"] : isNumeric ? numeric : [];
-  find("#palette", HTMLElement).hidden = !field && spec.mark !== "density";
+  const scales = isNumeric ? numeric : shadings;
+  find("#palette", HTMLElement).hidden = !field && shadings.length === 0;
   offer("#scheme", [DEFAULT, ...(isCategorical ? CATEGORICAL : []), ...SEQUENTIAL], scheme);
   offer("#color-scale", scales, scale).hidden = scales.length < 2;
   color.hidden = Boolean(field);
@@ -122,19 +125,9 @@ function showPalette(spec, type) {
   color.value = `#${hex.join("")}`;
 }
 
-/**
- * Whether its mark can be coloured by a number.
- * @param {Spec} spec
- */
-function takesNumbers({ mark = "point" }) {
-  return mark === "point" || mark === "parallel";
-}
-
 /** @param {Spec} spec */
 function showSliders(spec) {
-  const pixels = spec.size?.field
-    ? (spec.size.range?.[1] ?? 16)
-    : (spec.size?.value ?? (spec.mark === "line" ? 1.5 : 3));
+  const pixels = spec.size?.field ? (spec.size.range?.[1] ?? 16) : (spec.size?.value ?? defaultsOf(spec.mark).size);
   const alpha = spec.opacity?.range?.[1] ?? spec.opacity?.value ?? 1;
   Object.assign(size, { valueAsNumber: pixels, title: `${pixels} px` });
   Object.assign(opacity, { valueAsNumber: Math.log10(Math.max(alpha, 1e-3)), title: String(alpha) });

@@ -1,6 +1,7 @@
 // The specs that are shown on the way from one to another.
 
 import { copy, isSameAxis } from "./document.js";
+import { defaultsOf } from "./marks.js";
 
 /** @import { DomainEnd, Layer, Spec } from "../coverplot.js" */
 /** @import { AxisState, View } from "./events.js" */
@@ -55,9 +56,8 @@ function domainBetween({ domain, scale }, target, part) {
  */
 function rewind(layer, from, part) {
   for (const [key, usual] of /** @type {const} */ ([
-    ["size", from.mark === "line" ? 1.5 : 3],
-    // Parallel coordinates with no opacity are shaded in another way, so there is no number to move to.
-    ["opacity", layer.mark === "parallel" ? undefined : 1],
+    ["size", defaultsOf(from.mark).size],
+    ["opacity", defaultsOf(layer.mark).opacity],
   ])) {
     const [before, after] = [from[key], layer[key]];
     if (!before?.field && !after?.field)
@@ -95,9 +95,8 @@ function between(from, view, to, part) {
   // Each layer gets what it inherits, so that it can move on its own.
   /** @type {(spec: Spec, layer: Layer | undefined) => Layer} */
   const whole = ({ mark, size, opacity, filter, selection }, layer) => {
-    // Only points inherit a column.
     const styles = Object.entries({ size, opacity }).filter(
-      ([, style]) => !style?.field || (layer?.mark ?? mark ?? "point") === "point",
+      ([, style]) => !style?.field || defaultsOf(layer?.mark ?? mark).inheritsColumns,
     );
     return copy({ mark, filter, selection, ...Object.fromEntries(styles), ...layer });
   };
