@@ -4,7 +4,7 @@
 uniform float radius;
 
 flat in vec4 centres;
-// To the left, downwards, along the rising diagonal and along the falling one.
+// The counts of lines that step to the left, downwards, along the rising diagonal and along the falling one.
 flat in vec4 steps;
 flat in float ends;
 flat in vec3 ink;

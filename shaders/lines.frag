@@ -13,7 +13,7 @@ void main() {
     float fromStart = distance(gl_FragCoord.xy, ends.xy);
     float amount;
     if (painting) {
-        // Just enough to bring what the piece before has painted up to this one's alpha.
+        // This is just enough to bring what the piece before has painted up to this one's alpha.
         float own = alpha(away, width);
         float painted = (flags & 1u) == 0u ? 0.0 : alpha(fromStart, width);
         amount = own > 0.998 ? 1.0 : (own - painted) / (1.0 - painted);

@@ -1,12 +1,12 @@
 #version 300 es
-// What shaped.vert and markers.vert begin with. Lengths are device pixels from the lower left of the target.
+// This is the start of shaped.vert and markers.vert. Lengths are device pixels from the lower left of the target.
 
 // The tile's corner, then the size of a step.
 uniform vec4 placement;
 uniform vec2 target;
 // Markers wider than the largest point are quads, which are slower.
 uniform bool quads;
-// Positive for a density: the device pixels to a CSS pixel.
+// For a density, this is the number of device pixels per CSS pixel. Otherwise it is zero.
 uniform float spread;
 
 // The centre, then half the width and height.

@@ -2,7 +2,7 @@
 
 uniform float radius;
 uniform float opacity;
-// Positive if rows are summed.
+// This is positive if rows are summed.
 uniform float spread;
 
 in float away;
@@ -14,7 +14,7 @@ void main() {
     float drawn = max(radius, 0.5);
     float amount = clamp(drawn + 0.5 - abs(away), 0.0, 1.0) * radius / drawn;
     if (spread > 0.0) {
-        // In the units of markers.frag.
+        // Rows are counted in the units of markers.frag.
         amount *= paint.a / 256.0;
     } else {
         float alpha = opacity * amount;

@@ -11,7 +11,7 @@ uniform vec2 target;
 uniform float radius;
 // Markers wider than the largest point are instanced quads, which are slower.
 uniform bool quads;
-// 1 for a float32 target. Float16 sums stall sooner, so they are spread over 4 channels.
+// This is 1 for a float32 target. Float16 sums stall sooner, so they are spread over 4 channels.
 uniform int lanes;
 
 flat out vec2 centre;

@@ -7,7 +7,7 @@ uniform highp sampler2D picture;
 // The second texture of a float16 target, and its unit, which is zero if there is none. See sum16.glsl.
 uniform highp sampler2D excess;
 uniform float excessUnit;
-// From this pixel to a texel: an offset, then a scale.
+// The mapping from this pixel to a texel: an offset, then a scale.
 uniform vec4 mapping;
 // The lower left and upper right of the texels that hold a picture.
 uniform vec4 bounds;

@@ -1,5 +1,5 @@
 #version 300 es
-// One triangle over the whole viewport.
+// Makes one triangle over the whole viewport.
 
 void main() {
     gl_Position = vec4(vec2(gl_VertexID & 1, gl_VertexID >> 1) * 4.0 - 1.0, 0.0, 1.0);

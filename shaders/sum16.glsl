@@ -1,5 +1,5 @@
 #version 300 es
-// What takes the place of sum32.glsl on a GPU that can blend only float16.
+// This takes the place of sum32.glsl on a GPU that can blend only float16.
 //
 // Float16 ends at 65,504, while one marker may stand for millions of rows and its neighbour for a thousandth of one.
 // So an amount is split between two textures, which resolve.frag adds up. The first takes up to LOW_LIMIT. That can

@@ -1,5 +1,5 @@
 #version 300 es
-// How a fragment shader adds to a target on a GPU that can blend float32. sum16.glsl is for the others.
+// This is how a fragment shader adds to a target on a GPU that can blend float32. sum16.glsl is for the others.
 
 precision highp float;
 

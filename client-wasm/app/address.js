@@ -3,7 +3,7 @@
 /** @import { Spec } from "../coverplot.js" */
 /** @import { Plot } from "./dom.js" */
 
-/** Browsers refuse an address that changes too often. In milliseconds. */
+/** Browsers refuse an address that changes too often, so this many milliseconds pass between changes. */
 const DELAY = 250;
 let timer = 0;
 
@@ -24,7 +24,7 @@ export function inAddress() {
  */
 export function keepInAddress(plot, adapts) {
   const write = () => {
-    // These marks are safe in a fragment, and keep it readable.
+    // These characters are safe in a fragment, and keep it readable.
     const spec = encodeURIComponent(JSON.stringify(plot)).replace(/%(3A|2C|5B|5D)/g, decodeURIComponent);
     const hash = `#${adapts ? "auto&" : ""}spec=${spec}`;
     // Without a query, the root of the demo leads to its dashboard.

@@ -8,7 +8,7 @@ import { find } from "./dom.js";
 const WIDTH = 32;
 
 /**
- * Indented, with whatever fits on a line kept on one.
+ * Writes JSON indented, with whatever fits on a line kept on one.
  * @param {unknown} value
  * @param {string} indent
  * @returns {string}
@@ -40,7 +40,7 @@ export function editorPanel(sidebar) {
       complain(fault, /** @type {Error} */ (error).message);
     }
   });
-  // What is being typed, or has yet to be mended, is not overwritten.
+  // What is being typed, or has yet to be fixed, is not overwritten.
   return () => {
     if (document.activeElement !== text && fault.hidden) text.value = pretty(sidebar.plot?.toJSON());
   };

@@ -7,7 +7,7 @@ const SMALLEST = 1;
 const LARGEST = 7;
 
 /**
- * Both come in coarse steps, so that a pan seldom changes them.
+ * The size and the opacity come in coarse steps, so that a pan seldom changes them.
  * @param {Stats} stats
  * @param {number} area The plot's area in square CSS pixels.
  * @param {boolean} isSolid Whether the markers will be opaque, which makes them a little larger.

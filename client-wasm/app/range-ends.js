@@ -11,7 +11,7 @@
  * @property {(edge: DomainEnd) => DomainEnd} justBefore A bin leaves its upper edge out, and a range does not.
  */
 
-/** In milliseconds, from the longest. */
+/** The length of each unit in milliseconds, from the longest. */
 const UNITS = new Map([
   ["d", 864e5],
   ["h", 36e5],

@@ -84,7 +84,7 @@ sessionPicker.addEventListener("change", () =>
 find("#share", HTMLButtonElement).addEventListener("click", share);
 addEventListener("pointerdown", (event) => event.composedPath().includes(toast) || hideToast());
 addEventListener("keydown", (event) => event.key === "Escape" && hideToast());
-// Going back from a session to a private plot, or forward again.
+// The visitor may go back from a session to a private plot, or forward again.
 addEventListener(
   "popstate",
   () => (plots()[0]?.getAttribute("session") ?? undefined) !== currentSession() && location.reload(),

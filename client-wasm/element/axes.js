@@ -13,7 +13,7 @@ import { SVG } from "./highlight.js";
  * @property {(from: number, to: number) => void} move
  */
 
-/** In CSS pixels: half the width of a strip, how near the end of a brush takes hold of that end, and a click's stray. */
+/** Half a strip's width, how near a pointer grabs a brush's end, and how far a click may stray, in CSS pixels. */
 const STRIP = 9;
 const END = 5;
 const CLICK = 3;
@@ -24,7 +24,7 @@ export class Axes {
   /** Follows the pointer past the neighbours that stop an axis. */
   #ghost = make("div", { className: "ghost", hidden: true });
   /**
-   * They outlast a change of the picture, as they may be being dragged.
+   * These elements outlast a change of the picture, as they may be being dragged.
    * @type {{ strip: HTMLElement, grip: HTMLElement }[]}
    */
   #parts = [];

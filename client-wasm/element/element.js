@@ -55,7 +55,7 @@ export class CoverPlot extends HTMLElement {
   /** @type {Spec | null} */
   #spec = null;
   /**
-   * While it lasts, the client is given its frames instead of the spec.
+   * While a transition lasts, the client is given its frames instead of the spec.
    * @type {Transition | undefined}
    */
   #transition;
@@ -72,7 +72,7 @@ export class CoverPlot extends HTMLElement {
   /** @type {Set<{ resolve: () => void, reject: (error: Error) => void, pictures: number }>} */
   #settling = new Set();
   /**
-   * Lasts while the element is in a document.
+   * This lasts while the element is in a document.
    * @type {AbortController | undefined}
    */
   #attachment;
@@ -219,7 +219,7 @@ export class CoverPlot extends HTMLElement {
   }
 
   /**
-   * With the selections of the session's other plots in its filter.
+   * The spec with the selections of the session's other plots in its filter.
    * @param {Spec | null} spec
    */
   #linked(spec) {
@@ -363,7 +363,7 @@ export class CoverPlot extends HTMLElement {
     return { url: this.#root(), token: this.getAttribute("token") };
   }
 
-  /** The server's, which may be under a path. */
+  /** The server's URL, which may be under a path. */
   #root() {
     const given = this.getAttribute("server");
     if (!given) return new URL("..", import.meta.url);

@@ -12,7 +12,7 @@ export interface PlotStatus {
   note: string | null;
   chrome: boolean;
   dark: boolean;
-  /** Given until the canvas has been painted. */
+  /** This is given until the canvas has been painted. */
   background: string | null;
   /** The lower edge of the toolbar's room. */
   top: number;
@@ -22,7 +22,7 @@ export interface Annotations {
   texts: Text[];
   /** Each axis, with the top and bottom of its brush. */
   handles: { field: string; x: number; brush: [number, number] | null }[];
-  /** Of the axes. */
+  /** The top and the height of the axes. */
   top: number;
   height: number;
   /** The width and height of the picture that they go with. */
@@ -44,7 +44,7 @@ export interface AxisState {
   field: string;
   domain: [DomainEnd, DomainEnd];
   fitted: boolean;
-  /** The domain that it would have if it were. */
+  /** The domain that the axis would have if it were fitted to the rows. */
   fit: [DomainEnd, DomainEnd];
   scale: string;
 }
@@ -58,7 +58,7 @@ export interface View {
 
 export interface PickedRow {
   row: number;
-  /** JSON text. */
+  /** The row as JSON text. */
   values: string;
   /** The columns that a tooltip shows in other words than those values, each with its text. */
   texts: [string, string][];
@@ -67,7 +67,7 @@ export interface PickedRow {
   y: number;
   size: number;
   line: Line | null;
-  /** Its layer's `tooltip` and `href`. */
+  /** The `tooltip` and the `href` of the row's layer. */
   columns: string[] | null;
   href: string | null;
   /** The columns that place and style the mark. One may be there twice. */
@@ -75,12 +75,12 @@ export interface PickedRow {
 }
 
 export interface Selection {
-  /** Of the first layer that has one. */
+  /** The predicates of the first layer that has a selection. */
   selection: Predicate[];
   queries: { dataset: string; filter: Predicate[]; count: number }[];
 }
 
-/** An entry of the key, and the layers that it explains. */
+/** An entry of the legend, and the layers that it explains. */
 export interface Toggle {
   field: string;
   value: Value;
@@ -102,7 +102,7 @@ export interface Line {
 export interface Cursor {
   member: number;
   user: string;
-  /** In the scale space of that plot. */
+  /** The position in the scale space of that plot. */
   at: { plot: string; x: number; y: number };
 }
 

@@ -34,7 +34,7 @@ export async function picture(format, { server, canvas, annotate, spec, dark }) 
 }
 
 /**
- * A file for each layer that has rows of its own selected.
+ * Saves a file for each layer that has rows of its own selected.
  * @param {Server} server
  * @param {Selection | null} selected
  * @param {keyof typeof ROW_FORMATS} format

@@ -10,9 +10,9 @@ import { linkOf, Tooltip } from "./tooltip.js";
 /** @import { Frame, PickedRow, PlotStatus, Tile } from "./events.js" */
 /** @import { Toolbar } from "./toolbar.js" */
 
-/** Each carries white text, and differs from the marks' blue. */
+/** Each of these colours carries white text, and differs from the marks' blue. */
 const CURSOR_COLORS = ["#c2410c", "#0f766e", "#a21caf", "#4d7c0f", "#be123c", "#6d28d9"];
-/** In milliseconds. */
+/** How long a hint shows, in milliseconds. */
 const HINT_DURATION = 1500;
 const WAITING = {
   complete: "",

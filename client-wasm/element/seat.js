@@ -40,7 +40,7 @@ export class Seat {
    */
   #private = new Map();
   /**
-   * Only the first is ever with the server, so a drag sends as fast as the network answers.
+   * Only the first of these edits is ever with the server, so a drag sends as fast as the network answers.
    * @type {Edit[]}
    */
   #edits = [];

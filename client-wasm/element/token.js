@@ -14,7 +14,7 @@ export function claimsOf(token) {
 }
 
 /**
- * The same for a token and its renewals, which can therefore share a socket and the tiles that it brought.
+ * This is the same for a token and its renewals, which can therefore share a socket and the tiles that it brought.
  * @param {string | null} token
  */
 export function rightsOf(token) {

@@ -72,7 +72,7 @@ export class Toolbar {
   }
 
   /**
-   * It cannot be pressed again until its work is done.
+   * Makes a button that cannot be pressed again until its work is done.
    * @param {string} text
    * @param {string} title
    * @param {() => unknown} act

@@ -1,109 +1,158 @@
 /* tslint:disable */
 /* eslint-disable */
 
+/**
+ * All plots of a page, with their connections and the one WebGL context that they share.
+ *
+ * Connections, plots and seats in sessions are named by numbers that the script chooses. A place in a plot is in CSS
+ * pixels from the top left of its element.
+ */
 export class Client {
     free(): void;
     [Symbol.dispose](): void;
-    addPlot(plot: number, link: number, canvas: HTMLCanvasElement): void;
+    /**
+     * Adds a plot, which paints `canvas` once it has a spec and a size.
+     */
+    addPlot(plot: number, connection: number, canvas: HTMLCanvasElement): void;
     /**
      * Completes a copy of a plot's canvas with the text that the script shows over it.
      */
     annotate(plot: number, copy: HTMLCanvasElement): void;
     /**
-     * The predicate for a brush on such an axis, as JSON.
+     * The predicate, as JSON, for a brush between two heights on an axis of parallel coordinates.
      */
     brush(plot: number, axis: number, from: number, to: number): string | undefined;
+    /**
+     * Abandons the drag that is under way.
+     */
     cancel(plot: number): void;
-    connected(link: number): void;
+    /**
+     * Greets the server on a socket that has just opened.
+     */
+    connected(connection: number): void;
+    /**
+     * Drops all that was on the GPU. The tiles stay in memory.
+     */
     contextLost(): void;
+    /**
+     * Sets up the context again, and refills it from the held tiles.
+     */
     contextRestored(): void;
-    disconnected(link: number): void;
+    /**
+     * Notes that a socket has closed. Its plots keep their tiles, and offer them when it is open again.
+     */
+    disconnected(connection: number): void;
+    /**
+     * Moves an axis of parallel coordinates, or without an `x` lets go of it.
+     */
+    dragAxis(plot: number, axis: number, x?: number | null): void;
+    /**
+     * Moves a pointer that has been pressed.
+     */
     drag(plot: number, pointer: number, x: number, y: number): void;
-    edit(link: number, seat: number, serial: number, plot: string, patch: string, gesture: boolean): void;
+    /**
+     * Sends a JSON Merge Patch for the plot that a session knows by this name. `gesture` marks a move by hand.
+     */
+    edit(connection: number, seat: number, serial: number, plot: string, patch: string, gesture: boolean): void;
     /**
      * What has changed since the last call, as JSON: a list of `[plot, events]`.
      */
     events(): string;
     /**
-     * Draws one block and sends new views. Returns whether another frame is needed.
+     * Does one animation frame's drawing, and queues new requests and views. Returns whether another frame is needed.
      */
     frame(now: number): boolean;
     /**
-     * Moves an axis of parallel coordinates, or without an `x` lets go of it.
+     * Whether some JSON is a valid spec.
      */
-    hold(plot: number, axis: number, x?: number | null): void;
     isValid(spec: string): boolean;
-    join(link: number, seat: number, session: string, user: string): void;
     /**
-     * Returns whether the key means anything.
+     * Follows a session, under a name that its other members see.
+     */
+    join(connection: number, seat: number, session: string, user: string): void;
+    /**
+     * Moves the view for a key of the keyboard, and returns whether the key means anything.
      */
     key(plot: number, key: string): boolean;
-    leave(link: number, seat: number): void;
     /**
-     * Where a point of scale space is in the element, if it is in view.
+     * Stops following a session.
+     */
+    leave(connection: number, seat: number): void;
+    /**
+     * The place of a position in scale space, if that is in view.
      */
     locate(plot: number, x: number, y: number): Float64Array | undefined;
     /**
-     * `canvas` gets the GL context. It is never shown.
+     * Makes a client. `canvas` gets the WebGL context, and is never shown.
      */
     constructor(canvas: HTMLCanvasElement);
     /**
-     * The next frame to send.
+     * Takes the next frame that should be sent on a socket.
      */
-    outgoing(link: number): Uint8Array | undefined;
+    outgoing(connection: number): Uint8Array | undefined;
     /**
-     * The SVG path data of a picked line, by the number in its mark.
+     * The SVG path data of a picked line, given the number that came with its row.
      */
     path(plot: number, number: number): string | undefined;
     /**
-     * Returns the serial of the `picked` event to come, or nothing if there can be no mark there.
+     * Asks for the row at a place. Returns the serial of the `picked` event to come, or nothing if there can be no row.
      */
     pick(plot: number, x: number, y: number): number | undefined;
-    ping(link: number): void;
     /**
-     * Points at a place in a plot, which the session knows by `name`. Outside it, points at nothing.
+     * Asks the server for a sign of life.
      */
-    point(link: number, seat: number, plot: number, name: string, x: number, y: number): void;
+    ping(connection: number): void;
+    /**
+     * Points at a place in a plot, which the session knows by `name`. Outside the plot area, it points at nothing.
+     */
+    point(connection: number, seat: number, plot: number, name: string, x: number, y: number): void;
+    /**
+     * Begins a drag. `tool` is `pan`, `zoom`, `select` or `lasso`.
+     */
     press(plot: number, pointer: number, x: number, y: number, tool: string): void;
     /**
-     * Returns a link event as JSON, if the frame has one. Throws if the connection cannot go on.
+     * Takes a frame from a socket. Returns a connection event as JSON if the frame has one, and throws if the
+     * connection cannot go on.
      */
-    receive(link: number, frame: Uint8Array | number[]): string | undefined;
+    receive(connection: number, frame: Uint8Array | number[]): string | undefined;
     /**
-     * Returns whether it was a click.
+     * Ends a pointer's drag, and returns whether it was a click.
      */
     release(plot: number, pointer: number): boolean;
+    /**
+     * Removes a plot, and closes its streams.
+     */
     removePlot(plot: number): void;
     /**
-     * Lets refused plots ask again. Returns whether there were any.
+     * Lets refused plots ask again, and returns whether there were any.
      */
     retry(): boolean;
     /**
-     * It `is_linked` if its filter has the selections of other plots.
+     * Gives a plot a spec as JSON. The plot `is_linked` if its filter has the selections of other plots.
      */
     setSpec(plot: number, json: string, is_linked: boolean): void;
     /**
-     * The size is in device pixels.
+     * Gives a plot its size in device pixels, the number of those per CSS pixel, and its reader's choice of theme.
      */
     setSurface(plot: number, width: number, height: number, ratio: number, prefers_dark: boolean): void;
     /**
-     * The count of pictures at which all that a plot has received so far will be on screen.
+     * The count of pictures at which all that a plot has received so far will be on its canvas.
      */
     settle(plot: number): number;
     /**
-     * As JSON.
+     * A plot's counts of rows, primitives and bytes, as JSON.
      */
     stats(plot: number): string | undefined;
     /**
-     * As JSON.
+     * The outlines and sizes of a plot's tiles in view, as JSON.
      */
     tiles(plot: number): string | undefined;
     /**
-     * The entry of the key at a place, as JSON.
+     * The entry of the legend at a place, as JSON.
      */
     toggleAt(plot: number, x: number, y: number): string | undefined;
     /**
-     * Returns whether there is a view to move.
+     * Zooms about a place by a wheel's travel in pixels, and returns whether there is a view to move.
      */
     wheel(plot: number, x: number, y: number, pixels: number, only_x: boolean, only_y: boolean): boolean;
 }
@@ -122,10 +171,10 @@ export interface InitOutput {
     readonly client_contextRestored: (a: number) => void;
     readonly client_disconnected: (a: number, b: number) => void;
     readonly client_drag: (a: number, b: number, c: number, d: number, e: number) => void;
+    readonly client_dragAxis: (a: number, b: number, c: number, d: number, e: number) => void;
     readonly client_edit: (a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number, i: number) => void;
     readonly client_events: (a: number) => [number, number, number, number];
     readonly client_frame: (a: number, b: number) => number;
-    readonly client_hold: (a: number, b: number, c: number, d: number, e: number) => void;
     readonly client_isValid: (a: number, b: number, c: number) => number;
     readonly client_join: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly client_key: (a: number, b: number, c: number, d: number) => number;

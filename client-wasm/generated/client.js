@@ -11,36 +11,18 @@ export class Client {
         const ptr = this.__destroy_into_raw();
         wasm.__wbg_client_free(ptr, 0);
     }
-    /**
-     * @param {number} plot
-     * @param {number} link
-     * @param {HTMLCanvasElement} canvas
-     */
-    addPlot(plot, link, canvas) {
-        const ret = wasm.client_addPlot(this.__wbg_ptr, plot, link, canvas);
+    addPlot(plot, connection, canvas) {
+        const ret = wasm.client_addPlot(this.__wbg_ptr, plot, connection, canvas);
         if (ret[1]) {
             throw takeFromExternrefTable0(ret[0]);
         }
     }
-    /**
-     * Completes a copy of a plot's canvas with the text that the script shows over it.
-     * @param {number} plot
-     * @param {HTMLCanvasElement} copy
-     */
     annotate(plot, copy) {
         const ret = wasm.client_annotate(this.__wbg_ptr, plot, copy);
         if (ret[1]) {
             throw takeFromExternrefTable0(ret[0]);
         }
     }
-    /**
-     * The predicate for a brush on such an axis, as JSON.
-     * @param {number} plot
-     * @param {number} axis
-     * @param {number} from
-     * @param {number} to
-     * @returns {string | undefined}
-     */
     brush(plot, axis, from, to) {
         const ret = wasm.client_brush(this.__wbg_ptr, plot, axis, from, to);
         let v1;
@@ -50,17 +32,11 @@ export class Client {
         }
         return v1;
     }
-    /**
-     * @param {number} plot
-     */
     cancel(plot) {
         wasm.client_cancel(this.__wbg_ptr, plot);
     }
-    /**
-     * @param {number} link
-     */
-    connected(link) {
-        wasm.client_connected(this.__wbg_ptr, link);
+    connected(connection) {
+        wasm.client_connected(this.__wbg_ptr, connection);
     }
     contextLost() {
         wasm.client_contextLost(this.__wbg_ptr);
@@ -68,31 +44,17 @@ export class Client {
     contextRestored() {
         wasm.client_contextRestored(this.__wbg_ptr);
     }
-    /**
-     * @param {number} link
-     */
-    disconnected(link) {
-        wasm.client_disconnected(this.__wbg_ptr, link);
+    disconnected(connection) {
+        wasm.client_disconnected(this.__wbg_ptr, connection);
     }
-    /**
-     * @param {number} plot
-     * @param {number} pointer
-     * @param {number} x
-     * @param {number} y
-     */
+    dragAxis(plot, axis, x) {
+        wasm.client_dragAxis(this.__wbg_ptr, plot, axis, !isLikeNone(x), isLikeNone(x) ? 0 : x);
+    }
     drag(plot, pointer, x, y) {
         wasm.client_drag(this.__wbg_ptr, plot, pointer, x, y);
     }
-    /**
-     * @param {number} link
-     * @param {number} seat
-     * @param {number} serial
-     * @param {string} plot
-     * @param {string} patch
-     * @param {boolean} gesture
-     */
-    edit(link, seat, serial, plot, patch, gesture) {
-        const val3 = +link;
+    edit(connection, seat, serial, plot, patch, gesture) {
+        const val3 = +connection;
         const val4 = +seat;
         const val5 = +serial;
         const val6 = +gesture;
@@ -109,10 +71,6 @@ export class Client {
         }
         wasm.client_edit(this.__wbg_ptr, val3, val4, val5, ptr0, len0, ptr1, len1, val6);
     }
-    /**
-     * What has changed since the last call, as JSON: a list of `[plot, events]`.
-     * @returns {string}
-     */
     events() {
         let deferred2_0;
         let deferred2_1;
@@ -131,42 +89,18 @@ export class Client {
             wasm.__wbindgen_free(deferred2_0, deferred2_1, 1);
         }
     }
-    /**
-     * Draws one block and sends new views. Returns whether another frame is needed.
-     * @param {number} now
-     * @returns {boolean}
-     */
     frame(now) {
         const ret = wasm.client_frame(this.__wbg_ptr, now);
         return ret !== 0;
     }
-    /**
-     * Moves an axis of parallel coordinates, or without an `x` lets go of it.
-     * @param {number} plot
-     * @param {number} axis
-     * @param {number | null} [x]
-     */
-    hold(plot, axis, x) {
-        wasm.client_hold(this.__wbg_ptr, plot, axis, !isLikeNone(x), isLikeNone(x) ? 0 : x);
-    }
-    /**
-     * @param {string} spec
-     * @returns {boolean}
-     */
     isValid(spec) {
         const ptr0 = passStringToWasm0(spec, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
         const len0 = WASM_VECTOR_LEN;
         const ret = wasm.client_isValid(this.__wbg_ptr, ptr0, len0);
         return ret !== 0;
     }
-    /**
-     * @param {number} link
-     * @param {number} seat
-     * @param {string} session
-     * @param {string} user
-     */
-    join(link, seat, session, user) {
-        const val3 = +link;
+    join(connection, seat, session, user) {
+        const val3 = +connection;
         const val4 = +seat;
         let ptr0, len0, ptr1, len1;
         try {
@@ -181,12 +115,6 @@ export class Client {
         }
         wasm.client_join(this.__wbg_ptr, val3, val4, ptr0, len0, ptr1, len1);
     }
-    /**
-     * Returns whether the key means anything.
-     * @param {number} plot
-     * @param {string} key
-     * @returns {boolean}
-     */
     key(plot, key) {
         const val2 = +plot;
         const ptr0 = passStringToWasm0(key, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
@@ -194,20 +122,9 @@ export class Client {
         const ret = wasm.client_key(this.__wbg_ptr, val2, ptr0, len0);
         return ret !== 0;
     }
-    /**
-     * @param {number} link
-     * @param {number} seat
-     */
-    leave(link, seat) {
-        wasm.client_leave(this.__wbg_ptr, link, seat);
+    leave(connection, seat) {
+        wasm.client_leave(this.__wbg_ptr, connection, seat);
     }
-    /**
-     * Where a point of scale space is in the element, if it is in view.
-     * @param {number} plot
-     * @param {number} x
-     * @param {number} y
-     * @returns {Float64Array | undefined}
-     */
     locate(plot, x, y) {
         const ret = wasm.client_locate(this.__wbg_ptr, plot, x, y);
         let v1;
@@ -217,23 +134,14 @@ export class Client {
         }
         return v1;
     }
-    /**
-     * `canvas` gets the GL context. It is never shown.
-     * @param {HTMLCanvasElement} canvas
-     */
     constructor(canvas) {
         const ret = wasm.client_new(canvas);
         this.__wbg_ptr = ret;
         ClientFinalization.register(this, this.__wbg_ptr, this);
         return this;
     }
-    /**
-     * The next frame to send.
-     * @param {number} link
-     * @returns {Uint8Array | undefined}
-     */
-    outgoing(link) {
-        const ret = wasm.client_outgoing(this.__wbg_ptr, link);
+    outgoing(connection) {
+        const ret = wasm.client_outgoing(this.__wbg_ptr, connection);
         let v1;
         if (ret[0] !== 0) {
             v1 = getArrayU8FromWasm0(ret[0], ret[1]).slice();
@@ -241,12 +149,6 @@ export class Client {
         }
         return v1;
     }
-    /**
-     * The SVG path data of a picked line, by the number in its mark.
-     * @param {number} plot
-     * @param {number} number
-     * @returns {string | undefined}
-     */
     path(plot, number) {
         const ret = wasm.client_path(this.__wbg_ptr, plot, number);
         if (ret[3]) {
@@ -259,34 +161,15 @@ export class Client {
         }
         return v1;
     }
-    /**
-     * Returns the serial of the `picked` event to come, or nothing if there can be no mark there.
-     * @param {number} plot
-     * @param {number} x
-     * @param {number} y
-     * @returns {number | undefined}
-     */
     pick(plot, x, y) {
         const ret = wasm.client_pick(this.__wbg_ptr, plot, x, y);
         return ret === Number.MAX_SAFE_INTEGER ? undefined : ret;
     }
-    /**
-     * @param {number} link
-     */
-    ping(link) {
-        wasm.client_ping(this.__wbg_ptr, link);
+    ping(connection) {
+        wasm.client_ping(this.__wbg_ptr, connection);
     }
-    /**
-     * Points at a place in a plot, which the session knows by `name`. Outside it, points at nothing.
-     * @param {number} link
-     * @param {number} seat
-     * @param {number} plot
-     * @param {string} name
-     * @param {number} x
-     * @param {number} y
-     */
-    point(link, seat, plot, name, x, y) {
-        const val2 = +link;
+    point(connection, seat, plot, name, x, y) {
+        const val2 = +connection;
         const val3 = +seat;
         const val4 = +plot;
         const val5 = +x;
@@ -295,13 +178,6 @@ export class Client {
         const len0 = WASM_VECTOR_LEN;
         wasm.client_point(this.__wbg_ptr, val2, val3, val4, ptr0, len0, val5, val6);
     }
-    /**
-     * @param {number} plot
-     * @param {number} pointer
-     * @param {number} x
-     * @param {number} y
-     * @param {string} tool
-     */
     press(plot, pointer, x, y, tool) {
         const val2 = +plot;
         const val3 = +pointer;
@@ -311,14 +187,8 @@ export class Client {
         const len0 = WASM_VECTOR_LEN;
         wasm.client_press(this.__wbg_ptr, val2, val3, val4, val5, ptr0, len0);
     }
-    /**
-     * Returns a link event as JSON, if the frame has one. Throws if the connection cannot go on.
-     * @param {number} link
-     * @param {Uint8Array | number[]} frame
-     * @returns {string | undefined}
-     */
-    receive(link, frame) {
-        const val2 = +link;
+    receive(connection, frame) {
+        const val2 = +connection;
         const ptr0 = passArray8ToWasm0(frame, wasm.__wbindgen_malloc);
         const len0 = WASM_VECTOR_LEN;
         const ret = wasm.client_receive(this.__wbg_ptr, val2, ptr0, len0);
@@ -332,36 +202,17 @@ export class Client {
         }
         return v3;
     }
-    /**
-     * Returns whether it was a click.
-     * @param {number} plot
-     * @param {number} pointer
-     * @returns {boolean}
-     */
     release(plot, pointer) {
         const ret = wasm.client_release(this.__wbg_ptr, plot, pointer);
         return ret !== 0;
     }
-    /**
-     * @param {number} plot
-     */
     removePlot(plot) {
         wasm.client_removePlot(this.__wbg_ptr, plot);
     }
-    /**
-     * Lets refused plots ask again. Returns whether there were any.
-     * @returns {boolean}
-     */
     retry() {
         const ret = wasm.client_retry(this.__wbg_ptr);
         return ret !== 0;
     }
-    /**
-     * It `is_linked` if its filter has the selections of other plots.
-     * @param {number} plot
-     * @param {string} json
-     * @param {boolean} is_linked
-     */
     setSpec(plot, json, is_linked) {
         const val2 = +plot;
         const val3 = +is_linked;
@@ -369,31 +220,13 @@ export class Client {
         const len0 = WASM_VECTOR_LEN;
         wasm.client_setSpec(this.__wbg_ptr, val2, ptr0, len0, val3);
     }
-    /**
-     * The size is in device pixels.
-     * @param {number} plot
-     * @param {number} width
-     * @param {number} height
-     * @param {number} ratio
-     * @param {boolean} prefers_dark
-     */
     setSurface(plot, width, height, ratio, prefers_dark) {
         wasm.client_setSurface(this.__wbg_ptr, plot, width, height, ratio, prefers_dark);
     }
-    /**
-     * The count of pictures at which all that a plot has received so far will be on screen.
-     * @param {number} plot
-     * @returns {number}
-     */
     settle(plot) {
         const ret = wasm.client_settle(this.__wbg_ptr, plot);
         return ret >>> 0;
     }
-    /**
-     * As JSON.
-     * @param {number} plot
-     * @returns {string | undefined}
-     */
     stats(plot) {
         const ret = wasm.client_stats(this.__wbg_ptr, plot);
         let v1;
@@ -403,11 +236,6 @@ export class Client {
         }
         return v1;
     }
-    /**
-     * As JSON.
-     * @param {number} plot
-     * @returns {string | undefined}
-     */
     tiles(plot) {
         const ret = wasm.client_tiles(this.__wbg_ptr, plot);
         let v1;
@@ -417,13 +245,6 @@ export class Client {
         }
         return v1;
     }
-    /**
-     * The entry of the key at a place, as JSON.
-     * @param {number} plot
-     * @param {number} x
-     * @param {number} y
-     * @returns {string | undefined}
-     */
     toggleAt(plot, x, y) {
         const ret = wasm.client_toggleAt(this.__wbg_ptr, plot, x, y);
         let v1;
@@ -433,16 +254,6 @@ export class Client {
         }
         return v1;
     }
-    /**
-     * Returns whether there is a view to move.
-     * @param {number} plot
-     * @param {number} x
-     * @param {number} y
-     * @param {number} pixels
-     * @param {boolean} only_x
-     * @param {boolean} only_y
-     * @returns {boolean}
-     */
     wheel(plot, x, y, pixels, only_x, only_y) {
         const ret = wasm.client_wheel(this.__wbg_ptr, plot, x, y, pixels, only_x, only_y);
         return ret !== 0;
@@ -761,17 +572,11 @@ function __wbg_get_imports() {
         __wbg_texSubImage2D_4343af4633b8b8f8: function() { return handleError(function (arg0, arg1, arg2, arg3, arg4, arg5, arg6, arg7, arg8, arg9) {
             arg0.texSubImage2D(arg1 >>> 0, arg2, arg3, arg4, arg5, arg6, arg7 >>> 0, arg8 >>> 0, arg9);
         }, arguments); },
-        __wbg_uniform1f_fe417acc7c7a1dc5: function(arg0, arg1, arg2) {
-            arg0.uniform1f(arg1, arg2);
-        },
         __wbg_uniform1fv_a71814c5c9b8550c: function(arg0, arg1, arg2, arg3) {
             arg0.uniform1fv(arg1, getArrayF32FromWasm0(arg2, arg3));
         },
         __wbg_uniform1i_778a02a48ecdceed: function(arg0, arg1, arg2) {
             arg0.uniform1i(arg1, arg2);
-        },
-        __wbg_uniform2f_7e4c627c4106dd3f: function(arg0, arg1, arg2, arg3) {
-            arg0.uniform2f(arg1, arg2, arg3);
         },
         __wbg_uniform2fv_486658e6bcddfbaf: function(arg0, arg1, arg2, arg3) {
             arg0.uniform2fv(arg1, getArrayF32FromWasm0(arg2, arg3));

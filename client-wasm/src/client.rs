@@ -280,7 +280,8 @@ impl Client {
         plot.place_of([x, y]).filter(|&place| plot.position_at(place).is_some()).map(Vec::from)
     }
 
-    /// Asks for the row at a place. Returns the serial of the `picked` event to come, or nothing if there can be no row.
+    /// Asks for the row at a place. Returns the serial of the `picked` event to come, or nothing if there can be no
+    /// row.
     pub fn pick(&mut self, plot: u32, x: f64, y: f64) -> Option<u32> {
         let plot = self.plots.get_mut(&plot)?;
         plot.pick(self.connections.get_mut(&plot.connection)?, [x, y])

@@ -1,6 +1,6 @@
 //! What one layer's picture is of, and where each tile of its view lies in that picture.
 
-use coverplot_chart::{Blend, LayerView, MarkStyle};
+use coverplot_chart::{Blend, LayerStyle, LayerView};
 use coverplot_protocol::color::Color;
 use coverplot_protocol::grid::{STEP_BITS, TILE_STEPS, TileKey};
 use coverplot_protocol::scale::Span;
@@ -36,7 +36,7 @@ pub(crate) struct Scene {
     pub(crate) viewport: Viewport,
     /// The number of device pixels per CSS pixel.
     pub(crate) ratio: f64,
-    pub(crate) style: MarkStyle,
+    pub(crate) style: LayerStyle,
     /// The tiling of the main stream.
     pub(crate) tiling: Tiling,
     pub(crate) drawing: Drawing,
@@ -69,7 +69,8 @@ pub(crate) struct PixelMapping {
 impl Scene {
     pub(crate) fn new(view: &LayerView, drawing: Drawing, needs_ramp: bool, revision: u32) -> Scene {
         let mut style = view.style;
-        // Marks of one colour are drawn in white and get theirs when the picture is shown, so a new one costs no drawing.
+        // Marks of one colour are drawn in white and get theirs when the picture is shown, so a new one costs no
+        // drawing.
         if !style.is_multicolored {
             style.color = Color([255; 4]);
         }
@@ -96,8 +97,8 @@ impl Scene {
         !self.is_panel() && !self.drawing.needs_whole_view
     }
 
-    /// The most steps that an opaque marker can reach at this level. It is `None` for anything but opaque markers, and if
-    /// they reach beyond the next tile.
+    /// The most steps that an opaque marker can reach at this level. It is `None` for anything but opaque markers, and
+    /// if they reach beyond the next tile.
     pub(crate) fn halo(&self) -> Option<i32> {
         if self.drawing.primitive != DrawPrimitive::Markers || self.style.blend != Blend::Over || !self.is_local() {
             return None;

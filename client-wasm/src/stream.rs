@@ -6,7 +6,7 @@
 use std::any::Any;
 
 use coverplot_protocol::delta::DeltaError;
-use coverplot_protocol::encoding::Description;
+use coverplot_protocol::description::Description;
 use coverplot_protocol::format::Formats;
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::{Aspect, ClientMessage, Contents, Holding, PlotId, PlotInfo, ServerMessage};
@@ -99,8 +99,8 @@ pub(crate) struct Stream {
     is_mid_update: bool,
     /// Why the server would not open the plot. The cause stands while the request is tried again.
     pub(crate) refusal: Option<String>,
-    /// This is kept while the socket is down, so that the held tiles can still be explored, and until the next request is
-    /// answered.
+    /// This is kept while the socket is down, so that the held tiles can still be explored, and until the next request
+    /// is answered.
     pub(crate) metadata: Option<Metadata>,
     pub(crate) tiles: Box<dyn Tiles>,
 }
@@ -165,8 +165,8 @@ impl Stream {
         self.is_for(request) && self.completed_view() == Some(*viewport)
     }
 
-    /// Sends a request unless that has been done, and returns whether it did. An answer that the server is still working
-    /// on is waited for, so that requests cannot pile up there.
+    /// Sends a request unless that has been done, and returns whether it did. An answer that the server is still
+    /// working on is waited for, so that requests cannot pile up there.
     pub(crate) fn open(&mut self, connection: &mut Connection, request: &Request) -> bool {
         match &self.state {
             State::Opening(_) => return false,
@@ -323,5 +323,41 @@ impl Stream {
         if !is_partial && let Some(metadata) = &mut self.metadata {
             metadata.pending = Some(contents);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use coverplot_protocol::message::Subject;
+    use coverplot_protocol::spec::Spec;
+
+    use super::*;
+
+    fn request(dataset: &str) -> Request {
+        let spec = Spec::from_json(&format!(r#"{{"dataset": "{dataset}"}}"#)).unwrap();
+        Request::new(&spec.layers[0], None, new_tiles::<PointTiles>)
+    }
+
+    fn refuse(stream: &mut Stream) {
+        let message = ServerMessage::Error { subject: Subject::Plot(stream.id().unwrap()), message: "no".to_owned() };
+        stream.receive(Received { message, frame_bytes: 0 }, None, None).unwrap();
+    }
+
+    #[test]
+    fn one_request_is_out_at_a_time_and_a_refused_one_waits_for_a_retry() {
+        let (mut stream, mut connection) = (Stream::default(), Connection::default());
+        assert!(!stream.open(&mut connection, &request("a")), "the socket is down");
+        connection.set_connected();
+        assert!(stream.open(&mut connection, &request("a")));
+        assert!(!stream.open(&mut connection, &request("b")), "the first has not been answered");
+
+        refuse(&mut stream);
+        assert!(!stream.open(&mut connection, &request("a")));
+        assert!(stream.retry() && stream.open(&mut connection, &request("a")));
+        assert_eq!(stream.refusal.as_deref(), Some("no"));
+
+        refuse(&mut stream);
+        assert!(stream.open(&mut connection, &request("b")), "another request need not wait");
+        assert_eq!(std::iter::from_fn(|| connection.next_frame()).count(), 3);
     }
 }

@@ -7,7 +7,7 @@ uniform highp sampler2DArray fields;
 uniform int groups;
 uniform vec3 labs[16];
 uniform vec3 outlines[16];
-// From this pixel to a place in the fields: an offset, then a scale.
+// The mapping from this pixel to a place in the fields: an offset, then a scale.
 uniform vec4 mapping;
 uniform float threshold;
 uniform float ratio;

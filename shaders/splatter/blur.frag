@@ -1,8 +1,8 @@
-// One direction of the Gaussian kernel, out to three deviations.
+// Applies one direction of the Gaussian kernel, out to three deviations.
 
 uniform highp usampler2D source;
 uniform vec2 direction;
-// In CSS pixels.
+// The kernel's standard deviation in CSS pixels.
 uniform float bandwidth;
 
 out uint result;

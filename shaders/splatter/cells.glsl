@@ -1,5 +1,5 @@
 #version 300 es
-// What the passes over a splatterplot's cells begin with. Each has a texel for a cell, and none blends. Floats travel as
+// This is the start of each pass over a splatterplot's cells. Each has a texel for a cell, and none blends. Floats travel as
 // their bits in integer textures, so they keep all 32 on any GPU. The render crate does the same on a CPU.
 
 precision highp float;

@@ -1,4 +1,4 @@
-// All that is kept of a group: its density, and how far each cell is outside its region.
+// Writes all that is kept of a group: its density, and how far each cell is outside its region.
 
 uniform highp usampler2D source;
 uniform float reach;

@@ -1,4 +1,4 @@
-// One round of jump flooding: the shortest way to the edge that this cell knows, or any of eight that are a jump away.
+// Does one round of jump flooding, which keeps the shortest way to the edge that this cell or any of eight a jump away knows.
 
 uniform highp usampler2D source;
 uniform int jump;

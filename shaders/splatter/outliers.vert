@@ -1,4 +1,4 @@
-// For each square of cells: the row of the outlying cell that a fixed shuffle puts first. The squares and the shuffle are
+// For each square of cells, places the row of the outlying cell that a fixed shuffle puts first. The squares and the shuffle are
 // anchored in scale space, so a pan changes neither.
 
 uniform highp usampler2D source;

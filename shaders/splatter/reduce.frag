@@ -1,4 +1,4 @@
-// The highest density in each block of a box. It is never below that of a lone row.
+// Finds the highest density in each block of a box. It is never below that of a lone row.
 
 uniform highp usampler2D source;
 // The box's first cell, and the one after its last.

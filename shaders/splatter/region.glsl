@@ -1,10 +1,10 @@
-// What the passes that know the highest density go on with.
+// This follows cells.glsl in the passes that know the highest density.
 
 uniform highp usampler2D density;
 uniform highp usampler2D most;
 uniform float threshold;
 
-// As a part of the highest. Beyond an edge, that of the cell on it.
+// A cell's density as a fraction of the highest. A cell beyond an edge has that of the one on it.
 float partAt(ivec2 cell) {
     return min(floatAt(density, clamp(cell, ivec2(0), textureSize(density, 0) - 1)) / floatAt(most, ivec2(0)), 16.0);
 }

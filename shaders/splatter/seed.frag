@@ -1,4 +1,4 @@
-// For a cell beside the region's edge: the way to the point on that edge which is straight down its slope.
+// For a cell beside the region's edge, finds the way to the point on that edge which is straight down its slope.
 
 out uint way;
 

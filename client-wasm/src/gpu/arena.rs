@@ -1,7 +1,8 @@
 //! Persistent GPU memory that tiles are appended into.
 //!
-//! A tile is written into a free run of a page, and stays there until it outgrows it. Pages are added and deleted whole,
-//! so growing the arena copies nothing. A run is freed when its [`Block`] is dropped, and a page with its last block.
+//! A tile is written into a free run of a page, and stays there until it outgrows it. Pages are added and deleted
+//! whole, so growing the arena copies nothing. A run is freed when its [`Block`] is dropped, and a page with its last
+//! block.
 
 use std::cell::RefCell;
 use std::ops::Range;

@@ -1,7 +1,7 @@
 //! The small table that a layer's shaders read beside its records.
 
 use coverplot_protocol::color::Color;
-use coverplot_protocol::encoding::Inks;
+use coverplot_protocol::encoding::ColorScale;
 use coverplot_protocol::glyph::Glyph;
 use js_sys::{Float32Array, Object, Uint8Array, Uint32Array};
 use web_sys::{WebGl2RenderingContext as Gl, WebGlTexture};
@@ -45,11 +45,11 @@ impl Lookup {
 
     /// Makes the table for segments, which has pairs of a code and a colour. The first is for no category. The others
     /// are the colours that categories cycle through, or else each category that a domain lists.
-    pub(crate) fn of_category_colors(gpu: &Gpu, inks: Option<&Inks>) -> Lookup {
+    pub(crate) fn of_category_colors(gpu: &Gpu, inks: Option<&ColorScale>) -> Lookup {
         let pair = |code: u32, color: Color| [code, u32::from_le_bytes(color.0)];
         let mut pairs = vec![pair(0, if inks.is_some() { Color::NULL } else { Color([255; 4]) })];
         let mut is_listed = true;
-        if let Some(inks @ Inks::Categories(choice, colors)) = inks {
+        if let Some(inks @ ColorScale::Categories(choice, colors)) = inks {
             is_listed = choice.listed.is_some();
             match &choice.listed {
                 Some(listed) => pairs.extend(listed.iter().map(|&(code, _)| pair(code, inks.of(code)))),

@@ -14,7 +14,7 @@ use std::any::Any;
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use coverplot_chart::{Blend, MarkStyle};
+use coverplot_chart::{Blend, LayerStyle};
 use coverplot_protocol::color::Color;
 use wasm_bindgen::prelude::*;
 use web_sys::{HtmlCanvasElement, WebGl2RenderingContext as Gl};
@@ -161,7 +161,7 @@ impl Gpu {
     pub(crate) fn clear_target(
         &self,
         size: [i32; 2],
-        style: MarkStyle,
+        style: LayerStyle,
         spare: Option<Target>,
     ) -> Result<Target, String> {
         self.check_size(size)?;

@@ -1,4 +1,5 @@
-//! The two kinds of GPU memory that an arena is made of. A page of either takes 4 MB, and is deleted when it is dropped.
+//! The two kinds of GPU memory that an arena is made of. A page of either takes 4 MB, and is deleted when it is
+//! dropped.
 
 use coverplot_protocol::grid::Primitive;
 use js_sys::Uint32Array;

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use coverplot_chart::{Blend, MarkStyle, Stroke};
+use coverplot_chart::{Blend, LayerStyle, Stroke};
 use coverplot_protocol::color::Color;
-use coverplot_protocol::grid::{Primitive, STEP_BITS};
-use coverplot_protocol::line::LINE_STEP_BITS;
+use coverplot_protocol::grid::{LINE_STEP_BITS, Primitive, STEP_BITS};
 use web_sys::WebGl2RenderingContext as Gl;
 
 use super::program::{Program, shader};
@@ -83,7 +82,7 @@ pub(crate) struct PrimitiveRenderer<'a> {
     gpu: &'a Gpu,
     program: &'a Program,
     pub(crate) primitive: DrawPrimitive,
-    style: MarkStyle,
+    style: LayerStyle,
 }
 
 impl Gpu {
@@ -93,7 +92,7 @@ impl Gpu {
         &self,
         primitive: DrawPrimitive,
         target: &Target,
-        style: MarkStyle,
+        style: LayerStyle,
         lookup: &Lookup,
         heights: [f32; 4],
     ) -> PrimitiveRenderer<'_> {
@@ -105,7 +104,7 @@ impl Gpu {
     }
 
     /// Binds a program and a target, and sets the blend and the uniforms of a style. A program may lack any of those.
-    pub(crate) fn begin_styled(&self, program: &Program, target: &Target, style: MarkStyle, lookup: &Lookup) {
+    pub(crate) fn begin_styled(&self, program: &Program, target: &Target, style: LayerStyle, lookup: &Lookup) {
         let is_painted_over = style.blend == Blend::Over;
         target.bind();
         self.gl.enable(Gl::BLEND);

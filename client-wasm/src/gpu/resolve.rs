@@ -1,6 +1,6 @@
 //! Turns the sums in a target into colours on the page's shared canvas.
 
-use coverplot_chart::{Blend, LayerView, MarkStyle, Shades};
+use coverplot_chart::{Blend, LayerStyle, LayerView, Shades};
 use web_sys::WebGl2RenderingContext as Gl;
 
 use super::{Gpu, Lookup, PixelRect, Target, rgba};
@@ -16,7 +16,7 @@ pub(crate) struct Resolver<'a> {
 pub(crate) struct ResolveSource<'a> {
     pub(crate) target: &'a Target,
     /// The style that the picture was drawn in.
-    pub(crate) style: MarkStyle,
+    pub(crate) style: LayerStyle,
     /// Whether its colours only carry values for a ramp.
     pub(crate) needs_ramp: bool,
     /// How far the picture is from the target's edges.

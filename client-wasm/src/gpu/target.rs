@@ -1,6 +1,6 @@
 //! A texture that can be drawn into.
 
-use coverplot_chart::MarkStyle;
+use coverplot_chart::LayerStyle;
 use js_sys::Array;
 use web_sys::{WebGl2RenderingContext as Gl, WebGlFramebuffer, WebGlTexture};
 
@@ -41,7 +41,7 @@ impl Target {
     }
 
     /// Whether marks of a style take turns at the four channels, so that their sum is that of all four.
-    pub(super) fn spreads_sum(&self, style: MarkStyle) -> bool {
+    pub(super) fn spreads_sum(&self, style: LayerStyle) -> bool {
         self.format == Gl::RGBA16F && !style.is_multicolored
     }
 

@@ -95,10 +95,10 @@ impl Layer {
         self.picture_for(role).resolve(&gpu.begin_resolve(view, ramp), &self.scene_for(view, role));
     }
 
-    /// Fits the shades of a mark that has such to a view that has just been drawn, or for a start to its first tiles.
+    /// Fits a density's shades to a view that has just been drawn, or for a start to its first tiles.
     /// Returns whether they have changed.
     pub(crate) fn update_shades(&mut self, view: &LayerView, has_pass_finished: bool) -> bool {
-        if !coverplot_chart::marks::of(self.style.mark).fits_shades() {
+        if !self.style.mark.is_density() {
             return false;
         }
         let is_drawn = has_pass_finished && self.picture.is_exact(&self.scene(view));

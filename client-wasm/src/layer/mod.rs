@@ -8,7 +8,8 @@ mod draw;
 mod request;
 
 use coverplot_chart::{Figure, LayerInfo, LayerView, Shades};
-use coverplot_protocol::encoding::{COLOR, Painter};
+use coverplot_protocol::channel::COLOR;
+use coverplot_protocol::encoding::Painter;
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::{Aspect, Contents, PlotId};
 use coverplot_protocol::records::Label;
@@ -255,7 +256,7 @@ impl Layer {
             if let Some(markers) = self.main.tiles.tile(key).and_then(|tile| tile.markers())
                 && let Some(index) = markers.rows.iter().position(|&other| other == row as u32)
             {
-                return self.painter.dab(markers, index, 1, false).diameter;
+                return self.painter.marker_style(markers, index, 1, false).diameter;
             }
         }
         None

@@ -1,8 +1,8 @@
 //! Draws a layer a little in each frame, over the last picture that was finished.
 //!
-//! A [`Pass`] draws each tile of the view from its own data, or from a coarser stand-in until that arrives. Wherever the
-//! pass has not been yet, the previous picture shows, moved to the new camera. So a gesture has an answer in the next
-//! frame however long the pass takes, and a pass can be dropped at any point.
+//! A [`Pass`] draws each tile of the view from its own data, or from a coarser stand-in until that arrives. Wherever
+//! the pass has not been yet, the previous picture shows, moved to the new camera. So a gesture has an answer in the
+//! next frame however long the pass takes, and a pass can be dropped at any point.
 
 mod pass;
 mod rendering;

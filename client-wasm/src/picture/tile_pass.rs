@@ -41,8 +41,8 @@ impl TilePass {
             2.0 * f64::from(tile.is_secondary) + f64::from(is_shown)
         });
 
-        // A wide line spills over the edge of its tile, so colours that hide each other are painted one at a time in all
-        // tiles. That can be done only once all tiles are held.
+        // A wide line spills over the edge of its tile, so colours that hide each other are painted one at a time in
+        // all tiles. That can be done only once all tiles are held.
         let has_ordered_colors = scene.drawing.primitive == DrawPrimitive::Segments
             && scene.style.blend == Blend::Over
             && scene.style.is_multicolored;

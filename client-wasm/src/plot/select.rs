@@ -1,7 +1,7 @@
 //! What is selected, and the predicates that a box, a lasso or a click on the legend stands for.
 
 use coverplot_chart::Rect;
-use coverplot_protocol::encoding::{COLOR, SHAPE};
+use coverplot_protocol::channel::{COLOR, SHAPE};
 use coverplot_protocol::scale::{Domain, Scale, Span};
 use coverplot_protocol::spec::{Role, domain_to_json};
 use serde_json::{Value, json};

@@ -20,8 +20,8 @@ pub(crate) trait TileKind: Sized + 'static {
     /// A tile on the GPU.
     type Upload;
 
-    /// Whether an upload depends on the layer's style. Such a tile is uploaded when it is drawn, and may be dropped from
-    /// the GPU while it is out of view. Any other tile is uploaded as it arrives, and stays until it is evicted.
+    /// Whether an upload depends on the layer's style. Such a tile is uploaded when it is drawn, and may be dropped
+    /// from the GPU while it is out of view. Any other tile is uploaded as it arrives, and stays until it is evicted.
     const IS_STYLED: bool = false;
 
     /// Applies a delta or a patch to the replica. The result is `None` if that changes nothing that is drawn. `upload`
@@ -67,8 +67,8 @@ pub(crate) struct Styling<'a> {
     pub(crate) painter: &'a Painter,
     /// Whether a marker of several rows has their mean colour and opacity.
     pub(crate) mixes: bool,
-    /// If the records are painted in the order of their rows, this is how many steps they can reach. An upload then also
-    /// has those records of its neighbours that reach into it.
+    /// If the records are painted in the order of their rows, this is how many steps they can reach. An upload then
+    /// also has those records of its neighbours that reach into it.
     pub(crate) halo: Option<i32>,
     /// The number after the dataset's last row.
     pub(crate) end_row: u64,

@@ -53,7 +53,8 @@ fn mean_length(pieces: &[Piece]) -> f64 {
     sample.map(|[from, to]| f64::from(from[0].abs_diff(to[0]).max(from[1].abs_diff(to[1])))).sum::<f64>() / count
 }
 
-/// Takes the band of the same category from `old_bands` and changes it in place, if there is one and that is worthwhile.
+/// Takes the band of the same category from `old_bands` and changes it in place, if there is one and that is
+/// worthwhile.
 fn reuse_band(old_bands: &mut Vec<LineBand>, old_records: &[BandRecords], new: &BandRecords) -> Option<Band> {
     let old = old_records.iter().find(|old| old.category == new.category)?;
     let index = old_bands.iter().position(|band| band.category == new.category)?;

@@ -1,13 +1,13 @@
 //! Tiles of markers, which are points with styles of their own.
 //!
 //! The replica has codes and the GPU has colours and sizes, so a new palette or domain only uploads the tiles again.
-//! Opaque markers must be painted in the order of their rows even where tiles meet. So such a tile's upload also has the
-//! markers of its neighbours that can reach into it, and is drawn only within the tile's edges.
+//! Opaque markers must be painted in the order of their rows even where tiles meet. So such a tile's upload also has
+//! the markers of its neighbours that can reach into it, and is drawn only within the tile's edges.
 
 use std::any::Any;
 
 use coverplot_protocol::delta::DeltaError;
-use coverplot_protocol::encoding::Dab;
+use coverplot_protocol::encoding::MarkerStyle;
 use coverplot_protocol::grid::{TILE_STEPS, TileKey};
 use coverplot_protocol::records::{Markers, RecordDelta, RecordTile};
 use coverplot_protocol::replica::TileReplica;
@@ -79,8 +79,8 @@ impl TileKind for MarkerTiles {
 /// | 1    | The number of rows                                                                            |
 /// | 2    | Red, green and blue; 6 bits of glyph; a bit for an own diameter, and a bit for an own colour  |
 /// | 3    | 16 bits of diameter in 256ths of a pixel, and 16 bits of opacity                              |
-fn record([x, y]: [i32; 2], weight: u32, style: Dab) -> Texel {
-    let Dab { color, diameter, opacity, glyph } = style;
+fn record([x, y]: [i32; 2], weight: u32, style: MarkerStyle) -> Texel {
+    let MarkerStyle { color, diameter, opacity, glyph } = style;
     let flags = glyph as u8 | u8::from(diameter.is_some()) << 6 | u8::from(color.is_some()) << 7;
     let [red, green, blue, _] = color.map_or([0; 4], |color| color.0);
     let [diameter, opacity] =
@@ -97,7 +97,7 @@ fn records_in_cell_order(markers: &Markers, styling: &Styling) -> Vec<Texel> {
     let points = markers.packed.primitives().enumerate();
     points
         .map(|(index, point)| {
-            let style = styling.painter.dab(markers, index, point.weight, styling.mixes);
+            let style = styling.painter.marker_style(markers, index, point.weight, styling.mixes);
             record([point.x.into(), point.y.into()], point.weight, style)
         })
         .collect()
@@ -117,7 +117,7 @@ fn records_in_row_order(replica: &TileReplica<RecordTile>, key: TileKey, styling
             let steps = [0, 1].map(|axis| i32::from(position.steps()[axis]) + offset[axis]);
             if steps.iter().all(|step| (-halo..TILE_STEPS + halo).contains(step)) {
                 order.push(u64::from(markers.rows[index].wrapping_sub(first_row)) << 32 | records.len() as u64);
-                records.push(record(steps, 1, styling.painter.dab(markers, index, 1, false)));
+                records.push(record(steps, 1, styling.painter.marker_style(markers, index, 1, false)));
             }
         }
     }

@@ -1,8 +1,9 @@
 //! The life of a tile in the client.
 //!
 //! A tile arrives as a delta, which is applied to a replica in memory. It is then uploaded to the GPU, patched there as
-//! rows arrive, drawn, and at last evicted. [`TileSet`] does all of that for any [`TileKind`], and the rest of the client
-//! sees it as [`Tiles`]. The replica stays in memory because later deltas refer to it, and to refill a lost context.
+//! rows arrive, drawn, and at last evicted. [`TileSet`] does all of that for any [`TileKind`], and the rest of the
+//! client sees it as [`Tiles`]. The replica stays in memory because later deltas refer to it, and to refill a lost
+//! context.
 
 mod band;
 mod kind;
@@ -18,7 +19,7 @@ use std::any::Any;
 use coverplot_chart::TileData;
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::message::HeldTile;
+use coverplot_protocol::replica::HeldTile;
 use coverplot_protocol::rows::Rows;
 
 use self::kind::TileKind;
@@ -88,4 +89,40 @@ pub(crate) trait Tiles {
 
     /// The size of the frame that brought a tile.
     fn frame_bytes(&self, key: TileKey) -> Option<usize>;
+}
+
+#[cfg(test)]
+mod tests {
+    use coverplot_protocol::grid::Level;
+    use coverplot_protocol::records::{Label, RecordDelta};
+
+    use super::*;
+
+    const KEY: TileKey = TileKey { level: Level { x: 0, y: 0 }, x: 3, y: -2 };
+
+    fn apply_labels(tiles: &mut dyn Tiles, texts: &[&str], frame_bytes: Option<usize>) -> Result<(), DeltaError> {
+        let label = |text: &&str| Label { steps: [1, 2], rank: 0, text: text.to_string() };
+        let delta = RecordDelta::of_labels(KEY, &texts.iter().map(label).collect::<Vec<_>>());
+        tiles.apply(TileUpdate { key: KEY, body: &delta, rows: Rows::default(), frame_bytes }, None)
+    }
+
+    #[test]
+    fn a_tile_arrives_is_replaced_and_is_evicted_without_a_context() {
+        let mut tiles = new_tiles::<LabelTiles>();
+        apply_labels(&mut *tiles, &["a"], Some(40)).unwrap();
+        apply_labels(&mut *tiles, &["b", "c"], None).unwrap();
+        assert_eq!(tiles.tile(KEY).unwrap().labels()[0].text, "b");
+        assert_eq!((tiles.primitives(), tiles.inventory().len(), tiles.frame_bytes(KEY)), (2, 1, Some(40)));
+
+        tiles.evict(KEY).unwrap();
+        assert_eq!((tiles.holds(KEY), tiles.primitives(), tiles.frame_bytes(KEY)), (false, 0, None));
+        assert_eq!(tiles.evict(KEY), Err(DeltaError::NotHeld(KEY)));
+    }
+
+    #[test]
+    fn a_delta_of_another_kind_is_refused() {
+        let mut tiles = new_tiles::<PointTiles>();
+        assert!(matches!(apply_labels(&mut *tiles, &["a"], Some(40)), Err(DeltaError::Damaged(_))));
+        assert!(!tiles.holds(KEY));
+    }
 }

@@ -6,8 +6,7 @@ use std::collections::HashMap;
 use coverplot_chart::TileData;
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::grid::TileKey;
-use coverplot_protocol::message::HeldTile;
-use coverplot_protocol::replica::TileReplica;
+use coverplot_protocol::replica::{HeldTile, TileReplica};
 
 use super::kind::{Batch, Styling, TileKind, UploadRequest, neighbourhood};
 use super::{TileUpdate, Tiles};

@@ -1,9 +1,9 @@
 //! What is known of an axis once the part of it that shows has been chosen.
 
+use coverplot_protocol::description::AxisInfo;
 use coverplot_protocol::encoding::is_same;
 use coverplot_protocol::filter::position;
 use coverplot_protocol::format::ValueFormat;
-use coverplot_protocol::message::AxisInfo;
 use coverplot_protocol::scale::{Scale, Span};
 use coverplot_protocol::spec::Axis;
 use coverplot_protocol::time::Zone;

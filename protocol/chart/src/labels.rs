@@ -1,8 +1,8 @@
 //! Chooses which of the candidates for labels are shown.
 //!
 //! Placing them one by one in order of priority would let a label at one edge decide one at the other, and so make them
-//! flicker in a pan. Instead there are two rounds, and in each a candidate wins if none that is still in the running and
-//! overlaps it has a higher priority. So a label depends only on what is within three widths of it.
+//! flicker in a pan. Instead there are two rounds, and in each a candidate wins if none that is still in the running
+//! and overlaps it has a higher priority. So a label depends only on what is within three widths of it.
 
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::records::Label as LabelRecord;
@@ -63,7 +63,8 @@ fn advance(character: char) -> f64 {
 }
 
 impl LayerView {
-    /// The viewport whose candidates decide this layer's labels. It is coarser than the marks' own, and wider if it can be.
+    /// The viewport whose candidates decide this layer's labels. It is coarser than the marks' own, and wider if it can
+    /// be.
     pub fn label_viewport(&self) -> Viewport {
         let coarse = Viewport { tolerance: TOLERANCE, margin: 0.0, ..self.viewport };
         let widened = |span: Span, fraction: f64| Span { start: span.at(-fraction), end: span.at(1.0 + fraction) };

@@ -1,9 +1,10 @@
 //! One layer of a figure: what must be known of it, and how it is then drawn.
 
 use coverplot_protocol::color::Color;
-use coverplot_protocol::encoding::{Description, Painter};
+use coverplot_protocol::description::{AxisInfo, Description};
+use coverplot_protocol::encoding::Painter;
 use coverplot_protocol::format::Formats;
-use coverplot_protocol::message::{AxisInfo, Contents, PlotInfo};
+use coverplot_protocol::message::{Contents, PlotInfo};
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::{Layer, Role};
 use coverplot_protocol::tiling::Tiling;
@@ -32,7 +33,7 @@ pub struct LayerInfo<'a> {
     pub formats: &'a Formats,
     /// The mapping from those values to colours, sizes, opacities and shapes.
     pub painter: &'a Painter,
-    /// The shades that were fitted to the last complete view, if the mark [has such](marks::ChartMark::fits_shades).
+    /// The shades that were fitted to the last complete view, if the layer is a density.
     pub shades: Option<&'a Shades>,
 }
 
@@ -53,7 +54,7 @@ pub struct LayerView {
     /// Where the layer's picture goes. That is the plot area, or a panel of parallel coordinates.
     pub frame: Rect,
     /// How the marks look where no channel says otherwise.
-    pub style: MarkStyle,
+    pub style: LayerStyle,
     /// The opacity with which the finished layer is laid over those beneath it.
     pub opacity: f32,
     /// The colours for counts of rows, which [`Blend::Density`] needs.
@@ -66,7 +67,7 @@ pub struct LayerView {
 
 /// The place that a figure gives to a layer.
 #[derive(Clone, Copy)]
-pub(crate) struct Placement {
+pub(crate) struct LayerFrame {
     pub(crate) frame: Rect,
     /// The parts of the layer's two axes that are in view.
     pub(crate) spans: [Span; 2],
@@ -77,15 +78,15 @@ pub(crate) struct Placement {
 
 impl LayerView {
     /// `color` is for the marks that have none of their own.
-    pub(crate) fn new(layer: &Layer, info: &LayerInfo, placement: Placement, color: Color) -> LayerView {
+    pub(crate) fn new(layer: &Layer, info: &LayerInfo, layer_frame: LayerFrame, color: Color) -> LayerView {
         let mark = marks::of(layer.mark);
-        let Placement { frame, spans: [x, y], lengths: [width, height], ratio } = placement;
+        let LayerFrame { frame, spans: [x, y], lengths: [width, height], ratio } = layer_frame;
         let fading = if layer.role == Role::Faded { FADED_OPACITY } else { 1.0 };
         LayerView {
             viewport: Viewport { x, y, width, height, tolerance: layer.tolerance, margin: mark.margin(layer) },
             tiling: info.description.cover.map_or(Tiling::Points, Tiling::from),
             frame,
-            style: MarkStyle::new(layer, color, ratio),
+            style: LayerStyle::new(layer, color, ratio),
             opacity: fading * mark.layer_opacity(layer),
             shades: info.shades.cloned(),
             color_override: None,
@@ -101,7 +102,7 @@ impl LayerView {
 
 /// How a layer's marks look where no channel says otherwise. Lengths are device pixels.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct MarkStyle {
+pub struct LayerStyle {
     /// How marks that overlap are combined.
     pub blend: Blend,
     /// The colour of a mark that has none of its own. It is opaque.
@@ -129,11 +130,11 @@ pub struct Stroke {
     pub width: f32,
 }
 
-impl MarkStyle {
-    fn new(layer: &Layer, color: Color, ratio: f64) -> MarkStyle {
+impl LayerStyle {
+    fn new(layer: &Layer, color: Color, ratio: f64) -> LayerStyle {
         let mark = marks::of(layer.mark);
         let radius_of = |diameter: f64| (diameter / 2.0 * ratio) as f32;
-        MarkStyle {
+        LayerStyle {
             blend: mark.blend(layer),
             color: color.with_alpha(255),
             is_multicolored: mark.is_multicolored(layer),

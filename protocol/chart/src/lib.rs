@@ -1,8 +1,8 @@
 //! Everything about a plot's look that does not depend on who draws it: ticks, margins, titles, legends and labels, and
 //! the style of each layer.
 //!
-//! The crate measures and draws nothing itself. It turns a spec into a [`Figure`], which is lists of shapes and text, so
-//! a browser and an export lay a plot out alike. What differs from one mark to another is in [`marks`].
+//! The crate measures and draws nothing itself. It turns a spec into a [`Figure`], which is lists of shapes and text,
+//! so a browser and an export lay a plot out alike. What differs from one mark to another is in [`marks`].
 
 #![deny(missing_docs)]
 
@@ -30,7 +30,7 @@ pub use crate::axis::{AxisView, ParallelAxis};
 pub use crate::blend::Blend;
 pub use crate::figure::Figure;
 pub use crate::geometry::{Polygon, Rect, Surface};
-pub use crate::layer::{LayerInfo, LayerView, MarkStyle, Stroke};
+pub use crate::layer::{LayerInfo, LayerStyle, LayerView, Stroke};
 pub use crate::layout::{FilledPath, FilledRect, Layout, LegendToggle};
 pub use crate::notes::{epoch_note, omission_note};
 pub use crate::palette::{Palette, TextStyle};

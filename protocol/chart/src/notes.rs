@@ -1,6 +1,7 @@
 //! Sentences that explain why a plot may not show what its reader expects.
 
-use coverplot_protocol::message::{AxisInfo, Contents};
+use coverplot_protocol::description::AxisInfo;
+use coverplot_protocol::message::Contents;
 use coverplot_protocol::scale::{Scale, Span};
 
 use crate::ticks::group_digits;

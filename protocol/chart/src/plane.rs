@@ -1,15 +1,16 @@
 //! The figure of a plot whose layers share an x axis and a y axis.
 
+use coverplot_protocol::description::AxisInfo;
 use coverplot_protocol::filter::{Filter, Predicate};
 use coverplot_protocol::format::ValueFormat;
-use coverplot_protocol::message::{AxisInfo, PlotInfo};
+use coverplot_protocol::message::PlotInfo;
 use coverplot_protocol::scale::Scale;
 use coverplot_protocol::spec::{Role, Spec};
 
 use crate::axis::{AxisView, axis_title};
 use crate::figure::Figure;
 use crate::geometry::{Rect, Surface};
-use crate::layer::{LayerInfo, LayerView, Placement};
+use crate::layer::{LayerFrame, LayerInfo, LayerView};
 use crate::layout::{GAP, INSET, Layout};
 use crate::legend::Legend;
 use crate::palette::Palette;
@@ -41,13 +42,13 @@ impl Figure {
         let mut layout = Layout::with_axes(spec, surface, axes, &legend);
         let spans = axes.map(|axis| axis.span);
         let Rect { width, height, .. } = layout.area;
-        let placement = Placement { frame: layout.area, spans, lengths: [width, height], ratio: surface.ratio };
+        let layer_frame = LayerFrame { frame: layout.area, spans, lengths: [width, height], ratio: surface.ratio };
         let mut views = Vec::new();
         for ((layer, info), &color) in spec.layers.iter().zip(layers).zip(&legend.layer_colors) {
             if layer.role == Role::Faded {
                 layout.add_selection_outline(&layer.selection, info.info, axes);
             }
-            views.push(LayerView::new(layer, info, placement, color));
+            views.push(LayerView::new(layer, info, layer_frame, color));
         }
         Figure { surface, spans, layout, palette, layers: views }
     }

@@ -1,7 +1,7 @@
 //! The mapping from the number of rows in a pixel to its colour.
 
+use coverplot_protocol::channel::COLOR;
 use coverplot_protocol::color::{Color, Scheme};
-use coverplot_protocol::encoding::COLOR;
 use coverplot_protocol::grid::{OFFSET_BITS, TileKey};
 use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::spec::{Layer, Shading};

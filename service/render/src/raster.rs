@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use coverplot_chart::{Blend, LayerView, MarkStyle};
+use coverplot_chart::{Blend, LayerStyle, LayerView};
 use coverplot_protocol::color::Color;
 use tiny_skia::{ColorU8, Pixmap};
 
@@ -31,7 +31,7 @@ impl<'a> Raster<'a> {
         Raster { view, size, sums: vec![[0.0; 4]; size[0] * size[1]], ramp: None }
     }
 
-    pub(crate) fn style(&self) -> MarkStyle {
+    pub(crate) fn style(&self) -> LayerStyle {
         self.view.style
     }
 

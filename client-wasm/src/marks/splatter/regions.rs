@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use coverplot_chart::MarkStyle;
+use coverplot_chart::LayerStyle;
 use coverplot_chart::marks::splatter::{
     CellGrid, DISTANCE_REACH, FILL_OPACITY, HAZE_OPACITY, OUTLIER_GAP, OUTLINE_WIDTH, OVERLAP_FACTOR, outline_color,
     to_lab,
@@ -198,7 +198,7 @@ impl RegionRenderer {
 
     fn draw_outliers(&self, group: Group, plane: usize, rendering: &Rendering, context: &DrawContext) {
         let (gpu, program) = (context.gpu, &self.programs.outliers);
-        let style = MarkStyle { color: group.color, opacity: 1.0, ..rendering.scene.style };
+        let style = LayerStyle { color: group.color, opacity: 1.0, ..rendering.scene.style };
         gpu.begin_styled(program, &rendering.target, style, context.lookup);
 
         let CellGrid { square, phase, first, .. } = self.grid;

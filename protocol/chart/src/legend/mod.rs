@@ -2,8 +2,10 @@
 
 mod placement;
 
+use coverplot_protocol::channel::{COLOR, OPACITY, SHAPE, SIZE};
 use coverplot_protocol::color::{Color, Scheme};
-use coverplot_protocol::encoding::{COLOR, Inks, OPACITY, SHAPE, SIZE, Values, is_same};
+use coverplot_protocol::description::Values;
+use coverplot_protocol::encoding::{ColorScale, is_same};
 use coverplot_protocol::filter::Predicate;
 use coverplot_protocol::format::Formats;
 use coverplot_protocol::scale::Span;
@@ -74,7 +76,7 @@ struct Entry {
 
 /// Whether a layer is all of one colour.
 fn is_plain(layer: &Layer) -> bool {
-    layer.channels[COLOR].is_none() && !marks::of(layer.mark).fits_shades()
+    layer.channels[COLOR].is_none() && !layer.mark.is_density()
 }
 
 /// One of a layer's channels, with the values of its column.
@@ -129,12 +131,12 @@ impl Legend {
 
     fn add_color_bar(&mut self, layer: &Layer, info: &LayerInfo) {
         let bar = match (&info.painter.inks, channel(layer, info, COLOR)) {
-            (Some(Inks::Ramp(proportion, colors)), Some((channel, values))) => ColorBar {
+            (Some(ColorScale::Ramp(normalizer, colors)), Some((channel, values))) => ColorBar {
                 title: channel.field.clone(),
                 colors: colors.clone(),
-                ticks: round_values(values, info.formats, proportion.domain, BAR_WIDTH),
+                ticks: round_values(values, info.formats, normalizer.domain, BAR_WIDTH),
             },
-            _ if marks::of(layer.mark).fits_shades() && layer.channels[COLOR].is_none() => density_bar(info.shades),
+            _ if layer.mark.is_density() && layer.channels[COLOR].is_none() => density_bar(info.shades),
             _ => return,
         };
         if !self.bars.contains(&bar) {
@@ -143,16 +145,16 @@ impl Legend {
     }
 
     fn add_sizes_and_opacities(&mut self, layer: &Layer, info: &LayerInfo, color: Color) {
-        for (index, gauge) in [(SIZE, info.painter.size), (OPACITY, info.painter.opacity)] {
-            let (Some(gauge), Some((channel, values))) = (gauge, channel(layer, info, index)) else { continue };
+        for (index, scale) in [(SIZE, info.painter.size), (OPACITY, info.painter.opacity)] {
+            let (Some(scale), Some((channel, values))) = (scale, channel(layer, info, index)) else { continue };
             let mut entries = Vec::new();
-            for Sample { fraction, label } in round_values(values, info.formats, gauge.proportion.domain, SAMPLES_WIDTH)
+            for Sample { fraction, label } in round_values(values, info.formats, scale.proportion.domain, SAMPLES_WIDTH)
             {
                 let mut entry = Entry::new(layer, label, color);
                 if index == SIZE {
-                    entry.diameter = gauge.diameter(fraction as f32).into();
+                    entry.diameter = scale.diameter(fraction as f32).into();
                 } else {
-                    entry.color = color.with_alpha((gauge.opacity(fraction as f32) * 255.0) as u8);
+                    entry.color = color.with_alpha((scale.opacity(fraction as f32) * 255.0) as u8);
                 }
                 entries.push(entry);
             }
@@ -160,7 +162,8 @@ impl Legend {
         }
     }
 
-    /// Adds the categories of the channel with this index. One entry shows both a colour and a shape of the same column.
+    /// Adds the categories of the channel with this index. One entry shows both a colour and a shape of the same
+    /// column.
     fn add_categories(&mut self, layer: &Layer, info: &LayerInfo, index: usize, color: Color) {
         let Some((own, Values::Categories { listed, count })) = channel(layer, info, index) else { return };
         let has_same_column =
@@ -168,7 +171,7 @@ impl Legend {
         let mut entries = Vec::new();
         for (code, value) in ordered_categories(layer, own, listed).into_iter().take(MOST_ENTRIES) {
             let mut entry = Entry::new(layer, category_label(&value, info.formats.of(&own.field)), color);
-            if let Some(colors @ Inks::Categories(..)) = &info.painter.inks
+            if let Some(colors @ ColorScale::Categories(..)) = &info.painter.inks
                 && has_same_column(COLOR)
             {
                 entry.color = colors.of(code);

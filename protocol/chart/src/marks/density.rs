@@ -20,8 +20,4 @@ impl ChartMark for Density {
     fn layer_opacity(&self, layer: &Layer) -> f32 {
         layer.opacity as f32
     }
-
-    fn fits_shades(&self) -> bool {
-        true
-    }
 }

@@ -1,6 +1,6 @@
 //! Lines, which join the rows of each series.
 
-use coverplot_protocol::encoding::Description;
+use coverplot_protocol::description::Description;
 use coverplot_protocol::message::Aspect;
 use coverplot_protocol::spec::Layer;
 

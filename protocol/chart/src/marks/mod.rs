@@ -6,7 +6,8 @@ mod parallel;
 mod point;
 pub mod splatter;
 
-use coverplot_protocol::encoding::{COLOR, Description};
+use coverplot_protocol::channel::COLOR;
+use coverplot_protocol::description::Description;
 use coverplot_protocol::message::Aspect;
 use coverplot_protocol::spec::{Layer, Mark};
 
@@ -51,12 +52,6 @@ pub trait ChartMark {
     /// Whether the layer's marks have more than one colour.
     fn is_multicolored(&self, layer: &Layer) -> bool {
         layer.channels[COLOR].is_some() || layer.stroke.is_some()
-    }
-
-    /// Whether the layer is coloured by [`Shades`](crate::Shades) that are fitted to the tiles of each view. The legend
-    /// then has a colour bar for those.
-    fn fits_shades(&self) -> bool {
-        false
     }
 
     /// Whether the legend shows the mark as a short line instead of a marker.

@@ -3,7 +3,7 @@
 mod placement;
 
 use coverplot_protocol::color::Color;
-use coverplot_protocol::encoding::Values;
+use coverplot_protocol::description::Values;
 use coverplot_protocol::filter::Predicate;
 use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::{Layer, Role, Spec};
@@ -12,7 +12,7 @@ pub use self::placement::DraggedAxis;
 use crate::axis::ParallelAxis;
 use crate::figure::Figure;
 use crate::geometry::{Rect, Surface};
-use crate::layer::{LayerInfo, LayerView, Placement};
+use crate::layer::{LayerFrame, LayerInfo, LayerView};
 use crate::layout::Layout;
 use crate::legend::Legend;
 use crate::palette::Palette;
@@ -51,13 +51,13 @@ impl Figure {
     fn panel(&self, layer: &Layer, info: &LayerInfo, color: Color) -> LayerView {
         let area = self.layout.area;
         let [left, right] = [0, 1].map(|side| &self.layout.parallel_axes[layer.number + side]);
-        let placement = Placement {
+        let frame = LayerFrame {
             frame: Rect { left: left.x, width: right.x - left.x, ..area },
             spans: [left.span, right.span],
             lengths: [area.height; 2],
             ratio: self.surface.ratio,
         };
-        let mut view = LayerView::new(layer, info, placement, color);
+        let mut view = LayerView::new(layer, info, frame, color);
         if layer.role == Role::Faded {
             view.color_override = Some(self.palette.quiet_text);
             view.opacity = FADED_OPACITY;

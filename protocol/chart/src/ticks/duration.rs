@@ -90,8 +90,8 @@ fn write_duration(nanos: i128) -> String {
 
 #[cfg(test)]
 mod tests {
+    use coverplot_protocol::description::AxisInfo;
     use coverplot_protocol::format::ValueFormat;
-    use coverplot_protocol::message::AxisInfo;
     use coverplot_protocol::scale::{Domain, Scale};
     use coverplot_protocol::time::Zone;
 

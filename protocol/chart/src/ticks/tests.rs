@@ -1,6 +1,6 @@
 use std::collections::HashSet;
 
-use coverplot_protocol::message::AxisInfo;
+use coverplot_protocol::description::AxisInfo;
 use coverplot_protocol::scale::{Domain, Span};
 use coverplot_protocol::time::{self, Zone};
 use proptest::prelude::*;

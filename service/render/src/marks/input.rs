@@ -1,7 +1,7 @@
 //! What a mark makes its primitives from.
 
 use coverplot_chart::{LayerView, TileData};
-use coverplot_protocol::encoding::{Dab, Painter};
+use coverplot_protocol::encoding::{MarkerStyle, Painter};
 use coverplot_protocol::grid::{Primitive, TileKey};
 use coverplot_protocol::spec::Layer;
 use coverplot_protocol::viewport::{Pixel, Placement};
@@ -36,7 +36,7 @@ pub(super) struct StyledPoint {
 impl MarkInput<'_> {
     /// Visits the points in view, tile by tile.
     pub(super) fn for_each_point(&self, mut visit: impl FnMut(StyledPoint)) {
-        const PLAIN: Dab = Dab { color: None, diameter: None, opacity: None, glyph: 0 };
+        const PLAIN: MarkerStyle = MarkerStyle { color: None, diameter: None, opacity: None, glyph: 0 };
         let LayerView { viewport, style, .. } = self.view;
         let mixes = self.layer.mixes();
         for &(key, tile) in self.tiles {
@@ -48,7 +48,8 @@ impl MarkInput<'_> {
                 if !viewport.shows(at) {
                     continue;
                 }
-                let own = markers.map_or(PLAIN, |markers| self.painter.dab(markers, index, primitive.weight, mixes));
+                let own =
+                    markers.map_or(PLAIN, |markers| self.painter.marker_style(markers, index, primitive.weight, mixes));
                 visit(StyledPoint {
                     primitive,
                     placement,

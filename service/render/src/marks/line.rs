@@ -1,7 +1,7 @@
 //! Lines are a segment for each piece of the cover, and short segments for the crossings of the lines that it hides.
 
-use coverplot_protocol::grid::{TILE_BITS, TileKey};
-use coverplot_protocol::line::{Crossing, LINE_STEP_BITS, Piece, clip};
+use coverplot_protocol::grid::{LINE_STEP_BITS, TILE_BITS, TileKey};
+use coverplot_protocol::line::{Crossing, Piece, clip};
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Pixel;
 

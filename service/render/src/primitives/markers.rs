@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use coverplot_chart::{Blend, LayerView, MarkStyle, Stroke};
+use coverplot_chart::{Blend, LayerStyle, LayerView, Stroke};
 use coverplot_protocol::encoding::optical_depth;
 use coverplot_protocol::glyph::Glyph;
 
@@ -86,7 +86,7 @@ impl Marker {
     }
 
     /// `glyph_id` names the definition of the marker's glyph, unless that is a circle.
-    fn write_svg(&self, out: &mut String, style: &MarkStyle, glyph_id: Option<&str>) -> fmt::Result {
+    fn write_svg(&self, out: &mut String, style: &LayerStyle, glyph_id: Option<&str>) -> fmt::Result {
         // A border is inside its marker, and a stroke lies on both sides of its path. To clip each would be exact in a
         // glyph's corners too, but makes a viewer many times slower.
         let border_width = style.stroke.map_or(0.0, |stroke| stroke.width.min(self.radius));

@@ -80,7 +80,8 @@ fn density(grid: &CellGrid, rows: &[CellRows], bandwidth: f32) -> Vec<f32> {
     values.into_iter().map(|value| (value / highest).min(16.0)).collect()
 }
 
-/// Each cell beside the region's edge finds the point on it that is straight down its slope, and tells the cells around.
+/// Each cell beside the region's edge finds the point on it that is straight down its slope, and tells the cells
+/// around.
 fn distances(grid: &CellGrid, density: &[f32], threshold: f32) -> Vec<f32> {
     let side = grid.cell.map(|side| side.abs() as f32);
     let longer_side = side[0].max(side[1]);
@@ -162,7 +163,8 @@ impl Field {
     /// Traces where the density is above a level by marching squares, in CSS pixels from the lower left.
     pub(super) fn contours(&self, level: f32) -> Vec<Polygon> {
         let excess = |cell: [i32; 2]| index_of(&self.grid, cell).map_or(-1.0, |index| self.density[index] - level);
-        // A step is a pair of cells that the outline passes between, with the inner one first. This maps each to the next.
+        // A step is a pair of cells that the outline passes between, with the inner one first. This maps each to the
+        // next.
         let mut next_steps = BTreeMap::new();
         for y in -1..self.grid.size[1] {
             for x in -1..self.grid.size[0] {

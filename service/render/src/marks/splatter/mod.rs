@@ -54,7 +54,7 @@ fn rows_by_group(input: &MarkInput, grid: &CellGrid) -> Vec<Vec<CellRows>> {
         for (index, marker) in markers.packed.primitives().enumerate() {
             let cell = [left + i32::from(marker.x >> STEP_BITS), bottom + i32::from(marker.y >> STEP_BITS)];
             let Some(cell) = index_of(grid, cell) else { continue };
-            let rows = &mut groups[input.painter.dab(markers, index, 1, false).glyph];
+            let rows = &mut groups[input.painter.marker_style(markers, index, 1, false).glyph];
             rows.resize((grid.size[0] * grid.size[1]) as usize, CellRows::default());
             rows[cell] = CellRows { count: marker.weight, offset: marker.offset() };
         }
