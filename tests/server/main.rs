@@ -18,6 +18,7 @@ mod influx;
 mod ingest;
 mod limits;
 mod load;
+mod memory;
 mod nats;
 mod nats_faults;
 mod nats_login;

@@ -11,7 +11,7 @@ use crate::records::Markers;
 use crate::spec::Layer;
 
 /// The scales of a layer's channels. A channel that does not follow a column has none.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, Hash, PartialEq)]
 pub struct Painter {
     /// The scale of the colour channel.
     pub inks: Option<ColorScale>,

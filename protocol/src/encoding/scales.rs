@@ -1,5 +1,7 @@
 //! The scales that turn one channel's codes into a style.
 
+use std::hash::{Hash, Hasher};
+
 use serde_json::Value;
 
 use crate::calendar;
@@ -19,6 +21,13 @@ pub struct Normalizer {
     start: f32,
     /// The reciprocal of the domain's length.
     scale: f32,
+}
+
+impl Hash for Normalizer {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        [self.domain.start, self.domain.end].map(f64::to_bits).hash(state);
+        [self.start, self.scale].map(f32::to_bits).hash(state);
+    }
 }
 
 impl Normalizer {
@@ -57,7 +66,7 @@ impl Normalizer {
 }
 
 /// Maps a category's code to an index into a range of colours or shapes, which it cycles through.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Hash, PartialEq)]
 pub struct OrdinalScale {
     /// The length of the range.
     pub(super) count: u32,
@@ -98,7 +107,7 @@ pub fn is_same(a: &Value, b: &Value) -> bool {
 }
 
 /// Maps codes to colours.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Hash, PartialEq)]
 pub enum ColorScale {
     /// Categories take the colours in turn.
     Categories(OrdinalScale, Vec<Color>),
@@ -149,6 +158,12 @@ pub struct QuantityScale {
     pub proportion: Normalizer,
     /// The sizes or opacities at the start and the end of the domain.
     pub ends: [f32; 2],
+}
+
+impl Hash for QuantityScale {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.proportion, self.ends.map(f32::to_bits)).hash(state);
+    }
 }
 
 impl QuantityScale {

@@ -17,7 +17,7 @@ use crate::pipeline::{HeldCopy, Patched, TileKind, TileRules, Tiler};
 use crate::records::Records;
 
 /// The kind of tile that goes with [`LinePieces`](super::LinePieces) when the lines are translucent.
-#[derive(PartialEq)]
+#[derive(Hash, PartialEq)]
 pub struct LineCrossings {
     cover: LineCover,
     painter: Painter,
@@ -69,11 +69,5 @@ impl TileKind for LineCrossings {
 
     fn suits(&self, lines: &Lines) -> bool {
         lines.suits(self.cover)
-    }
-}
-
-impl std::hash::Hash for LineCrossings {
-    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        (self.cover, format!("{:?}", self.painter)).hash(state);
     }
 }

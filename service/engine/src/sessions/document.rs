@@ -79,7 +79,7 @@ pub(super) fn visible(document: &Value, grant: &Grant) -> Value {
 /// Checks a document, apart from the plots that are as they were in a `valid` one. Returns it without `version`, which only
 /// the server sets.
 pub(super) fn validate(mut document: Value, valid: &Value) -> Result<Value, Invalid> {
-    let session = SessionKeys::root("a session", document)?;
+    let session = SessionKeys::root("a session", &document)?;
     let has_plots = session.plots()?.is_some();
     for (id, spec) in changed_plots(&document, valid) {
         name::check("plot", id).map_err(Invalid)?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use coverplot_cover::kinds::{Labels, LineCrossings, LinePieces, MarkerOptions, PlainPoints, StyledMarkers};
 use coverplot_cover::pipeline::{TileSource, tile_source};
 use coverplot_cover::{Axis, Codebook, IndexError, IndexVersion, LiveCover, Versioned, Work};
-use coverplot_protocol::encoding::{Painter, Proportion};
+use coverplot_protocol::encoding::{Normalizer, Painter};
 use coverplot_protocol::filter::Filter;
 use coverplot_protocol::message::Aspect;
 use coverplot_protocol::scale::Scale;
@@ -89,7 +89,7 @@ impl Request<'_> {
         let mut finer = plan;
         for ((column, channel), values) in finer.channels.iter_mut().zip(&self.layer.channels).zip(&described) {
             if let (Some(column), Some(channel), Some(values)) = (column, channel, values) {
-                column.origin = Proportion::closer_origin(channel, values).map(f64::to_bits);
+                column.origin = Normalizer::closer_origin(channel, values).map(f64::to_bits);
             }
         }
         if finer == plan { Ok(cover) } else { index(finer) }

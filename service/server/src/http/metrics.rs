@@ -65,7 +65,7 @@ fn render(Server { engine, buffer, cluster, .. }: &Server, grant: &Grant) -> Str
             vec![(String::new(), cluster.is_connected().into())],
         );
     }
-    if let Some(memory::ProcessMemory { own, mapped }) = memory::process_memory() {
+    if let Some(memory::ProcessMemory { own, mapped, .. }) = memory::process_memory() {
         family("process_resident_memory_bytes", "Resident memory.", vec![(String::new(), (own + mapped) as u64)]);
         family("coverplot_memory_bytes", "Memory that counts against the limit.", vec![(String::new(), own as u64)]);
     }

@@ -2,7 +2,7 @@
 //!
 //! An allocation that fails ends a Rust process, so work asks first. It reserves what it may need, and the budget evicts what
 //! can be rebuilt until that, the other reservations and what is already occupied fit. Only then is the work refused. Mapped
-//! files do not count, as the system can take their pages back.
+//! files of rows do not count, as the system can take their pages back.
 
 mod mapped;
 mod process;
@@ -157,7 +157,7 @@ impl MemoryBudget {
     fn used(&self) -> usize {
         let measured = if self.0.is_for_process { process_memory() } else { None };
         let occupied = match measured {
-            Some(measured) => measured.own,
+            Some(measured) => measured.own + measured.program,
             None => self.occupant().map_or(0, |occupant| occupant.bytes()),
         };
         occupied.saturating_add(self.0.reserved.load(Relaxed))

@@ -7,14 +7,16 @@ pub struct ProcessMemory {
     pub own: usize,
     /// The pages of files, the program's among them, which the system can take back.
     pub mapped: usize,
+    /// As many of those as the program's code can take. A busy process cannot do without them.
+    pub program: usize,
 }
 
 /// Measures the process. Only Linux tells this.
 pub fn process_memory() -> Option<ProcessMemory> {
     let pages = std::fs::read_to_string("/proc/self/statm").ok()?;
     let mut bytes = pages.split(' ').skip(1).map(|count| Some(count.parse::<usize>().ok()? * page_size()));
-    let (all, mapped) = (bytes.next()??, bytes.next()??);
-    Some(ProcessMemory { own: all.saturating_sub(mapped), mapped })
+    let (all, mapped, code) = (bytes.next()??, bytes.next()??, bytes.next()??);
+    Some(ProcessMemory { own: all.saturating_sub(mapped), mapped, program: mapped.min(code) })
 }
 
 /// Returns the machine's memory, or that of the process's control group if it is less.

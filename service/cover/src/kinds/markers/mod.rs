@@ -27,7 +27,7 @@ use crate::points::Cover;
 use crate::records::Records;
 
 /// The kind of tile behind points with a colour, size, opacity or shape, and behind a panel of parallel coordinates.
-#[derive(PartialEq)]
+#[derive(Hash, PartialEq)]
 pub struct StyledMarkers {
     /// It has only the channels that the server applies.
     painter: Painter,
@@ -151,12 +151,6 @@ impl TileKind for StyledMarkers {
     /// Tints are left out, as they can be sent again without the markers.
     fn lineage(&self) -> u64 {
         let Painter { size, shape, groups, .. } = &self.painter;
-        stable_hash(format!("{:?}", (size, shape, groups, self.options.is_panel)))
-    }
-}
-
-impl std::hash::Hash for StyledMarkers {
-    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        (self.options, format!("{:?}", self.painter)).hash(state);
+        stable_hash((size, shape, groups, self.options.is_panel))
     }
 }
