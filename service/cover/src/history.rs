@@ -10,8 +10,8 @@ use parking_lot::Mutex;
 use crate::work::{IndexError, Work};
 
 /// Bounds for when versions come faster than they age.
-const MOST_VERSIONS: usize = 256;
-const MOST_CHURN: usize = 128 << 20;
+const MAX_VERSIONS: usize = 256;
+const MAX_CHURN: usize = 128 << 20;
 
 /// Names one version of an index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -90,9 +90,9 @@ impl<T: Version> History<T> {
         self.forget(|versions| {
             versions.push_back((next.clone(), false));
             let mut churn = 0;
-            let affordable = versions.iter().rev().take(MOST_VERSIONS - 1).take_while(|(version, _)| {
+            let affordable = versions.iter().rev().take(MAX_VERSIONS - 1).take_while(|(version, _)| {
                 churn += version.churn();
-                churn <= MOST_CHURN
+                churn <= MAX_CHURN
             });
             versions.len().saturating_sub(1 + affordable.count())
         });

@@ -17,7 +17,6 @@ mod hash;
 mod history;
 mod index;
 pub mod kinds;
-mod lanes;
 mod lines;
 pub mod pipeline;
 mod plane;
@@ -26,6 +25,7 @@ mod prefetch;
 mod recently_used;
 mod records;
 mod work;
+mod workers;
 
 pub use crate::cache::{CacheStats, TileCache};
 pub use crate::codebook::Codebook;

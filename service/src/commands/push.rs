@@ -15,7 +15,7 @@ use super::{https, progress};
 use crate::cli::PushArguments;
 
 /// How long a server may be busy or away, as in a restart, before the push gives up.
-const PATIENCE: Duration = Duration::from_secs(60);
+const PUSH_TIMEOUT: Duration = Duration::from_secs(60);
 /// A file up to this size is read whole before any of it is sent, so that its last cell can still decide a column's type.
 const LARGEST_WHOLE: u64 = 2 << 30;
 
@@ -42,7 +42,7 @@ pub(crate) fn run(arguments: &PushArguments) -> anyhow::Result<()> {
     let is_forgotten = is_piped && dataset.contains('.') && Path::new(dataset).is_file();
     ensure!(!is_forgotten, "{dataset} is a file; the dataset's name goes before it: coverplot push URL DATASET FILE");
     let (parts, options) = ((!is_piped).then(|| Parts::of(file)).transpose()?, reading.options()?);
-    let config = Agent::config_builder().http_status_as_error(false).timeout_global(Some(PATIENCE));
+    let config = Agent::config_builder().http_status_as_error(false).timeout_global(Some(PUSH_TIMEOUT));
     let agent: Agent = config.tls_config(https::tls_config()).build().into();
     if let Err(error) = agent.get(format!("{server}/healthz")).call() {
         bail!("cannot reach {server}; {}: {error}", https::remedy(&error));
@@ -143,7 +143,7 @@ impl Destination<'_> {
                 }
                 Err(error) => error.to_string(),
             };
-            ensure!(started.elapsed() < PATIENCE, "gave up after {} s: {cause}", PATIENCE.as_secs());
+            ensure!(started.elapsed() < PUSH_TIMEOUT, "gave up after {} s: {cause}", PUSH_TIMEOUT.as_secs());
             tracing::warn!("trying again: {cause}");
             std::thread::sleep(Duration::from_secs(1));
         }

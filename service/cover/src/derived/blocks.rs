@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use coverplot_protocol::rows::Rows;
 
-use crate::lanes;
 use crate::work::{IndexError, Work};
+use crate::workers;
 
 /// An append or retention makes the last or the first block anew, so a block must be quick to make.
 pub(crate) const BLOCK: usize = 1 << 14;
@@ -52,12 +52,13 @@ impl<B: Send + Sync> Blocks<B> {
         let numbers = rows.start / BLOCK as u64..if rows.is_empty() { 0 } else { rows.end.div_ceil(BLOCK as u64) };
         let is_kept = |block: &u64| part(self.rows, *block) == part(rows, *block);
         let missing: Vec<u64> = numbers.clone().filter(|block| !is_kept(block)).collect();
-        let shares: Vec<&[u64]> = missing.chunks(missing.len().div_ceil(lanes::available() as usize).max(8)).collect();
-        let make_share = |lane: u64| {
-            let wanted = shares[lane as usize].iter().take_while(|_| !work.cancellation.is_cancelled());
+        let shares: Vec<&[u64]> =
+            missing.chunks(missing.len().div_ceil(workers::available() as usize).max(8)).collect();
+        let make_share = |worker: u64| {
+            let wanted = shares[worker as usize].iter().take_while(|_| !work.cancellation.is_cancelled());
             wanted.map(|&block| Arc::new(make(part(rows, block)))).collect::<Vec<_>>()
         };
-        let made: Vec<Arc<B>> = lanes::run(shares.len() as u64, make_share).into_iter().flatten().collect();
+        let made: Vec<Arc<B>> = workers::run(shares.len() as u64, make_share).into_iter().flatten().collect();
         if made.len() < missing.len() {
             return Err(IndexError::Cancelled);
         }

@@ -21,7 +21,7 @@ use crate::prefetch::prefetch;
 use crate::recently_used::HeapSize;
 use crate::work::{IndexError, Work};
 
-const LONGEST_LABEL: usize = 1024;
+const MAX_LABEL_LEN: usize = 1024;
 
 struct Block {
     codes: Width,
@@ -204,7 +204,7 @@ impl Coder {
         let zone = column.zone.rules();
         for &(number, row) in present.iter().take(Values::MOST_LISTED) {
             listed.push(match table.value(self.column, row, &zone) {
-                Value::String(text) => (number, Value::from(text.chars().take(LONGEST_LABEL).collect::<String>())),
+                Value::String(text) => (number, Value::from(text.chars().take(MAX_LABEL_LEN).collect::<String>())),
                 other => (number, other),
             });
         }

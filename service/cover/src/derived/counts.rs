@@ -9,8 +9,8 @@ use coverplot_table::{Kind, Table};
 use super::blocks::BLOCK;
 use super::predicate::with_shown;
 use super::{Codes, Mask};
-use crate::lanes;
 use crate::work::{IndexError, Work};
+use crate::workers;
 
 const DAY_MILLIS: f64 = 8.64e7;
 
@@ -22,20 +22,20 @@ fn fold<T: Send>(
     add: impl Fn(&mut T, Rows) + Sync,
 ) -> Result<Vec<T>, IndexError> {
     drop(work.begin(rows.len(), 0)?);
-    let count = lane_count(rows);
-    let fold_lane = |lane: u64| {
+    let count = worker_count(rows);
+    let run_worker = |worker: u64| {
         let mut sum = start();
-        for start in rows.range().step_by(BLOCK).skip(lane as usize).step_by(count as usize) {
+        for start in rows.range().step_by(BLOCK).skip(worker as usize).step_by(count as usize) {
             work.check()?;
             add(&mut sum, rows.common(Rows { start, end: start + BLOCK as u64 }));
         }
         Ok(sum)
     };
-    lanes::run(count, fold_lane).into_iter().collect()
+    workers::run(count, run_worker).into_iter().collect()
 }
 
-fn lane_count(rows: Rows) -> u64 {
-    lanes::available().min(rows.len().div_ceil(16 * BLOCK as u64)).max(1)
+fn worker_count(rows: Rows) -> u64 {
+    workers::available().min(rows.len().div_ceil(16 * BLOCK as u64)).max(1)
 }
 
 fn each_row(rows: Rows, mask: Option<&Mask>, take: impl FnMut(u64)) {
@@ -72,30 +72,31 @@ pub fn value_counts(
 ) -> Result<ValueCounts, IndexError> {
     /// A dataset has fewer than 2^32 rows, so the count and the last row's distance from the first row both fit.
     #[derive(Clone, Copy, Default)]
-    struct Counter {
+    struct CategoryCounter {
         count: u32,
         last_offset: u32,
     }
     let code_count = codes.highest() as usize + 1;
-    let bytes = code_count * (lane_count(rows) as usize * size_of::<Counter>() + size_of::<u32>());
+    let bytes = code_count * (worker_count(rows) as usize * size_of::<CategoryCounter>() + size_of::<u32>());
     let _reservation = work.begin(rows.len(), bytes)?;
-    let count_block = |counters: &mut Vec<Counter>, block: Rows| {
+    let count_block = |counters: &mut Vec<CategoryCounter>, block: Rows| {
         each_row(block, mask, |row| {
             let counter = &mut counters[codes.of(row) as usize];
-            *counter = Counter { count: counter.count + 1, last_offset: (row - rows.start) as u32 };
+            *counter = CategoryCounter { count: counter.count + 1, last_offset: (row - rows.start) as u32 };
         });
     };
-    let mut parts = fold(rows, work, || vec![Counter::default(); code_count], count_block)?;
+    let mut parts = fold(rows, work, || vec![CategoryCounter::default(); code_count], count_block)?;
     let mut totals = parts.pop().unwrap_or_default();
     for part in parts {
         for (total, own) in totals.iter_mut().zip(part) {
-            *total = Counter { count: total.count + own.count, last_offset: total.last_offset.max(own.last_offset) };
+            *total =
+                CategoryCounter { count: total.count + own.count, last_offset: total.last_offset.max(own.last_offset) };
         }
     }
     let mut present: Vec<u32> = (0..totals.len() as u32).filter(|&code| totals[code as usize].count > 0).collect();
     present.sort_unstable_by_key(|&code| (Reverse(totals[code as usize].count), code));
     let commonest = present.iter().take(limit).map(|&code| {
-        let Counter { count, last_offset } = totals[code as usize];
+        let CategoryCounter { count, last_offset } = totals[code as usize];
         ValueCount { count: count.into(), row: rows.start + u64::from(last_offset) }
     });
     Ok(ValueCounts { distinct: present.len(), commonest: commonest.collect() })

@@ -11,9 +11,9 @@ use super::expr::Expr;
 use super::polygon::Polygon;
 
 /// Of a compiled pattern, in bytes. Matching takes time in proportion to the text, whatever the pattern.
-const LARGEST_REGEX: usize = 2 << 20;
+const MAX_REGEX_BYTES: usize = 2 << 20;
 /// Up to this many numbers are each compared with every row, which runs on vectors.
-const FEW: usize = 12;
+const MAX_LINEAR_SEARCH: usize = 12;
 
 pub(super) enum CompiledPredicate {
     Range(usize, [f64; 2]),
@@ -84,7 +84,7 @@ impl CompiledPredicate {
     pub(super) fn max_size(predicate: &Predicate) -> usize {
         match predicate {
             // Matching fills a cache of the same size as the program.
-            Predicate::Regex { .. } => 2 * LARGEST_REGEX,
+            Predicate::Regex { .. } => 2 * MAX_REGEX_BYTES,
             Predicate::Polygon { vertices, .. } => Polygon::max_size(vertices.len()),
             Predicate::OneOf { values, .. } => 256 * values.len(),
             Predicate::Expr(source) => 64 * source.len(),
@@ -139,7 +139,7 @@ impl CompiledPredicate {
         }
         let null = values.iter().any(Value::is_null);
         let is_exact = numbers.iter().all(|number: &Number| number.position().abs() < (1u64 << 53) as f64);
-        Ok(match !null && !own.has_text_keys() && numbers.len() <= FEW && is_exact {
+        Ok(match !null && !own.has_text_keys() && numbers.len() <= MAX_LINEAR_SEARCH && is_exact {
             true => CompiledPredicate::FewNumbers(column, numbers.into_iter().map(Number::position).collect()),
             false => CompiledPredicate::OneOf { column, null, texts, numbers },
         })
@@ -204,8 +204,9 @@ fn regex(pattern: &str) -> Result<Regex, String> {
     match regex_syntax::parse(pattern) {
         Err(regex_syntax::Error::Parse(error)) => place(error.span(), error.kind().to_string()),
         Err(regex_syntax::Error::Translate(error)) => place(error.span(), error.kind().to_string()),
-        _ => {
-            RegexBuilder::new(pattern).size_limit(LARGEST_REGEX).build().map_err(|error| format!("bad regex: {error}"))
-        }
+        _ => RegexBuilder::new(pattern)
+            .size_limit(MAX_REGEX_BYTES)
+            .build()
+            .map_err(|error| format!("bad regex: {error}")),
     }
 }

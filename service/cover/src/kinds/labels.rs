@@ -15,23 +15,23 @@ use crate::cache::TileCache;
 use crate::derived::Codes;
 use crate::index::IndexVersion;
 use crate::pipeline::{Earlier, HeldCopy, Patched, TileKind, TileRules, Tiler};
-use crate::points::{Cover, Stroke, Surface};
+use crate::points::{BinnedRow, Cover, RowSink};
 use crate::records::Records;
 
 /// A tile is `2^5` blocks a side, and a block about as tall as a line of text.
 const BLOCK_BITS: u32 = 5;
 /// More than is ever shown.
-const LONGEST: usize = 48;
+const MAX_LABEL_CHARS: usize = 48;
 
 /// For each block: the rank, the row and the steps of its best.
-struct Contest<'a> {
+struct LabelSelector<'a> {
     priorities: Option<&'a Codes>,
     best: Vec<Option<(u64, u64, [u16; 2])>>,
 }
 
-impl Contest<'_> {
+impl LabelSelector<'_> {
     #[inline]
-    fn enter(&mut self, rank: u64, row: u64, steps: [u16; 2]) {
+    fn consider(&mut self, rank: u64, row: u64, steps: [u16; 2]) {
         let [column, line] = steps.map(|step| usize::from(step >> (POSITION_BITS - BLOCK_BITS)));
         let best = &mut self.best[line << BLOCK_BITS | column];
         if best.is_none_or(|best| rank > best.0) {
@@ -40,24 +40,24 @@ impl Contest<'_> {
     }
 }
 
-impl Surface for Contest<'_> {
+impl RowSink for LabelSelector<'_> {
     const TAKES_NODES: bool = false;
 
-    fn paint(&mut self, strokes: &[Stroke], first_row: u64, _: u32) {
-        for stroke in strokes.iter().filter(|stroke| stroke.is_inside()) {
-            let (row, at) = (stroke.row(first_row), stroke.primitive(1));
+    fn add_rows(&mut self, binned_rows: &[BinnedRow], first_row: u64, _: u32) {
+        for binned in binned_rows.iter().filter(|binned| binned.is_inside()) {
+            let (row, at) = (binned.row(first_row), binned.primitive(1));
             let code = self.priorities.map(|codes| codes.of(row)).filter(|&code| !f32::from_bits(code).is_nan());
             let priority = code.map_or(0, |code| code ^ ((code as i32 >> 31) as u32 | 1 << 31));
             // Ties are shuffled. By row, sorted data would have all of its labels at one end.
             let shuffled = (row as u32 ^ row as u32 >> 15).wrapping_mul(0x9e37_79b1);
-            self.enter(u64::from(priority) << 32 | u64::from(shuffled), row, [at.x, at.y]);
+            self.consider(u64::from(priority) << 32 | u64::from(shuffled), row, [at.x, at.y]);
         }
     }
 }
 
-impl<'a> Contest<'a> {
-    fn new(cover: &'a Cover) -> Contest<'a> {
-        Contest { priorities: cover.codes()[SIZE].as_ref(), best: vec![None; 1 << (2 * BLOCK_BITS)] }
+impl<'a> LabelSelector<'a> {
+    fn new(cover: &'a Cover) -> LabelSelector<'a> {
+        LabelSelector { priorities: cover.codes()[SIZE].as_ref(), best: vec![None; 1 << (2 * BLOCK_BITS)] }
     }
 
     fn into_tile(self, cover: &Cover, column: usize, key: TileKey) -> Records {
@@ -66,7 +66,7 @@ impl<'a> Contest<'a> {
         let (mut labels, mut rows) = (Vec::new(), Vec::new());
         for (rank, row, steps) in self.best.into_iter().flatten() {
             let text = match table.value(column, row, &zone) {
-                Value::String(text) => text.chars().take(LONGEST).collect(),
+                Value::String(text) => text.chars().take(MAX_LABEL_CHARS).collect(),
                 other => other.to_string(),
             };
             labels.push(Label { steps, rank, text });
@@ -101,9 +101,9 @@ impl TileKind for Labels {
     const NAME: &str = "labels";
 
     fn compute(&self, cover: &Cover, key: TileKey) -> Records {
-        let mut contest = Contest::new(cover);
-        cover.paint(key, &mut contest);
-        contest.into_tile(cover, self.column, key)
+        let mut selector = LabelSelector::new(cover);
+        cover.scan(key, &mut selector);
+        selector.into_tile(cover, self.column, key)
     }
 
     /// While none of the earlier labels has been dropped, only new rows can beat them.
@@ -113,12 +113,12 @@ impl TileKind for Labels {
             return None;
         }
         let Some(added) = slices::added(cache, cover, earlier.rows) else { return Some(tile.clone()) };
-        let mut contest = Contest::new(cover);
+        let mut selector = LabelSelector::new(cover);
         for (label, rows) in tile.tile.labels().iter().zip(&tile.rows) {
-            contest.enter(label.rank, cover.row(rows[0]), label.steps);
+            selector.consider(label.rank, cover.row(rows[0]), label.steps);
         }
-        added.paint(tile.key, &mut contest);
-        Some(Arc::new(contest.into_tile(cover, tiler.kind.column, tile.key)))
+        added.scan(tile.key, &mut selector);
+        Some(Arc::new(selector.into_tile(cover, tiler.kind.column, tile.key)))
     }
 
     fn encode(&self, tile: &Records, _sources: &[Arc<Records>], _are_exact: bool) -> RecordDelta {

@@ -11,7 +11,7 @@ use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Pixel;
 
 use super::record_wire::{Base, RecordWire, cost_of_two_copies, replace};
-use super::sources::{Nesting, Squares, nested_sources};
+use super::sources::{Squares, TileHierarchy, nested_sources};
 use crate::cache::TileCache;
 use crate::index::IndexVersion;
 use crate::lines::{Line, Lines};
@@ -25,7 +25,7 @@ pub struct LinePieces(pub LineCover);
 /// The tiles of M4, which keeps the same vertices whatever the level of y.
 struct Columns;
 
-impl Nesting for Columns {
+impl TileHierarchy for Columns {
     fn footprint(key: TileKey) -> TileKey {
         TileKey { level: Level { y: 0, ..key.level }, y: 0, ..key }
     }

@@ -10,40 +10,40 @@ use coverplot_protocol::encoding::Inks;
 use coverplot_protocol::grid::TILE_CELLS;
 use coverplot_protocol::line::{Crossing, Piece};
 
-use super::lattice::{Lattice, Spot};
+use super::batch::{self, ProjectedBatch};
+use super::crossing_grid::CrossingGrid;
+use super::lattice::{Lattice, ProjectedVertex};
 use super::link::Link;
 use super::occupancy::SIDE;
-use super::sheet::Sheet;
-use super::spots::{self, Spots};
 use super::summary::Summary;
 use super::vertex::{Run, Vertex};
-use super::walk::{Pen, Verdict};
+use super::walk::{PathVisitor, Traversal};
 
-pub(super) struct Counter<'a> {
+pub(super) struct CrossingCounter<'a> {
     lattice: &'a Lattice,
     inks: Option<&'a Inks>,
     /// One for each of the inks, and one for the rest.
-    sheets: Vec<Sheet>,
-    at: Spot,
+    grids: Vec<CrossingGrid>,
+    current: ProjectedVertex,
 }
 
-impl<'a> Counter<'a> {
-    pub(super) fn new(lattice: &'a Lattice, inks: Option<&'a Inks>) -> Counter<'a> {
-        let sheets = vec![Sheet::default(); 1 + inks.map_or(0, |inks| inks.colors().len())];
-        Counter { lattice, inks, sheets, at: Spot::default() }
+impl<'a> CrossingCounter<'a> {
+    pub(super) fn new(lattice: &'a Lattice, inks: Option<&'a Inks>) -> CrossingCounter<'a> {
+        let grids = vec![CrossingGrid::default(); 1 + inks.map_or(0, |inks| inks.colors().len())];
+        CrossingCounter { lattice, inks, grids, current: ProjectedVertex::default() }
     }
 
     /// What is left once the kept segments are taken away.
     pub(super) fn without(mut self, kept: &[Link]) -> Vec<Crossing> {
         for link in kept {
-            let (from, to) = (self.lattice.spot(link.from), self.lattice.spot(link.to));
+            let (from, to) = (self.lattice.project(link.from), self.lattice.project(link.to));
             self.segment(&from, &to, -1);
             for (end, _) in [(from, Piece::STARTS), (to, Piece::ENDS)].iter().filter(|end| link.flags & end.1 != 0) {
                 self.end(end, -1);
             }
         }
-        let sheets = self.sheets.iter().zip(self.inks.iter().flat_map(|inks| inks.colors()).chain([&Color::NULL]));
-        let mut used: Vec<_> = sheets.filter_map(|(sheet, color)| Some((sheet.steps()?, color))).collect();
+        let grids = self.grids.iter().zip(self.inks.iter().flat_map(|inks| inks.colors()).chain([&Color::NULL]));
+        let mut used: Vec<_> = grids.filter_map(|(grid, color)| Some((grid.steps()?, color))).collect();
         let mut crossings = Vec::new();
         for cell in 0..if used.is_empty() { 0 } else { TILE_CELLS } {
             let (mut counts, mut light, mut total) = ([0u64; 5], [0u64; 3], 0);
@@ -54,9 +54,11 @@ impl<'a> Counter<'a> {
                 total += weight;
             }
             if total > 0 {
-                let level = |part: usize, most: f32| (light[part] as f32 / total as f32 * (most / 255.0) + 0.5) as u16;
+                let level = |part: usize, max_level: f32| {
+                    (light[part] as f32 / total as f32 * (max_level / 255.0) + 0.5) as u16
+                };
                 let tint =
-                    if self.sheets.len() > 1 { level(0, 31.0) << 11 | level(1, 63.0) << 5 | level(2, 31.0) } else { 0 };
+                    if self.grids.len() > 1 { level(0, 31.0) << 11 | level(1, 63.0) << 5 | level(2, 31.0) } else { 0 };
                 crossings.push(Crossing::new(
                     cell as u16,
                     tint,
@@ -68,24 +70,24 @@ impl<'a> Counter<'a> {
     }
 
     #[inline]
-    fn sheet(&mut self, spot: &Spot) -> &mut Sheet {
-        let index = self.inks.and_then(|inks| inks.index(spot.vertex.line.category)).unwrap_or(self.sheets.len() - 1);
-        &mut self.sheets[index]
+    fn grid(&mut self, point: &ProjectedVertex) -> &mut CrossingGrid {
+        let index = self.inks.and_then(|inks| inks.index(point.vertex.line.category)).unwrap_or(self.grids.len() - 1);
+        &mut self.grids[index]
     }
 
     #[inline]
-    fn end(&mut self, spot: &Spot, sign: i32) {
-        if self.lattice.contains(spot.cell) {
-            self.sheet(spot).end(spot.cell, sign);
+    fn end(&mut self, point: &ProjectedVertex, sign: i32) {
+        if self.lattice.contains(point.cell) {
+            self.grid(point).end(point.cell, sign);
         }
     }
 
     #[inline]
-    fn segment(&mut self, from: &Spot, to: &Spot, sign: i32) {
+    fn segment(&mut self, from: &ProjectedVertex, to: &ProjectedVertex, sign: i32) {
         if may_cross(from.cell, to.cell)
             && let Some(ends) = self.lattice.ends(from, to)
         {
-            self.sheet(from).segment(ends, sign);
+            self.grid(from).segment(ends, sign);
         }
     }
 }
@@ -97,50 +99,50 @@ fn may_cross(from: [i32; 2], to: [i32; 2]) -> bool {
     (from != to) & !is_beside(0) & !is_beside(1)
 }
 
-impl Pen for Counter<'_> {
+impl PathVisitor for CrossingCounter<'_> {
     fn begin(&mut self, vertex: Vertex, is_end: bool) {
-        self.at = self.lattice.spot(vertex);
-        self.end(&{ self.at }, is_end.into());
+        self.current = self.lattice.project(vertex);
+        self.end(&{ self.current }, is_end.into());
     }
 
     fn step(&mut self, vertex: Vertex) {
-        let from = self.lattice.spot(vertex);
-        let to = std::mem::replace(&mut self.at, from);
+        let from = self.lattice.project(vertex);
+        let to = std::mem::replace(&mut self.current, from);
         self.segment(&from, &to, 1);
     }
 
-    fn follow(&mut self, run: Run, _: bool) {
+    fn step_through(&mut self, run: Run, _: bool) {
         self.step(run.vertex(run.len() - 1));
-        let mut spots = Spots::new();
-        for stretch in spots::stretches_backwards(run) {
-            let mut passing = spots.fill(self.lattice, &stretch, [[0, SIDE - 1]; 2]).passing;
+        let mut batch = ProjectedBatch::new();
+        for stretch in batch::stretches_backwards(run) {
+            let mut passing = batch.fill(self.lattice, &stretch, [[0, SIDE - 1]; 2]).passing;
             while passing != 0 {
                 let index = passing.trailing_zeros() as usize;
                 passing &= passing - 1;
-                match [spots.cell(index), spots.cell(index + 1)] {
+                match [batch.cell(index), batch.cell(index + 1)] {
                     [from, to] if from[0] == to[0] && from[1].abs_diff(to[1]) > 1 => {
-                        self.sheet(&{ self.at }).climb(from[0], from[1], to[1], 1)
+                        self.grid(&{ self.current }).climb(from[0], from[1], to[1], 1)
                     }
-                    _ => self.segment(&spots.get(&stretch, index), &spots.get(&stretch, index + 1), 1),
+                    _ => self.segment(&batch.get(&stretch, index), &batch.get(&stretch, index + 1), 1),
                 }
             }
         }
-        self.at = self.lattice.spot(run.vertex(0));
+        self.current = self.lattice.project(run.vertex(0));
     }
 
     fn finish(&mut self, is_start: bool) {
-        self.end(&{ self.at }, is_start.into());
+        self.end(&{ self.current }, is_start.into());
     }
 
-    fn offer(&mut self, node: &Summary) -> Verdict {
+    fn visit_node(&mut self, node: &Summary) -> Traversal {
         let cells = self.lattice.cells(&node.bounds);
         if cells.iter().any(|&[first, last]| last < 0 || first >= SIDE) {
-            Verdict::Skip
+            Traversal::Skip
         } else if node.is_unbroken() && self.lattice.is_one_cell(&node.bounds, cells) {
             self.step(node.first);
-            Verdict::Taken
+            Traversal::Consumed
         } else {
-            Verdict::Enter
+            Traversal::Descend
         }
     }
 }

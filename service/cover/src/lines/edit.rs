@@ -1,20 +1,20 @@
 //! Takes dropped rows out of a tree and puts new ones in, wherever in their lines they belong. Only the
 //! leaves that change, and the nodes above them, are made anew.
 
-use super::course::Course;
+use super::polylines::Polylines;
 use super::tree::{Fill, Node, branches, leaves};
 use super::vertex::{Line, Vertex, Vertices};
 use crate::bounds::Bounds;
 
 /// More would make it slow to tell whether a tile has changed.
-const MOST_BOXES: usize = 16;
+const MAX_BOXES: usize = 16;
 
 /// The vertices just before and after a node.
 type Neighbours = [Option<Vertex>; 2];
 
 pub(super) struct Edit<'a> {
     /// The new version of the table.
-    course: &'a Course,
+    polylines: &'a Polylines,
     /// For each line, a box around every segment that has come or gone.
     touched: Vec<(Line, Bounds)>,
     boxes: Vec<Bounds>,
@@ -23,12 +23,12 @@ pub(super) struct Edit<'a> {
 }
 
 impl Edit<'_> {
-    pub(super) fn new(course: &Course) -> Edit<'_> {
-        Edit { course, touched: Vec::new(), boxes: Vec::new(), churn: 0 }
+    pub(super) fn new(polylines: &Polylines) -> Edit<'_> {
+        Edit { polylines, touched: Vec::new(), boxes: Vec::new(), churn: 0 }
     }
 
     /// `earlier` is the version that the tree is of.
-    pub(super) fn drop_old(&mut self, root: &Node, earlier: &Course) -> Option<Node> {
+    pub(super) fn drop_old(&mut self, root: &Node, earlier: &Polylines) -> Option<Node> {
         let nodes = self.without_old(root, earlier, [None; 2]);
         self.gather_boxes();
         Node::over(nodes)
@@ -46,8 +46,8 @@ impl Edit<'_> {
         self.boxes
     }
 
-    fn without_old(&mut self, node: &Node, earlier: &Course, neighbours: Neighbours) -> Vec<Node> {
-        let start = self.course.plane.table.rows().start;
+    fn without_old(&mut self, node: &Node, earlier: &Polylines, neighbours: Neighbours) -> Vec<Node> {
+        let start = self.polylines.plane.table.rows().start;
         if node.summary.oldest >= start {
             return vec![node.clone()];
         } else if node.children().is_empty() {
@@ -64,9 +64,9 @@ impl Edit<'_> {
     }
 
     fn with_new(&mut self, node: &Node, mut new: &[Vertex], neighbours: Neighbours) -> Vec<Node> {
-        let course = self.course;
+        let polylines = self.polylines;
         let precedes = |new: &Vertex, old: &Vertex| {
-            new.line < old.line || (new.line == old.line && course.rank(new.row) < course.rank(old.row))
+            new.line < old.line || (new.line == old.line && polylines.rank(new.row) < polylines.rank(old.row))
         };
         let mut take_before = |old: Option<&Vertex>| {
             let count = old.map_or(new.len(), |old| new.partition_point(|new| precedes(new, old)));
@@ -84,13 +84,13 @@ impl Edit<'_> {
             }
             return branches(children, Fill::Partly);
         }
-        let old = node.vertices(course);
+        let old = node.vertices(polylines);
         let (mut rest, mut merged) = (&old[..], Vec::with_capacity(old.len() + 8));
         let mut first_new = u64::MAX;
         loop {
             let (taken, next) = take_before(rest.first());
             merged.extend_from_slice(taken);
-            first_new = taken.iter().map(|vertex| course.plane.row(vertex.row)).fold(first_new, u64::min);
+            first_new = taken.iter().map(|vertex| polylines.plane.row(vertex.row)).fold(first_new, u64::min);
             let count = next.map_or(rest.len(), |next| rest.partition_point(|old| !precedes(next, old)));
             merged.extend_from_slice(&rest[..count]);
             rest = &rest[count..];
@@ -98,7 +98,7 @@ impl Edit<'_> {
                 break;
             }
         }
-        self.note(&merged, neighbours, |vertex| course.plane.row(vertex.row) >= first_new);
+        self.note(&merged, neighbours, |vertex| polylines.plane.row(vertex.row) >= first_new);
         self.replace(node, &merged)
     }
 
@@ -106,7 +106,7 @@ impl Edit<'_> {
         self.churn += leaf.size();
         let (mut columns, mut nodes) = (Vertices::with_capacity(vertices.len()), Vec::new());
         vertices.iter().for_each(|&vertex| columns.push(vertex));
-        leaves(&columns.runs().collect::<Vec<_>>(), self.course, Fill::Partly, &mut nodes);
+        leaves(&columns.runs().collect::<Vec<_>>(), self.polylines, Fill::Partly, &mut nodes);
         nodes
     }
 
@@ -126,7 +126,7 @@ impl Edit<'_> {
 
     fn gather_boxes(&mut self) {
         let touched = std::mem::take(&mut self.touched);
-        let groups = touched.chunks(touched.len().div_ceil(MOST_BOXES).max(1));
+        let groups = touched.chunks(touched.len().div_ceil(MAX_BOXES).max(1));
         self.boxes.extend(groups.map(|group| group.iter().fold(Bounds::EMPTY, |all, line| all.union(line.1))));
     }
 }

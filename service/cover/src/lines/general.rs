@@ -11,18 +11,18 @@
 
 use coverplot_protocol::line::Piece;
 
-use super::lattice::{Lattice, Spot};
+use super::batch::{self, ProjectedBatch};
+use super::lattice::{Lattice, ProjectedVertex};
 use super::link::Link;
 use super::occupancy::{Occupancy, SIDE};
-use super::spots::{self, Spots};
 use super::summary::Summary;
 use super::vertex::{Run, Vertex};
-use super::walk::{Pen, Verdict};
+use super::walk::{PathVisitor, Traversal};
 
-pub(super) struct General<'a> {
+pub(super) struct GeneralCover<'a> {
     lattice: &'a Lattice,
     reached: Occupancy,
-    at: Spot,
+    current: ProjectedVertex,
     /// The row at which this stroke ends.
     end: Option<u32>,
     /// The pen has just been put down, in a cell that nothing has reached.
@@ -34,12 +34,12 @@ pub(super) struct General<'a> {
     pub(super) links: Vec<Link>,
 }
 
-impl General<'_> {
-    pub(super) fn new(lattice: &Lattice) -> General<'_> {
-        General {
+impl GeneralCover<'_> {
+    pub(super) fn new(lattice: &Lattice) -> GeneralCover<'_> {
+        GeneralCover {
             lattice,
             reached: Occupancy::new(),
-            at: Spot::default(),
+            current: ProjectedVertex::default(),
             end: None,
             is_first_here: false,
             is_attached: false,
@@ -69,7 +69,7 @@ impl General<'_> {
             && from[0].abs_diff(to[0]) + from[1].abs_diff(to[1]) <= 1
     }
 
-    fn segment(&mut self, from: &Spot, to: &Spot) {
+    fn segment(&mut self, from: &ProjectedVertex, to: &ProjectedVertex) {
         let is_one_step = self.is_one_step(from.cell, to.cell);
         let reaches = match is_one_step {
             true => self.reached.reach_cell(from.cell) | self.reached.reach_cell(to.cell),
@@ -102,66 +102,66 @@ impl General<'_> {
     }
 }
 
-impl Pen for General<'_> {
+impl PathVisitor for GeneralCover<'_> {
     #[inline]
     fn begin(&mut self, vertex: Vertex, is_end: bool) {
-        (self.at, self.end) = (self.lattice.spot(vertex), is_end.then_some(vertex.row));
-        self.is_first_here = self.lattice.contains(self.at.cell) && !self.reached.has(self.at.cell);
+        (self.current, self.end) = (self.lattice.project(vertex), is_end.then_some(vertex.row));
+        self.is_first_here = self.lattice.contains(self.current.cell) && !self.reached.has(self.current.cell);
     }
 
     #[inline]
     fn step(&mut self, vertex: Vertex) {
-        let from = self.lattice.spot(vertex);
-        let to = std::mem::replace(&mut self.at, from);
+        let from = self.lattice.project(vertex);
+        let to = std::mem::replace(&mut self.current, from);
         if !self.is_idle(from.cell, to.cell) {
             self.segment(&from, &to);
         }
     }
 
-    fn follow(&mut self, run: Run, _: bool) {
+    fn step_through(&mut self, run: Run, _: bool) {
         let stepped = if run.len() < 6 { 0 } else { run.len() - 1 };
         (stepped..run.len()).rev().for_each(|index| self.step(run.vertex(index)));
         if stepped == 0 {
             return;
         }
-        let mut spots = Spots::new();
-        for stretch in spots::stretches_backwards(run) {
-            if !self.is_attached && self.reached.is_full(self.lattice.cells(&spots::bounds(&stretch))) {
+        let mut batch = ProjectedBatch::new();
+        for stretch in batch::stretches_backwards(run) {
+            if !self.is_attached && self.reached.is_full(self.lattice.cells(&batch::bounds(&stretch))) {
                 continue;
             }
-            let (segments, mut left) = (spots.fill(self.lattice, &stretch, self.reached.open), u32::MAX);
+            let (masks, mut remaining) = (batch.fill(self.lattice, &stretch, self.reached.open), u32::MAX);
             while let Some(index) =
-                (left & if self.is_attached { segments.moving } else { segments.passing }).checked_ilog2()
+                (remaining & if self.is_attached { masks.moving } else { masks.passing }).checked_ilog2()
             {
-                left = (1 << index) - 1;
+                remaining = (1 << index) - 1;
                 let index = index as usize;
-                if !self.is_idle(spots.cell(index), spots.cell(index + 1)) {
-                    self.segment(&spots.get(&stretch, index), &spots.get(&stretch, index + 1));
+                if !self.is_idle(batch.cell(index), batch.cell(index + 1)) {
+                    self.segment(&batch.get(&stretch, index), &batch.get(&stretch, index + 1));
                 }
             }
         }
-        self.at = self.lattice.spot(run.vertex(0));
+        self.current = self.lattice.project(run.vertex(0));
     }
 
     #[inline]
     fn finish(&mut self, is_start: bool) {
-        if self.is_first_here && self.reached.reach_cell(self.at.cell) {
-            self.links.push(Link::dot(self.at.vertex));
+        if self.is_first_here && self.reached.reach_cell(self.current.cell) {
+            self.links.push(Link::dot(self.current.vertex));
         }
-        self.detach(self.at.vertex, if is_start { Piece::STARTS } else { 0 });
+        self.detach(self.current.vertex, if is_start { Piece::STARTS } else { 0 });
         self.is_first_here = false;
     }
 
     #[inline]
-    fn offer(&mut self, node: &Summary) -> Verdict {
+    fn visit_node(&mut self, node: &Summary) -> Traversal {
         let cells = self.lattice.cells(&node.bounds);
         if !self.is_attached && self.reached.is_full(cells) {
-            Verdict::Skip
+            Traversal::Skip
         } else if node.is_unbroken() && self.lattice.is_one_cell(&node.bounds, cells) {
             self.step(node.first);
-            Verdict::Taken
+            Traversal::Consumed
         } else {
-            Verdict::Enter
+            Traversal::Descend
         }
     }
 }

@@ -39,7 +39,7 @@ fn clamp(coordinate: f64, cells: i32) -> f64 {
 
 /// One axis.
 #[derive(Clone, Copy)]
-pub(super) struct Ruler {
+pub(super) struct AxisTransform {
     /// Two factors, as their product may be beyond the range of a float.
     scale: [f64; 2],
     /// Two terms, as their sum may have more digits than a float.
@@ -47,7 +47,7 @@ pub(super) struct Ruler {
     cells: i32,
 }
 
-impl Ruler {
+impl AxisTransform {
     const FRACTION: f64 = 1.0 / (1u64 << FRACTION_BITS) as f64;
 
     /// In fractions of a cell from zero.
@@ -58,7 +58,7 @@ impl Ruler {
 
     #[inline(always)]
     fn moved(&self, fractions: f64) -> f64 {
-        (fractions * Ruler::FRACTION - self.origin[0]) - self.origin[1]
+        (fractions * AxisTransform::FRACTION - self.origin[0]) - self.origin[1]
     }
 
     /// In cells from the window's edge.
@@ -69,7 +69,7 @@ impl Ruler {
 
     /// The same but quicker, and perhaps on the wrong side of an edge that it is within a billionth of.
     #[inline(always)]
-    pub(super) fn roughly(&self, value: f64) -> f64 {
+    pub(super) fn approximate(&self, value: f64) -> f64 {
         self.moved(self.scaled(value))
     }
 
@@ -81,13 +81,13 @@ impl Ruler {
     /// Those of a cell in the window.
     #[inline(always)]
     pub(super) fn edges(&self, cell: i32) -> Edges {
-        let low = ((f64::from(cell) + self.origin[1]) + self.origin[0]) / Ruler::FRACTION;
+        let low = ((f64::from(cell) + self.origin[1]) + self.origin[0]) / AxisTransform::FRACTION;
         // Far from zero, the edges are not floats.
         let is_exact = self.origin[0].abs() < (1u64 << 52) as f64 && (0..self.cells).contains(&cell);
-        Edges([low, if is_exact { low + 1.0 / Ruler::FRACTION } else { low }])
+        Edges([low, if is_exact { low + 1.0 / AxisTransform::FRACTION } else { low }])
     }
 
-    /// True only if the value is in that cell. It is quicker than [`Ruler::cell`], but may miss.
+    /// True only if the value is in that cell. It is quicker than [`AxisTransform::cell`], but may miss.
     #[inline(always)]
     pub(super) fn is_surely_within(&self, Edges([low, high]): Edges, value: f64) -> bool {
         (low..high).contains(&self.scaled(value))
@@ -107,7 +107,7 @@ impl Ruler {
     #[inline]
     pub(super) fn count_before(&self, values: &[f64], cell: i32) -> usize {
         let edge = f64::from(cell);
-        let is_before = |value: &f64| match self.roughly(*value) {
+        let is_before = |value: &f64| match self.approximate(*value) {
             close if (close - edge).abs() < 1e-6 => self.coordinate(*value) < edge,
             far => far < edge,
         };
@@ -115,7 +115,7 @@ impl Ruler {
         if !is_before(&first) || is_before(&last) {
             return if is_before(&first) { values.len() } else { 0 };
         }
-        let part = (edge - self.roughly(first)) / (self.roughly(last) - self.roughly(first));
+        let part = (edge - self.approximate(first)) / (self.approximate(last) - self.approximate(first));
         let guess = ((part * (values.len() - 1) as f64 + 0.999) as usize).clamp(1, values.len() - 1);
         if is_before(&values[guess - 1]) && !is_before(&values[guess]) {
             guess
@@ -130,7 +130,7 @@ pub(super) struct Edges([f64; 2]);
 
 /// A vertex as a window sees it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Spot {
+pub(super) struct ProjectedVertex {
     pub(super) vertex: Vertex,
     pub(super) at: [f64; 2],
     pub(super) cell: [i32; 2],
@@ -138,35 +138,39 @@ pub(super) struct Spot {
 
 pub(super) struct Lattice {
     pub(super) window: Window,
-    pub(super) rulers: [Ruler; 2],
+    pub(super) transforms: [AxisTransform; 2],
 }
 
 impl Lattice {
     pub(super) fn new(window: Window) -> Lattice {
-        let rulers = [0, 1].map(|axis| {
+        let transforms = [0, 1].map(|axis| {
             let (bits, first) = (FRACTION_BITS - window.exponents[axis], window.first[axis]);
-            Ruler {
+            AxisTransform {
                 scale: [bits / 2, bits - bits / 2].map(|bits| times_power(1.0, bits)),
                 origin: [first as f64, (first - first as f64 as i128) as f64],
                 cells: window.cells[axis],
             }
         });
-        Lattice { window, rulers }
+        Lattice { window, transforms }
     }
 
     #[inline(always)]
-    pub(super) fn spot(&self, vertex: Vertex) -> Spot {
-        let at = [self.rulers[0].coordinate(vertex.at[0]), self.rulers[1].coordinate(vertex.at[1])];
-        Spot { vertex, at, cell: [cell(at[0], self.window.cells[0]), cell(at[1], self.window.cells[1])] }
+    pub(super) fn project(&self, vertex: Vertex) -> ProjectedVertex {
+        let at = [self.transforms[0].coordinate(vertex.at[0]), self.transforms[1].coordinate(vertex.at[1])];
+        ProjectedVertex { vertex, at, cell: [cell(at[0], self.window.cells[0]), cell(at[1], self.window.cells[1])] }
     }
 
     /// The first and last cell of a box on each axis, and the next ones too where it almost touches them.
     #[inline(always)]
     pub(super) fn cells(&self, bounds: &Bounds) -> [[i32; 2]; 2] {
         let ends = |axis: usize| {
-            let (ruler, truncated) =
-                (&self.rulers[axis], |coordinate: f64| (clamp(coordinate, self.window.cells[axis]) + 1.0) as i32 - 1);
-            [truncated(ruler.roughly(bounds.low[axis]) - 1e-6), truncated(ruler.roughly(bounds.high[axis]) + 1e-6)]
+            let (transform, truncated) = (&self.transforms[axis], |coordinate: f64| {
+                (clamp(coordinate, self.window.cells[axis]) + 1.0) as i32 - 1
+            });
+            [
+                truncated(transform.approximate(bounds.low[axis]) - 1e-6),
+                truncated(transform.approximate(bounds.high[axis]) + 1e-6),
+            ]
         };
         [ends(0), ends(1)]
     }
@@ -175,7 +179,9 @@ impl Lattice {
     #[inline(always)]
     pub(super) fn is_one_cell(&self, bounds: &Bounds, cells: [[i32; 2]; 2]) -> bool {
         cells.iter().all(|[first, last]| last - first <= 1)
-            && (0..2).all(|axis| self.rulers[axis].cell(bounds.low[axis]) == self.rulers[axis].cell(bounds.high[axis]))
+            && (0..2).all(|axis| {
+                self.transforms[axis].cell(bounds.low[axis]) == self.transforms[axis].cell(bounds.high[axis])
+            })
     }
 
     #[inline(always)]
@@ -185,22 +191,23 @@ impl Lattice {
 
     /// Ends that floats can work with: a segment's own, or points on it just outside the window.
     #[inline]
-    pub(super) fn ends(&self, from: &Spot, to: &Spot) -> Option<[[f64; 2]; 2]> {
+    pub(super) fn ends(&self, from: &ProjectedVertex, to: &ProjectedVertex) -> Option<[[f64; 2]; 2]> {
         let ends = [from.at, to.at];
         if ends.as_flattened().iter().all(|coordinate| coordinate.abs() < NEAR) {
             return Some(ends);
         }
         // The line's distance from the corner, against the window's size and the rounding.
         let ([ax, ay], [bx, by], size) = (from.at, to.at, f64::from(self.window.cells[0].max(self.window.cells[1])));
-        let doubt = ((ax * by).abs() + (ay * bx).abs()) * 1e-15 + ((ax - bx).abs() + (ay - by).abs()) * (size + 4.0);
-        if (ax * by - ay * bx).abs() > doubt { None } else { self.cut_exactly([from.vertex.at, to.vertex.at]) }
+        let error_bound =
+            ((ax * by).abs() + (ay * bx).abs()) * 1e-15 + ((ax - bx).abs() + (ay - by).abs()) * (size + 4.0);
+        if (ax * by - ay * bx).abs() > error_bound { None } else { self.cut_exactly([from.vertex.at, to.vertex.at]) }
     }
 
     #[cold]
     fn cut_exactly(&self, ends: [[f64; 2]; 2]) -> Option<[[f64; 2]; 2]> {
         let fractions = |value: f64, axis: usize| {
             // A negative value that scales to zero must be in the same cell as it is for floats.
-            let (mantissa, exponent) = decompose(if self.rulers[axis].scaled(value) == 0.0 { 0.0 } else { value });
+            let (mantissa, exponent) = decompose(if self.transforms[axis].scaled(value) == 0.0 { 0.0 } else { value });
             let shift = exponent + FRACTION_BITS - self.window.exponents[axis];
             (BigInt::from(mantissa) << shift.max(0) >> (-shift).max(0)) - (self.window.first[axis] << FRACTION_BITS)
         };

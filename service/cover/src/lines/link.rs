@@ -2,7 +2,7 @@
 
 use coverplot_protocol::line::{LINE_STEP_BITS, Piece, clip};
 
-use super::lattice::{INTEGERS, Lattice, Spot};
+use super::lattice::{INTEGERS, Lattice, ProjectedVertex};
 use super::vertex::Vertex;
 
 #[derive(Clone, Copy)]
@@ -26,10 +26,10 @@ impl Link {
 
     #[inline(always)]
     pub(super) fn piece(&self, lattice: &Lattice) -> Option<Piece> {
-        let ([x, y], [width, height]) = (&lattice.rulers, lattice.window.cells);
-        let roughly = |end: &Vertex| [x.roughly(end.at[0]), y.roughly(end.at[1])];
+        let ([x, y], [width, height]) = (&lattice.transforms, lattice.window.cells);
+        let approximate = |end: &Vertex| [x.approximate(end.at[0]), y.approximate(end.at[1])];
         let is_inside = |[x, y]: [f64; 2]| (x > 0.0) & (x < f64::from(width)) & (y > 0.0) & (y < f64::from(height));
-        let (from, to) = (roughly(&self.from), roughly(&self.to));
+        let (from, to) = (approximate(&self.from), approximate(&self.to));
         if is_inside(from) & is_inside(to) {
             return Some(Piece::new(nearest_steps(from), nearest_steps(to), self.to.line.category, self.flags));
         }
@@ -40,7 +40,7 @@ impl Link {
 
     /// Its part within a window, in cells, and that part's flags.
     pub(super) fn within(&self, lattice: &Lattice) -> Option<([[f64; 2]; 2], u32)> {
-        let (from, to) = (lattice.spot(self.from), lattice.spot(self.to));
+        let (from, to) = (lattice.project(self.from), lattice.project(self.to));
         if lattice.contains(from.cell) && lattice.contains(to.cell) {
             return Some(([from.at, to.at], self.flags));
         }
@@ -49,7 +49,7 @@ impl Link {
         if (0..2).any(|axis| from.cell[axis] == to.cell[axis] && !(0..cells[axis]).contains(&to.cell[axis])) {
             return None;
         }
-        let is_cut = |end: &Spot| !lattice.contains(end.cell);
+        let is_cut = |end: &ProjectedVertex| !lattice.contains(end.cell);
         let flags = if is_cut(&from) { self.flags & !Piece::STARTS | Piece::JOINED } else { self.flags };
         let flags = if is_cut(&to) { flags & !Piece::ENDS } else { flags };
         Some((clip(lattice.ends(&from, &to)?, [0.0; 2], cells.map(f64::from))?, flags))

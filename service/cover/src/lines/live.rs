@@ -7,8 +7,8 @@ use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
 
 use super::Lines;
-use super::course::Course;
 use super::edit::Edit;
+use super::polylines::Polylines;
 use super::tree::Node;
 use super::vertex::Vertex;
 use crate::derived::{Coder, FilterEvaluator, codes_at};
@@ -38,10 +38,10 @@ pub struct Joining {
 }
 
 impl Joining {
-    fn course(&self, plane: Plane, work: &Work) -> Result<Course, IndexError> {
+    fn polylines(&self, plane: Plane, work: &Work) -> Result<Polylines, IndexError> {
         let codes = codes_at(&[self.category.clone(), self.series.clone()], &plane.table, work)?;
         let mask = self.filter.as_ref().map(|filter| filter.at(&plane.table, work)).transpose()?;
-        Ok(Course { codes, order: self.order, mask, plane })
+        Ok(Polylines { codes, order: self.order, mask, plane })
     }
 
     /// Whether rows must be listed, sorted and copied. Others are indexed where they lie.
@@ -53,11 +53,11 @@ impl Joining {
         rows.len() as usize * if self.reorders() { 48 } else { 4 }
     }
 
-    fn build_tree(&self, course: &Course, work: &Work) -> Result<Option<Node>, IndexError> {
-        let rows = course.plane.table.rows();
+    fn build_tree(&self, polylines: &Polylines, work: &Work) -> Result<Option<Node>, IndexError> {
+        let rows = polylines.plane.table.rows();
         let _span = tracing::debug_span!("build", rows = rows.len()).entered();
         let _reservation = work.begin(rows.len(), self.build_bytes(rows))?;
-        Node::build(&course.sequence(rows, work)?, course, work)
+        Node::build(&polylines.sequence(rows, work)?, polylines, work)
     }
 }
 
@@ -70,14 +70,14 @@ pub struct LiveLines {
 impl LiveLines {
     /// Indexes a plane's rows as lines.
     pub fn build(plane: Plane, joining: Joining, work: &Work) -> Result<LiveLines, IndexError> {
-        let course = joining.course(plane, work)?;
-        let root = joining.build_tree(&course, work)?;
+        let polylines = joining.polylines(plane, work)?;
+        let root = joining.build_tree(&polylines, work)?;
         let history = Arc::new_cyclic(|history| {
             History::new(Lines {
                 id: random_id(),
                 history: history.clone(),
                 liveness: Arc::new(()),
-                course,
+                polylines,
                 root,
                 changes: VecDeque::new(),
                 churn: 0,
@@ -96,13 +96,13 @@ impl LiveLines {
             id: earlier.id,
             history: earlier.history.clone(),
             liveness: Arc::new(()),
-            course: self.joining.course(Plane::new(table.clone(), earlier.course.plane.axes), work)?,
+            polylines: self.joining.polylines(Plane::new(table.clone(), earlier.polylines.plane.axes), work)?,
             root: None,
             changes: VecDeque::new(),
             churn: 0,
         };
         if !self.edit_tree(earlier, &mut next, work)? {
-            next.root = self.joining.build_tree(&next.course, work)?;
+            next.root = self.joining.build_tree(&next.polylines, work)?;
             next.churn = earlier.size();
         }
         Ok(next)
@@ -118,9 +118,9 @@ impl LiveLines {
             return Ok(false);
         }
         let _reservation = work.begin(added.len() + earlier.rows().dropped_by(next.rows()).len(), edit_bytes)?;
-        let mut edit = Edit::new(&next.course);
-        let Some(root) = edit.drop_old(root, &earlier.course) else { return Ok(false) };
-        let sequence = next.course.sequence(added, work)?;
+        let mut edit = Edit::new(&next.polylines);
+        let Some(root) = edit.drop_old(root, &earlier.polylines) else { return Ok(false) };
+        let sequence = next.polylines.sequence(added, work)?;
         let vertices: Vec<Vertex> = sequence
             .read(0..sequence.len(), &mut Vec::new(), |runs| runs.iter().flat_map(|run| run.vertices()).collect());
         next.root = if vertices.is_empty() { Some(root) } else { edit.add(&root, &vertices) };

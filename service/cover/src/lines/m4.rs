@@ -6,14 +6,14 @@
 
 use coverplot_protocol::line::Piece;
 
-use super::lattice::{Edges, Lattice, Ruler};
+use super::lattice::{AxisTransform, Edges, Lattice};
 use super::link::Link;
 use super::summary::Summary;
 use super::vertex::{Run, Vertex, extremes};
-use super::walk::{Pen, Verdict};
+use super::walk::{PathVisitor, Traversal};
 
 pub(super) struct M4 {
-    ruler: Ruler,
+    transform: AxisTransform,
     columns: i32,
     /// The run in hand.
     column: i32,
@@ -27,14 +27,14 @@ pub(super) struct M4 {
     /// From the one drawn last.
     pub(super) links: Vec<Link>,
     /// Past this many links, it gives up.
-    most: usize,
+    max_links: usize,
 }
 
 impl M4 {
-    pub(super) fn new(lattice: &Lattice, most: usize) -> M4 {
+    pub(super) fn new(lattice: &Lattice, max_links: usize) -> M4 {
         let (columns, nowhere) = (lattice.window.cells[0], Vertex::default());
         M4 {
-            ruler: lattice.rulers[0],
+            transform: lattice.transforms[0],
             columns,
             column: 0,
             edges: Edges::default(),
@@ -44,7 +44,7 @@ impl M4 {
             kept: nowhere,
             is_end: false,
             links: Vec::with_capacity(4 * columns as usize + 16),
-            most,
+            max_links,
         }
     }
 
@@ -61,12 +61,13 @@ impl M4 {
 
     #[inline]
     fn start(&mut self, vertex: Vertex, column: i32) {
-        (self.column, self.edges, self.first, self.extremes) = (column, self.ruler.edges(column), vertex, [vertex; 2]);
+        (self.column, self.edges, self.first, self.extremes) =
+            (column, self.transform.edges(column), vertex, [vertex; 2]);
     }
 
     #[inline(always)]
     fn column_of(&self, x: f64) -> i32 {
-        if self.ruler.is_surely_within(self.edges, x) { self.column } else { self.ruler.cell(x) }
+        if self.transform.is_surely_within(self.edges, x) { self.column } else { self.transform.cell(x) }
     }
 
     /// Takes earlier vertices into the run.
@@ -100,9 +101,9 @@ impl M4 {
     }
 }
 
-impl Pen for M4 {
+impl PathVisitor for M4 {
     fn begin(&mut self, vertex: Vertex, is_end: bool) {
-        self.start(vertex, self.ruler.cell(vertex.at[0]));
+        self.start(vertex, self.transform.cell(vertex.at[0]));
         (self.kept, self.is_end) = (vertex, is_end);
     }
 
@@ -111,13 +112,15 @@ impl Pen for M4 {
         self.enter(vertex, self.column_of(vertex.at[0]));
     }
 
-    fn follow(&mut self, run: Run, is_ascending: bool) {
-        let (ruler, mut end) = (self.ruler, run.len());
+    fn step_through(&mut self, run: Run, is_ascending: bool) {
+        let (transform, mut end) = (self.transform, run.len());
         while let Some(last) = end.checked_sub(1) {
-            let column = ruler.cell(run.xs[last]);
+            let column = transform.cell(run.xs[last]);
             end = match is_ascending && column >= 0 {
-                true => ruler.count_before(&run.xs[..end], column),
-                false => run.xs[..last].iter().rposition(|&x| ruler.cell(x) != column).map_or(0, |before| before + 1),
+                true => transform.count_before(&run.xs[..end], column),
+                false => {
+                    run.xs[..last].iter().rposition(|&x| transform.cell(x) != column).map_or(0, |before| before + 1)
+                }
             };
             self.enter(run.vertex(last), column);
             if end < last {
@@ -138,15 +141,15 @@ impl Pen for M4 {
     }
 
     #[inline]
-    fn offer(&mut self, node: &Summary) -> Verdict {
+    fn visit_node(&mut self, node: &Summary) -> Traversal {
         let (left, right) = (self.column_of(node.bounds.low[0]), self.column_of(node.bounds.high[0]));
-        if right < 0 || left >= self.columns || self.links.len() > self.most {
-            Verdict::Skip
+        if right < 0 || left >= self.columns || self.links.len() > self.max_links {
+            Traversal::Skip
         } else if left == right && node.is_unbroken() {
             self.absorb(node.first, node.extremes(), node.lowest_is_later);
-            Verdict::Taken
+            Traversal::Consumed
         } else {
-            Verdict::Enter
+            Traversal::Descend
         }
     }
 }

@@ -4,7 +4,8 @@
 //! and [`general`] for all others. Either is a pure function of the rows and the tile, so a tile that an
 //! append or retention has touched is simply computed again, and sent as its difference from before.
 
-mod course;
+mod batch;
+mod crossing_grid;
 mod crossings;
 mod edit;
 mod general;
@@ -13,8 +14,7 @@ mod link;
 mod live;
 mod m4;
 mod occupancy;
-mod sheet;
-mod spots;
+mod polylines;
 mod summary;
 mod sweep;
 mod tile;
@@ -30,12 +30,12 @@ use coverplot_protocol::line::{LineCover, Window};
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
 
-use self::course::Course;
 use self::lattice::Lattice;
 pub use self::live::{Joining, LiveLines};
+use self::polylines::Polylines;
 use self::tree::Node;
 pub(crate) use self::vertex::Line;
-use self::walk::Pen;
+use self::walk::PathVisitor;
 use crate::bounds::Bounds;
 use crate::codebook::Codebook;
 use crate::derived::{Codes, Mask};
@@ -45,15 +45,15 @@ use crate::plane::Plane;
 
 /// M4 keeps four vertices a column for each pass from left to right, and four for each stroke. Up to these
 /// numbers, that is about as many as the general cover could keep in a square tile.
-const M4_PASSES: u32 = 32;
-const M4_STROKES: u32 = 4096;
+const M4_MAX_PASSES: u32 = 32;
+const M4_MAX_SUBPATHS: u32 = 4096;
 
 /// The lines of one version of a table. Immutable; later versions share most of its tree.
 pub struct Lines {
     id: u64,
     history: Weak<History<Lines>>,
     liveness: Arc<()>,
-    course: Course,
+    polylines: Polylines,
     root: Option<Node>,
     /// Recent versions from the oldest, each with boxes around all that the next one changed.
     changes: VecDeque<(Rows, Arc<[Bounds]>)>,
@@ -62,7 +62,7 @@ pub struct Lines {
 
 impl Version for Lines {
     fn id(&self) -> VersionId {
-        VersionId { index: self.id, rows: self.course.plane.table.rows() }
+        VersionId { index: self.id, rows: self.polylines.plane.table.rows() }
     }
 
     fn liveness(&self) -> &Arc<()> {
@@ -80,11 +80,11 @@ impl Version for Lines {
 
 impl IndexVersion for Lines {
     fn plane(&self) -> &Plane {
-        &self.course.plane
+        &self.polylines.plane
     }
 
     fn mask(&self) -> Option<&Mask> {
-        self.course.mask.as_ref()
+        self.polylines.mask.as_ref()
     }
 
     fn codebook(&self) -> Codebook {
@@ -107,7 +107,7 @@ impl IndexVersion for Lines {
 impl Lines {
     /// Each row's category, if the lines have those.
     pub fn categories(&self) -> Option<&Codes> {
-        self.course.codes[0].as_ref()
+        self.polylines.codes[0].as_ref()
     }
 
     /// Whether a cover's tiles follow the pixels. Those of M4 no longer do once x often turns back.
@@ -118,7 +118,9 @@ impl Lines {
     /// The cover that suits these lines best.
     pub fn cover(&self) -> LineCover {
         match &self.root {
-            Some(root) if root.summary.retreats >= M4_PASSES || root.summary.strokes > M4_STROKES => LineCover::General,
+            Some(root) if root.summary.x_reversals >= M4_MAX_PASSES || root.summary.subpaths > M4_MAX_SUBPATHS => {
+                LineCover::General
+            }
             _ => LineCover::M4,
         }
     }
@@ -135,9 +137,9 @@ impl Lines {
         })
     }
 
-    fn walk(&self, lattice: &Lattice, pen: &mut impl Pen) {
+    fn walk(&self, lattice: &Lattice, visitor: &mut impl PathVisitor) {
         if let Some(root) = &self.root {
-            walk::walk(root, &self.course, lattice, 0..root.summary.count, pen);
+            walk::walk(root, &self.polylines, lattice, 0..root.summary.count, visitor);
         }
     }
 }

@@ -10,7 +10,7 @@ pub(super) const SIDE: i32 = 1 << TILE_BITS;
 const GROUP: i32 = 16;
 /// A segment that only touches the corner of a cell does not reach it. Without this margin, rounding
 /// would decide that, and differently at each level.
-const GRAZE: f64 = 1.0 / (1 << 24) as f64;
+const CORNER_MARGIN: f64 = 1.0 / (1 << 24) as f64;
 
 /// A bit for each cell of a column.
 type Column = [u64; 4];
@@ -77,7 +77,7 @@ impl Occupancy {
     #[inline]
     pub(super) fn reach(&mut self, ends: [[f64; 2]; 2]) -> bool {
         let sweep = Sweep::new(ends, SIDE);
-        let graze = if sweep.rises() { GRAZE } else { -GRAZE };
+        let graze = if sweep.rises() { CORNER_MARGIN } else { -CORNER_MARGIN };
         let line = |column: i32, bias: f64| cell(sweep.height(column, bias), SIDE);
         let cells = |column: i32| match [line(column, graze), line(column + 1, -graze)] {
             [entry, exit] if entry == exit || (entry < exit) == sweep.rises() => between(entry, exit),

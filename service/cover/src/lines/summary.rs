@@ -1,6 +1,6 @@
 //! What a node of the tree knows of its vertices without reading them.
 
-use super::course::Course;
+use super::polylines::Polylines;
 use super::vertex::{Run, Vertex, extremes, range};
 use crate::bounds::Bounds;
 
@@ -24,23 +24,23 @@ pub(super) struct Summary {
     pub(super) drawn: u32,
     pub(super) not_positive: u32,
     /// The unbroken stretches, dots included.
-    pub(super) strokes: u32,
+    pub(super) subpaths: u32,
     /// How often x is lower than at the drawn vertex before, be that of the same line or not.
-    pub(super) retreats: u32,
+    pub(super) x_reversals: u32,
 }
 
 impl Summary {
     /// The run must not be empty.
-    pub(super) fn of(run: Run, course: &Course) -> Summary {
+    pub(super) fn of(run: Run, polylines: &Polylines) -> Summary {
         if run.is_unbroken() {
-            return Summary::of_stretch(run, course);
+            return Summary::of_stretch(run, polylines);
         }
-        let parts = run.stretches_backwards().map(|stretch| Summary::of_stretch(stretch, course));
+        let parts = run.stretches_backwards().map(|stretch| Summary::of_stretch(stretch, polylines));
         parts.reduce(|later, earlier| earlier.then(&later)).expect("the run is not empty")
     }
 
     /// Of vertices that are all drawn, or all gaps.
-    fn of_stretch(run: Run, course: &Course) -> Summary {
+    fn of_stretch(run: Run, polylines: &Polylines) -> Summary {
         let (first, last, count) = (run.vertex(0), run.vertex(run.len() - 1), run.len() as u32);
         let mut summary = Summary {
             bounds: Bounds::EMPTY,
@@ -51,15 +51,15 @@ impl Summary {
             extreme_rows: [0; 2],
             lowest_is_later: false,
             drawn_xs: [first.at[0], last.at[0]],
-            oldest: course.oldest(run),
+            oldest: polylines.oldest(run),
             count,
             drawn: 0,
             not_positive: 0,
-            strokes: 0,
-            retreats: 0,
+            subpaths: 0,
+            x_reversals: 0,
         };
         if !first.is_drawn() {
-            summary.not_positive = run.vertices().filter(|vertex| course.is_not_positive(vertex)).count() as u32;
+            summary.not_positive = run.vertices().filter(|vertex| polylines.is_not_positive(vertex)).count() as u32;
             return summary;
         }
         let ([left, right], [lowest, highest]) = (range(run.xs), extremes(run.ys));
@@ -69,8 +69,8 @@ impl Summary {
             extreme_rows: [run.row(lowest), run.row(highest)],
             lowest_is_later: lowest > highest,
             drawn: count,
-            strokes: 1,
-            retreats: run.xs.iter().zip(&run.xs[1..]).filter(|(x, next)| next < x).count() as u32,
+            subpaths: 1,
+            x_reversals: run.xs.iter().zip(&run.xs[1..]).filter(|(x, next)| next < x).count() as u32,
             ..summary
         }
     }
@@ -80,7 +80,7 @@ impl Summary {
         let joined = self.last.joins(&next.first);
         let is_next = [next.bounds.low[1] <= self.bounds.low[1], next.bounds.high[1] >= self.bounds.high[1]];
         let [low, high] = is_next.map(|is_next| if is_next { next } else { self });
-        let retreats = self.drawn > 0 && next.drawn > 0 && next.drawn_xs[0] < self.drawn_xs[1];
+        let x_reversals = self.drawn > 0 && next.drawn > 0 && next.drawn_xs[0] < self.drawn_xs[1];
         Summary {
             bounds: self.bounds.union(next.bounds),
             first: self.first,
@@ -97,14 +97,14 @@ impl Summary {
             count: self.count + next.count,
             drawn: self.drawn + next.drawn,
             not_positive: self.not_positive + next.not_positive,
-            strokes: self.strokes - u32::from(joined) + next.strokes,
-            retreats: self.retreats + next.retreats + u32::from(retreats),
+            subpaths: self.subpaths - u32::from(joined) + next.subpaths,
+            x_reversals: self.x_reversals + next.x_reversals + u32::from(x_reversals),
         }
     }
 
     #[inline]
     pub(super) fn is_unbroken(&self) -> bool {
-        self.strokes == 1 && self.drawn == self.count
+        self.subpaths == 1 && self.drawn == self.count
     }
 
     /// The lowest and the highest vertex of an unbroken node.

@@ -6,8 +6,8 @@ use coverplot_protocol::line::{LineCover, Window};
 use coverplot_protocol::records::RecordTile;
 
 use super::Lines;
-use super::crossings::Counter;
-use super::general::General;
+use super::crossings::CrossingCounter;
+use super::general::GeneralCover;
 use super::lattice::Lattice;
 use super::link::Link;
 use super::m4::M4;
@@ -24,7 +24,7 @@ impl Lines {
             let Some(piece) = link.piece(&lattice) else { continue };
             pieces.push(piece);
             rows.push([link.from.row, link.to.row]);
-            series.extend(self.course.codes[1].as_ref().map(|_| link.to.line.series));
+            series.extend(self.polylines.codes[1].as_ref().map(|_| link.to.line.series));
         }
         Records { rows: rows.into(), series: series.into(), ..Records::new(key, RecordTile::Pieces(pieces.into())) }
     }
@@ -32,7 +32,7 @@ impl Lines {
     /// Those that a cover leaves out; given inks, with their mean colour.
     pub fn crossings(&self, cover: LineCover, inks: Option<&Inks>, key: TileKey) -> Records {
         let lattice = Lattice::new(Window::of(LineCover::General, key));
-        let mut counter = Counter::new(&lattice, inks);
+        let mut counter = CrossingCounter::new(&lattice, inks);
         self.walk(&lattice, &mut counter);
         Records::new(key, RecordTile::Crossings(counter.without(&self.links(cover, &lattice)).into()))
     }
@@ -41,14 +41,14 @@ impl Lines {
     fn links(&self, cover: LineCover, lattice: &Lattice) -> Vec<Link> {
         match cover {
             LineCover::M4 => {
-                let mut pen = M4::new(lattice, usize::MAX);
-                self.walk(lattice, &mut pen);
-                pen.links
+                let mut visitor = M4::new(lattice, usize::MAX);
+                self.walk(lattice, &mut visitor);
+                visitor.links
             }
             LineCover::General => {
-                let mut pen = General::new(lattice);
-                self.walk(lattice, &mut pen);
-                pen.links
+                let mut visitor = GeneralCover::new(lattice);
+                self.walk(lattice, &mut visitor);
+                visitor.links
             }
         }
     }

@@ -20,7 +20,7 @@ const TRACED_NEIGHBOURS: u32 = 2048;
 impl Lines {
     /// Returns all of a line's path, also where other lines hide it. `row` is the low bits of one of its rows.
     pub(crate) fn trace(&self, line: Line, row: u32, viewport: &Viewport) -> Option<Path> {
-        let (root, course) = (self.root.as_ref()?, &self.course);
+        let (root, polylines) = (self.root.as_ref()?, &self.polylines);
         let viewport = Viewport { tolerance: viewport.tolerance.max(1.0), ..*viewport };
         let tiles = Tiling::Lines.tiles(&viewport);
         let (corner, opposite) = (*tiles.iter().min()?, *tiles.iter().max()?);
@@ -28,15 +28,15 @@ impl Lines {
         let lattice = Lattice::new(Window { cells, ..Window::of(LineCover::General, corner) });
 
         let follow = |span: Range<u32>| {
-            let mut pen = M4::new(&lattice, TRACED_SEGMENTS);
-            walk(root, course, &lattice, span, &mut pen);
-            Some(pen.links).filter(|links| links.len() <= TRACED_SEGMENTS)
+            let mut visitor = M4::new(&lattice, TRACED_SEGMENTS);
+            walk(root, polylines, &lattice, span, &mut visitor);
+            Some(visitor.links).filter(|links| links.len() <= TRACED_SEGMENTS)
         };
         let (start, end) =
-            (root.seek(course, &|other| other.line < line).0, root.seek(course, &|other| other.line <= line).0);
+            (root.seek(polylines, &|other| other.line < line).0, root.seek(polylines, &|other| other.line <= line).0);
         let links = follow(start..end).or_else(|| {
-            let place = |line: Line, row: u32| (line, course.rank(row), course.plane.row(row));
-            let position = root.seek(course, &|other| place(other.line, other.row) < place(line, row)).0;
+            let place = |line: Line, row: u32| (line, polylines.rank(row), polylines.plane.row(row));
+            let position = root.seek(polylines, &|other| place(other.line, other.row) < place(line, row)).0;
             follow(
                 start.max(position.saturating_sub(TRACED_NEIGHBOURS))
                     ..end.min(position.saturating_add(TRACED_NEIGHBOURS)),

@@ -12,17 +12,17 @@ use std::sync::Arc;
 
 use coverplot_protocol::rows::Rows;
 
-use super::course::{Course, Sequence};
+use super::polylines::{Polylines, Sequence};
 use super::summary::Summary;
 use super::vertex::{RowList, Run, Vertex, Vertices};
-use crate::lanes;
 use crate::work::{IndexError, Work};
+use crate::workers;
 
 /// Evenly spaced samples make leaves of more than half of this, and so under 2 bytes of index each.
-pub(super) const LEAF_MOST: usize = 256;
-const LEAF_LEAST: usize = 96;
+pub(super) const MAX_LEAF_VERTICES: usize = 256;
+const MIN_LEAF_VERTICES: usize = 96;
 /// A column of a view is at most half of this many nodes.
-const CHILDREN_MOST: usize = 8;
+const MAX_CHILDREN: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Node {
@@ -47,21 +47,21 @@ pub(super) enum Fill {
 }
 
 /// Room for a leaf's coordinates.
-pub(super) type Spare = [[f64; LEAF_MOST]; 2];
+pub(super) type LeafBuffer = [[f64; MAX_LEAF_VERTICES]; 2];
 
 impl Node {
-    pub(super) fn build(sequence: &Sequence, course: &Course, work: &Work) -> Result<Option<Node>, IndexError> {
+    pub(super) fn build(sequence: &Sequence, polylines: &Polylines, work: &Work) -> Result<Option<Node>, IndexError> {
         /// The vertices that a lane reads at a time fit its second-level cache.
         const PART: usize = 1 << 15;
         let parts = sequence.len().div_ceil(PART);
-        let count = lanes::available().min(parts as u64).max(1) as usize;
-        let built = lanes::run(count as u64, |lane| {
-            let [mut start, end] = [lane as usize, lane as usize + 1].map(|edge| sequence.len() * edge / count);
-            let (mut nodes, mut spare) = (Vec::with_capacity((end - start) / (LEAF_MOST / 2)), Vec::new());
+        let count = workers::available().min(parts as u64).max(1) as usize;
+        let built = workers::run(count as u64, |worker| {
+            let [mut start, end] = [worker as usize, worker as usize + 1].map(|edge| sequence.len() * edge / count);
+            let (mut nodes, mut scratch) = (Vec::with_capacity((end - start) / (MAX_LEAF_VERTICES / 2)), Vec::new());
             while start < end {
                 work.check()?;
                 let stop = end.min(start + PART);
-                sequence.read(start..stop, &mut spare, |runs| leaves(runs, course, Fill::Whole, &mut nodes));
+                sequence.read(start..stop, &mut scratch, |runs| leaves(runs, polylines, Fill::Whole, &mut nodes));
                 // The last leaf is cut again, with a view of what follows it.
                 start = stop - nodes.pop_if(|_| stop < end).map_or(0, |last| last.summary.count as usize);
             }
@@ -88,15 +88,15 @@ impl Node {
         Node { summary, content: Content::Branch(children) }
     }
 
-    fn leaf(runs: &[Run], course: &Course) -> Node {
-        let summaries = runs.iter().map(|&run| Summary::of(run, course));
+    fn leaf(runs: &[Run], polylines: &Polylines) -> Node {
+        let summaries = runs.iter().map(|&run| Summary::of(run, polylines));
         let summary = summaries.reduce(|sum, next| sum.then(&next)).expect("a leaf is not empty");
         let is_consecutive = match runs {
             [Run { rows: RowList::From(_), .. }] => true,
             // The columns do not say that a row with no order is a gap.
             [Run { rows: RowList::Listed(rows), .. }] => {
                 rows.is_sorted_by(|row, next| row.wrapping_add(1) == *next)
-                    && (summary.is_unbroken() || course.order.is_none())
+                    && (summary.is_unbroken() || polylines.order.is_none())
             }
             _ => false,
         };
@@ -117,39 +117,39 @@ impl Node {
     #[inline]
     pub(super) fn runs<'a>(
         &'a self,
-        course: &'a Course,
-        [xs, ys]: &'a mut Spare,
+        polylines: &'a Polylines,
+        [xs, ys]: &'a mut LeafBuffer,
     ) -> impl DoubleEndedIterator<Item = Run<'a>> {
         let Summary { oldest, count, first, .. } = self.summary;
         let (stored, copied) = match &self.content {
             Content::Copied(vertices) => (None, Some(vertices.runs())),
             _ => {
                 let rows = Rows { start: oldest, end: oldest + u64::from(count) };
-                let (xs, ys) = (course.plane.coordinates(0, rows, xs), course.plane.coordinates(1, rows, ys));
+                let (xs, ys) = (polylines.plane.coordinates(0, rows, xs), polylines.plane.coordinates(1, rows, ys));
                 (Some(Run { line: first.line, xs, ys, rows: RowList::From(first.row) }), None)
             }
         };
         stored.into_iter().chain(copied.into_iter().flatten())
     }
 
-    pub(super) fn vertices(&self, course: &Course) -> Vec<Vertex> {
-        self.runs(course, &mut [[0.0; LEAF_MOST]; 2]).flat_map(Run::vertices).collect()
+    pub(super) fn vertices(&self, polylines: &Polylines) -> Vec<Vertex> {
+        self.runs(polylines, &mut [[0.0; MAX_LEAF_VERTICES]; 2]).flat_map(Run::vertices).collect()
     }
 
     /// The first vertex that fails a test, and its position. All that pass must come before all that fail.
-    pub(super) fn seek(&self, course: &Course, is_before: &impl Fn(&Vertex) -> bool) -> (u32, Option<Vertex>) {
+    pub(super) fn seek(&self, polylines: &Polylines, is_before: &impl Fn(&Vertex) -> bool) -> (u32, Option<Vertex>) {
         if is_before(&self.summary.last) {
             return (self.summary.count, None);
         } else if !is_before(&self.summary.first) {
             return (0, Some(self.summary.first));
         } else if self.children().is_empty() {
-            let vertices = self.vertices(course);
+            let vertices = self.vertices(polylines);
             let position = vertices.partition_point(is_before);
             return (position as u32, Some(vertices[position]));
         }
         let (passed, rest) =
             self.children().split_at(self.children().partition_point(|child| is_before(&child.summary.last)));
-        let (position, vertex) = rest[0].seek(course, is_before);
+        let (position, vertex) = rest[0].seek(polylines, is_before);
         (passed.iter().map(|child| child.summary.count).sum::<u32>() + position, vertex)
     }
 
@@ -165,36 +165,36 @@ impl Node {
 }
 
 /// Appends the leaves for some runs, each of which is of another line.
-pub(super) fn leaves(runs: &[Run], course: &Course, fill: Fill, out: &mut Vec<Node>) {
+pub(super) fn leaves(runs: &[Run], polylines: &Polylines, fill: Fill, out: &mut Vec<Node>) {
     let (mut waiting, mut count) = (Vec::new(), 0);
     for mut run in runs.iter().copied() {
-        while count + run.len() > LEAF_MOST {
-            if count < LEAF_LEAST {
-                let most = if fill == Fill::Whole { LEAF_MOST } else { LEAF_MOST * 3 / 4 };
-                let window = &run.xs[LEAF_LEAST - count - 1..=most - count];
+        while count + run.len() > MAX_LEAF_VERTICES {
+            if count < MIN_LEAF_VERTICES {
+                let max_len = if fill == Fill::Whole { MAX_LEAF_VERTICES } else { MAX_LEAF_VERTICES * 3 / 4 };
+                let window = &run.xs[MIN_LEAF_VERTICES - count - 1..=max_len - count];
                 let changes = window.iter().zip(&window[1..]).map(|(x, next)| x.to_bits() ^ next.to_bits());
-                let cut = LEAF_LEAST - count + roundest(changes);
+                let cut = MIN_LEAF_VERTICES - count + roundest(changes);
                 waiting.push(run.slice(0..cut));
                 run = run.slice(cut..run.len());
             }
-            out.push(Node::leaf(&waiting, course));
+            out.push(Node::leaf(&waiting, polylines));
             waiting.clear();
             count = 0;
         }
         count += run.len();
         waiting.push(run);
     }
-    out.extend((count > 0).then(|| Node::leaf(&waiting, course)));
+    out.extend((count > 0).then(|| Node::leaf(&waiting, polylines)));
 }
 
 /// The parents of some nodes.
 pub(super) fn branches(nodes: impl IntoIterator<Item = Node>, fill: Fill) -> Vec<Node> {
-    let (mut parents, mut waiting) = (Vec::new(), Vec::<Node>::with_capacity(CHILDREN_MOST + 1));
+    let (mut parents, mut waiting) = (Vec::new(), Vec::<Node>::with_capacity(MAX_CHILDREN + 1));
     for node in nodes {
         waiting.push(node);
-        if waiting.len() > CHILDREN_MOST {
-            let most = if fill == Fill::Whole { CHILDREN_MOST } else { CHILDREN_MOST * 3 / 4 };
-            let changes = waiting[1..].iter().zip(&waiting[2..=most]).map(|(node, next)| {
+        if waiting.len() > MAX_CHILDREN {
+            let max_len = if fill == Fill::Whole { MAX_CHILDREN } else { MAX_CHILDREN * 3 / 4 };
+            let changes = waiting[1..].iter().zip(&waiting[2..=max_len]).map(|(node, next)| {
                 let (last, first) = (node.summary.last, next.summary.first);
                 if last.line == first.line { last.at[0].to_bits() ^ first.at[0].to_bits() } else { u64::MAX }
             });

@@ -12,13 +12,13 @@ use coverplot_protocol::rows::Rows;
 use coverplot_table::memory::MemoryBudget;
 
 use super::tree::Tree;
-use crate::lanes;
 use crate::plane::{Axis, Plane};
+use crate::workers;
 
 /// A smaller tree is soon merged with others, and is quick to build.
-const LEAST_ROWS: u64 = 1 << 19;
+const MIN_ROWS: u64 = 1 << 19;
 /// The pairs of columns whose trees a dataset keeps: those most recently opened.
-const MOST_PLANES: usize = 16;
+const MAX_PLANES: usize = 16;
 
 /// The folder that keeps the trees of one pair of columns.
 #[derive(Clone)]
@@ -43,13 +43,13 @@ impl Archive {
         drop(File::open(&own).and_then(|own| own.set_modified(SystemTime::now())));
         let mut others: Vec<PathBuf> = entries(folder).filter(|other| *other != own).collect();
         others.sort_by_cached_key(|other| other.metadata().and_then(|metadata| metadata.modified()).ok());
-        others.iter().rev().skip(MOST_PLANES - 1).for_each(|other| drop(fs::remove_dir_all(other)));
+        others.iter().rev().skip(MAX_PLANES - 1).for_each(|other| drop(fs::remove_dir_all(other)));
         Archive { folder: own, memory }
     }
 
     /// Whether the tree of some rows is large enough to be kept in a file.
     pub(super) fn is_worth_a_file(rows: Rows) -> bool {
-        rows.len() >= LEAST_ROWS
+        rows.len() >= MIN_ROWS
     }
 
     /// Removes, for all of a dataset's planes, the trees that end before a row.
@@ -85,8 +85,8 @@ impl Archive {
             }
             tree
         };
-        let shares: Vec<_> = files.chunks(files.len().div_ceil(lanes::available() as usize).max(1)).collect();
-        lanes::run(shares.len() as u64, |lane| shares[lane as usize].iter().filter_map(read).collect::<Vec<_>>())
+        let shares: Vec<_> = files.chunks(files.len().div_ceil(workers::available() as usize).max(1)).collect();
+        workers::run(shares.len() as u64, |worker| shares[worker as usize].iter().filter_map(read).collect::<Vec<_>>())
             .into_iter()
             .flatten()
             .collect()

@@ -7,8 +7,8 @@ use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
 
-use super::canvas::{Canvas, Stroke, Surface};
-use super::segments::{MAX_SEGMENT_ROWS, Segments, build_tree};
+use super::accumulator::{BinnedRow, CellAccumulator, RowSink};
+use super::segmenter::{MAX_SEGMENT_ROWS, Segmenter, build_tree};
 use super::tally::Tally;
 use super::tile::Tile;
 use super::tree::Tree;
@@ -20,9 +20,9 @@ use crate::index::IndexVersion;
 use crate::plane::Plane;
 use crate::work::{IndexError, Work};
 
-const SEGMENTS_TO_A_CANVAS: u64 = Stroke::ROWS / MAX_SEGMENT_ROWS;
+const SEGMENTS_PER_ACCUMULATOR: u64 = BinnedRow::MAX_ROWS / MAX_SEGMENT_ROWS;
 /// Small trees are merged this many at a time, so a row is indexed about three times in all.
-const MERGED: usize = 8;
+const MERGE_FAN_IN: usize = 8;
 
 /// Immutable. Later versions share its trees.
 #[derive(Clone)]
@@ -35,7 +35,7 @@ pub struct Cover {
     plane: Plane,
     /// The trees may reach beyond these rows at either end.
     rows: Rows,
-    segments: Segments,
+    segmenter: Segmenter,
     trees: Vec<Arc<Tree>>,
     /// The rows that pass a filter, and their tallies.
     mask: Option<(Mask, Blocks<Tally>)>,
@@ -97,28 +97,28 @@ impl Cover {
 
     /// Does as [`Cover::build`], with at most so many rows to a tree.
     pub fn build_in_segments(plane: Plane, segment_rows: u64) -> Result<Cover, IndexError> {
-        Cover::open(plane, Segments { max_rows: segment_rows.min(MAX_SEGMENT_ROWS), archive: None }, &Work::default())
+        Cover::open(plane, Segmenter { max_rows: segment_rows.min(MAX_SEGMENT_ROWS), archive: None }, &Work::default())
     }
 
     /// Loads the trees that the archive has, and builds the others.
-    pub(super) fn open(plane: Plane, segments: Segments, work: &Work) -> Result<Cover, IndexError> {
+    pub(super) fn open(plane: Plane, segmenter: Segmenter, work: &Work) -> Result<Cover, IndexError> {
         let rows = plane.table.rows();
         drop(work.begin(rows.len(), 0)?);
         let mut trees = Vec::new();
         let mut start = rows.start;
-        for stored in segments.archive.iter().flat_map(|archive| archive.load(&plane)) {
-            trees.extend(segments.build(&plane, Rows { start, end: stored.rows.start.max(start) }, work)?);
+        for stored in segmenter.archive.iter().flat_map(|archive| archive.load(&plane)) {
+            trees.extend(segmenter.build(&plane, Rows { start, end: stored.rows.start.max(start) }, work)?);
             start = stored.rows.end;
             trees.push(Arc::new(stored));
         }
-        trees.extend(segments.build(&plane, Rows { start, end: rows.end.max(start) }, work)?);
+        trees.extend(segmenter.build(&plane, Rows { start, end: rows.end.max(start) }, work)?);
         Ok(Cover {
             id: random_id(),
             history: Weak::new(),
             liveness: Arc::new(()),
             plane,
             rows,
-            segments,
+            segmenter,
             trees,
             mask: None,
             codes: Default::default(),
@@ -153,7 +153,7 @@ impl Cover {
     /// Returns the cover of a later version of the table. Only the new rows are indexed.
     pub(crate) fn advanced(&self, plane: Plane, work: &Work) -> Result<Cover, IndexError> {
         let rows = plane.table.rows();
-        let added = self.segments.build(&plane, rows.added_since(self.rows), work)?;
+        let added = self.segmenter.build(&plane, rows.added_since(self.rows), work)?;
         let mut next = Cover { liveness: Arc::new(()), plane, rows, ..self.slice(self.rows.common(rows)) };
         next.trees.extend(added);
         Ok(next)
@@ -182,16 +182,16 @@ impl Cover {
 
     /// The rows of some small neighbouring trees that would be better as one.
     pub(crate) fn fragmented(&self) -> Option<Rows> {
-        self.trees.windows(MERGED).find_map(|trees| {
+        self.trees.windows(MERGE_FAN_IN).find_map(|trees| {
             let start = trees[0].rows.start.max(self.rows.start);
-            let ends = trees.iter().map(|tree| tree.rows.end).take_while(|end| end - start <= self.segments.max_rows);
+            let ends = trees.iter().map(|tree| tree.rows.end).take_while(|end| end - start <= self.segmenter.max_rows);
             Some(Rows { start, end: ends.last()? }).filter(|rows| rows.len() >= 4 * (trees[0].rows.end - start))
         })
     }
 
     /// Builds one tree for the rows of several, if there is memory to spare.
     pub(super) fn merged(&self, rows: Rows, work: &Work) -> Option<Arc<Tree>> {
-        self.segments.merge(&self.plane, rows, work)
+        self.segmenter.merge(&self.plane, rows, work)
     }
 
     /// The same version, with one tree in place of those that have its rows.
@@ -215,7 +215,7 @@ impl Cover {
 
     /// The bytes of the trees that are not in mapped files.
     pub(super) fn heap_size(&self) -> usize {
-        self.trees.iter().filter(|tree| self.segments.is_on_heap(tree)).map(|tree| tree.size()).sum()
+        self.trees.iter().filter(|tree| self.segmenter.is_on_heap(tree)).map(|tree| tree.size()).sum()
     }
 
     /// The number of trees, and the depth of the deepest.
@@ -223,28 +223,28 @@ impl Cover {
         (self.trees.len(), self.trees.iter().map(|tree| tree.depth()).max().unwrap_or(0))
     }
 
-    pub(crate) fn paint(&self, key: TileKey, surface: &mut impl Surface) {
-        self.trees.iter().for_each(|tree| tree.paint(&self.plane, self.rows, self.mask(), key, surface));
+    pub(crate) fn scan(&self, key: TileKey, sink: &mut impl RowSink) {
+        self.trees.iter().for_each(|tree| tree.scan(&self.plane, self.rows, self.mask(), key, sink));
     }
 
     /// Computes a tile on this thread.
     pub fn tile(&self, key: TileKey) -> Tile {
         thread_local! {
-            static CANVAS: RefCell<Option<Canvas>> = const { RefCell::new(None) };
+            static ACCUMULATOR: RefCell<Option<CellAccumulator>> = const { RefCell::new(None) };
         }
         // Taken out, so that a panic cannot leave a half-painted canvas for the next tile.
-        let mut canvas = CANVAS.take().unwrap_or_else(Canvas::new);
+        let mut accumulator = ACCUMULATOR.take().unwrap_or_else(CellAccumulator::new);
         let mut layers = Vec::new();
-        canvas.first_row = self.trees.first().map_or(0, |tree| tree.rows.start);
+        accumulator.first_row = self.trees.first().map_or(0, |tree| tree.rows.start);
         for tree in &self.trees {
-            if tree.rows.end - canvas.first_row > self.segments.max_rows * SEGMENTS_TO_A_CANVAS {
-                layers.push(canvas.take(key));
-                canvas.first_row = tree.rows.start;
+            if tree.rows.end - accumulator.first_row > self.segmenter.max_rows * SEGMENTS_PER_ACCUMULATOR {
+                layers.push(accumulator.take(key));
+                accumulator.first_row = tree.rows.start;
             }
-            tree.paint(&self.plane, self.rows, self.mask(), key, &mut canvas);
+            tree.scan(&self.plane, self.rows, self.mask(), key, &mut accumulator);
         }
-        let top = canvas.take(key);
-        CANVAS.set(Some(canvas));
+        let top = accumulator.take(key);
+        ACCUMULATOR.set(Some(accumulator));
         layers.iter().rev().fold(top, |later, earlier| earlier.under(&later))
     }
 }

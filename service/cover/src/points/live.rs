@@ -11,7 +11,7 @@ use coverplot_table::Table;
 
 use super::archive::Archive;
 use super::cover::Cover;
-use super::segments::Segments;
+use super::segmenter::Segmenter;
 use crate::derived::{Coder, FilterEvaluator, codes_at};
 use crate::history::History;
 use crate::index::{IndexVersion, LiveIndex, Versioned};
@@ -64,7 +64,7 @@ impl LiveCover {
         // Categories are numbered anew at each start, so their trees cannot be kept.
         let folder = folder.filter(|_| axis_coders.iter().all(Option::is_none));
         let archive = folder.map(|folder| Archive::open(folder, axes, work.memory.clone()));
-        let cover = Cover::open(plane, Segments::within(&work.memory, archive), work)?;
+        let cover = Cover::open(plane, Segmenter::within(&work.memory, archive), work)?;
         Ok(LiveCover { axis_coders, ..LiveCover::new(cover) })
     }
 

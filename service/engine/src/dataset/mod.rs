@@ -1,7 +1,7 @@
 //! A named table, the journal that changes it, and the indexes that have been built over it.
 
-mod cadence;
 mod queue;
+mod throttle;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
@@ -11,10 +11,10 @@ use coverplot_table::Table;
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use self::cadence::Cadence;
-pub use self::cadence::publish_soon;
 pub use self::queue::Answer;
 use self::queue::CommitQueue;
+use self::throttle::PublishThrottle;
+pub use self::throttle::publish_soon;
 use crate::error::DatasetError;
 use crate::index::Indexes;
 use crate::signal::ChangeSignal;
@@ -26,7 +26,7 @@ pub struct Dataset {
     /// This is sent when a version is published, and at deletion.
     pub(crate) changed: ChangeSignal,
     pub(crate) queue: CommitQueue,
-    pub(crate) cadence: Cadence,
+    pub(crate) throttle: PublishThrottle,
     /// `None` for a file. The journal itself goes at deletion. It is locked while the disk is written.
     journal: Option<Mutex<Option<Journal>>>,
     state: Mutex<State>,
@@ -54,7 +54,7 @@ impl Dataset {
             name,
             changed: ChangeSignal::default(),
             queue: CommitQueue::default(),
-            cadence: Cadence::default(),
+            throttle: PublishThrottle::default(),
             journal: None,
             state: Mutex::new(State { id, exists: true, latest: table.clone(), published: table, retain: Value::Null }),
             indexes: Indexes::new(false, None),
@@ -160,7 +160,7 @@ impl Dataset {
             journal.expire(now);
             self.note(journal, false);
         }
-        if !self.cadence.is_waiting() {
+        if !self.throttle.is_waiting() {
             self.publish();
         }
     }

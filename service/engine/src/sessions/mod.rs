@@ -31,7 +31,7 @@ use crate::limits::Limits;
 use crate::name;
 
 /// Long enough for a shared link to be opened the next morning.
-const IDLE: Duration = Duration::from_secs(24 * 3600);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
 
 /// An edit keeps a few copies of its document as trees, each of which is many times as large as the text.
 const EDIT_BYTES_PER_BYTE: usize = 64;
@@ -178,7 +178,7 @@ impl Sessions {
                     state.saved.is_none()
                         && state.document.is_some()
                         && state.members.is_empty()
-                        && state.active.elapsed() > IDLE - IDLE / 24
+                        && state.active.elapsed() > IDLE_TIMEOUT - IDLE_TIMEOUT / 24
                 };
                 let forget = |state: &session::State| Ok(state.document.clone().filter(|_| !is_idle(state)));
                 let is_idle = is_idle(&session.state());
@@ -206,7 +206,7 @@ impl Sessions {
     pub(crate) fn expire(&self, now: Instant) {
         self.all.retain(|_, session| {
             let state = session.state();
-            let is_recent = state.document.is_some() && now.saturating_duration_since(state.active) < IDLE;
+            let is_recent = state.document.is_some() && now.saturating_duration_since(state.active) < IDLE_TIMEOUT;
             Arc::strong_count(session) > 1 || state.saved.is_some() || is_recent
         });
     }
@@ -272,7 +272,7 @@ impl Sessions {
 
 #[cfg(test)]
 mod tests {
-    use super::session::GRIP;
+    use super::session::GESTURE_LOCK_TIMEOUT;
     use super::*;
 
     #[test]
@@ -291,8 +291,8 @@ mod tests {
             sessions.expire(Instant::now() + time);
             sessions.list(all).into_iter().map(|entry| entry["name"].clone()).collect::<Vec<_>>()
         };
-        assert_eq!(names_after(IDLE / 2), ["attended", "left", "saved"]);
-        assert_eq!(names_after(IDLE), ["attended", "saved"]);
+        assert_eq!(names_after(IDLE_TIMEOUT / 2), ["attended", "left", "saved"]);
+        assert_eq!(names_after(IDLE_TIMEOUT), ["attended", "saved"]);
     }
 
     #[test]
@@ -306,9 +306,11 @@ mod tests {
         let moves = |member: &Member, plot, gesture: bool, after| {
             sessions.edit(member, plot, r#"{"x": {"domain": [0, 1]}}"#, gesture.then_some(start + after)).unwrap()
         };
-        assert!(moves(&first, "a", true, Duration::ZERO) && moves(&first, "a", true, GRIP / 2));
-        assert!(!moves(&second, "a", true, GRIP));
-        assert!(moves(&second, "b", true, GRIP) && moves(&second, "a", false, GRIP));
-        assert!(moves(&second, "a", true, GRIP * 2) && !moves(&first, "a", true, GRIP * 2));
+        assert!(moves(&first, "a", true, Duration::ZERO) && moves(&first, "a", true, GESTURE_LOCK_TIMEOUT / 2));
+        assert!(!moves(&second, "a", true, GESTURE_LOCK_TIMEOUT));
+        assert!(moves(&second, "b", true, GESTURE_LOCK_TIMEOUT) && moves(&second, "a", false, GESTURE_LOCK_TIMEOUT));
+        assert!(
+            moves(&second, "a", true, GESTURE_LOCK_TIMEOUT * 2) && !moves(&first, "a", true, GESTURE_LOCK_TIMEOUT * 2)
+        );
     }
 }

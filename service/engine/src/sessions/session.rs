@@ -9,18 +9,18 @@ use parking_lot::{Mutex, MutexGuard};
 use serde_json::Value;
 use tokio::sync::Notify;
 
-use super::shared::Standing;
+use super::shared::SyncState;
 use super::{SessionError, document};
 use crate::access::Grant;
 use crate::signal::ChangeSignal;
 
 /// How long after its last step a gesture keeps a plot to itself. Without this, those who watch two
 /// people drag at once would see the view jump between them.
-pub(super) const GRIP: Duration = Duration::from_millis(300);
+pub(super) const GESTURE_LOCK_TIMEOUT: Duration = Duration::from_millis(300);
 /// More would hide the plot.
-pub(super) const MOST_CURSORS: usize = 32;
+pub(super) const MAX_CURSORS: usize = 32;
 /// Stands for a member of another server.
-pub(super) const ELSEWHERE: u32 = u32::MAX;
+pub(super) const REMOTE_MEMBER: u32 = u32::MAX;
 
 pub(crate) struct Session {
     pub(super) changed: ChangeSignal,
@@ -43,16 +43,16 @@ pub(super) struct State {
     pub(super) active: Instant,
     /// Counts changes to the document. The version does not, as another server's change can take that of one made here.
     pub(super) changes: u64,
-    pub(super) standing: Option<Standing>,
+    pub(super) sync: Option<SyncState>,
     pub(super) members: BTreeMap<u32, (String, Option<Spot>)>,
     /// By server: its members' cursors, and when it last told of them.
-    pub(super) visitors: BTreeMap<u64, (Vec<Cursor>, Instant)>,
+    pub(super) remote_cursors: BTreeMap<u64, (Vec<Cursor>, Instant)>,
     joined: u32,
     /// Count changes to any cursors, and to those of members here.
-    pub(super) pointed: u64,
-    pub(super) moves: u64,
+    pub(super) cursor_changes: u64,
+    pub(super) local_cursor_changes: u64,
     /// By plot: who moved it last by hand, and when.
-    pub(super) grips: HashMap<String, (u32, Instant)>,
+    pub(super) gesture_locks: HashMap<String, (u32, Instant)>,
 }
 
 /// One connection's place in a session. Dropping it leaves.
@@ -72,12 +72,12 @@ impl Session {
             active: Instant::now(),
             members: BTreeMap::new(),
             changes: 0,
-            standing: sharer.as_ref().map(|_| Standing::default()),
-            visitors: BTreeMap::new(),
-            moves: 0,
+            sync: sharer.as_ref().map(|_| SyncState::default()),
+            remote_cursors: BTreeMap::new(),
+            local_cursor_changes: 0,
             joined: 0,
-            pointed: 0,
-            grips: HashMap::new(),
+            cursor_changes: 0,
+            gesture_locks: HashMap::new(),
         };
         let version = stored.as_ref().and_then(|stored| stored["version"].as_u64());
         state.set(stored, version.unwrap_or(0));
@@ -142,8 +142,8 @@ impl Member {
         let _editing = self.session.editing.lock();
         let mut state = self.session.state();
         if let Some(now) = gesture {
-            state.grips.retain(|_, (_, since)| now.saturating_duration_since(*since) < GRIP);
-            if state.grips.get(plot).is_some_and(|(holder, _)| *holder != self.number) {
+            state.gesture_locks.retain(|_, (_, since)| now.saturating_duration_since(*since) < GESTURE_LOCK_TIMEOUT);
+            if state.gesture_locks.get(plot).is_some_and(|(holder, _)| *holder != self.number) {
                 return Ok(false);
             }
         }
@@ -154,14 +154,14 @@ impl Member {
             next = change(state.document.as_ref())?;
         }
         if let Some(now) = gesture {
-            state.grips.insert(plot.to_owned(), (self.number, now));
+            state.gesture_locks.insert(plot.to_owned(), (self.number, now));
         }
         if state.document.as_ref() == Some(&next) {
             return Ok(true);
         }
-        let State { standing, document, version, .. } = &mut *state;
-        if let Some(standing) = standing {
-            standing.note(document.as_ref(), &next);
+        let State { sync, document, version, .. } = &mut *state;
+        if let Some(sync) = sync {
+            sync.record_edit(document.as_ref(), &next);
         }
         let version = *version + 1;
         state.set(Some(next), version);
@@ -199,13 +199,15 @@ impl Member {
     /// The others' cursors, if any cursor has changed since the count `known`, which is updated.
     pub(crate) fn cursors(&self, known: &mut u64) -> Option<Vec<Cursor>> {
         let state = self.session.state();
-        if std::mem::replace(known, state.pointed) == state.pointed {
+        if std::mem::replace(known, state.cursor_changes) == state.cursor_changes {
             return None;
         }
         let is_seen =
             |at: &Spot| state.document.as_ref().is_none_or(|whole| self.grant.spec(&whole["plots"][&at.plot]).is_ok());
-        let all = state.own_cursors().chain(state.visitors.values().flat_map(|visitors| visitors.0.iter().cloned()));
-        Some(all.filter(|cursor| cursor.member != self.number && is_seen(&cursor.at)).take(MOST_CURSORS).collect())
+        let all = state
+            .own_cursors()
+            .chain(state.remote_cursors.values().flat_map(|remote_cursors| remote_cursors.0.iter().cloned()));
+        Some(all.filter(|cursor| cursor.member != self.number && is_seen(&cursor.at)).take(MAX_CURSORS).collect())
     }
 
     fn change_cursor(&self, change: impl FnOnce(&mut BTreeMap<u32, (String, Option<Spot>)>)) {
@@ -215,7 +217,8 @@ impl Member {
         change(&mut state.members);
         state.active = Instant::now();
         if was_pointing || is_pointing(&state) {
-            (state.pointed, state.moves) = (state.pointed + 1, state.moves + 1);
+            (state.cursor_changes, state.local_cursor_changes) =
+                (state.cursor_changes + 1, state.local_cursor_changes + 1);
             drop(state);
             self.session.changed.notify();
         }

@@ -13,13 +13,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tokio::sync::Notify;
 
-use super::session::{ELSEWHERE, GRIP, Session, State};
+use super::session::{GESTURE_LOCK_TIMEOUT, REMOTE_MEMBER, Session, State};
 use super::{SessionError, Sessions, document};
 
 /// How often a server says that it has members in a session. After three silences their cursors go.
 const HEARTBEAT: Duration = Duration::from_secs(2);
 /// While NATS is away. Beyond it, they are replaced by their sum.
-const MOST_WAITING: usize = 256;
+const MAX_PENDING_PATCHES: usize = 256;
 
 /// Keeps the sessions of several servers, and changes each only by compare-and-swap. Loading and storing block.
 pub trait SessionStore: Send + Sync {
@@ -46,19 +46,20 @@ pub struct SharedSession {
     /// The server that stored it, and the count of that server's patches that are in it.
     writer: (u64, u64),
     /// The plots that a member of that server is moving.
-    gripped: Vec<String>,
+    #[serde(rename = "gripped")]
+    locked_plots: Vec<String>,
 }
 
 /// How one session here stands with the store.
 #[derive(Default)]
-pub(super) struct Standing {
+pub(super) struct SyncState {
     revision: u64,
     stored: Option<Value>,
     /// Each with its count.
-    waiting: Vec<(u64, Value)>,
+    pending: Vec<(u64, Value)>,
     count: u64,
     /// The count of changes to the cursors that the others were last told of, and when.
-    told: Option<(u64, Instant)>,
+    last_broadcast: Option<(u64, Instant)>,
 }
 
 /// The JSON Merge Patch from one document to another.
@@ -70,26 +71,26 @@ fn difference(before: &Value, after: &Value) -> Value {
     Value::Object(removed.chain(changed).collect::<Map<_, _>>())
 }
 
-impl Standing {
-    pub(super) fn note(&mut self, before: Option<&Value>, after: &Value) {
-        let is_full = self.waiting.len() >= MOST_WAITING;
+impl SyncState {
+    pub(super) fn record_edit(&mut self, before: Option<&Value>, after: &Value) {
+        let is_full = self.pending.len() >= MAX_PENDING_PATCHES;
         let base = if is_full { self.stored.as_ref() } else { before };
         let patch = difference(base.unwrap_or(&Value::Null), after);
-        self.waiting.retain(|_| !is_full);
+        self.pending.retain(|_| !is_full);
         self.count += 1;
-        self.waiting.push((self.count, patch));
+        self.pending.push((self.count, patch));
     }
 
-    pub(super) fn is_ahead(&self) -> bool {
-        !self.waiting.is_empty()
+    pub(super) fn has_pending(&self) -> bool {
+        !self.pending.is_empty()
     }
 }
 
 fn adopt(session: &Session, shared: SharedSession, revision: u64, server: u64) {
     let mut state = session.state();
-    let Some(standing) = state.standing.as_mut().filter(|standing| standing.revision < revision) else { return };
+    let Some(sync) = state.sync.as_mut().filter(|sync| sync.revision < revision) else { return };
     let (is_ours, mut document) = (shared.writer.0 == server, shared.document.clone());
-    standing.waiting.retain(|(count, patch)| {
+    sync.pending.retain(|(count, patch)| {
         if is_ours && *count <= shared.writer.1 {
             return false;
         }
@@ -100,10 +101,12 @@ fn adopt(session: &Session, shared: SharedSession, revision: u64, server: u64) {
         document = Some(next);
         true
     });
-    (standing.revision, standing.stored) = (revision, shared.document);
-    let version = shared.version + standing.waiting.len() as u64;
+    (sync.revision, sync.stored) = (revision, shared.document);
+    let version = shared.version + sync.pending.len() as u64;
     state.saved = shared.is_saved.then_some(version);
-    state.grips.extend(shared.gripped.into_iter().filter(|_| !is_ours).map(|plot| (plot, (ELSEWHERE, Instant::now()))));
+    state.gesture_locks.extend(
+        shared.locked_plots.into_iter().filter(|_| !is_ours).map(|plot| (plot, (REMOTE_MEMBER, Instant::now()))),
+    );
     if (&state.document, state.version) != (&document, version) {
         state.set(document, version);
         drop(state);
@@ -120,26 +123,26 @@ pub(super) fn store(
     (name, session): (&str, &Session),
     change: Option<Rewrite>,
 ) -> Result<(), SessionError> {
-    const MOST_TRIES: usize = 200;
-    for _ in 0..MOST_TRIES {
+    const MAX_ATTEMPTS: usize = 200;
+    for _ in 0..MAX_ATTEMPTS {
         let state = session.state();
-        let Some(standing) = state.standing.as_ref().filter(|standing| change.is_some() || standing.is_ahead()) else {
+        let Some(sync) = state.sync.as_ref().filter(|sync| change.is_some() || sync.has_pending()) else {
             return Ok(());
         };
         let document = change.map_or_else(|| Ok(state.document.clone()), |change| change(&state))?;
-        let gripped = state
-            .grips
+        let locked_plots = state
+            .gesture_locks
             .iter()
-            .filter(|(_, (holder, at))| *holder != ELSEWHERE && at.elapsed() < GRIP)
-            .map(|grip| grip.0.clone());
+            .filter(|(_, (holder, at))| *holder != REMOTE_MEMBER && at.elapsed() < GESTURE_LOCK_TIMEOUT)
+            .map(|lock| lock.0.clone());
         let (revision, shared) = (
-            standing.revision,
+            sync.revision,
             SharedSession {
                 is_saved: document.is_some() && (change.is_some() || state.saved.is_some()),
                 document,
                 version: state.version + u64::from(change.is_some()),
-                writer: (cluster.server_id(), standing.count),
-                gripped: gripped.collect(),
+                writer: (cluster.server_id(), sync.count),
+                locked_plots: locked_plots.collect(),
             },
         );
         drop(state);
@@ -170,33 +173,34 @@ impl Sessions {
     pub fn presence(&self) -> Vec<(String, Vec<Cursor>)> {
         let news = |name: &String, session: &Session| {
             let mut state = session.state();
-            let before = state.visitors.len();
-            state.visitors.retain(|_, (_, heard)| heard.elapsed() < 3 * HEARTBEAT);
-            if state.visitors.len() < before {
-                state.pointed += 1;
+            let before = state.remote_cursors.len();
+            state.remote_cursors.retain(|_, (_, heard)| heard.elapsed() < 3 * HEARTBEAT);
+            if state.remote_cursors.len() < before {
+                state.cursor_changes += 1;
                 session.changed.notify();
             }
-            let (moves, has_members) = (state.moves, !state.members.is_empty());
-            let told = &mut state.standing.as_mut()?.told;
-            let is_due =
-                told.map_or(has_members, |(known, at)| known != moves || (has_members && at.elapsed() > HEARTBEAT));
-            is_due.then(|| *told = Some((moves, Instant::now())))?;
-            Some((name.clone(), state.own_cursors().take(super::session::MOST_CURSORS).collect()))
+            let (local_cursor_changes, has_members) = (state.local_cursor_changes, !state.members.is_empty());
+            let last_broadcast = &mut state.sync.as_mut()?.last_broadcast;
+            let is_due = last_broadcast.map_or(has_members, |(known, at)| {
+                known != local_cursor_changes || (has_members && at.elapsed() > HEARTBEAT)
+            });
+            is_due.then(|| *last_broadcast = Some((local_cursor_changes, Instant::now())))?;
+            Some((name.clone(), state.own_cursors().take(super::session::MAX_CURSORS).collect()))
         };
         self.all.iter().filter_map(|entry| news(entry.key(), entry.value())).collect()
     }
 
     /// Takes in the cursors that another server has in a session.
-    pub fn hear(&self, name: &str, server: u64, mut cursors: Vec<Cursor>) {
+    pub fn receive_cursors(&self, name: &str, server: u64, mut cursors: Vec<Cursor>) {
         let Some(session) = self.all.get(name).map(|entry| entry.clone()) else { return };
         // Each server counts its members from 1.
         cursors.iter_mut().for_each(|cursor| cursor.member = cursor.member.wrapping_add(server as u32 | 1 << 30));
         let mut state = session.state();
         state.active = Instant::now();
-        if state.visitors.insert(server, (cursors.clone(), Instant::now())).map_or(Vec::new(), |before| before.0)
+        if state.remote_cursors.insert(server, (cursors.clone(), Instant::now())).map_or(Vec::new(), |before| before.0)
             != cursors
         {
-            state.pointed += 1;
+            state.cursor_changes += 1;
             drop(state);
             session.changed.notify();
         }

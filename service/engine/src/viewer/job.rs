@@ -171,6 +171,6 @@ fn update(engine: &Engine, source: &Source, snapshot: Arc<dyn Snapshot>, held: &
     if update.changes.iter().any(|(_, held)| is_overfull(held)) {
         return Finished::Overfull;
     }
-    source.dataset.cadence.spend(started.elapsed());
+    source.dataset.throttle.spend(started.elapsed());
     Finished::Updated { snapshot, update }
 }

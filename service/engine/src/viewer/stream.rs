@@ -182,7 +182,7 @@ impl TileStream {
             return None;
         }
         // Counting the delivery slows the versions, so that followers who move together get their tiles at one, and share them.
-        self.source.dataset.cadence.spend(Duration::ZERO);
+        self.source.dataset.throttle.spend(Duration::ZERO);
         let lacking = if self.previews.contains(&key) { &mut self.previews } else { &mut self.wanted };
         lacking.remove(lacking.iter().position(|other| *other == key)?);
         self.held.insert(held, self.viewed_at);

@@ -6,8 +6,8 @@ use coverplot_engine::Engine;
 use coverplot_store::StoreError;
 
 use super::errors::unconfirmed;
-use super::lane::Lane;
 use super::record::Head;
+use super::replication::ReplicationState;
 use super::rows::subject;
 use super::{COMMIT_TIMEOUT, NatsCluster, RETRY_PAUSE, presence, repeat};
 
@@ -28,7 +28,7 @@ impl NatsCluster {
     /// Publishes the deletion, and then purges all that came before it.
     async fn record_deletion(&self, name: &str) -> Result<(), StoreError> {
         let sequence = self.commit(name, Head::default(), &[]).await?;
-        *self.lane(name).lock() = Lane::at(sequence);
+        *self.replication_state(name).lock() = ReplicationState::at(sequence);
         // The purge is awaited so that the room is free when the client has its answer.
         if let Err(error) = self.rows.stream.purge().filter(subject(name, "*")).sequence(sequence).await {
             tracing::warn!(dataset = name, "the deleted rows may still take room in NATS: {error}");
@@ -45,7 +45,7 @@ impl NatsCluster {
             Ok::<_, async_nats::Error>(last_sequence)
         };
         let last_sequence = repeat(Instant::now() + COMMIT_TIMEOUT, purge).await.map_err(unconfirmed)?;
-        *self.lane(name).lock() = Lane::emptied_at(last_sequence);
+        *self.replication_state(name).lock() = ReplicationState::emptied_at(last_sequence);
         let deadline = Instant::now() + USAGE_DELAY;
         loop {
             match self.record_deletion(name).await {
@@ -60,21 +60,21 @@ impl NatsCluster {
     }
 
     /// Blocks. Removes a dataset that another server has deleted, unless a change after the new lane's position is held.
-    pub(super) fn forget(&self, engine: &Engine, name: &str, replacement: Lane) -> Result<(), StoreError> {
+    pub(super) fn forget(&self, engine: &Engine, name: &str, replacement: ReplicationState) -> Result<(), StoreError> {
         let dataset = engine.find_or_make(name);
         if !dataset.is_live() {
             return Ok(());
         }
-        let reset_lane = || {
-            let lane = self.lane(name);
-            let mut lane = lane.lock();
-            if lane.position > replacement.position {
+        let reset_replication = || {
+            let replication = self.replication_state(name);
+            let mut replication = replication.lock();
+            if replication.position > replacement.position {
                 return Err(StoreError::Overtaken);
             }
-            *lane = replacement;
+            *replication = replacement;
             Ok(())
         };
-        match engine.remove(&dataset, reset_lane) {
+        match engine.remove(&dataset, reset_replication) {
             Err(StoreError::Overtaken) => Ok(()),
             outcome => outcome,
         }

@@ -8,13 +8,13 @@ use bytes::Bytes;
 use coverplot_engine::{DatasetError, Engine, clock};
 use coverplot_store::{Journal, ReplicatedChange};
 
-use super::lane::{Committed, Lane, Unreadable};
 use super::record::{FORMAT, Head, decode_piece};
+use super::replication::{Committed, ReplicationState, Unreadable};
 use super::rows::UPLOAD_LIFE;
 use super::{NatsCluster, name_of};
 
 /// The pieces of an upload that have arrived.
-struct Gathered {
+struct PartialUpload {
     first_sequence: u64,
     /// When the first was published, in epoch seconds.
     started_at: i64,
@@ -27,14 +27,14 @@ struct Received {
     sequence: u64,
     /// The head and the last piece, or `None` if the message is not of a format that this release knows.
     decoded: Option<(Head, Bytes)>,
-    earlier: Option<Gathered>,
+    earlier: Option<PartialUpload>,
 }
 
 /// Ends only if the stream is replaced.
 pub(super) async fn follow(cluster: Arc<NatsCluster>, engine: Arc<Engine>) {
     let mut uploads = HashMap::new();
     let take = |sequence: u64, message: Message| {
-        let received = gather(&mut uploads, sequence, &message);
+        let received = reassemble(&mut uploads, sequence, &message);
         let (cluster, engine) = (cluster.clone(), engine.clone());
         async move {
             if let Some(received) = received {
@@ -46,14 +46,14 @@ pub(super) async fn follow(cluster: Arc<NatsCluster>, engine: Arc<Engine>) {
 }
 
 /// Keeps a piece for later, or returns a change with the pieces that went before it.
-fn gather(uploads: &mut HashMap<u64, Gathered>, sequence: u64, message: &Message) -> Option<Received> {
+fn reassemble(uploads: &mut HashMap<u64, PartialUpload>, sequence: u64, message: &Message) -> Option<Received> {
     let time = message.info().map_or(0, |info| info.published.unix_timestamp());
     uploads.retain(|_, upload| time - upload.started_at < 2 * UPLOAD_LIFE.as_secs() as i64);
     let (token, kind) =
         message.subject.strip_prefix("coverplot.log.").and_then(|rest| rest.split_once('.')).unwrap_or_default();
     match (name_of(token), kind, decode_piece(&message.payload)) {
         (_, "piece", Some((number, index, piece))) => {
-            let first = Gathered { first_sequence: sequence, started_at: time, pieces: BTreeMap::new() };
+            let first = PartialUpload { first_sequence: sequence, started_at: time, pieces: BTreeMap::new() };
             uploads.entry(number).or_insert(first).pieces.insert(index, piece);
             None
         }
@@ -89,8 +89,9 @@ struct Follower<'a> {
 }
 
 impl Follower<'_> {
-    fn apply(&self, head: Head, earlier: Option<Gathered>, last_piece: Bytes) -> Result<(), DatasetError> {
-        let (lane, mut dataset) = (self.cluster.lane(self.name), self.engine.find_or_make(self.name));
+    fn apply(&self, head: Head, earlier: Option<PartialUpload>, last_piece: Bytes) -> Result<(), DatasetError> {
+        let (replication, mut dataset) =
+            (self.cluster.replication_state(self.name), self.engine.find_or_make(self.name));
         // This server holds the journal's lock from publishing a change until it has noted the change's sequence.
         // So once it has had that lock, the lane tells whether this change is its own.
         let (held_id, is_deleted_here) = match dataset.write(|journal| (dataset.exists().then(|| journal.id()), false))
@@ -100,19 +101,19 @@ impl Follower<'_> {
             Err(DatasetError::FromFile(_)) if head.id.is_none() => return Ok(()),
             Err(error) => return Err(error),
         };
-        if self.sequence <= lane.lock().position {
+        if self.sequence <= replication.lock().position {
             return Ok(());
         }
-        let held_id = lane.lock().unreadable.as_ref().map_or(held_id, |unreadable| unreadable.id);
+        let held_id = replication.lock().unreadable.as_ref().map_or(held_id, |unreadable| unreadable.id);
         let Some(id) = head.id else {
-            return Ok(self.cluster.forget(self.engine, self.name, Lane::at(self.sequence))?);
+            return Ok(self.cluster.forget(self.engine, self.name, ReplicationState::at(self.sequence))?);
         };
         if is_deleted_here || held_id.is_some_and(|held_id| held_id != id) {
             // The dataset has been deleted and made again, but the engine still lists the old one.
-            self.cluster.forget(self.engine, self.name, Lane::at(self.sequence - 1))?;
+            self.cluster.forget(self.engine, self.name, ReplicationState::at(self.sequence - 1))?;
         }
-        if lane.lock().unreadable.is_some() {
-            lane.lock().pass_over(self.sequence);
+        if replication.lock().unreadable.is_some() {
+            replication.lock().pass_over(self.sequence);
             return Ok(());
         }
         dataset = self.engine.find_or_make(self.name);
@@ -132,13 +133,13 @@ impl Follower<'_> {
             Err(cause) => return self.stop(Some(id), cause),
         };
         let follow = |journal: &mut Journal| {
-            if self.sequence <= lane.lock().position {
+            if self.sequence <= replication.lock().position {
                 // The dataset has been deleted by purging in the meantime.
                 return (Ok(()), false);
             }
             let outcome = journal.follow(change, clock::epoch_millis());
             if outcome.is_ok() {
-                lane.lock().advance(committed);
+                replication.lock().advance(committed);
             }
             (outcome, true)
         };
@@ -183,12 +184,12 @@ impl Follower<'_> {
     fn stop(&self, id: Option<u64>, cause: String) -> Result<(), DatasetError> {
         let dataset = self.engine.find_or_make(self.name);
         dataset.write(|journal| {
-            let lane = self.cluster.lane(self.name);
-            let mut lane = lane.lock();
-            let is_new = self.sequence > lane.position;
+            let replication = self.cluster.replication_state(self.name);
+            let mut replication = replication.lock();
+            let is_new = self.sequence > replication.position;
             if is_new {
                 let id = id.or(dataset.exists().then(|| journal.id()));
-                lane.note_unreadable(self.name, Unreadable { id, sequence: self.sequence, cause });
+                replication.note_unreadable(self.name, Unreadable { id, sequence: self.sequence, cause });
             }
             ((), is_new)
         })

@@ -9,10 +9,10 @@ mod deletion;
 mod errors;
 mod feed;
 mod follower;
-mod lane;
 mod presence;
 mod readiness;
 mod record;
+mod replication;
 mod rows;
 mod sessions;
 mod streams;
@@ -35,8 +35,8 @@ use tokio::sync::Notify;
 pub use self::connection::NatsOptions;
 use self::errors::{out_of_space, unconfirmed};
 use self::feed::Feed;
-use self::lane::Lane;
 use self::readiness::NotReady;
+use self::replication::ReplicationState;
 
 const STREAM: &str = "COVERPLOT";
 const BUCKET: &str = "coverplot";
@@ -59,7 +59,7 @@ pub struct NatsCluster {
     sessions: Feed,
     bucket: kv::Store,
     /// By dataset.
-    lanes: DashMap<String, Arc<Mutex<Lane>>>,
+    replication_states: DashMap<String, Arc<Mutex<ReplicationState>>>,
     /// The result of the last check of the streams.
     readiness: Mutex<Result<(), NotReady>>,
     /// The cause with which NATS said that it was full, until it next stores something.
@@ -129,7 +129,7 @@ impl NatsCluster {
             bucket: streams.bucket,
             client,
             context,
-            lanes: DashMap::new(),
+            replication_states: DashMap::new(),
             readiness: Mutex::new(Ok(())),
             full: Mutex::new(None),
             has_refused_session: AtomicBool::new(false),

@@ -11,7 +11,7 @@ use futures::StreamExt;
 use serde::{Deserialize, Serialize};
 
 use super::NatsCluster;
-use super::lane::Lane;
+use super::replication::ReplicationState;
 
 pub(super) const SUBJECT: &str = "coverplot.presence";
 const INTERVAL: Duration = Duration::from_millis(40);
@@ -51,11 +51,11 @@ pub(super) async fn exchange(cluster: Arc<NatsCluster>, engine: Arc<Engine>, mut
                 }
             }
             Some(message) = notices.next() => match serde_json::from_slice::<(u64, Notice)>(&message.payload).ok().filter(|told| told.0 != cluster.id) {
-                Some((server, Notice::Members { session, cursors })) => engine.sessions.hear(&session, server, cursors),
+                Some((server, Notice::Members { session, cursors })) => engine.sessions.receive_cursors(&session, server, cursors),
                 Some((_, Notice::Turn { dataset })) => cluster.give_turn(&dataset),
                 Some((_, Notice::Deleted { dataset, sequence })) => {
                     let (cluster, engine) = (cluster.clone(), engine.clone());
-                    tokio::task::spawn_blocking(move || cluster.forget(&engine, &dataset, Lane::emptied_at(sequence)));
+                    tokio::task::spawn_blocking(move || cluster.forget(&engine, &dataset, ReplicationState::emptied_at(sequence)));
                 }
                 None => {}
             },

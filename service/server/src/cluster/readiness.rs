@@ -39,7 +39,7 @@ impl NatsCluster {
 
     /// The number of datasets that differ from what NATS has of them.
     pub(crate) fn damaged_count(&self) -> usize {
-        self.lanes.iter().filter(|lane| lane.lock().damage().is_some()).count()
+        self.replication_states.iter().filter(|replication| replication.lock().damage().is_some()).count()
     }
 
     /// Refuses changes once a stream is lost, as they would build on what NATS no longer has.
@@ -58,10 +58,10 @@ impl NatsCluster {
         }
         let rows = confirm(&self.rows).await?;
         // A dataset's last change is never purged by a server, so it can be missing only if something else removed it.
-        for entry in &self.lanes {
-            let mut lane = entry.lock();
-            if (1..rows.first_sequence).contains(&lane.position) {
-                lane.note_truncation(entry.key(), 0);
+        for entry in &self.replication_states {
+            let mut replication = entry.lock();
+            if (1..rows.first_sequence).contains(&replication.position) {
+                replication.note_truncation(entry.key(), 0);
             }
         }
         confirm(&self.sessions).await?;

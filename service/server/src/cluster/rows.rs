@@ -14,8 +14,8 @@ use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 use super::errors::refused;
-use super::lane::{Committed, Lane};
 use super::record::{FORMAT, Head, encode_piece};
+use super::replication::{Committed, ReplicationState};
 use super::{COMMIT_TIMEOUT, NatsCluster, REQUEST_TIMEOUT, RETRY_PAUSE, STREAM, presence, random, repeat, token};
 
 /// The number of pieces that are on their way to NATS at once.
@@ -25,7 +25,7 @@ pub(super) const UPLOAD_LIFE: Duration = Duration::from_secs(120);
 /// Changes whose rows have been dropped are purged once they have this many bytes.
 const PURGED_BYTES: usize = 4 << 20;
 /// How long the others hold back for a server that keeps being overtaken.
-const COURTESY: Duration = Duration::from_millis(30);
+const YIELD_DURATION: Duration = Duration::from_millis(30);
 
 struct Upload {
     /// What it is a frame of. The columns count, as the frame has them too.
@@ -55,17 +55,17 @@ impl NatsCluster {
         Box::new(NatsLog { cluster: self.clone(), name: name.to_owned(), overtaken: None })
     }
 
-    pub(super) fn lane(&self, name: &str) -> Arc<Mutex<Lane>> {
-        self.lanes.entry(name.to_owned()).or_default().clone()
+    pub(super) fn replication_state(&self, name: &str) -> Arc<Mutex<ReplicationState>> {
+        self.replication_states.entry(name.to_owned()).or_default().clone()
     }
 
     /// Blocks, and repeats a change to a dataset for as long as others overtake it. The journal must not be locked.
     pub(super) fn retry_while_overtaken(&self, name: &str, attempt: &mut dyn FnMut() -> bool) {
-        let (started, yielded_at) = (Instant::now(), self.lane(name).lock().yielded_at);
-        std::thread::sleep(yielded_at.map_or(Duration::ZERO, |at| COURTESY.saturating_sub(at.elapsed())));
+        let (started, yielded_at) = (Instant::now(), self.replication_state(name).lock().yielded_at);
+        std::thread::sleep(yielded_at.map_or(Duration::ZERO, |at| YIELD_DURATION.saturating_sub(at.elapsed())));
         let (mut tries, mut advanced_at) = (0, Instant::now());
         loop {
-            let position = self.lane(name).lock().position;
+            let position = self.replication_state(name).lock().position;
             let is_overtaken = attempt();
             if !is_overtaken || started.elapsed() >= COMMIT_TIMEOUT {
                 return;
@@ -76,7 +76,7 @@ impl NatsCluster {
                     presence::ask_for_turn(self, name).await;
                 }
                 let has_caught_up = self.rows.catch_up().await.is_ok();
-                if self.lane(name).lock().position != position {
+                if self.replication_state(name).lock().position != position {
                     advanced_at = Instant::now();
                 } else if has_caught_up && advanced_at.elapsed() > REQUEST_TIMEOUT {
                     self.check_for_truncation(name, position).await;
@@ -91,10 +91,10 @@ impl NatsCluster {
     async fn check_for_truncation(&self, name: &str, position: u64) {
         let Ok(last_change) = self.last_change(name).await else { return };
         let last_sequence = last_change.map_or(0, |message| message.sequence);
-        let lane = self.lane(name);
-        let mut lane = lane.lock();
-        if lane.position == position && last_sequence < position {
-            lane.note_truncation(name, last_sequence);
+        let replication = self.replication_state(name);
+        let mut replication = replication.lock();
+        if replication.position == position && last_sequence < position {
+            replication.note_truncation(name, last_sequence);
         }
     }
 
@@ -109,14 +109,14 @@ impl NatsCluster {
 
     /// Refuses to add to a dataset whose rows here differ from those in the stream.
     pub(super) fn check_matches_stream(&self, name: &str) -> Result<(), StoreError> {
-        match self.lanes.get(name).and_then(|lane| lane.lock().damage()) {
+        match self.replication_states.get(name).and_then(|replication| replication.lock().damage()) {
             Some(damage) => Err(refused(damage)),
             None => Ok(()),
         }
     }
 
     pub(super) fn give_turn(&self, name: &str) {
-        self.lane(name).lock().yielded_at = Some(Instant::now());
+        self.replication_state(name).lock().yielded_at = Some(Instant::now());
     }
 
     fn purge(&self, subject: String, before: u64) {
@@ -129,7 +129,7 @@ impl NatsCluster {
     pub(super) async fn commit(&self, name: &str, head: Head, last_piece: &[u8]) -> Result<u64, StoreError> {
         let head = Head { format: FORMAT, nonce: random(), ..head };
         let subject = subject(name, "change");
-        let expected = self.lane(name).lock().expected_sequence();
+        let expected = self.replication_state(name).lock().expected_sequence();
         let message = PublishMessage::build()
             .payload(head.encode(last_piece))
             .message_id(head.nonce.to_string())
@@ -199,7 +199,7 @@ impl NatsCluster {
         if upload.sequences.is_empty() {
             return;
         }
-        let expected = self.lane(name).lock().expected_sequence();
+        let expected = self.replication_state(name).lock().expected_sequence();
         if let Ok(Ok(last_change)) = tokio::time::timeout(REQUEST_TIMEOUT, self.last_change(name)).await
             && last_change.map_or(0, |message| message.sequence) == expected
         {
@@ -259,7 +259,7 @@ impl Log for NatsLog {
         match cluster.runtime.block_on(cluster.commit(&self.name, head, &upload.last_piece)) {
             Ok(sequence) => {
                 let first_sequence = upload.sequences.iter().copied().min().unwrap_or(sequence);
-                cluster.lane(&self.name).lock().advance(Committed {
+                cluster.replication_state(&self.name).lock().advance(Committed {
                     sequence,
                     first_sequence,
                     end_row: rows.end + added,
@@ -285,26 +285,26 @@ impl Log for NatsLog {
 
     /// The last change always stays, as the next must name it.
     fn reclaim(&mut self, table: &mut Table, _: &IdempotencyKeys) -> Result<(), StoreError> {
-        let lane = self.cluster.lane(&self.name);
-        let mut lane = lane.lock();
-        let spent = lane
+        let replication = self.cluster.replication_state(&self.name);
+        let mut replication = replication.lock();
+        let spent = replication
             .changes
             .iter()
-            .take(lane.changes.len().saturating_sub(1))
+            .take(replication.changes.len().saturating_sub(1))
             .take_while(|change| change.end_row <= table.rows().start);
         let (count, bytes) = spent.fold((0, 0), |(count, bytes), change| (count + 1, bytes + change.bytes));
         if bytes >= PURGED_BYTES {
-            lane.changes.drain(..count);
-            let before = lane.changes[0].sequence;
+            replication.changes.drain(..count);
+            let before = replication.changes[0].sequence;
             self.cluster.purge(subject(&self.name, "change"), before);
-            lane.purged.push_back((before, Instant::now()));
+            replication.purged.push_back((before, Instant::now()));
         }
-        let aged = lane.purged.iter().take_while(|purged| purged.1.elapsed() > UPLOAD_LIFE).count();
-        let before = lane.purged.drain(..aged).next_back();
+        let aged = replication.purged.iter().take_while(|purged| purged.1.elapsed() > UPLOAD_LIFE).count();
+        let before = replication.purged.drain(..aged).next_back();
         if let Some((before, _)) = before {
             self.cluster.purge(
                 subject(&self.name, "piece"),
-                lane.changes.iter().map(|change| change.first_sequence).fold(before, u64::min),
+                replication.changes.iter().map(|change| change.first_sequence).fold(before, u64::min),
             );
         }
         Ok(())

@@ -20,9 +20,9 @@ use super::Server;
 use super::problem::Problem;
 
 /// For a request's head, and for the next request. Longer than proxies keep an idle connection, so that they end it first.
-const PATIENCE: Duration = Duration::from_secs(75);
+const HEADER_READ_TIMEOUT: Duration = Duration::from_secs(75);
 /// Beyond this many refusals at once, a connection is closed without a word.
-const MOST_REFUSALS: usize = 64;
+const MAX_REFUSALS: usize = 64;
 
 /// A connection with its place among the allowed ones, which it keeps as a WebSocket.
 pub(super) struct Counted<S = TcpStream> {
@@ -41,7 +41,7 @@ impl<S> Counted<S> {
 /// Until the server is stopping.
 pub(super) async fn accept(listener: TcpListener, server: &Server, routes: Router) {
     let most = server.engine.limits.max_connections.min(raise_open_file_limit().saturating_sub(256).max(64));
-    let (places, refusals) = (Arc::new(Semaphore::new(most)), Arc::new(Semaphore::new(MOST_REFUSALS)));
+    let (places, refusals) = (Arc::new(Semaphore::new(most)), Arc::new(Semaphore::new(MAX_REFUSALS)));
     while let Some(accepted) = server.stopping.run_until_cancelled(listener.accept()).await {
         let Ok((stream, _)) = accepted.inspect_err(|error| tracing::warn!("cannot accept a connection: {error}"))
         else {
@@ -62,7 +62,7 @@ pub(super) async fn accept(listener: TcpListener, server: &Server, routes: Route
         let (service, stopping) = (TowerToHyperService::new(routes.clone()), server.stopping.clone());
         server.sockets.spawn(async move {
             let mut builder = http1::Builder::new();
-            builder.timer(TokioTimer::new()).header_read_timeout(PATIENCE);
+            builder.timer(TokioTimer::new()).header_read_timeout(HEADER_READ_TIMEOUT);
             let connection = builder.serve_connection(TokioIo::new(Counted::new(stream, place)), service);
             let mut connection = std::pin::pin!(connection.with_upgrades());
             if stopping.run_until_cancelled(connection.as_mut()).await.is_none() {

@@ -1,7 +1,7 @@
 //! An expression's text as tokens.
 
 /// Where in the text, in bytes, and why.
-pub(super) type Fault = (usize, String);
+pub(super) type ExprError = (usize, String);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Token<'a> {
@@ -46,7 +46,7 @@ const SYMBOLS: [(&str, &str); 27] = [
 ];
 
 /// Each with where it starts. The last is [`Token::End`].
-pub(super) fn tokens(source: &str) -> Result<Vec<(usize, Token<'_>)>, Fault> {
+pub(super) fn tokens(source: &str) -> Result<Vec<(usize, Token<'_>)>, ExprError> {
     let (mut tokens, mut rest) = (Vec::new(), source.trim_start());
     while let Some(first) = rest.chars().next() {
         let at = source.len() - rest.len();

@@ -4,13 +4,13 @@ use coverplot_protocol::suggest;
 use coverplot_table::{Kind, Table, time_position};
 use serde_json::Value;
 
-use super::lex::{Fault, Token, tokens};
+use super::lex::{ExprError, Token, tokens};
 use super::{Expr, FUNCTIONS_OF_ONE, FUNCTIONS_OF_TWO, NEGATE, NOT, OPERATORS, PREFIX};
 use crate::derived::predicate::{CompiledPredicate, pointing};
 
 /// These bound the work for a row, and the depth of every recursion.
-const MOST_TOKENS: usize = 512;
-const DEEPEST: usize = 48;
+const MAX_TOKENS: usize = 512;
+const MAX_DEPTH: usize = 48;
 
 /// Text can only be compared, so it is kept apart until it is known what with.
 enum Operand<'a> {
@@ -30,8 +30,8 @@ impl Expr {
     pub(in crate::derived) fn parse(source: &str, table: &Table) -> Result<Expr, String> {
         let parse = || {
             let mut tokens = tokens(source)?;
-            if let Some((at, _)) = tokens.get(MOST_TOKENS) {
-                return Err((*at, format!("it has more than {MOST_TOKENS} parts")));
+            if let Some((at, _)) = tokens.get(MAX_TOKENS) {
+                return Err((*at, format!("it has more than {MAX_TOKENS} parts")));
             }
             tokens.reverse();
             let mut parser = Parser { table, tokens, depth: 0 };
@@ -41,7 +41,7 @@ impl Expr {
                 (at, _) => Err((at, "an operator was expected".to_owned())),
             }
         };
-        parse().map_err(|(at, cause): Fault| pointing("expression", source, at, &cause))
+        parse().map_err(|(at, cause): ExprError| pointing("expression", source, at, &cause))
     }
 }
 
@@ -60,16 +60,16 @@ impl<'a> Parser<'a> {
         self.tokens.pop_if(|token| token.1 == Token::Symbol(symbol)).is_some()
     }
 
-    fn expect(&mut self, symbol: &'static str) -> Result<(), Fault> {
+    fn expect(&mut self, symbol: &'static str) -> Result<(), ExprError> {
         if self.take(symbol) { Ok(()) } else { Err((self.peek().0, format!("`{symbol}` was expected"))) }
     }
 
-    fn number(&mut self, precedence: u8) -> Result<Expr, Fault> {
+    fn number(&mut self, precedence: u8) -> Result<Expr, ExprError> {
         let (at, operand) = (self.peek().0, self.operation(precedence)?);
         self.as_number(at, operand)
     }
 
-    fn as_number(&self, at: usize, operand: Operand) -> Result<Expr, Fault> {
+    fn as_number(&self, at: usize, operand: Operand) -> Result<Expr, ExprError> {
         match operand {
             Operand::Number(expr) => Ok(expr),
             Operand::Text(text) => time_position(text)
@@ -99,7 +99,7 @@ impl<'a> Parser<'a> {
         symbol: &str,
         text: &str,
         [column_at, text_at]: [usize; 2],
-    ) -> Result<Expr, Fault> {
+    ) -> Result<Expr, ExprError> {
         let one_of = |values: &[&str]| {
             let values: Vec<Value> = values.iter().map(|&value| value.into()).collect();
             CompiledPredicate::one_of(self.table, column, &values).map_err(|cause| (text_at, cause))
@@ -120,11 +120,11 @@ impl<'a> Parser<'a> {
     }
 
     /// Takes operators of this precedence or higher.
-    fn operation(&mut self, precedence: u8) -> Result<Operand<'a>, Fault> {
+    fn operation(&mut self, precedence: u8) -> Result<Operand<'a>, ExprError> {
         let start = self.peek().0;
         self.depth += 1;
-        if self.depth > DEEPEST {
-            return Err((start, format!("it is nested over {DEEPEST} deep")));
+        if self.depth > MAX_DEPTH {
+            return Err((start, format!("it is nested over {MAX_DEPTH} deep")));
         }
         let mut left = self.operand()?;
         while let Some(&(symbol, own, apply)) =
@@ -155,7 +155,7 @@ impl<'a> Parser<'a> {
         Ok(left)
     }
 
-    fn operand(&mut self) -> Result<Operand<'a>, Fault> {
+    fn operand(&mut self) -> Result<Operand<'a>, ExprError> {
         let (at, token) = self.next();
         Ok(Operand::Number(match token {
             Token::Number(number) => Expr::Number(number),
@@ -185,13 +185,13 @@ impl<'a> Parser<'a> {
                 let constant = constants.into_iter().find(|constant| constant.0 == name);
                 return self
                     .column(at, name)
-                    .or_else(|fault| constant.map(|constant| Operand::Number(Expr::Number(constant.1))).ok_or(fault));
+                    .or_else(|error| constant.map(|constant| Operand::Number(Expr::Number(constant.1))).ok_or(error));
             }
             Token::Symbol(_) | Token::End => return Err((at, "a value was expected".to_owned())),
         }))
     }
 
-    fn column(&self, at: usize, name: &str) -> Result<Operand<'a>, Fault> {
+    fn column(&self, at: usize, name: &str) -> Result<Operand<'a>, ExprError> {
         let column = self.table.find(name).map_err(|cause| (at, cause))?;
         Ok(if self.table.columns()[column].kind == Kind::Text {
             Operand::TextColumn(column)
@@ -200,7 +200,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn call(&mut self, at: usize, name: &str) -> Result<Expr, Fault> {
+    fn call(&mut self, at: usize, name: &str) -> Result<Expr, ExprError> {
         let expr = if let Some(function) = FUNCTIONS_OF_ONE.iter().find(|function| function.0 == name) {
             Expr::Unary(function.1, self.number(0)?.into())
         } else if let Some(function) = FUNCTIONS_OF_TWO.iter().find(|function| function.0 == name) {

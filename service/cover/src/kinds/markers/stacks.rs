@@ -7,14 +7,14 @@ use coverplot_protocol::records::{Markers, RecordTile};
 use coverplot_protocol::rows::Rows;
 
 use crate::derived::Codes;
-use crate::points::{Cover, Stroke, Surface};
+use crate::points::{BinnedRow, Cover, RowSink};
 use crate::records::Records;
 
 /// Optical depths are summed as integers, so that what is added can be taken away again exactly.
 const DEPTH_STEPS: f32 = (1 << 20) as f32;
 
 /// Rows are met in no order, so each code is a cache miss. This many can be on their way at once.
-const QUEUE: usize = 32;
+const PREFETCH_QUEUE_LEN: usize = 32;
 
 pub(super) struct Styling<'a> {
     pub(super) painter: &'a Painter,
@@ -69,18 +69,18 @@ impl Styling<'_> {
                 .as_ref()
                 .filter(|_| self.mixes || self.painter.groups.is_some() || [SIZE, SHAPE].contains(&channel))
         });
-        let mut sorter = Sorter {
+        let mut builder = StackBuilder {
             painter: self.painter,
             mixes: self.mixes,
             codes,
-            queue: [None; QUEUE],
-            turn: 0,
+            queue: [None; PREFETCH_QUEUE_LEN],
+            queue_position: 0,
             depths,
-            places: vec![Vec::new(); 256],
+            stack_indices: vec![Vec::new(); 256],
             stacks: Vec::new(),
         };
-        cover.paint(key, &mut sorter);
-        sorter.finish()
+        cover.scan(key, &mut builder);
+        builder.finish()
     }
 
     pub(super) fn unpack(&self, tile: &Records, version: Rows) -> Option<Vec<Stack>> {
@@ -128,59 +128,59 @@ pub(super) fn merge(mut stacks: Vec<Stack>, dropped: &[Stack], mut added: Vec<St
 }
 
 /// Puts each row on its stack.
-struct Sorter<'a> {
+struct StackBuilder<'a> {
     painter: &'a Painter,
     /// If not, the sums stay zero, as they are in a tile that keeps none.
     mixes: bool,
     /// Those that are read.
     codes: [Option<&'a Codes>; 4],
     /// Rows wait here while their codes load.
-    queue: [Option<(Stroke, u64)>; QUEUE],
-    turn: usize,
+    queue: [Option<(BinnedRow, u64)>; PREFETCH_QUEUE_LEN],
+    queue_position: usize,
     /// For each byte of opacity.
     depths: [u32; 256],
     /// For each class that has rows, and each cell: the index of its stack, plus one.
-    places: Vec<Vec<u32>>,
+    stack_indices: Vec<Vec<u32>>,
     stacks: Vec<Stack>,
 }
 
-impl Surface for Sorter<'_> {
+impl RowSink for StackBuilder<'_> {
     const TAKES_NODES: bool = false;
 
-    fn paint(&mut self, strokes: &[Stroke], first_row: u64, _: u32) {
-        for &stroke in strokes.iter().filter(|stroke| stroke.is_inside()) {
-            let row = stroke.row(first_row);
+    fn add_rows(&mut self, binned_rows: &[BinnedRow], first_row: u64, _: u32) {
+        for &binned in binned_rows.iter().filter(|binned| binned.is_inside()) {
+            let row = binned.row(first_row);
             self.codes.iter().flatten().for_each(|codes| codes.prefetch(row));
-            self.turn = (self.turn + 1) % QUEUE;
-            if let Some((stroke, row)) = self.queue[self.turn].replace((stroke, row)) {
-                self.stack(stroke, row);
+            self.queue_position = (self.queue_position + 1) % PREFETCH_QUEUE_LEN;
+            if let Some((binned, row)) = self.queue[self.queue_position].replace((binned, row)) {
+                self.stack(binned, row);
             }
         }
     }
 }
 
-impl Sorter<'_> {
+impl StackBuilder<'_> {
     #[inline(always)]
-    fn stack(&mut self, stroke: Stroke, row: u64) {
+    fn stack(&mut self, binned: BinnedRow, row: u64) {
         let (painter, code) = (self.painter, |channel: usize| self.codes[channel].map_or(0, |codes| codes.of(row)));
         let class = if painter.has_classes() { painter.class(code) as u8 } else { 0 };
         let depth = |opacity| self.depths[usize::from(opacity_byte(opacity))];
         let depth = painter.opacity(code(OPACITY)).map_or(u32::from(self.mixes), depth);
         let [red, green, blue, _] = painter.color(code(COLOR)).map_or([0; 4], |color| color.0);
 
-        let places = &mut self.places[usize::from(class)];
-        if places.is_empty() {
-            *places = vec![0; Stroke::SLOTS_INSIDE];
+        let stack_indices = &mut self.stack_indices[usize::from(class)];
+        if stack_indices.is_empty() {
+            *stack_indices = vec![0; BinnedRow::CELL_INDICES_INSIDE];
         }
-        let place = &mut places[stroke.slot as usize];
-        if *place == 0 {
-            self.stacks.push(Stack { primitive: stroke.primitive(0), row, class, sums: [0; 4] });
-            *place = self.stacks.len() as u32;
+        let stack_index = &mut stack_indices[binned.cell_index as usize];
+        if *stack_index == 0 {
+            self.stacks.push(Stack { primitive: binned.primitive(0), row, class, sums: [0; 4] });
+            *stack_index = self.stacks.len() as u32;
         }
-        let stack = &mut self.stacks[*place as usize - 1];
+        let stack = &mut self.stacks[*stack_index as usize - 1];
         stack.primitive.weight += 1;
         if row > stack.row {
-            (stack.row, stack.primitive) = (row, stroke.primitive(stack.primitive.weight));
+            (stack.row, stack.primitive) = (row, binned.primitive(stack.primitive.weight));
         }
         stack
             .sums
@@ -190,7 +190,7 @@ impl Sorter<'_> {
     }
 
     fn finish(mut self) -> Vec<Stack> {
-        self.queue.into_iter().flatten().for_each(|(stroke, row)| self.stack(stroke, row));
+        self.queue.into_iter().flatten().for_each(|(binned, row)| self.stack(binned, row));
         self.stacks
     }
 }

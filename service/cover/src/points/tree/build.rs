@@ -13,7 +13,7 @@ use bytemuck::{Pod, Zeroable};
 use coverplot_protocol::rows::Rows;
 use coverplot_table::{Frozen, Pages};
 
-use super::{Bounds, Entry, Node, Ruler, Tree};
+use super::{Bounds, LeafEntry, Node, Quantizer, Tree};
 use crate::plane::Plane;
 use crate::points::tally::{BLOCK_ROWS, Tally};
 use crate::prefetch::prefetch;
@@ -22,7 +22,7 @@ use crate::prefetch::prefetch;
 /// finding it.
 pub(crate) const LEAF_ROWS: usize = 512;
 /// More buckets than 4^6 would scatter writes over more lines than the second-level cache holds.
-const MOST_BITS: u32 = 6;
+const MAX_GRID_BITS: u32 = 6;
 
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -35,24 +35,24 @@ struct Point {
 pub(crate) struct Builder {
     coordinates: [Pages<f64>; 2],
     points: Pages<Point>,
-    spare: Pages<Point>,
+    scratch: Pages<Point>,
     buckets: Pages<u16>,
 }
 
 impl Builder {
-    pub(crate) fn new(most_rows: usize) -> io::Result<Builder> {
+    pub(crate) fn new(max_rows: usize) -> io::Result<Builder> {
         Ok(Builder {
-            coordinates: [Pages::zeroed(most_rows)?, Pages::zeroed(most_rows)?],
-            points: Pages::zeroed(most_rows)?,
-            spare: Pages::zeroed(most_rows)?,
-            buckets: Pages::zeroed(most_rows)?,
+            coordinates: [Pages::zeroed(max_rows)?, Pages::zeroed(max_rows)?],
+            points: Pages::zeroed(max_rows)?,
+            scratch: Pages::zeroed(max_rows)?,
+            buckets: Pages::zeroed(max_rows)?,
         })
     }
 
     /// The tree of the rows with finite coordinates.
     pub(crate) fn build(&mut self, plane: &Plane, rows: Rows) -> io::Result<Tree> {
         // Pieces end where the table's runs do, so that floats are read where they lie, and with each block.
-        let [mut x_spare, mut y_spare] = self.coordinates.each_mut().map(|spare| &mut spare[..]);
+        let [mut x_scratch, mut y_scratch] = self.coordinates.each_mut().map(|scratch| &mut scratch[..]);
         let (mut pieces, mut blocks, mut start) = (Vec::new(), Vec::<Tally>::new(), rows.start);
         while start < rows.end {
             let block = (start - rows.start) as usize / BLOCK_ROWS;
@@ -60,8 +60,8 @@ impl Builder {
                 start,
                 end: plane.table.run_end(start).min(rows.start + ((block + 1) * BLOCK_ROWS) as u64).min(rows.end),
             };
-            let [xs, ys] = [(0, &mut x_spare), (1, &mut y_spare)].map(|(axis, spare)| {
-                plane.coordinates(axis, piece, spare.split_off_mut(..piece.len() as usize).unwrap_or_default())
+            let [xs, ys] = [(0, &mut x_scratch), (1, &mut y_scratch)].map(|(axis, scratch)| {
+                plane.coordinates(axis, piece, scratch.split_off_mut(..piece.len() as usize).unwrap_or_default())
             });
             let earlier = blocks.drain(block..).next();
             blocks.push(Tally::sum(earlier.into_iter().chain([Tally::of(plane, start, xs, ys)])));
@@ -76,34 +76,34 @@ impl Builder {
         let total = Tally::sum(blocks.iter().copied());
         let (bounds, drawn) = (total.bounds, total.drawn as usize);
         let mut entries = Pages::zeroed(drawn)?;
-        let mut growth = Growth { nodes: Vec::new(), entries: &mut entries, filled: 0, buckets: &mut self.buckets };
+        let mut tree = PartialTree { nodes: Vec::new(), entries: &mut entries, filled: 0, buckets: &mut self.buckets };
         if drawn > 0 {
             let points = &mut self.points[..drawn];
             let ends = if drawn as u64 == rows.len() {
-                growth.partition(all, bounds, points)
+                tree.partition(all, bounds, points)
             } else {
-                let kept = &mut self.spare[..drawn];
+                let kept = &mut self.scratch[..drawn];
                 kept.iter_mut().zip(all.flatten().filter(is_drawn)).for_each(|(slot, point)| *slot = point);
-                growth.partition(once(kept.iter().copied()), bounds, points)
+                tree.partition(once(kept.iter().copied()), bounds, points)
             };
-            growth.nodes.push(Node::default());
-            growth.nodes[0] = growth.quadrants(points, &mut self.spare, &ends, drawn);
+            tree.nodes.push(Node::default());
+            tree.nodes[0] = tree.quadrants(points, &mut self.scratch, &ends, drawn);
         }
-        let mut nodes = growth.nodes;
+        let mut nodes = tree.nodes;
         nodes.shrink_to_fit();
         Ok(Tree { rows, total, blocks: Frozen::new(blocks), nodes: Frozen::new(nodes), entries: Frozen::new(entries) })
     }
 }
 
 /// A tree as it grows, depth first.
-struct Growth<'a> {
+struct PartialTree<'a> {
     nodes: Vec<Node>,
-    entries: &'a mut [Entry],
+    entries: &'a mut [LeafEntry],
     filled: usize,
     buckets: &'a mut [u16],
 }
 
-impl Growth<'_> {
+impl PartialTree<'_> {
     /// Sorts points into `out` by bucket. Returns where each bucket starts, and where the last ends.
     #[inline(never)] // Its cursors would otherwise sit in every frame of the recursion.
     fn partition(
@@ -112,17 +112,17 @@ impl Growth<'_> {
         bounds: Bounds,
         out: &mut [Point],
     ) -> Vec<u32> {
-        let bits = ((out.len() / LEAF_ROWS).max(1).ilog2() / 2 + 3).min(MOST_BITS);
-        let rulers = bounds.rulers(bits);
+        let bits = ((out.len() / LEAF_ROWS).max(1).ilog2() / 2 + 3).min(MAX_GRID_BITS);
+        let quantizers = bounds.quantizers(bits);
         let buckets = &mut self.buckets[..out.len()];
         let mut done = 0;
         for piece in pieces.clone() {
             let own = &mut buckets[done..][..piece.len()];
             done += own.len();
-            classify(piece, rulers, own);
+            classify(piece, quantizers, own);
         }
 
-        let mut cursors = [0u32; 1 << (2 * MOST_BITS)];
+        let mut cursors = [0u32; 1 << (2 * MAX_GRID_BITS)];
         let slots = cursors.len();
         for &bucket in buckets.iter() {
             cursors[usize::from(bucket) % slots] += 1;
@@ -131,7 +131,7 @@ impl Growth<'_> {
         let mut total = 0;
         for z in 0..1 << (2 * bits) {
             edges.push(total);
-            total += std::mem::replace(&mut cursors[even_bits(z >> 1) << MOST_BITS | even_bits(z)], total);
+            total += std::mem::replace(&mut cursors[even_bits(z >> 1) << MAX_GRID_BITS | even_bits(z)], total);
         }
         edges.push(total);
 
@@ -150,23 +150,23 @@ impl Growth<'_> {
     }
 
     /// The node over a square of buckets that hold some of a pass's `total` points.
-    fn quadrants(&mut self, points: &mut [Point], spare: &mut [Point], edges: &[u32], total: usize) -> Node {
+    fn quadrants(&mut self, points: &mut [Point], scratch: &mut [Point], edges: &[u32], total: usize) -> Node {
         let buckets = edges.len() - 1;
         let range = edges[0] as usize..edges[buckets] as usize;
         if range.len() <= LEAF_ROWS || buckets == 1 {
             let stalled = range.len() * 10 > total * 9;
-            return self.subtree(&mut points[range], spare, stalled);
+            return self.subtree(&mut points[range], scratch, stalled);
         }
         let quarter = buckets / 4;
         let mut children = Vec::with_capacity(4);
         for first in (0..buckets).step_by(quarter).filter(|&first| edges[first] < edges[first + quarter]) {
-            children.push(self.quadrants(points, spare, &edges[first..=first + quarter], total));
+            children.push(self.quadrants(points, scratch, &edges[first..=first + quarter], total));
         }
         self.parent(&children)
     }
 
     /// The node over some points. Leaves both slices in any order.
-    fn subtree(&mut self, points: &mut [Point], spare: &mut [Point], stalled: bool) -> Node {
+    fn subtree(&mut self, points: &mut [Point], scratch: &mut [Point], stalled: bool) -> Node {
         let bounds = bounds_of(points);
         if points.len() <= LEAF_ROWS || bounds.is_point() {
             return self.leaf(points, bounds);
@@ -175,12 +175,12 @@ impl Growth<'_> {
             let mut children = Vec::with_capacity(4);
             for half in split_at_median(points, 0) {
                 for quarter in split_at_median(half, 1) {
-                    children.push(self.subtree(quarter, spare, false));
+                    children.push(self.subtree(quarter, scratch, false));
                 }
             }
             return self.parent(&children);
         }
-        let sorted = &mut spare[..points.len()];
+        let sorted = &mut scratch[..points.len()];
         let edges = self.partition(once(points.iter().copied()), bounds, sorted);
         let total = sorted.len();
         self.quadrants(sorted, points, &edges, total)
@@ -189,7 +189,7 @@ impl Growth<'_> {
     fn leaf(&mut self, points: &[Point], bounds: Bounds) -> Node {
         let first = self.filled;
         self.filled += points.len();
-        let last = points[enter(points, bounds.rulers(u16::BITS), &mut self.entries[first..self.filled])];
+        let last = points[write_entries(points, bounds.quantizers(u16::BITS), &mut self.entries[first..self.filled])];
         Node {
             bounds,
             last: last.row as u32,
@@ -219,19 +219,19 @@ impl Growth<'_> {
 
 /// Each point's bucket.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
-fn classify<P: Iterator<Item = Point>>(points: P, rulers: [Ruler; 2], buckets: &mut [u16]) {
-    let [column, line] = rulers.map(Ruler::reader);
+fn classify<P: Iterator<Item = Point>>(points: P, quantizers: [Quantizer; 2], buckets: &mut [u16]) {
+    let [column, line] = quantizers.map(Quantizer::quantize_fn);
     for (bucket, point) in buckets.iter_mut().zip(points) {
-        *bucket = (line(point.at[1]) << MOST_BITS | column(point.at[0])) as u16;
+        *bucket = (line(point.at[1]) << MAX_GRID_BITS | column(point.at[0])) as u16;
     }
 }
 
 /// Writes a leaf's entries, and returns the index of its last row.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
-fn enter(points: &[Point], rulers: [Ruler; 2], entries: &mut [Entry]) -> usize {
-    let [x, y] = rulers.map(Ruler::reader);
+fn write_entries(points: &[Point], quantizers: [Quantizer; 2], entries: &mut [LeafEntry]) -> usize {
+    let [x, y] = quantizers.map(Quantizer::quantize_fn);
     for (entry, point) in entries.iter_mut().zip(points) {
-        *entry = Entry { row: point.row as u32, at: y(point.at[1]) << 16 | x(point.at[0]) };
+        *entry = LeafEntry { row: point.row as u32, at: y(point.at[1]) << 16 | x(point.at[0]) };
     }
     let last = entries.iter().fold(0, |last, entry| last.max(entry.row));
     // Partitioning keeps the order of rows within a bucket, so it is often the very last.

@@ -30,7 +30,7 @@ pub(crate) struct Tree {
     /// The root is first, if any row is drawn. A node's children are consecutive.
     nodes: Frozen<Node>,
     /// One for each drawn row. A node's are consecutive.
-    entries: Frozen<Entry>,
+    entries: Frozen<LeafEntry>,
 }
 
 #[repr(C)]
@@ -48,10 +48,10 @@ struct Node {
 
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-struct Entry {
+struct LeafEntry {
     /// From the start of the segment.
     row: u32,
-    /// Marks of the leaf's [`Ruler`]s: x in the low half, y in the high.
+    /// Marks of the leaf's [`Quantizer`]s: x in the low half, y in the high.
     at: u32,
 }
 
@@ -60,29 +60,29 @@ impl Bounds {
         self.low == self.high
     }
 
-    fn rulers(self, bits: u32) -> [Ruler; 2] {
-        [0, 1].map(|axis| Ruler::covering(self.low[axis], self.high[axis], bits))
+    fn quantizers(self, bits: u32) -> [Quantizer; 2] {
+        [0, 1].map(|axis| Quantizer::covering(self.low[axis], self.high[axis], bits))
     }
 }
 
 /// Up to `2^bits` marks, `2^exponent` apart, that begin `origin` marks from zero.
 #[derive(Clone, Copy)]
-struct Ruler {
+struct Quantizer {
     exponent: i32,
     origin: i64,
 }
 
-impl Ruler {
+impl Quantizer {
     /// A fine ruler of two aligned halves that covers a range. Its marks and their
     /// neighbours, as multiples of the spacing, are integers that an `f64` holds exactly.
     #[inline]
-    fn covering(low: f64, high: f64, bits: u32) -> Ruler {
+    fn covering(low: f64, high: f64, bits: u32) -> Quantizer {
         let finest = (floor_log2(low.abs().max(high.abs())) - 51).max(-1000) + bits as i32 - 1;
         let mut half = (floor_log2(high * 0.5 - low * 0.5) + 1).max(finest);
         while floor_div(high, half) - floor_div(low, half) > 1 {
             half += 1;
         }
-        Ruler { exponent: half - (bits as i32 - 1), origin: (floor_div(low, half) as i64) << (bits - 1) }
+        Quantizer { exponent: half - (bits as i32 - 1), origin: (floor_div(low, half) as i64) << (bits - 1) }
     }
 
     /// A function from a value in the range to the mark at or below it.
@@ -90,7 +90,7 @@ impl Ruler {
     /// It avoids `floor` and saturating casts, which baseline x86-64 cannot vectorise: adding 2^52
     /// leaves the nearest integer in a float's low bits, and a comparison turns that into the floor.
     #[inline]
-    fn reader(self) -> impl Fn(f64) -> u32 + Copy {
+    fn quantize_fn(self) -> impl Fn(f64) -> u32 + Copy {
         const INTEGERS: f64 = (1u64 << 52) as f64;
         let (scale, spacing) = (times_power(1.0, -self.exponent), times_power(1.0, self.exponent));
         let origin = self.origin as f64;

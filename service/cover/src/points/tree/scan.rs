@@ -8,22 +8,15 @@ use coverplot_protocol::grid::{STEP_BITS, Strip, TILE_STEPS, TileKey};
 use coverplot_protocol::rows::Rows;
 
 use super::build::LEAF_ROWS;
-use super::{Entry, Node, Ruler, Tree};
+use super::{LeafEntry, Node, Quantizer, Tree};
 use crate::derived::Mask;
 use crate::plane::Plane;
-use crate::points::canvas::{Stroke, Surface};
+use crate::points::accumulator::{BinnedRow, RowSink};
 use crate::prefetch::prefetch;
 
 impl Tree {
     /// Counts only those of its rows that are among `rows`, and that a mask has.
-    pub(crate) fn paint(
-        &self,
-        plane: &Plane,
-        rows: Rows,
-        mask: Option<&Mask>,
-        key: TileKey,
-        canvas: &mut impl Surface,
-    ) {
+    pub(crate) fn scan(&self, plane: &Plane, rows: Rows, mask: Option<&Mask>, key: TileKey, sink: &mut impl RowSink) {
         let [start, end] =
             [rows.common(self.rows).start, rows.common(self.rows).end].map(|row| (row - self.rows.start) as u32);
         let only = (!rows.includes(self.rows)).then_some(start..end);
@@ -34,8 +27,8 @@ impl Tree {
                 only,
                 mask,
                 strips: key.strips(),
-                canvas,
-                strokes: [Stroke::default(); LEAF_ROWS],
+                sink,
+                binned_rows: [BinnedRow::default(); LEAF_ROWS],
             }
             .node(root);
         }
@@ -49,8 +42,8 @@ struct Scan<'a, S> {
     only: Option<Range<u32>>,
     mask: Option<&'a Mask>,
     strips: [Strip; 2],
-    canvas: &'a mut S,
-    strokes: [Stroke; LEAF_ROWS],
+    sink: &'a mut S,
+    binned_rows: [BinnedRow; LEAF_ROWS],
 }
 
 /// A coordinate's step within a strip: -1 if it is below, and `TILE_STEPS` if it is above.
@@ -59,7 +52,7 @@ fn step(strip: Strip, value: f64) -> i32 {
     (floor_div(value, strip.step_exponent()) - strip.first_step()).clamp(-1, TILE_STEPS.into()) as i32
 }
 
-impl<S: Surface> Scan<'_, S> {
+impl<S: RowSink> Scan<'_, S> {
     fn node(&mut self, node: &Node) {
         let steps =
             [0, 1].map(|axis| [node.bounds.low[axis], node.bounds.high[axis]].map(|end| step(self.strips[axis], end)));
@@ -71,14 +64,14 @@ impl<S: Surface> Scan<'_, S> {
         let takes_all = self.only.is_none() && self.mask.is_none();
         if S::TAKES_NODES && takes_all && steps.iter().all(|[low, high]| low >> STEP_BITS == high >> STEP_BITS) {
             let [x, y] = [0, 1].map(|axis| step(self.strips[axis], node.last_at[axis]));
-            self.canvas.prepare(steps);
-            self.canvas.paint(&[Stroke::new(x, y, node.last)], self.tree.rows.start, node.weight);
+            self.sink.prepare(steps);
+            self.sink.add_rows(&[BinnedRow::new(x, y, node.last)], self.tree.rows.start, node.weight);
         } else if node.children == 0 {
-            self.canvas.prepare(steps);
+            self.sink.prepare(steps);
             let entries = &self.tree.entries[node.first as usize..][..node.weight as usize];
             // A leaf of identical rows may be of any length.
             for part in entries.chunks(LEAF_ROWS) {
-                if takes_all { self.leaf(node, part, steps) } else { self.sift(node, part, steps) }
+                if takes_all { self.leaf(node, part, steps) } else { self.filtered_leaf(node, part, steps) }
             }
         } else {
             let children = node.children(&self.tree.nodes);
@@ -91,8 +84,8 @@ impl<S: Surface> Scan<'_, S> {
 
     /// Whether a row counts is a toss-up, so it decides where the next one goes and not which way a branch does.
     #[inline(never)] // Its buffer would otherwise sit in every frame of the recursion.
-    fn sift(&mut self, leaf: &Node, entries: &[Entry], steps: [[i32; 2]; 2]) {
-        let (mut kept, mut count, first) = ([Entry { row: 0, at: 0 }; LEAF_ROWS], 0, self.tree.rows.start);
+    fn filtered_leaf(&mut self, leaf: &Node, entries: &[LeafEntry], steps: [[i32; 2]; 2]) {
+        let (mut kept, mut count, first) = ([LeafEntry { row: 0, at: 0 }; LEAF_ROWS], 0, self.tree.rows.start);
         let only = self.only.clone().unwrap_or(0..u32::MAX);
         for &entry in entries {
             kept[count % LEAF_ROWS] = entry;
@@ -103,38 +96,38 @@ impl<S: Surface> Scan<'_, S> {
         self.leaf(leaf, &kept[..count], steps);
     }
 
-    fn leaf(&mut self, leaf: &Node, entries: &[Entry], steps: [[i32; 2]; 2]) {
-        let rulers = leaf.bounds.rulers(u16::BITS);
-        let maps = [0, 1].map(|axis| MarkMap::new(rulers[axis], self.strips[axis], steps[axis]));
+    fn leaf(&mut self, leaf: &Node, entries: &[LeafEntry], steps: [[i32; 2]; 2]) {
+        let quantizers = leaf.bounds.quantizers(u16::BITS);
+        let maps = [0, 1].map(|axis| QuantizedToStep::new(quantizers[axis], self.strips[axis], steps[axis]));
         if let [Some(x), Some(y)] = maps {
-            let strokes = &mut self.strokes[..entries.len()];
-            place(entries, x, y, strokes);
+            let binned_rows = &mut self.binned_rows[..entries.len()];
+            place(entries, x, y, binned_rows);
             // The next leaves' entries follow this one's, and can load while it is painted.
             let end = (leaf.first + leaf.weight) as usize;
             for index in (end..end + entries.len().max(256)).step_by(8) {
                 prefetch(&self.tree.entries, index);
             }
-            self.canvas.paint(strokes, self.tree.rows.start, 1);
+            self.sink.add_rows(binned_rows, self.tree.rows.start, 1);
         } else {
-            self.paint_from_columns(entries, rulers);
+            self.scan_from_columns(entries, quantizers);
         }
     }
 
     /// For a leaf whose marks are coarser than the tile's steps: they only say which rows to read.
-    fn paint_from_columns(&mut self, entries: &[Entry], rulers: [Ruler; 2]) {
-        let [x_marks, y_marks] = [0, 1].map(|axis| {
-            let (ruler, strip) = (rulers[axis], self.strips[axis]);
-            let mark = |step: i128| match ruler.exponent - strip.step_exponent() {
-                coarser @ 0.. => (step >> coarser.min(127)) - i128::from(ruler.origin),
-                finer => (step << (-finer).min(54)) - i128::from(ruler.origin),
+    fn scan_from_columns(&mut self, entries: &[LeafEntry], quantizers: [Quantizer; 2]) {
+        let [x_range, y_range] = [0, 1].map(|axis| {
+            let (quantizer, strip) = (quantizers[axis], self.strips[axis]);
+            let quantized = |step: i128| match quantizer.exponent - strip.step_exponent() {
+                coarser @ 0.. => (step >> coarser.min(127)) - i128::from(quantizer.origin),
+                finer => (step << (-finer).min(54)) - i128::from(quantizer.origin),
             };
-            let clamped = |step| mark(step).clamp(-1, 1 << 16) as i32;
+            let clamped = |step| quantized(step).clamp(-1, 1 << 16) as i32;
             clamped(strip.first_step())..=clamped(strip.first_step() + i128::from(TILE_STEPS))
         });
         let rows: Vec<u64> = entries
             .iter()
             .filter(|entry| {
-                x_marks.contains(&(entry.at as i32 & 0xffff)) && y_marks.contains(&((entry.at >> 16) as i32))
+                x_range.contains(&(entry.at as i32 & 0xffff)) && y_range.contains(&((entry.at >> 16) as i32))
             })
             .map(|entry| self.tree.rows.start + u64::from(entry.row))
             .collect();
@@ -142,43 +135,43 @@ impl<S: Surface> Scan<'_, S> {
         self.plane.gather(0, &rows, &mut xs);
         self.plane.gather(1, &rows, &mut ys);
         for ((row, x), y) in rows.into_iter().zip(xs).zip(ys) {
-            let stroke =
-                Stroke::new(step(self.strips[0], x), step(self.strips[1], y), (row - self.tree.rows.start) as u32);
-            self.canvas.paint(&[stroke], self.tree.rows.start, 1);
+            let binned =
+                BinnedRow::new(step(self.strips[0], x), step(self.strips[1], y), (row - self.tree.rows.start) as u32);
+            self.sink.add_rows(&[binned], self.tree.rows.start, 1);
         }
     }
 }
 
 /// Apart from the painting, so that it can run on vectors.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
-fn place(entries: &[Entry], x: MarkMap, y: MarkMap, strokes: &mut [Stroke]) {
-    for (stroke, entry) in strokes.iter_mut().zip(entries) {
-        *stroke = Stroke::new(x.step(entry.at & 0xffff), y.step(entry.at >> 16), entry.row);
+fn place(entries: &[LeafEntry], x: QuantizedToStep, y: QuantizedToStep, binned_rows: &mut [BinnedRow]) {
+    for (binned, entry) in binned_rows.iter_mut().zip(entries) {
+        *binned = BinnedRow::new(x.step(entry.at & 0xffff), y.step(entry.at >> 16), entry.row);
     }
 }
 
 /// From a leaf's marks to a tile's steps, on one axis.
 #[derive(Clone, Copy)]
-struct MarkMap {
+struct QuantizedToStep {
     shift: u32,
     base: i32,
 }
 
-impl MarkMap {
+impl QuantizedToStep {
     /// `None` if the marks are too coarse to tell. `steps` are those of the leaf's two ends.
     #[inline]
-    fn new(ruler: Ruler, strip: Strip, steps: [i32; 2]) -> Option<MarkMap> {
+    fn new(quantizer: Quantizer, strip: Strip, steps: [i32; 2]) -> Option<QuantizedToStep> {
         if steps[0] == steps[1] {
-            return Some(MarkMap { shift: u16::BITS, base: steps[0] });
+            return Some(QuantizedToStep { shift: u16::BITS, base: steps[0] });
         }
         // A ruler is two aligned halves, so a step longer than a half can end only between them.
-        let levels = u32::try_from(strip.step_exponent() - ruler.exponent).ok()?;
-        let base = i128::from(ruler.origin >> levels.min(63)) - strip.first_step();
-        Some(MarkMap { shift: levels.min(u16::BITS - 1), base: base as i32 })
+        let levels = u32::try_from(strip.step_exponent() - quantizer.exponent).ok()?;
+        let base = i128::from(quantizer.origin >> levels.min(63)) - strip.first_step();
+        Some(QuantizedToStep { shift: levels.min(u16::BITS - 1), base: base as i32 })
     }
 
     #[inline]
-    fn step(self, mark: u32) -> i32 {
-        (mark >> self.shift) as i32 + self.base
+    fn step(self, quantized: u32) -> i32 {
+        (quantized >> self.shift) as i32 + self.base
     }
 }

@@ -8,7 +8,7 @@ use coverplot_protocol::spec::{Layer, Spec, merge};
 use serde_json::Value;
 
 use super::follower::Follower;
-use super::sample::{self, Row, Test};
+use super::sample::{self, Row, RowPredicate};
 use super::*;
 
 const VIEW: Viewport = Viewport { width: 300.0, height: 200.0, ..square(0.0, 1.0) };
@@ -104,9 +104,9 @@ fn check_tile(client: &Follower, layer: &Layer, passing: &[(u64, &Row)], key: Ti
     }
 }
 
-fn passing<'a>(world: &World, rows: &'a [Row], tests: &[Test]) -> Vec<(u64, &'a Row)> {
+fn passing<'a>(world: &World, rows: &'a [Row], predicates: &[RowPredicate]) -> Vec<(u64, &'a Row)> {
     let kept = world.rows().range().map(|number| (number, &rows[number as usize]));
-    kept.filter(|(_, row)| tests.iter().all(|test| test(row))).collect()
+    kept.filter(|(_, row)| predicates.iter().all(|passes| passes(row))).collect()
 }
 
 #[test]
@@ -118,7 +118,7 @@ fn tiles_match_brute_force_under_any_filter_encoding_appends_and_retention() {
         world.retain(if seed % 2 == 0 { 1500 } else { 4000 });
         world.append_batch(sample::to_batch(&rows[..600]));
         let mut client = Follower::open(&world, Capacity { window: 3000, primitives: 30_000 }, layer(&json!({})), None);
-        let (mut seen, mut spec, mut tests) = (vec![VIEW], json!({}), Vec::new());
+        let (mut seen, mut spec, mut predicates) = (vec![VIEW], json!({}), Vec::new());
         for (step, batch) in rows[600..].chunks(170).enumerate() {
             if step % 4 == 0 {
                 merge(&mut spec, &json!({"color": null, "size": null, "opacity": null, "shape": null}));
@@ -126,7 +126,7 @@ fn tiles_match_brute_force_under_any_filter_encoding_appends_and_retention() {
             }
             if step % 6 == 0 {
                 let filter: Vec<Value>;
-                (filter, tests) = (0..random.random_range(0..3)).map(|_| sample::predicate(random)).unzip();
+                (filter, predicates) = (0..random.random_range(0..3)).map(|_| sample::predicate(random)).unzip();
                 spec["filter"] = filter.into();
             }
             client.change(layer(&spec));
@@ -139,9 +139,9 @@ fn tiles_match_brute_force_under_any_filter_encoding_appends_and_retention() {
                 1 => crate::upkeep::tick(&world.engine, 0.0),
                 _ => {}
             }
-            let (view, passing) = (seen[random.random_range(0..seen.len())], passing(&world, &rows, &tests));
+            let (view, passing) = (seen[random.random_range(0..seen.len())], passing(&world, &rows, &predicates));
             client.finish(view, random);
-            assert_eq!(client.matched, (!tests.is_empty()).then_some(passing.len() as u64), "{spec}");
+            assert_eq!(client.matched, (!predicates.is_empty()).then_some(passing.len() as u64), "{spec}");
             assert_eq!(
                 client.contents.missing,
                 passing.iter().filter(|row| (row.1.at[0] + row.1.at[1]).is_nan()).count() as u64
@@ -196,9 +196,10 @@ fn a_zoom_sends_no_marker_that_is_held() {
 fn each_blocks_label_is_of_its_highest_row_that_has_a_text_and_passes() {
     for seed in 0..6 {
         let random = &mut Random::seed_from_u64(seed);
-        let ((filter, test), rows, world) =
+        let ((filter, predicate), rows, world) =
             (sample::predicate(random), sample::rows(random, 3000), World::empty(1 << 30));
-        let (spec, tests) = (json!({"label": {"field": "kind", "priority": "value"}, "filter": [filter]}), [test]);
+        let (spec, predicates) =
+            (json!({"label": {"field": "kind", "priority": "value"}, "filter": [filter]}), [predicate]);
         world.retain(1200);
         world.append_batch(sample::to_batch(&rows[..1000]));
         let mut client = Follower::open(&world, Capacity::default(), layer(&spec), Some(Aspect::Labels));
@@ -207,7 +208,7 @@ fn each_blocks_label_is_of_its_highest_row_that_has_a_text_and_passes() {
             client.finish(VIEW, random);
             for key in VIEW.tiles() {
                 let mut blocks: BTreeMap<[u16; 2], Vec<([u16; 2], &Row)>> = BTreeMap::new();
-                for (_, row) in passing(&world, &rows, &tests).into_iter().filter(|row| row.1.kind.is_some()) {
+                for (_, row) in passing(&world, &rows, &predicates).into_iter().filter(|row| row.1.kind.is_some()) {
                     reference_tile(&[row.at], key).iter().for_each(|(at, _)| {
                         blocks.entry([at.y / 32, at.x / 32]).or_default().push(([at.x, at.y], row))
                     });

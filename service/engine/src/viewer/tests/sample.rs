@@ -17,7 +17,7 @@ pub(super) struct Row {
     pub(super) flag: Option<bool>,
 }
 
-pub(super) type Test = Box<dyn Fn(&Row) -> bool>;
+pub(super) type RowPredicate = Box<dyn Fn(&Row) -> bool>;
 
 const EPOCH: i64 = 1_700_000_000_000;
 /// Neighbours from here on are the same as floats.
@@ -57,10 +57,10 @@ pub(super) fn to_batch(rows: &[Row]) -> RecordBatch {
     RecordBatch::try_from_iter(columns).unwrap()
 }
 
-pub(super) fn predicate(random: &mut Random) -> (Value, Test) {
+pub(super) fn predicate(random: &mut Random) -> (Value, RowPredicate) {
     let (low, digit) = (f64::from(random.random_range(0..60)), random.random_range(0..5i64));
     let valued =
-        |test: fn(f64, f64) -> bool| Box::new(move |row: &Row| row.value.is_some_and(|value| test(value, low)));
+        |passes: fn(f64, f64) -> bool| Box::new(move |row: &Row| row.value.is_some_and(|value| passes(value, low)));
     match random.random_range(0..12) {
         0 => (
             json!({"field": "value", "range": [low, low + 30.0]}),
@@ -98,8 +98,8 @@ pub(super) fn predicate(random: &mut Random) -> (Value, Test) {
             }),
         ),
         _ => {
-            let (json, test) = predicate(random);
-            (json!({"not": json}), Box::new(move |row| !test(row)))
+            let (json, passes) = predicate(random);
+            (json!({"not": json}), Box::new(move |row| !passes(row)))
         }
     }
 }

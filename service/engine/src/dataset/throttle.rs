@@ -10,21 +10,21 @@ use std::time::{Duration, Instant};
 use super::Dataset;
 
 /// Sooner than a screen could show it would only multiply the patches.
-const SHORTEST: Duration = Duration::from_millis(25);
-const LONGEST: Duration = Duration::from_millis(500);
+const MIN_INTERVAL: Duration = Duration::from_millis(25);
+const MAX_INTERVAL: Duration = Duration::from_millis(500);
 /// Updates get about one part in this many of the cores' time, and the rest is left for new views and for ingest.
-const SHARE: u32 = 4;
+const CPU_SHARE_DIVISOR: u32 = 4;
 /// What an update takes beyond its job: waking the viewer's task, and writing to its socket.
-const DELIVERY: Duration = Duration::from_micros(30);
+const DELIVERY_COST: Duration = Duration::from_micros(30);
 
 #[derive(Default)]
-pub(crate) struct Cadence {
+pub(crate) struct PublishThrottle {
     is_waiting: AtomicBool,
     /// The nanoseconds of work on the last version.
     spent: AtomicU64,
 }
 
-impl Cadence {
+impl PublishThrottle {
     /// Whether a version is about to be published anyway.
     pub(crate) fn is_waiting(&self) -> bool {
         self.is_waiting.load(Ordering::SeqCst)
@@ -32,19 +32,19 @@ impl Cadence {
 
     /// Counts a message to one viewer, and the time that it took to make.
     pub(crate) fn spend(&self, time: Duration) {
-        self.spent.fetch_add((time + DELIVERY).as_nanos() as u64, Ordering::Relaxed);
+        self.spent.fetch_add((time + DELIVERY_COST).as_nanos() as u64, Ordering::Relaxed);
     }
 
     fn interval(&self, cores: u32) -> Duration {
         let spent = Duration::from_nanos(self.spent.load(Ordering::Relaxed));
-        (spent * SHARE / cores).clamp(SHORTEST, LONGEST)
+        (spent * CPU_SHARE_DIVISOR / cores).clamp(MIN_INTERVAL, MAX_INTERVAL)
     }
 }
 
 /// Tells viewers at once, unless they have just been told; then when the interval is over.
 pub fn publish_soon(dataset: &Arc<Dataset>) {
-    if dataset.has_unpublished() && !dataset.cadence.is_waiting.swap(true, Ordering::SeqCst) {
-        dataset.cadence.spent.store(0, Ordering::Relaxed);
+    if dataset.has_unpublished() && !dataset.throttle.is_waiting.swap(true, Ordering::SeqCst) {
+        dataset.throttle.spent.store(0, Ordering::Relaxed);
         dataset.publish();
         // Weak, so that a deletion frees the rows at once.
         let (dataset, published) = (Arc::downgrade(dataset), Instant::now());
@@ -52,7 +52,7 @@ pub fn publish_soon(dataset: &Arc<Dataset>) {
             let left = || {
                 dataset
                     .upgrade()?
-                    .cadence
+                    .throttle
                     .interval(rayon::current_num_threads() as u32)
                     .checked_sub(published.elapsed())
             };
@@ -60,7 +60,7 @@ pub fn publish_soon(dataset: &Arc<Dataset>) {
                 tokio::time::sleep(left).await;
             }
             if let Some(dataset) = dataset.upgrade() {
-                dataset.cadence.is_waiting.store(false, Ordering::SeqCst);
+                dataset.throttle.is_waiting.store(false, Ordering::SeqCst);
                 publish_soon(&dataset);
             }
         });

@@ -12,7 +12,7 @@ const STRIDE: usize = SIDE as usize + 3;
 
 /// Counts wrap, as some are taken away before others are added.
 #[derive(Clone, Copy, Default)]
-struct Slot {
+struct EdgeCounts {
     left: i32,
     /// By how much the crossings of the lower edge exceed those of the cell below, so that a climb of any height
     /// costs two additions.
@@ -23,9 +23,9 @@ struct Slot {
 
 /// It takes no memory until it is used.
 #[derive(Clone, Default)]
-pub(super) struct Sheet {
+pub(super) struct CrossingGrid {
     /// Column by column.
-    slots: Vec<Slot>,
+    cells: Vec<EdgeCounts>,
     ends: Vec<i32>,
 }
 
@@ -34,13 +34,13 @@ fn add(count: &mut i32, change: i32) {
     *count = count.wrapping_add(change);
 }
 
-impl Sheet {
+impl CrossingGrid {
     #[inline]
-    fn column(&mut self, column: i32) -> &mut [Slot] {
-        if self.slots.is_empty() {
-            self.slots = vec![Slot::default(); SIDE as usize * STRIDE];
+    fn column(&mut self, column: i32) -> &mut [EdgeCounts] {
+        if self.cells.is_empty() {
+            self.cells = vec![EdgeCounts::default(); SIDE as usize * STRIDE];
         }
-        &mut self.slots[column as usize * STRIDE..][..STRIDE]
+        &mut self.cells[column as usize * STRIDE..][..STRIDE]
     }
 
     pub(super) fn end(&mut self, [column, line]: [i32; 2], sign: i32) {
@@ -51,9 +51,9 @@ impl Sheet {
     /// Counts the lower edges that lie between two cells of a column.
     #[inline(always)]
     pub(super) fn climb(&mut self, column: i32, from: i32, to: i32, sign: i32) {
-        let slots = self.column(column);
-        add(&mut slots[(from.min(to) + 2) as usize].lower, sign);
-        add(&mut slots[(from.max(to) + 2) as usize].lower, -sign);
+        let cells = self.column(column);
+        add(&mut cells[(from.min(to) + 2) as usize].lower, sign);
+        add(&mut cells[(from.max(to) + 2) as usize].lower, -sign);
     }
 
     pub(super) fn segment(&mut self, ends: [[f64; 2]; 2], sign: i32) {
@@ -65,9 +65,9 @@ impl Sheet {
             let (enters, climbs) = (column > sweep.first, entry != exit);
             // At its ends, the next segment is taken to go on as this one does.
             let turns = if is_steep { enters } else { climbs };
-            let slot = &mut self.column(column)[(entry + 1) as usize];
-            add(&mut slot.left, if enters { sign } else { 0 });
-            add(&mut slot.turns[usize::from(sweep.rises())], if turns { sign } else { 0 });
+            let edge_counts = &mut self.column(column)[(entry + 1) as usize];
+            add(&mut edge_counts.left, if enters { sign } else { 0 });
+            add(&mut edge_counts.turns[usize::from(sweep.rises())], if turns { sign } else { 0 });
             self.climb(column, entry, exit, sign);
             entry = exit;
         }
@@ -82,10 +82,10 @@ impl Sheet {
         let mut below = [(0i32, 0i32); SIDE as usize];
         let steps = (0..TILE_CELLS).map(move |cell| {
             let (column, line) = (cell % SIDE as usize, cell >> TILE_BITS);
-            let slot = |line: usize| self.slots.get(column * STRIDE + 1 + line).copied().unwrap_or_default();
-            let (Slot { left, lower, turns }, (before, risen)) = (slot(line), below[column]);
+            let edge_counts = |line: usize| self.cells.get(column * STRIDE + 1 + line).copied().unwrap_or_default();
+            let (EdgeCounts { left, lower, turns }, (before, risen)) = (edge_counts(line), below[column]);
             let lower = before.wrapping_add(lower);
-            let upper = if line + 1 < SIDE as usize { lower.wrapping_add(slot(line + 1).lower) } else { 0 };
+            let upper = if line + 1 < SIDE as usize { lower.wrapping_add(edge_counts(line + 1).lower) } else { 0 };
             let falling = turns[0].min(left).min(lower - risen).max(0);
             let rising = turns[1].min(left - falling).min(upper).max(0);
             below[column] = (lower, rising);
@@ -96,6 +96,6 @@ impl Sheet {
             counts[Crossing::END] = self.ends.get(cell).copied().unwrap_or(0);
             counts.map(|count| count.max(0) as u32)
         });
-        (!self.slots.is_empty() || !self.ends.is_empty()).then_some(steps)
+        (!self.cells.is_empty() || !self.ends.is_empty()).then_some(steps)
     }
 }

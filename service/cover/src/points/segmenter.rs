@@ -8,9 +8,9 @@ use coverplot_table::memory::{MemoryBudget, Reservation};
 
 use super::archive::Archive;
 use super::tree::{Builder, Tree};
-use crate::lanes;
 use crate::plane::Plane;
 use crate::work::{IndexError, Work};
+use crate::workers;
 
 /// A larger segment has more nodes that fall within one cell, but takes more memory to build.
 pub(super) const MAX_SEGMENT_ROWS: u64 = 1 << 22;
@@ -22,16 +22,16 @@ const TREE_BYTES_PER_ROW: u64 = 9;
 
 /// How the trees of one cover are built and where they are kept.
 #[derive(Clone)]
-pub(super) struct Segments {
+pub(super) struct Segmenter {
     pub(super) max_rows: u64,
     pub(super) archive: Option<Archive>,
 }
 
-impl Segments {
+impl Segmenter {
     /// Under a low limit, smaller trees leave room for the memory that building them takes.
-    pub(super) fn within(memory: &MemoryBudget, archive: Option<Archive>) -> Segments {
-        let max_rows = (memory.limit() as u64 / 256 / lanes::available()).clamp(1 << 20, MAX_SEGMENT_ROWS);
-        Segments { max_rows, archive }
+    pub(super) fn within(memory: &MemoryBudget, archive: Option<Archive>) -> Segmenter {
+        let max_rows = (memory.limit() as u64 / 256 / workers::available()).clamp(1 << 20, MAX_SEGMENT_ROWS);
+        Segmenter { max_rows, archive }
     }
 
     /// Builds the trees of some rows, in order.
@@ -43,13 +43,13 @@ impl Segments {
         if count <= 1 {
             return (0..count).map(|_| Ok(self.keep(plane, build_tree(plane, rows)?))).collect();
         }
-        let lane_count = lane_count(count);
-        let count = count.next_multiple_of(lane_count).min(rows.len());
+        let worker_count = worker_count(count);
+        let count = count.next_multiple_of(worker_count).min(rows.len());
         let edge = |segment: u64| rows.start + rows.len() * segment / count;
-        let build_lane = |lane: u64| -> Result<Vec<Arc<Tree>>, IndexError> {
+        let run_worker = |worker: u64| -> Result<Vec<Arc<Tree>>, IndexError> {
             let mut builder = Builder::new(rows.len().div_ceil(count) as usize)?;
             let mut trees = Vec::new();
-            for segment in (lane..count).step_by(lane_count as usize) {
+            for segment in (worker..count).step_by(worker_count as usize) {
                 work.check()?;
                 let tree = builder.build(plane, Rows { start: edge(segment), end: edge(segment + 1) })?;
                 trees.push(self.keep(plane, tree));
@@ -57,7 +57,7 @@ impl Segments {
             Ok(trees)
         };
         let mut trees = Vec::new();
-        for built in lanes::run(lane_count, build_lane) {
+        for built in workers::run(worker_count, run_worker) {
             trees.extend(built?);
         }
         trees.sort_by_key(|tree| tree.rows.start);
@@ -83,7 +83,7 @@ impl Segments {
     fn reserve(&self, rows: Rows, work: &Work) -> Result<(u64, Reservation), IndexError> {
         let mut segment_rows = self.max_rows;
         loop {
-            let rows_in_hand = rows.len().min(lane_count(rows.len().div_ceil(segment_rows)) * segment_rows);
+            let rows_in_hand = rows.len().min(worker_count(rows.len().div_ceil(segment_rows)) * segment_rows);
             let is_archived =
                 self.archive.is_some() && Archive::is_worth_a_file(Rows { start: 0, end: segment_rows / 2 });
             let rows_on_heap = if is_archived { rows_in_hand } else { rows.len() };
@@ -104,8 +104,8 @@ impl Segments {
 }
 
 /// Each lane has working memory of its own, so a lane for every core could outweigh the index.
-fn lane_count(segments: u64) -> u64 {
-    lanes::available().min((segments / 6).max(2))
+fn worker_count(segments: u64) -> u64 {
+    workers::available().min((segments / 6).max(2))
 }
 
 pub(super) fn build_tree(plane: &Plane, rows: Rows) -> io::Result<Tree> {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 #[derive(Default)]
-pub(super) struct Lane {
+pub(super) struct ReplicationState {
     /// The sequence of the last change that has been dealt with.
     pub(super) position: u64,
     /// The changes that the dataset's journal has taken in, and that have not been purged.
@@ -35,14 +35,14 @@ pub(super) struct Unreadable {
     pub(super) cause: String,
 }
 
-impl Lane {
-    pub(super) fn at(position: u64) -> Lane {
-        Lane { position, ..Lane::default() }
+impl ReplicationState {
+    pub(super) fn at(position: u64) -> ReplicationState {
+        ReplicationState { position, ..ReplicationState::default() }
     }
 
     /// The lane of a dataset all of whose messages, up to a sequence, have been purged in order to delete it.
-    pub(super) fn emptied_at(position: u64) -> Lane {
-        Lane { truncated_to: Some(0), ..Lane::at(position) }
+    pub(super) fn emptied_at(position: u64) -> ReplicationState {
+        ReplicationState { truncated_to: Some(0), ..ReplicationState::at(position) }
     }
 
     /// The sequence that the last message on the dataset's subject must have for a change to be accepted.

@@ -11,7 +11,7 @@ use crate::work::{IndexError, Work};
 
 /// At one version.
 #[derive(Clone)]
-pub(super) struct Course {
+pub(super) struct Polylines {
     pub(super) plane: Plane,
     /// Of the category and of the series.
     pub(super) codes: [Option<Codes>; 2],
@@ -22,7 +22,7 @@ pub(super) struct Course {
 
 /// Some rows in the order of drawing.
 pub(super) struct Sequence<'a> {
-    course: &'a Course,
+    polylines: &'a Polylines,
     rows: Rows,
     /// Each line, and the position after its last vertex.
     lines: Vec<(Line, u32)>,
@@ -43,7 +43,7 @@ fn blocks(rows: Rows) -> impl Iterator<Item = Rows> {
     rows.range().step_by(BLOCK).map(move |start| Rows { start, end: rows.end.min(start + BLOCK as u64) })
 }
 
-impl Course {
+impl Polylines {
     /// What a vertex is sorted by within its line. Those with no value go last.
     pub(super) fn rank(&self, row: u32) -> u64 {
         let mut value = [0.0];
@@ -102,7 +102,7 @@ impl Course {
             unranked.for_each(|(place, _)| *place = [f64::NAN; 2]);
             Shuffle { offsets, places }
         });
-        Ok(Sequence { course: self, rows, lines, shuffle })
+        Ok(Sequence { polylines: self, rows, lines, shuffle })
     }
 
     /// Whether a column has a value in every row, and none is lower than the one before.
@@ -189,8 +189,8 @@ impl Sequence<'_> {
         self.lines.last().map_or(0, |line| line.1 as usize)
     }
 
-    /// Lends `take` the vertices at some positions, as a run for each line. `spare` is working memory.
-    pub(super) fn read<T>(&self, span: Range<usize>, spare: &mut Vec<f64>, take: impl FnOnce(&[Run]) -> T) -> T {
+    /// Lends `take` the vertices at some positions, as a run for each line. `scratch` is working memory.
+    pub(super) fn read<T>(&self, span: Range<usize>, scratch: &mut Vec<f64>, take: impl FnOnce(&[Run]) -> T) -> T {
         let mut start = span.start;
         let lines = self.lines[self.lines.partition_point(|line| line.1 as usize <= start)..].iter();
         let parts = lines.map_while(|&(line, end)| {
@@ -208,9 +208,9 @@ impl Sequence<'_> {
             return take(&vertices.runs().collect::<Vec<_>>());
         }
         let rows = Rows { start: self.rows.start + span.start as u64, end: self.rows.start + span.end as u64 };
-        spare.resize(2 * span.len(), 0.0);
-        let (xs, ys) = spare.split_at_mut(span.len());
-        let (xs, ys) = (self.course.plane.coordinates(0, rows, xs), self.course.plane.coordinates(1, rows, ys));
+        scratch.resize(2 * span.len(), 0.0);
+        let (xs, ys) = scratch.split_at_mut(span.len());
+        let (xs, ys) = (self.polylines.plane.coordinates(0, rows, xs), self.polylines.plane.coordinates(1, rows, ys));
         let run = |(line, part): (Line, Range<usize>)| {
             Run { line, xs, ys, rows: RowList::From(rows.start as u32) }
                 .slice(part.start - span.start..part.end - span.start)

@@ -4,14 +4,14 @@ pub(crate) fn available() -> u64 {
     std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64)
 }
 
-/// Calls `lane` with each number below `count`, all at once.
-pub(crate) fn run<T: Send>(count: u64, lane: impl Fn(u64) -> T + Sync) -> Vec<T> {
+/// Calls `worker` with each number below `count`, all at once.
+pub(crate) fn run<T: Send>(count: u64, worker: impl Fn(u64) -> T + Sync) -> Vec<T> {
     if count == 1 {
-        return vec![lane(0)];
+        return vec![worker(0)];
     }
     std::thread::scope(|scope| {
-        let lane = &lane;
-        let threads: Vec<_> = (0..count).map(|index| scope.spawn(move || lane(index))).collect();
+        let worker = &worker;
+        let threads: Vec<_> = (0..count).map(|index| scope.spawn(move || worker(index))).collect();
         threads
             .into_iter()
             .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
