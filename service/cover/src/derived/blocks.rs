@@ -43,7 +43,8 @@ impl<B: Send + Sync> Blocks<B> {
         self.rows
     }
 
-    /// The blocks of some rows. `make` is called, in parallel, for those that are not here with just the same rows.
+    /// Returns the blocks of `rows`, reusing those that cover exactly the same rows. `make` computes the others in
+    /// parallel.
     pub(crate) fn of(&self, rows: Rows, work: &Work, make: impl Fn(Rows) -> B + Sync) -> Result<Blocks<B>, IndexError> {
         if rows == self.rows {
             return Ok(self.clone());
@@ -74,7 +75,7 @@ impl<B: Send + Sync> Blocks<B> {
         self.rows.start / BLOCK as u64
     }
 
-    /// The block of one of its rows.
+    /// Returns the block that contains a row.
     #[inline(always)]
     pub(crate) fn get(&self, row: u64) -> &B {
         &self.blocks[(row / BLOCK as u64 - self.first()) as usize]

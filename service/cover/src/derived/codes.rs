@@ -21,11 +21,11 @@ use crate::prefetch::prefetch;
 use crate::recently_used::HeapSize;
 use crate::work::{IndexError, Work};
 
-const MAX_LABEL_LEN: usize = 1024;
+const MAX_LABEL_CHARS: usize = 1024;
 
 struct Block {
     codes: Width,
-    /// Of numbers, in scale space.
+    /// The extent of the block's numbers, in scale space.
     extent: [f64; 2],
     highest: u32,
 }
@@ -66,18 +66,18 @@ impl Block {
     }
 }
 
-/// At one version of a table.
+/// Each row's code for one channel, at one version of a table.
 #[derive(Clone)]
 pub struct Codes {
     blocks: Blocks<Block>,
     /// What the codes stand for.
     pub values: Arc<Values>,
-    /// The same for as long as every row has the same code.
+    /// This stays the same for as long as every row keeps its code.
     pub lineage: u64,
 }
 
 impl Codes {
-    /// For one of the version's rows.
+    /// Returns the code of a row, which must be in this version.
     #[inline(always)]
     pub fn of(&self, row: u64) -> u32 {
         self.blocks.get(row).code(row)
@@ -102,7 +102,7 @@ pub struct Coder {
     column: usize,
     mapping: Mapping,
     is_live: bool,
-    /// The origin was given, and stays.
+    /// Whether the origin was given by the caller, and so never moves.
     is_anchored: bool,
     state: Mutex<State>,
     heap_size: AtomicUsize,
@@ -137,14 +137,14 @@ struct State {
     categories: Categories,
     /// The version whose values have all been numbered. The blocks are behind it if their making was cancelled.
     learnt: Rows,
-    /// With the first row whose going could change the list.
+    /// The list of values, and the first row whose removal could change it.
     listed: Option<(Arc<Values>, u64)>,
 }
 
 impl Coder {
     pub(super) fn new(column: usize, mapping: Mapping, origin: Option<f64>, is_live: bool) -> Coder {
         let mut state = State { lineage: random_id(), origin, ..State::default() };
-        // Of live rows, the first few say little about which will be common.
+        // The first few rows of a live dataset say little about which values will be common.
         state.categories.max_sorted = Some(Values::FEW).filter(|_| !is_live);
         Coder {
             column,
@@ -204,7 +204,7 @@ impl Coder {
         let zone = column.zone.rules();
         for &(number, row) in present.iter().take(Values::MOST_LISTED) {
             listed.push(match table.value(self.column, row, &zone) {
-                Value::String(text) => (number, Value::from(text.chars().take(MAX_LABEL_LEN).collect::<String>())),
+                Value::String(text) => (number, Value::from(text.chars().take(MAX_LABEL_CHARS).collect::<String>())),
                 other => (number, other),
             });
         }
@@ -282,7 +282,7 @@ fn compare(column: &Column, a: &Value, b: &Value) -> Ordering {
     position(a).total_cmp(&position(b))
 }
 
-/// Widened by up to a sixteenth at each end, so that it does not change with every append.
+/// Widens an extent by up to a sixteenth at each end, so that it does not change with every append.
 fn steadied(extent: Span) -> Span {
     let step = times_power(1.0, floor_log2(extent.half()) - 3);
     let steadied = Span { start: (extent.start / step).floor() * step, end: (extent.end / step).ceil() * step };

@@ -102,13 +102,13 @@ pub fn value_counts(
     Ok(ValueCounts { distinct: present.len(), commonest: commonest.collect() })
 }
 
-/// At most so many bins with round edges, each from its first edge to just before its second. They span all of the
-/// column's finite values, so they hold still as the mask changes.
+/// Counts rows in at most `max_bins` bins with round edges. A bin includes its first edge and excludes its second. The bins
+/// span all of the column's finite values, so they do not move when the mask changes.
 pub fn bin_counts(
     table: &Table,
     column: usize,
     mask: Option<&Mask>,
-    most: usize,
+    max_bins: usize,
     work: &Work,
 ) -> Result<Vec<([f64; 2], u64)>, IndexError> {
     let widen = |[low, high]: [f64; 2], [from, to]: [f64; 2]| {
@@ -126,7 +126,7 @@ pub fn bin_counts(
             })
         },
     )?;
-    let edges = edges(extents.into_iter().fold(none, widen), most, table.columns()[column].kind);
+    let edges = edges(extents.into_iter().fold(none, widen), max_bins, table.columns()[column].kind);
     let Some((&first, &second)) = edges.first().zip(edges.get(1)) else { return Ok(Vec::new()) };
     let (last, density) = (edges.len() - 2, 1.0 / (second - first));
     let bin = |value: f64| {
@@ -150,15 +150,18 @@ pub fn bin_counts(
     Ok((0..=last).map(|bin| ([edges[bin], edges[bin + 1]], sums.iter().map(|counts| counts[bin]).sum())).collect())
 }
 
-fn edges([low, high]: [f64; 2], most: usize, kind: Kind) -> Vec<f64> {
+fn edges([low, high]: [f64; 2], max_bins: usize, kind: Kind) -> Vec<f64> {
     let least = if kind == Kind::Float {
         (low.abs().max(high.abs()) * 1e-12).max(1e-300)
     } else {
         low.abs().max(high.abs()).mul_add(1e-12, 0.0).max(1.0)
     };
-    let rough =
-        if low == high { (low.abs() / 10.0).min(1.0) } else { high / (most - 1) as f64 - low / (most - 1) as f64 }
-            .max(least);
+    let rough = if low == high {
+        (low.abs() / 10.0).min(1.0)
+    } else {
+        high / (max_bins - 1) as f64 - low / (max_bins - 1) as f64
+    }
+    .max(least);
     let rough = if kind == Kind::Date { rough.max(DAY_MILLIS) } else { rough };
     let units = [DAY_MILLIS, 3.6e6, 6e4, 1e3].into_iter();
     let per_millisecond = match kind.format() {
@@ -177,7 +180,7 @@ fn edges([low, high]: [f64; 2], most: usize, kind: Kind) -> Vec<f64> {
     };
     let guess = (low / edge(1.0)).floor();
     let first = [guess + 1.0, guess].into_iter().find(|&index| edge(index) <= low).unwrap_or(guess - 1.0);
-    let starts = (0..most).map(|bin| first + bin as f64).take_while(|&index| edge(index) <= high);
+    let starts = (0..max_bins).map(|bin| first + bin as f64).take_while(|&index| edge(index) <= high);
     starts
         .last()
         .map_or(Vec::new(), |last| (0..=(last - first) as usize + 1).map(|bin| edge(first + bin as f64)).collect())

@@ -25,7 +25,7 @@ impl Bits {
     }
 }
 
-/// At one version of a table.
+/// The set of rows that pass a filter, at one version of a table.
 #[derive(Clone, Default)]
 pub struct Mask(Blocks<Bits>);
 
@@ -35,13 +35,13 @@ impl Mask {
         self.0.iter().map(|bits| u64::from(bits.count)).sum()
     }
 
-    /// For one of the version's rows.
+    /// Whether a row passes. It must be in this version.
     #[inline(always)]
     pub fn has(&self, row: u64) -> bool {
         self.0.get(row).words[offset(row) / 64] >> (row % 64) & 1 == 1
     }
 
-    /// Those that pass among some of the version's rows.
+    /// Returns the rows that pass among `rows`, which must be in this version.
     pub fn rows(&self, rows: Rows) -> impl Iterator<Item = u64> + use<> {
         let (mask, mut first) = (self.clone(), rows.start & !63);
         let read = move |first: u64| match rows.common(Rows { start: first, end: first + 64 }) {

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::expr::Expr;
 use super::polygon::Polygon;
 
-/// Of a compiled pattern, in bytes. Matching takes time in proportion to the text, whatever the pattern.
+/// The largest size of a compiled pattern. Matching takes time in proportion to the text, whatever the pattern.
 const MAX_REGEX_BYTES: usize = 2 << 20;
 /// Up to this many numbers are each compared with every row, which runs on vectors.
 const MAX_LINEAR_SEARCH: usize = 12;
@@ -145,7 +145,7 @@ impl CompiledPredicate {
         })
     }
 
-    /// `out` is all false, and as long as the rows.
+    /// Sets `out` to true for each row that passes. On entry, `out` must be all false and as long as `rows`.
     pub(super) fn run(&self, table: &Table, rows: Rows, out: &mut [bool]) {
         match self {
             CompiledPredicate::Range(column, ends) => {

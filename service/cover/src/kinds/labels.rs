@@ -20,13 +20,21 @@ use crate::records::Records;
 
 /// A tile is `2^5` blocks a side, and a block about as tall as a line of text.
 const BLOCK_BITS: u32 = 5;
-/// More than is ever shown.
+/// Labels are cut to this many characters, which is more than is ever shown.
 const MAX_LABEL_CHARS: usize = 48;
 
-/// For each block: the rank, the row and the steps of its best.
+#[derive(Clone, Copy)]
+struct Candidate {
+    rank: u64,
+    row: u64,
+    steps: [u16; 2],
+}
+
+/// Selects the row of the highest priority in each block.
 struct LabelSelector<'a> {
     priorities: Option<&'a Codes>,
-    best: Vec<Option<(u64, u64, [u16; 2])>>,
+    /// The best row so far in each block.
+    best: Vec<Option<Candidate>>,
 }
 
 impl LabelSelector<'_> {
@@ -34,8 +42,8 @@ impl LabelSelector<'_> {
     fn consider(&mut self, rank: u64, row: u64, steps: [u16; 2]) {
         let [column, line] = steps.map(|step| usize::from(step >> (POSITION_BITS - BLOCK_BITS)));
         let best = &mut self.best[line << BLOCK_BITS | column];
-        if best.is_none_or(|best| rank > best.0) {
-            *best = Some((rank, row, steps));
+        if best.is_none_or(|best| rank > best.rank) {
+            *best = Some(Candidate { rank, row, steps });
         }
     }
 }
@@ -64,7 +72,7 @@ impl<'a> LabelSelector<'a> {
         let table = &cover.plane().table;
         let zone = table.columns()[column].zone.rules();
         let (mut labels, mut rows) = (Vec::new(), Vec::new());
-        for (rank, row, steps) in self.best.into_iter().flatten() {
+        for Candidate { rank, row, steps } in self.best.into_iter().flatten() {
             let text = match table.value(column, row, &zone) {
                 Value::String(text) => text.chars().take(MAX_LABEL_CHARS).collect(),
                 other => other.to_string(),

@@ -1,26 +1,27 @@
-//! A stretch of vertices as a tile sees them, worked out on vectors.
+//! Projects a short run of vertices onto a tile's cells, using SIMD.
 
 use super::lattice::{Lattice, ProjectedVertex};
 use super::vertex::{Run, range};
 use crate::bounds::Bounds;
 
-/// The most segments at a time. Fewer would have tighter boxes, but each stretch has a fixed cost.
+/// The most segments in a batch. Fewer would have tighter boxes, but each batch has a fixed cost.
 const BATCH_SEGMENTS: usize = 32;
 
+/// The coordinates and cells of a batch of consecutive vertices, with one array per axis.
 pub(super) struct ProjectedBatch {
     at: [[f64; BATCH_SEGMENTS + 1]; 2],
     pub(super) cells: [[i32; BATCH_SEGMENTS + 1]; 2],
 }
 
-/// A bit for each segment of a stretch.
+/// Bit masks with one bit for each segment of a batch.
 pub(super) struct SegmentMasks {
-    /// Its ends are in different cells.
+    /// A bit is set if the segment's ends are in different cells.
     pub(super) moving: u32,
-    /// It moves, and may pass through a box.
+    /// A bit is set if the segment is moving and may also pass through the box of interest.
     pub(super) passing: u32,
 }
 
-/// A run in stretches, from the last. Each begins with the vertex at which the one before it ends.
+/// Splits a run into batches, last first. Each begins with the vertex at which the one before it ends.
 pub(super) fn stretches_backwards(run: Run) -> impl Iterator<Item = Run> {
     (1..run.len())
         .rev()
@@ -39,7 +40,7 @@ impl ProjectedBatch {
         ProjectedBatch { at: [[0.0; BATCH_SEGMENTS + 1]; 2], cells: [[0; BATCH_SEGMENTS + 1]; 2] }
     }
 
-    /// `within` is the first and last cell of a box on each axis.
+    /// Projects a stretch of vertices. `within` is the box of interest, as its first and last cell on each axis.
     #[inline]
     pub(super) fn fill(&mut self, lattice: &Lattice, stretch: &Run, within: [[i32; 2]; 2]) -> SegmentMasks {
         fill(self, lattice, stretch, within)

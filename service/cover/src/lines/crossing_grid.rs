@@ -7,10 +7,10 @@ use super::lattice::cell;
 use super::occupancy::SIDE;
 use super::sweep::Sweep;
 
-/// A column has a slot before and two after its cells, for whatever is outside the tile.
+/// A column has one extra element before its cells and two after, for whatever is outside the tile.
 const STRIDE: usize = SIDE as usize + 3;
 
-/// Counts wrap, as some are taken away before others are added.
+/// The crossings of one cell's edges. Counts wrap, because some are subtracted before others are added.
 #[derive(Clone, Copy, Default)]
 struct EdgeCounts {
     left: i32,
@@ -21,10 +21,10 @@ struct EdgeCounts {
     turns: [i32; 2],
 }
 
-/// It takes no memory until it is used.
+/// The crossing counts of one colour for a whole tile. It takes no memory until it is used.
 #[derive(Clone, Default)]
 pub(super) struct CrossingGrid {
-    /// Column by column.
+    /// The cells are stored column by column.
     cells: Vec<EdgeCounts>,
     ends: Vec<i32>,
 }
@@ -73,7 +73,7 @@ impl CrossingGrid {
         }
     }
 
-    /// For each cell in order, its counts as a [`Crossing`] has them.
+    /// Returns the counts of each cell in order, laid out as in a [`Crossing`].
     ///
     /// A line that enters a cell from the left and leaves it upwards or downwards becomes one diagonal step. As
     /// a staircase, a slanting line would have up to 41% too much ink.

@@ -19,10 +19,11 @@ use super::summary::Summary;
 use super::vertex::{Run, Vertex};
 use super::walk::{PathVisitor, Traversal};
 
+/// The visitor that counts how often all segments cross the edges of each cell.
 pub(super) struct CrossingCounter<'a> {
     lattice: &'a Lattice,
     inks: Option<&'a Inks>,
-    /// One for each of the inks, and one for the rest.
+    /// There is one grid for each ink, and a last one for all other lines.
     grids: Vec<CrossingGrid>,
     current: ProjectedVertex,
 }
@@ -33,7 +34,7 @@ impl<'a> CrossingCounter<'a> {
         CrossingCounter { lattice, inks, grids, current: ProjectedVertex::default() }
     }
 
-    /// What is left once the kept segments are taken away.
+    /// Subtracts the kept segments, and returns the crossings that remain.
     pub(super) fn without(mut self, kept: &[Link]) -> Vec<Crossing> {
         for link in kept {
             let (from, to) = (self.lattice.project(link.from), self.lattice.project(link.to));
@@ -45,7 +46,10 @@ impl<'a> CrossingCounter<'a> {
         let grids = self.grids.iter().zip(self.inks.iter().flat_map(|inks| inks.colors()).chain([&Color::NULL]));
         let mut used: Vec<_> = grids.filter_map(|(grid, color)| Some((grid.steps()?, color))).collect();
         let mut crossings = Vec::new();
-        for cell in 0..if used.is_empty() { 0 } else { TILE_CELLS } {
+        if used.is_empty() {
+            return crossings;
+        }
+        for cell in 0..TILE_CELLS {
             let (mut counts, mut light, mut total) = ([0u64; 5], [0u64; 3], 0);
             for (own, color) in used.iter_mut().filter_map(|(steps, color)| Some((steps.next()?, color))) {
                 let weight: u64 = own.into_iter().map(u64::from).sum();

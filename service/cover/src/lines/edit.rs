@@ -6,7 +6,7 @@ use super::tree::{Fill, Node, branches, leaves};
 use super::vertex::{Line, Vertex, Vertices};
 use crate::bounds::Bounds;
 
-/// More would make it slow to tell whether a tile has changed.
+/// The most boxes that describe one edit. More would make it slow to tell whether a tile has changed.
 const MAX_BOXES: usize = 16;
 
 /// The vertices just before and after a node.
@@ -27,14 +27,14 @@ impl Edit<'_> {
         Edit { polylines, touched: Vec::new(), boxes: Vec::new(), churn: 0 }
     }
 
-    /// `earlier` is the version that the tree is of.
+    /// Removes the rows that retention has dropped. `earlier` is the version that the tree was built for.
     pub(super) fn drop_old(&mut self, root: &Node, earlier: &Polylines) -> Option<Node> {
         let nodes = self.without_old(root, earlier, [None; 2]);
         self.gather_boxes();
         Node::over(nodes)
     }
 
-    /// The vertices must be in the order of drawing, and of later rows than all in the tree.
+    /// Inserts vertices, which must be in the order of drawing and from later rows than any in the tree.
     pub(super) fn add(&mut self, root: &Node, new: &[Vertex]) -> Option<Node> {
         let nodes = self.with_new(root, new, [None; 2]);
         self.gather_boxes();

@@ -6,7 +6,7 @@
 //! but would need a sort, put the wrong colour on top, and let an append change the cover anywhere.
 //!
 //! Where segments are much shorter than a cell, the kept ones alone would be a row of dots. So a run of
-//! vertices within a cell that leads up to a kept segment is collapsed to one stroke: the segment is
+//! vertices within a cell that leads up to a kept segment is collapsed to one segment: the kept one is
 //! stretched back over it if that takes it through no other cell, and otherwise gets a bridge.
 
 use coverplot_protocol::line::Piece;
@@ -19,18 +19,19 @@ use super::summary::Summary;
 use super::vertex::{Run, Vertex};
 use super::walk::{PathVisitor, Traversal};
 
+/// The visitor that selects the segments of the general cover.
 pub(super) struct GeneralCover<'a> {
     lattice: &'a Lattice,
     reached: Occupancy,
     current: ProjectedVertex,
-    /// The row at which this stroke ends.
+    /// The row at which the current subpath ends.
     end: Option<u32>,
-    /// The pen has just been put down, in a cell that nothing has reached.
+    /// Whether a subpath has just begun, in a cell that nothing has reached.
     is_first_here: bool,
-    /// The pen has not left the cell in which the last link starts.
+    /// Whether the current vertex is still in the cell in which the last link starts.
     is_attached: bool,
     is_stretchable: bool,
-    /// From the one drawn last.
+    /// The kept segments, in reverse order of drawing.
     pub(super) links: Vec<Link>,
 }
 
@@ -58,7 +59,7 @@ impl GeneralCover<'_> {
             let [first, last] = self.reached.open[axis];
             (from[axis].max(to[axis]) < first) | (from[axis].min(to[axis]) > last)
         };
-        // The pen has reached the cell that it is in, so a step to a neighbour has one cell to look at.
+        // The current cell has been reached, so a step to a neighbour has only one cell to check.
         is_beside(0) | is_beside(1) | (self.is_one_step(from, to) & self.reached.has(from))
     }
 
@@ -71,9 +72,10 @@ impl GeneralCover<'_> {
 
     fn segment(&mut self, from: &ProjectedVertex, to: &ProjectedVertex) {
         let is_one_step = self.is_one_step(from.cell, to.cell);
-        let reaches = match is_one_step {
-            true => self.reached.reach_cell(from.cell) | self.reached.reach_cell(to.cell),
-            false => self.lattice.ends(from, to).is_some_and(|ends| self.reached.reach(ends)),
+        let reaches = if is_one_step {
+            self.reached.reach_cell(from.cell) | self.reached.reach_cell(to.cell)
+        } else {
+            self.lattice.ends(from, to).is_some_and(|ends| self.reached.reach(ends))
         };
         // The way in from the next tile is kept too, or there would be a hole at every edge.
         let is_inside = self.lattice.contains(from.cell);
@@ -91,7 +93,11 @@ impl GeneralCover<'_> {
     /// Ends the run that leads up to the last link, if there is one, at its first vertex.
     #[inline]
     fn detach(&mut self, first: Vertex, flags: u32) {
-        let Some(link) = self.links.last_mut().filter(|_| std::mem::take(&mut self.is_attached)) else { return };
+        let Some(link) = self.links.last_mut() else { return };
+        if !self.is_attached {
+            return;
+        }
+        self.is_attached = false;
         if self.is_stretchable || link.from.row == first.row {
             (link.from, link.flags) = (first, link.flags | flags);
         } else {

@@ -1,4 +1,4 @@
-//! From scale space to the cells of a window, at any magnitude.
+//! Converts from scale space to the cells of a window, at any magnitude.
 
 use coverplot_protocol::dyadic::{decompose, times_power};
 use coverplot_protocol::line::Window;
@@ -37,12 +37,12 @@ fn clamp(coordinate: f64, cells: i32) -> f64 {
     if within < f64::from(cells) { within } else { f64::from(cells) }
 }
 
-/// One axis.
+/// Converts values on one axis from scale space to a window's cells.
 #[derive(Clone, Copy)]
 pub(super) struct AxisTransform {
-    /// Two factors, as their product may be beyond the range of a float.
+    /// The scale is kept as two factors, because their product may be beyond the range of a float.
     scale: [f64; 2],
-    /// Two terms, as their sum may have more digits than a float.
+    /// The origin is kept as two terms, because their sum may have more digits than a float.
     origin: [f64; 2],
     cells: i32,
 }
@@ -50,7 +50,7 @@ pub(super) struct AxisTransform {
 impl AxisTransform {
     const FRACTION: f64 = 1.0 / (1u64 << FRACTION_BITS) as f64;
 
-    /// In fractions of a cell from zero.
+    /// Returns a value's distance from zero, in fractions of a cell.
     #[inline(always)]
     fn scaled(&self, value: f64) -> f64 {
         value * self.scale[0] * self.scale[1]
@@ -61,13 +61,13 @@ impl AxisTransform {
         (fractions * AxisTransform::FRACTION - self.origin[0]) - self.origin[1]
     }
 
-    /// In cells from the window's edge.
+    /// Returns a value's distance from the window's edge, in cells.
     #[inline(always)]
     pub(super) fn coordinate(&self, value: f64) -> f64 {
         self.moved(floor(self.scaled(value)))
     }
 
-    /// The same but quicker, and perhaps on the wrong side of an edge that it is within a billionth of.
+    /// A quicker [`AxisTransform::coordinate`]. Within a billionth of a cell of an edge, it may be on the wrong side.
     #[inline(always)]
     pub(super) fn approximate(&self, value: f64) -> f64 {
         self.moved(self.scaled(value))
@@ -78,7 +78,7 @@ impl AxisTransform {
         cell(self.coordinate(value), self.cells)
     }
 
-    /// Those of a cell in the window.
+    /// Returns the edges of a cell in the window.
     #[inline(always)]
     pub(super) fn edges(&self, cell: i32) -> Edges {
         let low = ((f64::from(cell) + self.origin[1]) + self.origin[0]) / AxisTransform::FRACTION;
@@ -93,7 +93,7 @@ impl AxisTransform {
         (low..high).contains(&self.scaled(value))
     }
 
-    /// The coordinates and cells of many values.
+    /// Computes the coordinates and cells of many values.
     #[inline(always)]
     pub(super) fn convert(&self, values: &[f64], coordinates: &mut [f64], cells: &mut [i32]) {
         for ((&value, coordinate), cell) in values.iter().zip(coordinates).zip(cells) {
@@ -128,7 +128,7 @@ impl AxisTransform {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Edges([f64; 2]);
 
-/// A vertex as a window sees it.
+/// A vertex with its coordinates and its cell in a window.
 #[derive(Clone, Copy, Default)]
 pub(super) struct ProjectedVertex {
     pub(super) vertex: Vertex,
@@ -175,7 +175,7 @@ impl Lattice {
         [ends(0), ends(1)]
     }
 
-    /// Given what [`Lattice::cells`] says of the box.
+    /// Whether a box lies within one cell. `cells` is the result of [`Lattice::cells`] for the box.
     #[inline(always)]
     pub(super) fn is_one_cell(&self, bounds: &Bounds, cells: [[i32; 2]; 2]) -> bool {
         cells.iter().all(|[first, last]| last - first <= 1)
@@ -189,7 +189,7 @@ impl Lattice {
         (cell[0] as u32) < self.window.cells[0] as u32 && (cell[1] as u32) < self.window.cells[1] as u32
     }
 
-    /// Ends that floats can work with: a segment's own, or points on it just outside the window.
+    /// Returns ends that are near enough for floats: the segment's own, or points on it just outside the window.
     #[inline]
     pub(super) fn ends(&self, from: &ProjectedVertex, to: &ProjectedVertex) -> Option<[[f64; 2]; 2]> {
         let ends = [from.at, to.at];

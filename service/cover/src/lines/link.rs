@@ -9,7 +9,7 @@ use super::vertex::Vertex;
 pub(super) struct Link {
     pub(super) from: Vertex,
     pub(super) to: Vertex,
-    /// As for a [`Piece`].
+    /// These are the same flags as a [`Piece`] has.
     pub(super) flags: u32,
 }
 
@@ -38,7 +38,7 @@ impl Link {
         Some(Piece::new(from, to, self.to.line.category, flags))
     }
 
-    /// Its part within a window, in cells, and that part's flags.
+    /// Returns the part of the link that is within the window, in cells, and that part's flags.
     pub(super) fn within(&self, lattice: &Lattice) -> Option<([[f64; 2]; 2], u32)> {
         let (from, to) = (lattice.project(self.from), lattice.project(self.to));
         if lattice.contains(from.cell) && lattice.contains(to.cell) {

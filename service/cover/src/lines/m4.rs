@@ -15,18 +15,18 @@ use super::walk::{PathVisitor, Traversal};
 pub(super) struct M4 {
     transform: AxisTransform,
     columns: i32,
-    /// The run in hand.
+    /// The column of the current run. The next four fields describe that run too.
     column: i32,
     edges: Edges,
     first: Vertex,
     extremes: [Vertex; 2],
     lowest_is_later: bool,
-    /// The earliest vertex that has been kept of this stroke, and whether that is where it ends.
+    /// The earliest vertex of this subpath that has been kept, and whether the subpath ends there.
     kept: Vertex,
     is_end: bool,
-    /// From the one drawn last.
+    /// The kept segments, in reverse order of drawing.
     pub(super) links: Vec<Link>,
-    /// Past this many links, it gives up.
+    /// Once there are more links than this, all remaining nodes are skipped.
     max_links: usize,
 }
 
@@ -52,7 +52,8 @@ impl M4 {
     #[inline]
     fn enter(&mut self, vertex: Vertex, column: i32) {
         if column == self.column {
-            return self.absorb(vertex, [vertex; 2], false);
+            self.absorb(vertex, [vertex; 2], false);
+            return;
         }
         self.close();
         self.keep(vertex);
@@ -116,11 +117,10 @@ impl PathVisitor for M4 {
         let (transform, mut end) = (self.transform, run.len());
         while let Some(last) = end.checked_sub(1) {
             let column = transform.cell(run.xs[last]);
-            end = match is_ascending && column >= 0 {
-                true => transform.count_before(&run.xs[..end], column),
-                false => {
-                    run.xs[..last].iter().rposition(|&x| transform.cell(x) != column).map_or(0, |before| before + 1)
-                }
+            end = if is_ascending && column >= 0 {
+                transform.count_before(&run.xs[..end], column)
+            } else {
+                run.xs[..last].iter().rposition(|&x| transform.cell(x) != column).map_or(0, |before| before + 1)
             };
             self.enter(run.vertex(last), column);
             if end < last {
@@ -132,8 +132,10 @@ impl PathVisitor for M4 {
 
     fn finish(&mut self, is_start: bool) {
         self.close();
+        if !is_start {
+            return;
+        }
         match self.links.last_mut().filter(|link| link.from.row == self.kept.row) {
-            _ if !is_start => {}
             Some(link) => link.flags = link.flags & !Piece::JOINED | Piece::STARTS,
             None if self.is_end => self.links.push(Link::dot(self.kept)),
             None => {}

@@ -43,8 +43,8 @@ use crate::history::{AnyHistory, History, Version, VersionId};
 use crate::index::IndexVersion;
 use crate::plane::Plane;
 
-/// M4 keeps four vertices a column for each pass from left to right, and four for each stroke. Up to these
-/// numbers, that is about as many as the general cover could keep in a square tile.
+/// M4 keeps four vertices per column for each pass from left to right, and four for each subpath. Up to these limits,
+/// that is about as many as the general cover could keep in a square tile.
 const M4_MAX_PASSES: u32 = 32;
 const M4_MAX_SUBPATHS: u32 = 4096;
 

@@ -58,7 +58,7 @@ impl Occupancy {
         Occupancy { columns, groups, open: [[0, SIDE - 1]; 2], has_changed: false, work: 0 }
     }
 
-    /// For a cell in the tile.
+    /// Whether a cell, which must be in the tile, has been reached.
     #[inline(always)]
     pub(super) fn has(&self, [column, line]: [i32; 2]) -> bool {
         self.columns[column as u8 as usize][line as u8 as usize / 64] >> (line & 63) & 1 == 1

@@ -9,14 +9,14 @@ use crate::derived::{Codes, Mask};
 use crate::plane::Plane;
 use crate::work::{IndexError, Work};
 
-/// At one version.
+/// The columns, codes and filter that turn one version of a table into polylines.
 #[derive(Clone)]
 pub(super) struct Polylines {
     pub(super) plane: Plane,
-    /// Of the category and of the series.
+    /// Each row's category code and series code, which together identify its line.
     pub(super) codes: [Option<Codes>; 2],
     pub(super) order: Option<usize>,
-    /// A line goes straight past the rows that this lacks.
+    /// The rows that pass the filter. A line goes straight past the others.
     pub(super) mask: Option<Mask>,
 }
 
@@ -26,14 +26,14 @@ pub(super) struct Sequence<'a> {
     rows: Rows,
     /// Each line, and the position after its last vertex.
     lines: Vec<(Line, u32)>,
-    /// `None` if that is row order.
+    /// This is `None` if the order of drawing is the order of the rows.
     shuffle: Option<Shuffle>,
 }
 
 struct Shuffle {
     /// At each position, the row counted from the first.
     offsets: Vec<u32>,
-    /// In row order, and side by side so that a vertex costs one cache miss.
+    /// The coordinates in row order. X and y are adjacent so that a vertex costs one cache miss.
     places: Vec<[f64; 2]>,
 }
 
@@ -44,7 +44,7 @@ fn blocks(rows: Rows) -> impl Iterator<Item = Rows> {
 }
 
 impl Polylines {
-    /// What a vertex is sorted by within its line. Those with no value go last.
+    /// Returns the key that sorts a vertex within its line. Vertices with no value go last.
     pub(super) fn rank(&self, row: u32) -> u64 {
         let mut value = [0.0];
         if let Some(column) = self.order {
@@ -118,7 +118,8 @@ impl Polylines {
     }
 }
 
-/// The offsets by line of the rows that pass, unless those are all and are so already; and where each line ends.
+/// Groups the rows that pass by line. Returns their offsets, or `None` if all rows pass and are already grouped, and
+/// the position at which each line ends.
 fn group(
     rows: Rows,
     passing: Option<Vec<u32>>,
@@ -189,7 +190,7 @@ impl Sequence<'_> {
         self.lines.last().map_or(0, |line| line.1 as usize)
     }
 
-    /// Lends `take` the vertices at some positions, as a run for each line. `scratch` is working memory.
+    /// Calls `take` with the vertices at some positions, as one run per line. `scratch` is working memory.
     pub(super) fn read<T>(&self, span: Range<usize>, scratch: &mut Vec<f64>, take: impl FnOnce(&[Run]) -> T) -> T {
         let mut start = span.start;
         let lines = self.lines[self.lines.partition_point(|line| line.1 as usize <= start)..].iter();

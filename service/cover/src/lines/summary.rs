@@ -6,7 +6,7 @@ use crate::bounds::Bounds;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Summary {
-    /// Of the drawn vertices.
+    /// The bounding box of the drawn vertices.
     pub(super) bounds: Bounds,
     pub(super) first: Vertex,
     pub(super) last: Vertex,
@@ -23,14 +23,14 @@ pub(super) struct Summary {
     pub(super) count: u32,
     pub(super) drawn: u32,
     pub(super) not_positive: u32,
-    /// The unbroken stretches, dots included.
+    /// The number of stretches without gaps, including single vertices.
     pub(super) subpaths: u32,
     /// How often x is lower than at the drawn vertex before, be that of the same line or not.
     pub(super) x_reversals: u32,
 }
 
 impl Summary {
-    /// The run must not be empty.
+    /// Summarizes a run, which must not be empty.
     pub(super) fn of(run: Run, polylines: &Polylines) -> Summary {
         if run.is_unbroken() {
             return Summary::of_stretch(run, polylines);
@@ -39,7 +39,7 @@ impl Summary {
         parts.reduce(|later, earlier| earlier.then(&later)).expect("the run is not empty")
     }
 
-    /// Of vertices that are all drawn, or all gaps.
+    /// Summarizes a run whose vertices are either all drawn or all gaps.
     fn of_stretch(run: Run, polylines: &Polylines) -> Summary {
         let (first, last, count) = (run.vertex(0), run.vertex(run.len() - 1), run.len() as u32);
         let mut summary = Summary {
@@ -75,7 +75,7 @@ impl Summary {
         }
     }
 
-    /// Of these vertices and the ones that follow them.
+    /// Returns the summary of these vertices followed by those of `next`.
     pub(super) fn then(&self, next: &Summary) -> Summary {
         let joined = self.last.joins(&next.first);
         let is_next = [next.bounds.low[1] <= self.bounds.low[1], next.bounds.high[1] >= self.bounds.high[1]];

@@ -8,7 +8,7 @@ pub(super) struct Sweep {
     left: [f64; 2],
     right: [f64; 2],
     slope: f64,
-    /// The lower and the higher of its ends' y.
+    /// The y of the segment's lower end and of its higher end.
     heights: [f64; 2],
     /// The columns of its ends.
     pub(super) first: i32,
@@ -40,7 +40,8 @@ impl Sweep {
         first.max(columns[0])..=last.min(columns[1])
     }
 
-    /// Its y, raised by `bias`, at a column's left edge; or that of an end, if the edge is beyond it.
+    /// Returns the segment's y at a column's left edge, raised by `bias`. If the edge is beyond an end, returns that
+    /// end's y.
     #[inline(always)]
     pub(super) fn height(&self, column: i32, bias: f64) -> f64 {
         if column <= self.first {

@@ -29,7 +29,8 @@ impl Lines {
         Records { rows: rows.into(), series: series.into(), ..Records::new(key, RecordTile::Pieces(pieces.into())) }
     }
 
-    /// Those that a cover leaves out; given inks, with their mean colour.
+    /// Computes the tile that counts the crossings of the segments that a cover leaves out. Given inks, each cell also
+    /// has their mean colour.
     pub fn crossings(&self, cover: LineCover, inks: Option<&Inks>, key: TileKey) -> Records {
         let lattice = Lattice::new(Window::of(LineCover::General, key));
         let mut counter = CrossingCounter::new(&lattice, inks);
@@ -37,7 +38,7 @@ impl Lines {
         Records::new(key, RecordTile::Crossings(counter.without(&self.links(cover, &lattice)).into()))
     }
 
-    /// From the one drawn last.
+    /// Returns the segments that a cover keeps, in reverse order of drawing.
     fn links(&self, cover: LineCover, lattice: &Lattice) -> Vec<Link> {
         match cover {
             LineCover::M4 => {

@@ -41,17 +41,17 @@ pub(super) enum Content {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Fill {
     Whole,
-    /// For a tree that is changing. A node left full would be cut again by each vertex that came to it, and so
-    /// would all above it.
+    /// This leaves room, for a tree that is changing. A full node would be split again by each vertex that came to it,
+    /// and so would all nodes above it.
     Partly,
 }
 
-/// Room for a leaf's coordinates.
+/// Scratch space for a leaf's coordinates.
 pub(super) type LeafBuffer = [[f64; MAX_LEAF_VERTICES]; 2];
 
 impl Node {
     pub(super) fn build(sequence: &Sequence, polylines: &Polylines, work: &Work) -> Result<Option<Node>, IndexError> {
-        /// The vertices that a lane reads at a time fit its second-level cache.
+        /// A worker reads this many vertices at a time, which fit its second-level cache.
         const PART: usize = 1 << 15;
         let parts = sequence.len().div_ceil(PART);
         let count = workers::available().min(parts as u64).max(1) as usize;
@@ -184,10 +184,12 @@ pub(super) fn leaves(runs: &[Run], polylines: &Polylines, fill: Fill, out: &mut 
         count += run.len();
         waiting.push(run);
     }
-    out.extend((count > 0).then(|| Node::leaf(&waiting, polylines)));
+    if count > 0 {
+        out.push(Node::leaf(&waiting, polylines));
+    }
 }
 
-/// The parents of some nodes.
+/// Groups some nodes under new parents, and returns the parents.
 pub(super) fn branches(nodes: impl IntoIterator<Item = Node>, fill: Fill) -> Vec<Node> {
     let (mut parents, mut waiting) = (Vec::new(), Vec::<Node>::with_capacity(MAX_CHILDREN + 1));
     for node in nodes {
@@ -202,7 +204,9 @@ pub(super) fn branches(nodes: impl IntoIterator<Item = Node>, fill: Fill) -> Vec
             parents.push(Node::branch(waiting.drain(..cut).collect()));
         }
     }
-    parents.extend((!waiting.is_empty()).then(|| Node::branch(waiting.into())));
+    if !waiting.is_empty() {
+        parents.push(Node::branch(waiting.into()));
+    }
     parents
 }
 

@@ -1,4 +1,4 @@
-//! Leads a pen along the lines *backwards*, from the vertex that is drawn last.
+//! Leads a visitor along the lines *backwards*, from the vertex that is drawn last.
 
 use std::ops::Range;
 
@@ -8,10 +8,11 @@ use super::summary::Summary;
 use super::tree::{LeafBuffer, MAX_LEAF_VERTICES, Node};
 use super::vertex::{Line, Run, Vertex};
 
-/// What a pen makes of its result must not depend on which nodes it is offered: a tile is computed from
-/// one tree, and is later taken to be the same in others.
+/// Receives the vertices of each subpath, last first. A subpath is a part of a line that has no gaps. The result must
+/// not depend on which nodes are visited, because a tile is computed from one tree and is later assumed to be the same
+/// in others.
 pub(super) trait PathVisitor {
-    /// Puts the pen down. If not at the end of a stroke, it is in a node that it has skipped.
+    /// Begins a subpath at a vertex. Unless `is_end`, the subpath's true end is in a node that was skipped.
     fn begin(&mut self, vertex: Vertex, is_end: bool);
 
     /// Follows the segment to the vertex before.
@@ -20,22 +21,24 @@ pub(super) trait PathVisitor {
     /// Steps to each vertex of a run from its last. None is a gap. If `is_ascending`, x never decreases.
     fn step_through(&mut self, run: Run, is_ascending: bool);
 
-    /// Lifts the pen. If not at the start of a stroke, it is in a node that it skips.
+    /// Finishes the subpath. Unless `is_start`, its true start is in a node that is being skipped.
     fn finish(&mut self, is_start: bool);
 
-    /// Offers a node, at whose last vertex the pen is.
+    /// Decides how to traverse a node. The visitor is at the node's last vertex.
     fn visit_node(&mut self, node: &Summary) -> Traversal;
 }
 
+/// What the walk does with a node once the visitor has seen its summary.
 pub(super) enum Traversal {
+    /// The visitor needs the node's children or vertices.
     Descend,
-    /// None of it matters.
+    /// Nothing in the node affects the result.
     Skip,
-    /// The pen has moved to its first vertex. Only for an unbroken node.
+    /// The visitor has used the summary and moved to the node's first vertex. The node must be unbroken.
     Consumed,
 }
 
-/// Over the vertices at some positions. Segments that are left or right of the window may be cut short or
+/// Walks the vertices at the positions in `span`. Segments that are left or right of the window may be cut short or
 /// left out.
 pub(super) fn walk(
     root: &Node,
@@ -57,10 +60,10 @@ struct Walk<'a, P> {
     /// The positions still to visit are from `start` up to `reached`.
     start: u32,
     reached: u32,
-    /// The line that the pen is down on.
+    /// The line of the current subpath, if one has begun.
     line: Option<Line>,
-    /// The node that has just been skipped. The pen is put down on its first vertex only if it has to go on
-    /// from there, since with thousands of series most of the work is in skipping.
+    /// The node that has just been skipped. A subpath begins at its first vertex only if the line goes on from there,
+    /// since with thousands of series most of the work is in skipping.
     last_skipped: Option<&'a Summary>,
 }
 
@@ -79,7 +82,8 @@ impl<'a, P: PathVisitor> Walk<'a, P> {
             }
         }
         if node.children().is_empty() {
-            return self.leaf(node, first, scratch);
+            self.leaf(node, first, scratch);
+            return;
         }
         for child in node.children().iter().rev() {
             let first = end - child.summary.count;
@@ -104,7 +108,7 @@ impl<'a, P: PathVisitor> Walk<'a, P> {
                 || transform.approximate(bounds.low[0]) > f64::from(self.lattice.window.cells[0] + 1))
     }
 
-    /// Whether the pen has got past a node without its vertices.
+    /// Shows the visitor a node's summary, and returns whether the node's vertices can be bypassed.
     #[inline]
     fn bypass(&mut self, node: &'a Summary) -> bool {
         match self.visitor.visit_node(node) {
@@ -134,7 +138,7 @@ impl<'a, P: PathVisitor> Walk<'a, P> {
         self.reached = first.max(self.start);
     }
 
-    /// Of vertices that are all drawn, or all gaps.
+    /// Visits a run whose vertices are either all drawn or all gaps.
     #[inline]
     fn stretch(&mut self, run: Run, is_ascending: bool) {
         let last = run.len() - 1;
@@ -144,9 +148,10 @@ impl<'a, P: PathVisitor> Walk<'a, P> {
         }
         // Of the vertices beyond each side, only the nearest matters.
         let before = |column: i32| self.lattice.transforms[0].count_before(run.xs, column);
-        let (from, to) = match is_ascending {
-            true => (before(0).clamp(1, last + 1) - 1, last.min(before(self.lattice.window.cells[0]) + 1)),
-            false => (0, last),
+        let (from, to) = if is_ascending {
+            (before(0).clamp(1, last + 1) - 1, last.min(before(self.lattice.window.cells[0]) + 1))
+        } else {
+            (0, last)
         };
         if from < to {
             self.visitor.step_through(run.slice(from..to), is_ascending);
@@ -163,7 +168,8 @@ impl<'a, P: PathVisitor> Walk<'a, P> {
             self.line = Some(vertex.line);
         }
         if self.line == Some(vertex.line) && vertex.is_drawn() {
-            return self.visitor.step(vertex);
+            self.visitor.step(vertex);
+            return;
         }
         self.finish_subpath(true);
         if vertex.is_drawn() {

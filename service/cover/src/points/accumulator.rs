@@ -9,23 +9,24 @@ use crate::points::tile::Tile;
 /// A line is 256 cells and one cache line more, or all the cells of a column would compete for the
 /// same few sets of the first-level cache.
 const STRIDE: usize = (1 << TILE_BITS) + 8;
-/// Past the last line, where rows outside the tile are counted so that no branch is needed.
+/// Rows outside the tile are counted at this index, past the last line, so that no branch is needed.
 const DISCARD: u32 = (STRIDE << TILE_BITS) as u32;
-/// A power of two, so that a mask stands in for a bounds check.
+/// The number of cells that are allocated. It is a power of two, so that a mask replaces a bounds check.
 const CAPACITY: usize = 2 * TILE_CELLS;
 
-/// Empty between tiles, so that a thread can keep one for all of its work.
+/// Accumulates the last row and the row count of each cell of a tile. It is empty between tiles, so a thread can reuse
+/// one for all of its work.
 pub(crate) struct CellAccumulator {
-    /// Per cell: its last row's [`BinnedRow::row_and_offset`], so that one `max` keeps both row and offset; and
-    /// in the low half its weight, so that a row costs one load and one store.
+    /// The high half of a cell is its last row's [`BinnedRow::row_and_offset`], so that one `max` keeps both row and
+    /// offset. The low half is its weight, so that a row costs one load and one store.
     cells: Box<[u64; CAPACITY]>,
-    /// The row that marks are counted from. At 8 bytes a cell the canvas fits the second-level cache.
+    /// Rows are numbered from this one. That keeps a cell to 8 bytes, so that all fit the second-level cache.
     pub(crate) first_row: u64,
-    /// The lowest and highest step on each axis that may have been painted.
+    /// The lowest and highest step on each axis at which a row may have been added.
     dirty: [[i32; 2]; 2],
 }
 
-/// A row's place on the canvas.
+/// A row, with the cell of the tile that it falls in and its offset within that cell.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct BinnedRow {
     pub(crate) cell_index: u32,
@@ -34,7 +35,7 @@ pub(crate) struct BinnedRow {
 }
 
 impl BinnedRow {
-    /// The most rows that a canvas can take at once.
+    /// The most rows that an accumulator can take at once.
     pub(crate) const MAX_ROWS: u64 = 1 << (u32::BITS - OFFSET_BITS);
 
     pub(crate) const CELL_INDICES_INSIDE: usize = DISCARD as usize;
@@ -44,7 +45,7 @@ impl BinnedRow {
         self.cell_index < DISCARD
     }
 
-    /// Given the first of its segment.
+    /// Returns the row's number in the table, given the first row of its segment.
     #[inline(always)]
     pub(crate) fn row(self, first_row: u64) -> u64 {
         first_row + u64::from(self.row_and_offset >> OFFSET_BITS)
@@ -59,7 +60,7 @@ impl BinnedRow {
         )
     }
 
-    /// A step outside the tile is allowed, and paints nothing.
+    /// Bins a row by its steps. A row outside the tile goes to a cell that is discarded.
     #[inline(always)]
     pub(crate) fn new(x: i32, y: i32, row: u32) -> BinnedRow {
         let (x, y, within) = (x as u32, y as u32, (1 << STEP_BITS) - 1);
@@ -71,15 +72,15 @@ impl BinnedRow {
     }
 }
 
-/// What a tree's rows can be counted into.
+/// Receives the rows that a scan of a tree finds in a tile.
 pub(crate) trait RowSink {
-    /// Whether a node within one cell can be painted as its last row with its weight.
+    /// Whether a node that lies within one cell can be added as just its last row, with the node's weight.
     const TAKES_NODES: bool;
 
     /// Declares a box of steps that [`RowSink::add_rows`] is about to be called within.
     fn prepare(&mut self, _steps: [[i32; 2]; 2]) {}
 
-    /// Counts each stroke as `weight` rows, of which it is the last. There are no more than in a leaf.
+    /// Counts each binned row as the last of `weight` rows. The slice is no longer than a leaf.
     fn add_rows(&mut self, binned_rows: &[BinnedRow], first_row: u64, weight: u32);
 }
 
@@ -120,7 +121,7 @@ impl RowSink for CellAccumulator {
 }
 
 impl CellAccumulator {
-    /// Takes the painted cells, and leaves the canvas empty.
+    /// Takes the occupied cells as a tile, and leaves the accumulator empty.
     pub(crate) fn take(&mut self, key: TileKey) -> Tile {
         let [columns, lines] = std::mem::replace(&mut self.dirty, NOTHING_DIRTY)
             .map(|[low, high]| (low >> STEP_BITS) as usize..((high >> STEP_BITS) + 1) as usize);

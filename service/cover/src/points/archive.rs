@@ -15,7 +15,7 @@ use super::tree::Tree;
 use crate::plane::{Axis, Plane};
 use crate::workers;
 
-/// A smaller tree is soon merged with others, and is quick to build.
+/// The fewest rows of a tree that gets a file. A smaller tree is soon merged with others, and is quick to build.
 const MIN_ROWS: u64 = 1 << 19;
 /// The pairs of columns whose trees a dataset keeps: those most recently opened.
 const MAX_PLANES: usize = 16;
@@ -37,7 +37,7 @@ fn rows_of(path: &Path) -> Option<Rows> {
 }
 
 impl Archive {
-    /// `folder` is for all of a dataset's planes.
+    /// Opens the archive of one pair of axes. `folder` holds the archives of all of a dataset's planes.
     pub(super) fn open(folder: &Path, axes: [Axis; 2], memory: MemoryBudget) -> Archive {
         let own = folder.join(axes.map(|axis| format!("{}-{}", axis.column, axis.scale.name())).join("-"));
         drop(File::open(&own).and_then(|own| own.set_modified(SystemTime::now())));
@@ -60,7 +60,7 @@ impl Archive {
         spent.for_each(|path| drop(fs::remove_file(path)));
     }
 
-    /// Trees of the plane's rows that do not overlap, in order. Every other file is removed.
+    /// Loads trees of the plane's rows that do not overlap, in order. Every other file is removed.
     pub(super) fn load(&self, plane: &Plane) -> Vec<Tree> {
         let (wanted, mut files) = (
             plane.table.rows(),
@@ -92,7 +92,8 @@ impl Archive {
             .collect()
     }
 
-    /// The same tree, from a file if it is worth one.
+    /// Writes a tree to a file if it is worth one, and returns it mapped from there. Any other tree is returned as it
+    /// is.
     pub(super) fn keep(&self, plane: &Plane, tree: Tree) -> Tree {
         let path = self.folder.join(format!("{}-{}.tree", tree.rows.start, tree.rows.end));
         // A file that is mapped must never be written, so each is made under a name of its own.

@@ -24,10 +24,10 @@ const SEGMENTS_PER_ACCUMULATOR: u64 = BinnedRow::MAX_ROWS / MAX_SEGMENT_ROWS;
 /// Small trees are merged this many at a time, so a row is indexed about three times in all.
 const MERGE_FAN_IN: usize = 8;
 
-/// Immutable. Later versions share its trees.
+/// The quadtrees over one version of a plane's rows. It is immutable, and later versions share its trees.
 #[derive(Clone)]
 pub struct Cover {
-    /// The same for all versions. It tells their tiles from others' in the cache.
+    /// This is the same for all versions of an index, and tells their tiles from others in the cache.
     pub(crate) id: u64,
     pub(crate) history: Weak<History<Cover>>,
     /// Lets the cache see when nobody can ask for this version any more.
@@ -39,7 +39,7 @@ pub struct Cover {
     trees: Vec<Arc<Tree>>,
     /// The rows that pass a filter, and their tallies.
     mask: Option<(Mask, Blocks<Tally>)>,
-    /// For colour, size, opacity and shape.
+    /// Each row's codes for colour, size, opacity and shape.
     codes: [Option<Codes>; 4],
 }
 
@@ -223,6 +223,7 @@ impl Cover {
         (self.trees.len(), self.trees.iter().map(|tree| tree.depth()).max().unwrap_or(0))
     }
 
+    /// Passes the rows in a tile to a sink.
     pub(crate) fn scan(&self, key: TileKey, sink: &mut impl RowSink) {
         self.trees.iter().for_each(|tree| tree.scan(&self.plane, self.rows, self.mask(), key, sink));
     }
@@ -232,7 +233,7 @@ impl Cover {
         thread_local! {
             static ACCUMULATOR: RefCell<Option<CellAccumulator>> = const { RefCell::new(None) };
         }
-        // Taken out, so that a panic cannot leave a half-painted canvas for the next tile.
+        // It is taken out, so that a panic cannot leave a half-filled accumulator for the next tile.
         let mut accumulator = ACCUMULATOR.take().unwrap_or_else(CellAccumulator::new);
         let mut layers = Vec::new();
         accumulator.first_row = self.trees.first().map_or(0, |tree| tree.rows.start);

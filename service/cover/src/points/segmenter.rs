@@ -16,7 +16,7 @@ use crate::workers;
 pub(super) const MAX_SEGMENT_ROWS: u64 = 1 << 22;
 /// When memory is short, segments are halved down to this size before a build is refused.
 const MIN_SEGMENT_ROWS: u64 = 1 << 16;
-/// A build needs this much for each row of the segments that are in hand.
+/// A build needs this much memory for each row of the segments that are being built at once.
 const WORKING_BYTES_PER_ROW: u64 = 66;
 const TREE_BYTES_PER_ROW: u64 = 9;
 
@@ -103,7 +103,7 @@ impl Segmenter {
     }
 }
 
-/// Each lane has working memory of its own, so a lane for every core could outweigh the index.
+/// Each worker has its own working memory, so a worker for every core could use more than the index does.
 fn worker_count(segments: u64) -> u64 {
     workers::available().min((segments / 6).max(2))
 }

@@ -19,7 +19,7 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    /// Of rows from `first_row` on, whose coordinates are given.
+    /// Tallies the rows from `first_row` on, given their coordinates.
     pub(crate) fn of(plane: &Plane, first_row: u64, xs: &[f64], ys: &[f64]) -> Tally {
         if let [Some(x), Some(y)] = [xs, ys].map(finite_range) {
             return Tally {
@@ -40,7 +40,7 @@ impl Tally {
         tally
     }
 
-    /// Of the rows that a mask has.
+    /// Tallies the rows that are in a mask.
     pub(crate) fn of_some(plane: &Plane, rows: Rows, mask: &Mask) -> Tally {
         let (mut tally, mut kept) = (Tally::sum([]), mask.rows(rows).peekable());
         if kept.peek().is_none() {

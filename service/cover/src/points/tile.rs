@@ -4,7 +4,7 @@ use coverplot_protocol::delta::Traced;
 use coverplot_protocol::grid::{Primitive, TileKey};
 use coverplot_protocol::packed::PackedTile;
 
-/// 8 bytes a primitive.
+/// The occupied cells of one tile of points. It takes 8 bytes per primitive.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tile {
     /// Where the tile lies.

@@ -84,7 +84,7 @@ impl Dataset {
         self.journal.is_some()
     }
 
-    /// Is false before its first change has been committed, and after its deletion.
+    /// Returns false before the dataset's first change has been committed, and after its deletion.
     pub fn exists(&self) -> bool {
         self.state.lock().exists
     }
@@ -94,7 +94,7 @@ impl Dataset {
         self.state.lock().latest.clone()
     }
 
-    /// `None` once the dataset has been deleted.
+    /// Returns the version that viewers have been told of, or `None` once the dataset has been deleted.
     pub(crate) fn published(&self) -> Option<Arc<Table>> {
         let state = self.state.lock();
         state.exists.then(|| state.published.clone())
@@ -138,7 +138,7 @@ impl Dataset {
         }
     }
 
-    /// `unstore` removes what is on disk, while no append can come between.
+    /// Deletes the dataset. `unstore` removes what is on disk, and is called while no append can come between.
     pub(crate) fn delete(&self, unstore: impl FnOnce() -> Result<(), StoreError>) -> Result<(), StoreError> {
         let mut journal = self.journal.as_ref().map(Mutex::lock);
         if let Some(journal) = journal.as_deref_mut() {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::Dataset;
 
-/// Sooner than a screen could show it would only multiply the patches.
+/// The shortest time between versions. Publishing faster than a screen refreshes would only multiply the patches.
 const MIN_INTERVAL: Duration = Duration::from_millis(25);
 const MAX_INTERVAL: Duration = Duration::from_millis(500);
 /// Updates get about one part in this many of the cores' time, and the rest is left for new views and for ingest.
@@ -17,6 +17,7 @@ const CPU_SHARE_DIVISOR: u32 = 4;
 /// What an update takes beyond its job: waking the viewer's task, and writing to its socket.
 const DELIVERY_COST: Duration = Duration::from_micros(30);
 
+/// Spaces a dataset's published versions according to the cost of delivering the last one.
 #[derive(Default)]
 pub(crate) struct PublishThrottle {
     is_waiting: AtomicBool,
@@ -41,7 +42,7 @@ impl PublishThrottle {
     }
 }
 
-/// Tells viewers at once, unless they have just been told; then when the interval is over.
+/// Publishes new rows at once or, if a version has just been published, when the interval is over.
 pub fn publish_soon(dataset: &Arc<Dataset>) {
     if dataset.has_unpublished() && !dataset.throttle.is_waiting.swap(true, Ordering::SeqCst) {
         dataset.throttle.spent.store(0, Ordering::Relaxed);

@@ -129,7 +129,10 @@ pub(crate) fn check_room(engine: &Engine, name: &str, batch: &RecordBatch) -> Re
 
 pub(crate) fn key(text: String, body: &[u8]) -> Result<IdempotencyKey, IngestError> {
     let is_valid = (1..=MAX_KEY_BYTES).contains(&text.len());
-    is_valid.then(|| IdempotencyKey { text, digest: crc32fast::hash(body) }).ok_or(IngestError::BadKey)
+    if !is_valid {
+        return Err(IngestError::BadKey);
+    }
+    Ok(IdempotencyKey { text, digest: crc32fast::hash(body) })
 }
 
 /// Gives a batch its place in the dataset's order at once. The future gives the answer, once the rows are
@@ -162,7 +165,8 @@ pub fn enqueue_blocking(
     answer
 }
 
-/// At most two of these run for a dataset: one at the disk, and one waiting to take what gathers.
+/// Commits all queued appends. At most two calls run per dataset: one writes to disk, and one waits to take the next
+/// group.
 fn commit_waiting(engine: &Engine, dataset: &Arc<Dataset>) {
     let (_turn, waiting) = dataset.queue.take();
     if waiting.is_empty() {

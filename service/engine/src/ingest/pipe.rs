@@ -15,9 +15,9 @@ pub const BODY_BYTES: usize = 32 << 20;
 /// How long the first read waits for more, so that a file that is piped is judged by more than its first lines.
 const LINGER: Duration = Duration::from_millis(50);
 /// Bodies that begin within this much of a pipe are parsed here too, for their decimal mark and order of dates.
-const STUDIED_BYTES: usize = 1 << 20;
+const MAX_SAMPLED_BYTES: usize = 1 << 20;
 
-type Pairs = Vec<(&'static str, String)>;
+type OptionPairs = Vec<(&'static str, String)>;
 
 /// Some rows that can be appended by themselves.
 pub struct Body {
@@ -26,7 +26,7 @@ pub struct Body {
     /// The rows, under their header if they have one.
     pub bytes: Bytes,
     /// The options of reading, as names and values.
-    pub options: Pairs,
+    pub options: OptionPairs,
 }
 
 impl Body {
@@ -66,7 +66,7 @@ pub fn arrow_bodies(batch: &RecordBatch) -> Result<Vec<RecordBatch>, ParseError>
 }
 
 /// Whether there have only been comments so far, which any text may begin with.
-fn is_preface(start: &[u8]) -> bool {
+fn is_only_comments(start: &[u8]) -> bool {
     start
         .trim_ascii()
         .split(|&byte| byte == b'\n')
@@ -74,17 +74,17 @@ fn is_preface(start: &[u8]) -> bool {
 }
 
 /// Passes on a source's bytes, unpacked, and in UTF-8 if they are UTF-16.
-fn relay(source: impl Read + Send, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
+fn forward_decoded(source: impl Read + Send, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
     let (mut source, mut buffer) = (unpacking(io::BufReader::new(source))?, vec![0; 256 << 10]);
     let mut decoder = None;
     loop {
         let count = source.read(&mut buffer)?;
         let is_text = || matches!(Format::sniff(&buffer[..count]), Format::Csv | Format::Json);
-        let bytes = match decoder.get_or_insert_with(|| {
-            Some(marked_encoding(&buffer[..count]).filter(|_| is_text())?)
-                .filter(|marked| marked.name() != "UTF-8")
-                .map(|marked| marked.new_decoder())
-        }) {
+        let make_decoder = || {
+            let encoding = marked_encoding(&buffer[..count])?;
+            if is_text() && encoding.name() != "UTF-8" { Some(encoding.new_decoder()) } else { None }
+        };
+        let bytes = match decoder.get_or_insert_with(make_decoder) {
             None => buffer[..count].to_vec(),
             Some(decoder) => {
                 let mut text = String::with_capacity(2 * count + 16);
@@ -111,9 +111,9 @@ pub struct Pipe {
     scanned: usize,
     whole: usize,
     scanner: Scanner,
-    options: Pairs,
+    options: OptionPairs,
     /// The bytes that have been parsed here.
-    studied: usize,
+    sampled_bytes: usize,
     /// A CSV's header, which every body starts with.
     header: Option<Vec<u8>>,
     /// `None` for the formats that can only be read whole.
@@ -149,9 +149,9 @@ impl Scanner {
 
 impl Pipe {
     /// Starts to read. If it `fills_bodies`, as suits a file, it waits for a full body rather than give what has come so far.
-    pub fn new(source: impl Read + Send + 'static, fills_bodies: bool, options: Pairs) -> Pipe {
+    pub fn new(source: impl Read + Send + 'static, fills_bodies: bool, options: OptionPairs) -> Pipe {
         let (sender, reads) = sync_channel(64);
-        std::thread::spawn(move || relay(source, &sender).map_err(|error| sender.send(Err(error)).is_ok()));
+        std::thread::spawn(move || forward_decoded(source, &sender).map_err(|error| sender.send(Err(error)).is_ok()));
         Pipe {
             reads,
             fills_bodies,
@@ -162,7 +162,7 @@ impl Pipe {
             whole: 0,
             scanner: Scanner::default(),
             options,
-            studied: 0,
+            sampled_bytes: 0,
             header: None,
             stream: None,
             batches: VecDeque::new(),
@@ -190,19 +190,21 @@ impl Pipe {
 
     /// Waits for one read, then takes those that have gathered meanwhile.
     fn read(&mut self) -> io::Result<()> {
-        let (enough, mut next, first) =
-            (self.pending.len() + BODY_BYTES, self.reads.recv().map_err(Into::into), Instant::now());
+        let enough = self.pending.len() + BODY_BYTES;
+        let mut next = self.reads.recv().map_err(Into::into);
+        let first = Instant::now();
         while let Ok(bytes) = next {
             self.pending.extend(bytes?);
+            if self.pending.len() >= enough {
+                return Ok(());
+            }
             let lingers = self.format.is_none() && self.pending.len() < 1 << 16;
-            next = match self.fills_bodies {
-                _ if self.pending.len() >= enough => return Ok(()),
-                true => self.reads.recv().map_err(Into::into),
-                false => self.reads.recv_timeout(if lingers {
-                    LINGER.saturating_sub(first.elapsed())
-                } else {
-                    Duration::ZERO
-                }),
+            next = if self.fills_bodies {
+                self.reads.recv().map_err(Into::into)
+            } else if lingers {
+                self.reads.recv_timeout(LINGER.saturating_sub(first.elapsed()))
+            } else {
+                self.reads.recv_timeout(Duration::ZERO)
             };
         }
         self.ended = matches!(next, Err(RecvTimeoutError::Disconnected));
@@ -213,7 +215,7 @@ impl Pipe {
         let start = self.pending.trim_ascii_start();
         if self.format.is_none()
             && !start.is_empty()
-            && (self.ended || ((start.len() >= 8 || start.contains(&b'\n')) && !is_preface(start)))
+            && (self.ended || ((start.len() >= 8 || start.contains(&b'\n')) && !is_only_comments(start)))
         {
             self.format = Some(Format::sniff(if ArrowStream::begins(&self.pending) { &self.pending } else { start }));
             self.stream = ArrowStream::begins(&self.pending).then(ArrowStream::default);
@@ -238,24 +240,25 @@ impl Pipe {
         }
         let length = if self.ended { self.pending.len() } else { std::mem::take(&mut self.whole) };
         let mut records: Vec<u8> = self.pending.drain(..length).collect();
-        records.extend((!records.ends_with(b"\n")).then_some(b'\n'));
+        if !records.ends_with(b"\n") {
+            records.push(b'\n');
+        }
         self.scanned = self.pending.len();
+        if records.trim_ascii().is_empty() {
+            return None;
+        }
         let bytes = [self.header.as_deref().unwrap_or_default(), &records].concat().into();
-        let body = (!records.trim_ascii().is_empty()).then(|| Body {
-            format: Some(format),
-            bytes,
-            options: self.options.clone(),
-        })?;
+        let body = Body { format: Some(format), bytes, options: self.options.clone() };
         self.learn_from(&body);
         Some(body)
     }
 
     /// Keeps the decimal mark and the order of dates that the first rows show, as later ones may not show them again.
     fn learn_from(&mut self, body: &Body) {
-        if self.ended || self.studied >= STUDIED_BYTES {
+        if self.ended || self.sampled_bytes >= MAX_SAMPLED_BYTES {
             return;
         }
-        self.studied += body.bytes.len();
+        self.sampled_bytes += body.bytes.len();
         let Ok(options) = Options::from_pairs(&body.options) else { return };
         if let Ok((_, notes)) = coverplot_table::parse(body.format, body.bytes.clone(), &options) {
             self.options.extend(notes.settled().filter(|(name, _)| body.options.iter().all(|given| given.0 != *name)));

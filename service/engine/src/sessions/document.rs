@@ -65,7 +65,7 @@ fn plots(document: &Value) -> impl Iterator<Item = (&String, &Value)> {
     document["plots"].as_object().into_iter().flatten()
 }
 
-/// Without the plots of datasets that the grant does not cover.
+/// Returns the document without the plots of datasets that the grant does not cover.
 pub(super) fn visible(document: &Value, grant: &Grant) -> Value {
     let mut document = document.clone();
     if !grant.sees_every_dataset()

@@ -9,11 +9,11 @@ const MAX_DOMAIN_BYTES: usize = 1024;
 /// The domains that the axes of one link could follow. Each is that of the first such axis in the document.
 #[derive(Default)]
 struct Leaders<'a> {
-    /// That of an axis that was linked before, and whose domain has just changed.
+    /// The domain of an axis that was already linked, and has just moved.
     moved: Option<&'a Value>,
-    /// That of an axis that was linked before.
+    /// The domain of an axis that was already linked.
     established: Option<&'a Value>,
-    /// That of any axis that has one.
+    /// The domain of any axis that has one.
     given: Option<&'a Value>,
 }
 

@@ -30,7 +30,7 @@ use crate::access::{Denied, Grant, Scope};
 use crate::limits::Limits;
 use crate::name;
 
-/// Long enough for a shared link to be opened the next morning.
+/// How long an unsaved session is kept without members. A shared link can still be opened the next morning.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
 
 /// An edit keeps a few copies of its document as trees, each of which is many times as large as the text.
@@ -156,7 +156,7 @@ impl Sessions {
         self.get(name, grant)?;
         let session = self.find_or_make(name)?;
         if let Some(cluster) = &self.cluster {
-            return shared::store(&**cluster, (name, &session), Some(&|_| Ok(None)));
+            return shared::store(&**cluster, name, &session, Some(&|_| Ok(None)));
         } else if session.state().saved.is_some() {
             self.save(name, None)?;
         }
@@ -182,9 +182,10 @@ impl Sessions {
                 };
                 let forget = |state: &session::State| Ok(state.document.clone().filter(|_| !is_idle(state)));
                 let is_idle = is_idle(&session.state());
-                if let Err(error) = shared::store(&**cluster, (&name, &session), is_idle.then_some(&forget as _)) {
+                if let Err(error) = shared::store(&**cluster, &name, &session, is_idle.then_some(&forget as _)) {
                     cluster.wakeup().notify_one();
-                    return tracing::warn!(session = name, "not shared yet: {error}");
+                    tracing::warn!(session = name, "not shared yet: {error}");
+                    return;
                 }
                 continue;
             }
@@ -211,14 +212,14 @@ impl Sessions {
         });
     }
 
-    /// Nobody sees a change before it is on disk.
+    /// Applies a change and saves it. Nobody sees the change before it is on disk.
     fn write(&self, name: &str, change: Change, grant: &Grant) -> Result<Value, SessionError> {
         let change = |before: &Option<Value>| document::changed(before.as_ref(), change, grant, &self.limits);
         let _saving = self.saving.lock();
         let session = self.find_or_make(name)?;
         let _reservation = self.reserve(&session)?;
         if let Some(cluster) = &self.cluster {
-            shared::store(&**cluster, (name, &session), Some(&|state| change(&state.document).map(Some)))?;
+            shared::store(&**cluster, name, &session, Some(&|state| change(&state.document).map(Some)))?;
             return self.get(name, grant);
         }
         let state = session.state();
@@ -242,10 +243,10 @@ impl Sessions {
         let state = session.state();
         let (is_new, bytes) = (state.document.is_none(), state.text.len());
         drop(state);
-        let most = self.limits.max_sessions;
+        let max_sessions = self.limits.max_sessions;
         let count = || self.entries().iter().filter(|(_, session)| session.state().document.is_some()).count();
-        if is_new && self.all.len() > most && count() >= most {
-            return Err(SessionError::TooMany(most));
+        if is_new && self.all.len() > max_sessions && count() >= max_sessions {
+            return Err(SessionError::TooMany(max_sessions));
         }
         Ok(self.memory.reserve((EDIT_BYTES_PER_BYTE * bytes).max(1 << 20))?)
     }

@@ -17,9 +17,9 @@ use crate::signal::ChangeSignal;
 /// How long after its last step a gesture keeps a plot to itself. Without this, those who watch two
 /// people drag at once would see the view jump between them.
 pub(super) const GESTURE_LOCK_TIMEOUT: Duration = Duration::from_millis(300);
-/// More would hide the plot.
+/// The most cursors that a member is shown. More would hide the plot.
 pub(super) const MAX_CURSORS: usize = 32;
-/// Stands for a member of another server.
+/// The member number that stands for any member of another server.
 pub(super) const REMOTE_MEMBER: u32 = u32::MAX;
 
 pub(crate) struct Session {
@@ -45,13 +45,14 @@ pub(super) struct State {
     pub(super) changes: u64,
     pub(super) sync: Option<SyncState>,
     pub(super) members: BTreeMap<u32, (String, Option<Spot>)>,
-    /// By server: its members' cursors, and when it last told of them.
+    /// The cursors of each other server's members, and when that server last sent them.
     pub(super) remote_cursors: BTreeMap<u64, (Vec<Cursor>, Instant)>,
     joined: u32,
-    /// Count changes to any cursors, and to those of members here.
+    /// Counts changes to any cursor, including those of other servers.
     pub(super) cursor_changes: u64,
+    /// Counts changes to the cursors of this server's members.
     pub(super) local_cursor_changes: u64,
-    /// By plot: who moved it last by hand, and when.
+    /// For each plot, the member who last moved it with a gesture, and when.
     pub(super) gesture_locks: HashMap<String, (u32, Instant)>,
 }
 
@@ -182,7 +183,7 @@ impl Member {
         self.session.state().changes
     }
 
-    /// As much of it as the member may see, with the count of changes.
+    /// Returns the count of changes, and as much of the document as the member may see.
     pub(crate) fn document(&self) -> (u64, String) {
         let state = self.session.state();
         let own = state
@@ -217,8 +218,8 @@ impl Member {
         change(&mut state.members);
         state.active = Instant::now();
         if was_pointing || is_pointing(&state) {
-            (state.cursor_changes, state.local_cursor_changes) =
-                (state.cursor_changes + 1, state.local_cursor_changes + 1);
+            state.cursor_changes += 1;
+            state.local_cursor_changes += 1;
             drop(state);
             self.session.changed.notify();
         }

@@ -1,7 +1,7 @@
 //! Sessions that several servers have.
 //!
 //! A member's edit takes effect here at once, and waits as a patch to be stored. If another server has stored first, the
-//! waiting patches are applied to what it stored. So all servers end with one document, as a page and its server do.
+//! pending patches are applied to what it stored. So all servers end with one document, as a page and its server do.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -18,7 +18,7 @@ use super::{SessionError, Sessions, document};
 
 /// How often a server says that it has members in a session. After three silences their cursors go.
 const HEARTBEAT: Duration = Duration::from_secs(2);
-/// While NATS is away. Beyond it, they are replaced by their sum.
+/// The most patches that wait while NATS is unreachable. Beyond this, they are merged into one.
 const MAX_PENDING_PATCHES: usize = 256;
 
 /// Keeps the sessions of several servers, and changes each only by compare-and-swap. Loading and storing block.
@@ -50,15 +50,15 @@ pub struct SharedSession {
     locked_plots: Vec<String>,
 }
 
-/// How one session here stands with the store.
+/// What the store has of one session, and the local patches that it does not have yet.
 #[derive(Default)]
 pub(super) struct SyncState {
     revision: u64,
     stored: Option<Value>,
-    /// Each with its count.
+    /// The patches that have yet to be stored, each with the value of `count` when it was made.
     pending: Vec<(u64, Value)>,
     count: u64,
-    /// The count of changes to the cursors that the others were last told of, and when.
+    /// The count of local cursor changes that was last sent to the other servers, and when it was sent.
     last_broadcast: Option<(u64, Instant)>,
 }
 
@@ -76,7 +76,9 @@ impl SyncState {
         let is_full = self.pending.len() >= MAX_PENDING_PATCHES;
         let base = if is_full { self.stored.as_ref() } else { before };
         let patch = difference(base.unwrap_or(&Value::Null), after);
-        self.pending.retain(|_| !is_full);
+        if is_full {
+            self.pending.clear();
+        }
         self.count += 1;
         self.pending.push((self.count, patch));
     }
@@ -104,9 +106,11 @@ fn adopt(session: &Session, shared: SharedSession, revision: u64, server: u64) {
     (sync.revision, sync.stored) = (revision, shared.document);
     let version = shared.version + sync.pending.len() as u64;
     state.saved = shared.is_saved.then_some(version);
-    state.gesture_locks.extend(
-        shared.locked_plots.into_iter().filter(|_| !is_ours).map(|plot| (plot, (REMOTE_MEMBER, Instant::now()))),
-    );
+    if !is_ours {
+        for plot in shared.locked_plots {
+            state.gesture_locks.insert(plot, (REMOTE_MEMBER, Instant::now()));
+        }
+    }
     if (&state.document, state.version) != (&document, version) {
         state.set(document, version);
         drop(state);
@@ -117,10 +121,11 @@ fn adopt(session: &Session, shared: SharedSession, revision: u64, server: u64) {
 /// Gives the next document, or `None` for a deletion.
 type Rewrite<'a> = &'a dyn Fn(&State) -> Result<Option<Value>, SessionError>;
 
-/// Blocks. Stores the waiting patches; and with them, if there is one, a change that nobody sees before it is stored.
+/// Stores the pending patches together with `change`, which nobody sees before it is stored. This blocks.
 pub(super) fn store(
     cluster: &dyn SessionStore,
-    (name, session): (&str, &Session),
+    name: &str,
+    session: &Session,
     change: Option<Rewrite>,
 ) -> Result<(), SessionError> {
     const MAX_ATTEMPTS: usize = 200;
@@ -135,26 +140,25 @@ pub(super) fn store(
             .iter()
             .filter(|(_, (holder, at))| *holder != REMOTE_MEMBER && at.elapsed() < GESTURE_LOCK_TIMEOUT)
             .map(|lock| lock.0.clone());
-        let (revision, shared) = (
-            sync.revision,
-            SharedSession {
-                is_saved: document.is_some() && (change.is_some() || state.saved.is_some()),
-                document,
-                version: state.version + u64::from(change.is_some()),
-                writer: (cluster.server_id(), sync.count),
-                locked_plots: locked_plots.collect(),
-            },
-        );
+        let revision = sync.revision;
+        let shared = SharedSession {
+            is_saved: document.is_some() && (change.is_some() || state.saved.is_some()),
+            document,
+            version: state.version + u64::from(change.is_some()),
+            writer: (cluster.server_id(), sync.count),
+            locked_plots: locked_plots.collect(),
+        };
         drop(state);
         match cluster.store_session(name, &shared, revision) {
             Ok(revision) => {
                 adopt(session, shared, revision, cluster.server_id());
                 return Ok(());
             }
-            Err(StoreError::Overtaken) => cluster
-                .load_session(name)?
-                .into_iter()
-                .for_each(|(shared, revision)| adopt(session, shared, revision, cluster.server_id())),
+            Err(StoreError::Overtaken) => {
+                if let Some((shared, revision)) = cluster.load_session(name)? {
+                    adopt(session, shared, revision, cluster.server_id());
+                }
+            }
             Err(error) => return Err(error.into()),
         }
     }
@@ -184,7 +188,10 @@ impl Sessions {
             let is_due = last_broadcast.map_or(has_members, |(known, at)| {
                 known != local_cursor_changes || (has_members && at.elapsed() > HEARTBEAT)
             });
-            is_due.then(|| *last_broadcast = Some((local_cursor_changes, Instant::now())))?;
+            if !is_due {
+                return None;
+            }
+            *last_broadcast = Some((local_cursor_changes, Instant::now()));
             Some((name.clone(), state.own_cursors().take(super::session::MAX_CURSORS).collect()))
         };
         self.all.iter().filter_map(|entry| news(entry.key(), entry.value())).collect()
@@ -197,9 +204,9 @@ impl Sessions {
         cursors.iter_mut().for_each(|cursor| cursor.member = cursor.member.wrapping_add(server as u32 | 1 << 30));
         let mut state = session.state();
         state.active = Instant::now();
-        if state.remote_cursors.insert(server, (cursors.clone(), Instant::now())).map_or(Vec::new(), |before| before.0)
-            != cursors
-        {
+        let previous = state.remote_cursors.insert(server, (cursors.clone(), Instant::now()));
+        let previous_cursors = previous.map(|(cursors, _)| cursors).unwrap_or_default();
+        if previous_cursors != cursors {
             state.cursor_changes += 1;
             drop(state);
             session.changed.notify();

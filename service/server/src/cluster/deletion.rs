@@ -15,7 +15,7 @@ use super::{COMMIT_TIMEOUT, NatsCluster, RETRY_PAUSE, presence, repeat};
 const USAGE_DELAY: Duration = Duration::from_secs(2);
 
 impl NatsCluster {
-    /// Blocks. The journal must be locked.
+    /// Deletes a dataset from the stream. This blocks, and the journal must be locked.
     pub(super) fn delete_from_stream(&self, name: &str) -> Result<(), StoreError> {
         self.runtime.block_on(async {
             match self.record_deletion(name).await {
@@ -59,7 +59,8 @@ impl NatsCluster {
         }
     }
 
-    /// Blocks. Removes a dataset that another server has deleted, unless a change after the new lane's position is held.
+    /// Removes a dataset that another server has deleted, unless this server holds a change after the position of
+    /// `replacement`. This blocks.
     pub(super) fn forget(&self, engine: &Engine, name: &str, replacement: ReplicationState) -> Result<(), StoreError> {
         let dataset = engine.find_or_make(name);
         if !dataset.is_live() {

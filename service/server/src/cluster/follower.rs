@@ -30,7 +30,7 @@ struct Received {
     earlier: Option<PartialUpload>,
 }
 
-/// Ends only if the stream is replaced.
+/// Applies the stream's changes to the engine. It ends only if the stream is replaced.
 pub(super) async fn follow(cluster: Arc<NatsCluster>, engine: Arc<Engine>) {
     let mut uploads = HashMap::new();
     let take = |sequence: u64, message: Message| {
@@ -93,7 +93,7 @@ impl Follower<'_> {
         let (replication, mut dataset) =
             (self.cluster.replication_state(self.name), self.engine.find_or_make(self.name));
         // This server holds the journal's lock from publishing a change until it has noted the change's sequence.
-        // So once it has had that lock, the lane tells whether this change is its own.
+        // So once it has had that lock, the replication state tells whether this change is its own.
         let (held_id, is_deleted_here) = match dataset.write(|journal| (dataset.exists().then(|| journal.id()), false))
         {
             Ok(held_id) => (held_id, false),

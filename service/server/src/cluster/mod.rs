@@ -40,17 +40,17 @@ use self::replication::ReplicationState;
 
 const STREAM: &str = "COVERPLOT";
 const BUCKET: &str = "coverplot";
-/// For one request. An election takes longer, so requests are repeated.
+/// The time limit for one request. An election takes longer, so requests are repeated.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
-/// For one change, with all of its attempts.
+/// The time limit for one change, with all of its attempts.
 const COMMIT_TIMEOUT: Duration = Duration::from_secs(25);
-/// For a step of the start that makes no progress. The nodes of NATS may be starting too.
+/// How long a step of startup may make no progress. The nodes of NATS may be starting too.
 const START_TIMEOUT: Duration = Duration::from_secs(50);
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
 /// One server's connection to the NATS system through which it shares rows and sessions.
 pub struct NatsCluster {
-    /// Of this run of this server.
+    /// A random id for this run of this server.
     id: u64,
     runtime: Handle,
     client: Client,
@@ -58,7 +58,7 @@ pub struct NatsCluster {
     rows: Feed,
     sessions: Feed,
     bucket: kv::Store,
-    /// By dataset.
+    /// The state of each dataset's replication, by name.
     replication_states: DashMap<String, Arc<Mutex<ReplicationState>>>,
     /// The result of the last check of the streams.
     readiness: Mutex<Result<(), NotReady>>,
@@ -74,7 +74,7 @@ fn random() -> u64 {
     RandomState::new().hash_one(Instant::now())
 }
 
-/// A name as one token of a subject.
+/// Escapes a name so that it is one token of a subject.
 fn token(name: &str) -> String {
     name.bytes()
         .map(|byte| {
@@ -97,7 +97,7 @@ fn name_of(token: &str) -> Option<String> {
     String::from_utf8(bytes).ok()
 }
 
-/// Until it succeeds, or a deadline has passed.
+/// Repeats an attempt until it succeeds or the deadline has passed.
 async fn repeat<T, E>(deadline: Instant, mut attempt: impl AsyncFnMut() -> Result<T, E>) -> Result<T, E> {
     loop {
         match attempt().await {

@@ -39,7 +39,7 @@ pub(super) async fn announce_deletion(cluster: &NatsCluster, dataset: &str, sequ
     tell(cluster, Notice::Deleted { dataset: dataset.to_owned(), sequence }).await
 }
 
-/// Never ends.
+/// Sends this server's cursors to the other servers, and handles their notices. It never ends.
 pub(super) async fn exchange(cluster: Arc<NatsCluster>, engine: Arc<Engine>, mut notices: Subscriber) {
     let mut ticks = tokio::time::interval(INTERVAL);
     ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);

@@ -9,7 +9,7 @@ pub(super) const FORMAT: u32 = 1;
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Head {
     pub(super) format: u32,
-    /// The dataset's, or `None` if this deletes it.
+    /// The dataset's id, or `None` if this change deletes the dataset.
     pub(super) id: Option<u64>,
     pub(super) settings: Value,
     pub(super) kept_from: u64,

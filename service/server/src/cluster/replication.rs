@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
+/// How far this server has applied one dataset's changes, and whether its rows still match the stream.
 #[derive(Default)]
 pub(super) struct ReplicationState {
     /// The sequence of the last change that has been dealt with.
@@ -40,7 +41,7 @@ impl ReplicationState {
         ReplicationState { position, ..ReplicationState::default() }
     }
 
-    /// The lane of a dataset all of whose messages, up to a sequence, have been purged in order to delete it.
+    /// Returns the state of a dataset that was deleted by purging all of its messages up to a sequence.
     pub(super) fn emptied_at(position: u64) -> ReplicationState {
         ReplicationState { truncated_to: Some(0), ..ReplicationState::at(position) }
     }

@@ -28,7 +28,7 @@ const PURGED_BYTES: usize = 4 << 20;
 const YIELD_DURATION: Duration = Duration::from_millis(30);
 
 struct Upload {
-    /// What it is a frame of. The columns count, as the frame has them too.
+    /// The entries that the frame encodes. The columns count, as the frame has them too.
     entries: Vec<Entry>,
     columns: usize,
     number: u64,
@@ -42,7 +42,7 @@ struct Upload {
 struct NatsLog {
     cluster: Arc<NatsCluster>,
     name: String,
-    /// That of a change that was overtaken, so that trying again is quick however large it is.
+    /// The upload of a change that was overtaken. It is kept so that trying again is quick, however large it is.
     overtaken: Option<Upload>,
 }
 
@@ -279,11 +279,11 @@ impl Log for NatsLog {
         }
     }
 
-    fn configure(&mut self, standing: DatasetState) -> Result<(), StoreError> {
-        self.append(standing, &[]).map(drop)
+    fn configure(&mut self, state: DatasetState) -> Result<(), StoreError> {
+        self.append(state, &[]).map(drop)
     }
 
-    /// The last change always stays, as the next must name it.
+    /// Purges the changes whose rows have been dropped. The last change always stays, as the next must name it.
     fn reclaim(&mut self, table: &mut Table, _: &IdempotencyKeys) -> Result<(), StoreError> {
         let replication = self.cluster.replication_state(&self.name);
         let mut replication = replication.lock();

@@ -53,7 +53,7 @@ fn decode(value: &[u8]) -> SharedSession {
     serde_json::from_slice(value).unwrap_or_default()
 }
 
-/// Ends only if the bucket is replaced.
+/// Applies the bucket's changes to the sessions here. It ends only if the bucket is replaced.
 pub(super) async fn follow(cluster: Arc<NatsCluster>, engine: Arc<Engine>) {
     let take = |revision: u64, message: async_nats::jetstream::Message| {
         if let Some(name) = message.subject.rsplit('.').next().and_then(name_of) {

@@ -1,20 +1,20 @@
 //! An expression's text as tokens.
 
-/// Where in the text, in bytes, and why.
+/// An error in an expression: its byte offset in the text, and its message.
 pub(super) type ExprError = (usize, String);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Token<'a> {
     Number(f64),
     Name(&'a str),
-    /// In backticks, so certainly a column.
+    /// A name in backticks, which is always a column.
     Column(&'a str),
     Text(&'a str),
     Symbol(&'static str),
     End,
 }
 
-/// Each with the one that it stands for. Longer ones are first.
+/// Each symbol, with the symbol that it stands for. Longer symbols come first.
 const SYMBOLS: [(&str, &str); 27] = [
     ("===", "=="),
     ("!==", "!="),
@@ -45,7 +45,7 @@ const SYMBOLS: [(&str, &str); 27] = [
     (".", "."),
 ];
 
-/// Each with where it starts. The last is [`Token::End`].
+/// Splits the text into tokens, each with its byte offset. The last is [`Token::End`].
 pub(super) fn tokens(source: &str) -> Result<Vec<(usize, Token<'_>)>, ExprError> {
     let (mut tokens, mut rest) = (Vec::new(), source.trim_start());
     while let Some(first) = rest.chars().next() {

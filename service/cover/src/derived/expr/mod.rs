@@ -50,7 +50,7 @@ macro_rules! known {
 const NEGATE: Unary = unary!(|a: f64| -a);
 const NOT: Unary = unary!(|a: f64| if a.is_nan() { a } else { f64::from(a == 0.0) });
 
-/// Each with its precedence.
+/// The binary operators, each with its precedence.
 const OPERATORS: [(&str, u8, Binary); 14] = [
     ("||", 1, binary!(|a: f64, b: f64| if (a.abs() > 0.0) | (b.abs() > 0.0) { 1.0 } else { a + b })),
     (
@@ -71,7 +71,7 @@ const OPERATORS: [(&str, u8, Binary); 14] = [
     ("%", 6, binary!(|a, b| a % b)),
     ("**", 8, binary!(f64::powf)),
 ];
-/// That of a sign or a negation.
+/// The precedence of a sign or a negation.
 const PREFIX: u8 = 7;
 
 const FUNCTIONS_OF_ONE: [(&str, Unary); 17] = [

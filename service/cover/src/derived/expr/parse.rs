@@ -21,7 +21,7 @@ enum Operand<'a> {
 
 struct Parser<'a> {
     table: &'a Table,
-    /// The next one is last.
+    /// The remaining tokens in reverse order, so that the next one can be popped.
     tokens: Vec<(usize, Token<'a>)>,
     depth: usize,
 }

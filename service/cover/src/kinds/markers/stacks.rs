@@ -25,7 +25,7 @@ pub(super) struct Styling<'a> {
 /// The rows of one class in one cell.
 #[derive(Clone, Copy)]
 pub(super) struct Stack {
-    /// Of the last of them.
+    /// The position is that of the last row, and the weight counts all of them.
     primitive: Primitive,
     row: u64,
     class: u8,
@@ -98,7 +98,7 @@ impl Styling<'_> {
     }
 }
 
-/// `stacks` is in the order of cells.
+/// Subtracts the dropped rows from the stacks and adds the new ones. `stacks` must be in the order of cells.
 pub(super) fn merge(mut stacks: Vec<Stack>, dropped: &[Stack], mut added: Vec<Stack>) -> Vec<Stack> {
     fn find<'a>(stacks: &'a mut [Stack], other: &Stack) -> Option<&'a mut Stack> {
         let (cell, start) =
@@ -130,14 +130,14 @@ pub(super) fn merge(mut stacks: Vec<Stack>, dropped: &[Stack], mut added: Vec<St
 /// Puts each row on its stack.
 struct StackBuilder<'a> {
     painter: &'a Painter,
-    /// If not, the sums stay zero, as they are in a tile that keeps none.
+    /// Whether colours are mixed. If not, the sums stay zero, as they are in a tile that keeps none.
     mixes: bool,
-    /// Those that are read.
+    /// The codes of the channels that are needed.
     codes: [Option<&'a Codes>; 4],
     /// Rows wait here while their codes load.
     queue: [Option<(BinnedRow, u64)>; PREFETCH_QUEUE_LEN],
     queue_position: usize,
-    /// For each byte of opacity.
+    /// The optical depth for each byte of opacity.
     depths: [u32; 256],
     /// For each class that has rows, and each cell: the index of its stack, plus one.
     stack_indices: Vec<Vec<u32>>,

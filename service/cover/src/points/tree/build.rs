@@ -18,8 +18,7 @@ use crate::plane::Plane;
 use crate::points::tally::{BLOCK_ROWS, Tally};
 use crate::prefetch::prefetch;
 
-/// A leaf's most rows. Nodes then cost under half a byte a row, and scanning a leaf outweighs
-/// finding it.
+/// The most rows in a leaf. Nodes then cost under half a byte per row, and scanning a leaf outweighs finding it.
 pub(crate) const LEAF_ROWS: usize = 512;
 /// More buckets than 4^6 would scatter writes over more lines than the second-level cache holds.
 const MAX_GRID_BITS: u32 = 6;
@@ -95,7 +94,7 @@ impl Builder {
     }
 }
 
-/// A tree as it grows, depth first.
+/// A tree that is being built, depth first.
 struct PartialTree<'a> {
     nodes: Vec<Node>,
     entries: &'a mut [LeafEntry],
@@ -217,7 +216,7 @@ impl PartialTree<'_> {
     }
 }
 
-/// Each point's bucket.
+/// Computes each point's bucket.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
 fn classify<P: Iterator<Item = Point>>(points: P, quantizers: [Quantizer; 2], buckets: &mut [u16]) {
     let [column, line] = quantizers.map(Quantizer::quantize_fn);
@@ -238,7 +237,7 @@ fn write_entries(points: &[Point], quantizers: [Quantizer; 2], entries: &mut [Le
     entries.iter().rposition(|entry| entry.row == last).unwrap_or(0)
 }
 
-/// Four running boxes, because one would make each comparison wait for the last.
+/// Returns the bounding box. It keeps four running boxes, because with one each comparison would wait for the last.
 fn bounds_of(points: &[Point]) -> Bounds {
     let (fours, rest) = points.as_chunks::<4>();
     let lanes =

@@ -21,9 +21,10 @@ struct Header {
     rows: [u64; 2],
     blocks: u64,
     nodes: u64,
-    /// Of the last row's place. It tells these rows from others that took their numbers after a backup was restored.
+    /// A hash of the last row's position. It tells these rows from others that took their numbers after a backup was
+    /// restored.
     fingerprint: u32,
-    /// Of all that follows.
+    /// The checksum of all that follows.
     checksum: u32,
 }
 
@@ -47,7 +48,8 @@ impl Tree {
         [bytemuck::bytes_of(&header)].into_iter().chain(parts).try_for_each(|part| out.write_all(part))
     }
 
-    /// `None` unless it is the whole and undamaged tree of these rows. One that has just been written `is_trusted`.
+    /// Returns `None` unless the file is the whole, undamaged tree of these rows. A file that has just been written
+    /// `is_trusted`.
     pub(crate) fn read(plane: &Plane, rows: Rows, mut file: Bytes, is_trusted: bool) -> Option<Tree> {
         let mut take = |count: u64, size: usize| {
             let length = usize::try_from(count).ok()?.checked_mul(size).filter(|&length| length <= file.len())?;

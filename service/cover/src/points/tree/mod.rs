@@ -29,7 +29,7 @@ pub(crate) struct Tree {
     blocks: Frozen<Tally>,
     /// The root is first, if any row is drawn. A node's children are consecutive.
     nodes: Frozen<Node>,
-    /// One for each drawn row. A node's are consecutive.
+    /// There is one entry for each drawn row. A node's entries are consecutive.
     entries: Frozen<LeafEntry>,
 }
 
@@ -49,9 +49,9 @@ struct Node {
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct LeafEntry {
-    /// From the start of the segment.
+    /// The row's number, counted from the start of the segment.
     row: u32,
-    /// Marks of the leaf's [`Quantizer`]s: x in the low half, y in the high.
+    /// The position as quantized by the leaf's [`Quantizer`]s, with x in the low half and y in the high half.
     at: u32,
 }
 
@@ -65,7 +65,8 @@ impl Bounds {
     }
 }
 
-/// Up to `2^bits` marks, `2^exponent` apart, that begin `origin` marks from zero.
+/// Rounds values down to a grid of up to `2^bits` points. The points are `2^exponent` apart, and the first is `origin`
+/// points from zero.
 #[derive(Clone, Copy)]
 struct Quantizer {
     exponent: i32,
@@ -73,8 +74,8 @@ struct Quantizer {
 }
 
 impl Quantizer {
-    /// A fine ruler of two aligned halves that covers a range. Its marks and their
-    /// neighbours, as multiples of the spacing, are integers that an `f64` holds exactly.
+    /// Returns a fine grid of two aligned halves that covers a range. Its points and their neighbours, as multiples of
+    /// the spacing, are integers that an `f64` holds exactly.
     #[inline]
     fn covering(low: f64, high: f64, bits: u32) -> Quantizer {
         let finest = (floor_log2(low.abs().max(high.abs())) - 51).max(-1000) + bits as i32 - 1;
@@ -85,7 +86,7 @@ impl Quantizer {
         Quantizer { exponent: half - (bits as i32 - 1), origin: (floor_div(low, half) as i64) << (bits - 1) }
     }
 
-    /// A function from a value in the range to the mark at or below it.
+    /// Returns a function from a value in the range to the index of the grid point at or below it.
     ///
     /// It avoids `floor` and saturating casts, which baseline x86-64 cannot vectorise: adding 2^52
     /// leaves the nearest integer in a float's low bits, and a comparison turns that into the floor.
@@ -103,7 +104,7 @@ impl Quantizer {
 }
 
 impl Tree {
-    /// Of its rows from one on.
+    /// Tallies the tree's rows from `row` on.
     pub(crate) fn tally_from(&self, plane: &Plane, row: u64) -> Tally {
         if row <= self.rows.start {
             return self.total;

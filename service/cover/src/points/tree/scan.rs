@@ -15,7 +15,7 @@ use crate::points::accumulator::{BinnedRow, RowSink};
 use crate::prefetch::prefetch;
 
 impl Tree {
-    /// Counts only those of its rows that are among `rows`, and that a mask has.
+    /// Passes the tree's rows in a tile to a sink. Only those that are among `rows` and in the mask count.
     pub(crate) fn scan(&self, plane: &Plane, rows: Rows, mask: Option<&Mask>, key: TileKey, sink: &mut impl RowSink) {
         let [start, end] =
             [rows.common(self.rows).start, rows.common(self.rows).end].map(|row| (row - self.rows.start) as u32);
@@ -82,7 +82,7 @@ impl<S: RowSink> Scan<'_, S> {
         }
     }
 
-    /// Whether a row counts is a toss-up, so it decides where the next one goes and not which way a branch does.
+    /// Scans only the rows of a leaf that count. Whether a row counts is unpredictable, so the loop is branchless.
     #[inline(never)] // Its buffer would otherwise sit in every frame of the recursion.
     fn filtered_leaf(&mut self, leaf: &Node, entries: &[LeafEntry], steps: [[i32; 2]; 2]) {
         let (mut kept, mut count, first) = ([LeafEntry { row: 0, at: 0 }; LEAF_ROWS], 0, self.tree.rows.start);
@@ -102,7 +102,7 @@ impl<S: RowSink> Scan<'_, S> {
         if let [Some(x), Some(y)] = maps {
             let binned_rows = &mut self.binned_rows[..entries.len()];
             place(entries, x, y, binned_rows);
-            // The next leaves' entries follow this one's, and can load while it is painted.
+            // The next leaves' entries follow this one's, and can load while this one is counted.
             let end = (leaf.first + leaf.weight) as usize;
             for index in (end..end + entries.len().max(256)).step_by(8) {
                 prefetch(&self.tree.entries, index);
@@ -113,7 +113,8 @@ impl<S: RowSink> Scan<'_, S> {
         }
     }
 
-    /// For a leaf whose marks are coarser than the tile's steps: they only say which rows to read.
+    /// Scans a leaf whose quantization is coarser than the tile's steps. The quantized positions only select the rows
+    /// to read from the columns.
     fn scan_from_columns(&mut self, entries: &[LeafEntry], quantizers: [Quantizer; 2]) {
         let [x_range, y_range] = [0, 1].map(|axis| {
             let (quantizer, strip) = (quantizers[axis], self.strips[axis]);
@@ -142,7 +143,7 @@ impl<S: RowSink> Scan<'_, S> {
     }
 }
 
-/// Apart from the painting, so that it can run on vectors.
+/// Bins a leaf's entries. This is separate from counting them, so that it can be vectorized.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
 fn place(entries: &[LeafEntry], x: QuantizedToStep, y: QuantizedToStep, binned_rows: &mut [BinnedRow]) {
     for (binned, entry) in binned_rows.iter_mut().zip(entries) {
@@ -150,7 +151,7 @@ fn place(entries: &[LeafEntry], x: QuantizedToStep, y: QuantizedToStep, binned_r
     }
 }
 
-/// From a leaf's marks to a tile's steps, on one axis.
+/// Converts a leaf's quantized coordinates to a tile's steps, on one axis.
 #[derive(Clone, Copy)]
 struct QuantizedToStep {
     shift: u32,
@@ -158,13 +159,13 @@ struct QuantizedToStep {
 }
 
 impl QuantizedToStep {
-    /// `None` if the marks are too coarse to tell. `steps` are those of the leaf's two ends.
+    /// Returns `None` if the quantization is too coarse to decide the step. `steps` are those of the leaf's two ends.
     #[inline]
     fn new(quantizer: Quantizer, strip: Strip, steps: [i32; 2]) -> Option<QuantizedToStep> {
         if steps[0] == steps[1] {
             return Some(QuantizedToStep { shift: u16::BITS, base: steps[0] });
         }
-        // A ruler is two aligned halves, so a step longer than a half can end only between them.
+        // A quantizer's grid is two aligned halves, so a step longer than a half can end only between them.
         let levels = u32::try_from(strip.step_exponent() - quantizer.exponent).ok()?;
         let base = i128::from(quantizer.origin >> levels.min(63)) - strip.first_step();
         Some(QuantizedToStep { shift: levels.min(u16::BITS - 1), base: base as i32 })
