@@ -7,7 +7,7 @@ import { parseUrl } from "./requests.js";
 
 /** @typedef {[width: number, height: number]} Size */
 
-const MOST_COLUMNS = 24;
+const MAX_COLUMNS = 24;
 
 /**
  * A value is escaped, unless the link starts with it. Anything but http and https is no link.
@@ -56,12 +56,12 @@ export class Tooltip {
     const values = { ...JSON.parse(mark.values), ...Object.fromEntries(mark.texts) };
     const plotted = mark.plotted.filter((name) => Object.hasOwn(values, name));
     const names = mark.columns ?? [...new Set([...plotted, ...Object.keys(values)])];
-    const listed = names.slice(0, MOST_COLUMNS);
+    const listed = names.slice(0, MAX_COLUMNS);
     const cells = listed.flatMap((name) => [name, String(values[name] ?? "–").slice(0, 200)]);
 
     const notes = [`row ${mark.row.toLocaleString("en")}`];
     if (mark.weight > 1) notes.push(`${(mark.weight - 1).toLocaleString("en")} more beneath`);
-    if (names.length > MOST_COLUMNS) notes.push(`${names.length - MOST_COLUMNS} more columns`);
+    if (names.length > MAX_COLUMNS) notes.push(`${names.length - MAX_COLUMNS} more columns`);
     const link = linkOf(mark);
     if (link) notes.push(`click for ${link.host}`);
     this.panel.replaceChildren(...cells.map((text) => make("span", {}, text)), make("footer", {}, notes.join(" · ")));

@@ -95,7 +95,8 @@ export class Client {
      */
     path(plot: number, number: number): string | undefined;
     /**
-     * Asks for the row at a place. Returns the serial of the `picked` event to come, or nothing if there can be no row.
+     * Asks for the row at a place. Returns the serial of the `picked` event to come, or nothing if there can be no
+     * row.
      */
     pick(plot: number, x: number, y: number): number | undefined;
     /**

@@ -17,7 +17,7 @@ const THINNEST_BOX: f64 = 10.0;
 
 /// A lasso gets a vertex every so many pixels, and is thinned out if it has more than fit in a link.
 const LASSO_STRIDE: f64 = 4.0;
-const MOST_VERTICES: usize = 256;
+const MAX_VERTICES: usize = 256;
 
 /// What a drag with one pointer does.
 #[derive(Clone, Copy, PartialEq)]
@@ -84,7 +84,7 @@ impl Gestures {
         drag.has_moved |= distance(pointer.from, at) >= CLICK_DISTANCE;
         if drag.tool == Tool::Lasso && drag.lasso.last().is_none_or(|&last| distance(last, at) >= LASSO_STRIDE) {
             drag.lasso.push(at);
-            if drag.lasso.len() > MOST_VERTICES {
+            if drag.lasso.len() > MAX_VERTICES {
                 drop_flattest(&mut drag.lasso);
             }
         }

@@ -18,7 +18,7 @@ use coverplot_testdata::Polyline;
 
 const SIDE: usize = 1024;
 /// A method that has taken longer is not tried on ten times as many segments.
-const PATIENCE_SECONDS: f64 = 3.0;
+const TIME_LIMIT_SECONDS: f64 = 3.0;
 
 /// The segments of a polyline within the grid, each named by the index of its start.
 struct Segments(Vec<[f64; 2]>);
@@ -165,7 +165,7 @@ pub fn compare_heuristics(most_segments: usize) -> anyhow::Result<()> {
             let cells = segments.cells(segments.all());
             print!("| {count} {name} |");
             for ((method_name, method), seconds) in METHODS.iter().zip(&mut seconds) {
-                if *seconds > PATIENCE_SECONDS {
+                if *seconds > TIME_LIMIT_SECONDS {
                     print!(" not tried |");
                     continue;
                 }

@@ -10,8 +10,8 @@ const QUICK_MILLIS: f64 = 36.0;
 /// Work that takes more than this lowers the budget.
 const SLOW_MILLIS: f64 = 70.0;
 /// This takes a software renderer about 20 ms.
-const LEAST_BUDGET: f64 = 40_000.0;
-const MOST_BUDGET: f64 = 32e6;
+const MIN_BUDGET: f64 = 40_000.0;
+const MAX_BUDGET: f64 = 32e6;
 
 pub(crate) struct Pacer {
     gl: Gl,
@@ -28,7 +28,7 @@ struct SubmittedWork {
 
 impl Pacer {
     pub(super) fn new(gl: Gl) -> Pacer {
-        Pacer { gl, budget: 2.0 * LEAST_BUDGET, running: None }
+        Pacer { gl, budget: 2.0 * MIN_BUDGET, running: None }
     }
 
     /// How much work may be done now. It is `None` while the GPU is still busy with the last.
@@ -40,7 +40,7 @@ impl Pacer {
             let millis = now - work.submitted_at;
             if work.is_measure && !(QUICK_MILLIS..=SLOW_MILLIS).contains(&millis) {
                 let factor = if millis < QUICK_MILLIS { 1.6 } else { (QUICK_MILLIS / millis).max(0.4) };
-                self.budget = (self.budget * factor).clamp(LEAST_BUDGET, MOST_BUDGET);
+                self.budget = (self.budget * factor).clamp(MIN_BUDGET, MAX_BUDGET);
             }
             self.gl.delete_sync(Some(&work.fence));
             self.running = None;

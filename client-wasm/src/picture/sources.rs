@@ -6,7 +6,7 @@ use crate::scene::{Scene, ViewTile};
 use crate::tiles::{Tiles, neighbourhood};
 
 /// A stand-in in a texture is drawn whole for each tile that it stands in for, so only the nearest few are tried.
-const MOST_TEXTURE_STAND_INS: usize = 5;
+const MAX_TEXTURE_STAND_INS: usize = 5;
 
 /// The tiles that a layer holds, as one scene can use them.
 #[derive(Clone, Copy)]
@@ -54,7 +54,7 @@ impl<'a> Sources<'a> {
         } else if tile.primitive.reads_buffer() {
             usize::MAX
         } else {
-            MOST_TEXTURE_STAND_INS
+            MAX_TEXTURE_STAND_INS
         };
         let mut candidates = std::iter::once(tile.key).chain(tile.key.stand_ins().take(most_stand_ins));
         candidates.find(|&key| self.can_draw(ViewTile { key, ..tile }))

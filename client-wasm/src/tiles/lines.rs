@@ -16,7 +16,7 @@ use super::kind::{Batch, TileKind, UploadRequest, body_as};
 use crate::gpu::{Gpu, Texel};
 
 /// Each band takes a draw call, so a tile with more categories than this has one band for all of them.
-const MOST_BANDS: usize = 64;
+const MAX_BANDS: usize = 64;
 
 pub(crate) struct LineTiles;
 
@@ -38,7 +38,7 @@ fn split_into_bands(tile: &RecordTile) -> Vec<BandRecords<'_>> {
         return vec![BandRecords { category: Some(0), records: bytemuck::cast_slice(tile.crossings()) }];
     }
     let categories = tile.pieces().chunk_by(|a, b| a.category() == b.category());
-    if categories.clone().nth(MOST_BANDS).is_some() {
+    if categories.clone().nth(MAX_BANDS).is_some() {
         return vec![BandRecords { category: None, records: bytemuck::cast_slice(tile.pieces()) }];
     }
     categories

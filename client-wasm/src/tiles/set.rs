@@ -14,7 +14,7 @@ use crate::gpu::Gpu;
 
 /// The most styled records that one set keeps on the GPU, which is more than a large screen shows. Beyond that, the
 /// tiles that were drawn longest ago are dropped.
-const MOST_STYLED_RECORDS: usize = 6 << 20;
+const MAX_STYLED_RECORDS: usize = 6 << 20;
 
 pub(super) struct TileSet<K: TileKind> {
     replica: TileReplica<K::Tile>,
@@ -78,7 +78,7 @@ impl<K: TileKind> TileSet<K> {
 }
 
 fn drop_least_recently_used<K: TileKind>(uploads: &mut HashMap<TileKey, Uploaded<K>>) {
-    while uploads.values().map(|uploaded| K::cost(&uploaded.upload)).sum::<usize>() > MOST_STYLED_RECORDS
+    while uploads.values().map(|uploaded| K::cost(&uploaded.upload)).sum::<usize>() > MAX_STYLED_RECORDS
         && let Some((&oldest, _)) = uploads.iter().min_by_key(|(_, uploaded)| uploaded.last_used)
     {
         uploads.remove(&oldest);

@@ -32,13 +32,14 @@ pub fn first_plot(name: &str, table: &Table, plot_defaults: &Value) -> Result<Va
 
 /// Gives parallel coordinates that have no `dimensions` the table's first columns, numbers and times before text.
 pub fn with_dimensions(plot_defaults: &Value, table: &Table) -> Value {
-    const MOST: usize = 8;
+    const MAX_DIMENSIONS: usize = 8;
     let mut columns: Vec<&Column> = table.columns().iter().collect();
     columns.sort_by_key(|column| column.kind == Kind::Text);
     let mut plot_defaults = plot_defaults.clone();
     let has_panels = Mark::ALL.iter().any(|mark| mark.has_panels() && plot_defaults["mark"] == mark.name());
     if has_panels && plot_defaults["dimensions"].is_null() && columns.len() > 1 {
-        plot_defaults["dimensions"] = columns.iter().take(MOST).map(|column| json!({"field": column.name})).collect();
+        plot_defaults["dimensions"] =
+            columns.iter().take(MAX_DIMENSIONS).map(|column| json!({"field": column.name})).collect();
     }
     plot_defaults
 }

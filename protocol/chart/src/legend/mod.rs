@@ -26,7 +26,7 @@ const BAR_WIDTH: f64 = 190.0;
 /// A size or an opacity gets as many entries as an axis of this many pixels would get ticks.
 const SAMPLES_WIDTH: f64 = 320.0;
 /// There is never room for more entries of one column than this.
-const MOST_ENTRIES: usize = 64;
+const MAX_ENTRIES: usize = 64;
 
 /// What the legend says. The module `placement` decides where it goes.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -169,7 +169,7 @@ impl Legend {
         let has_same_column =
             |index: usize| layer.channels[index].as_ref().is_some_and(|other| other.field == own.field);
         let mut entries = Vec::new();
-        for (code, value) in ordered_categories(layer, own, listed).into_iter().take(MOST_ENTRIES) {
+        for (code, value) in ordered_categories(layer, own, listed).into_iter().take(MAX_ENTRIES) {
             let mut entry = Entry::new(layer, category_label(&value, info.formats.of(&own.field)), color);
             if let Some(colors @ ColorScale::Categories(..)) = &info.painter.inks
                 && has_same_column(COLOR)
