@@ -134,7 +134,7 @@ impl Client {
             | Traced { plot: stream, .. }
             | Reopen { plot: stream } => {
                 let event = matches!(message, Complete { .. }).then_some(ConnectionEvent::ViewCompleted);
-                // No plot may have the stream, as frames are still on their way when one closes.
+                // The stream may already be closed, as messages are still on their way when that happens.
                 let mut plots = self.plots.values_mut();
                 if let Some(plot) = plots.find(|plot| plot.connection == connection && plot.has_stream(stream)) {
                     plot.receive(stream, Received { message, frame_bytes: frame.len() }, self.gpu.as_ref())?;

@@ -32,13 +32,14 @@ enum Level {
 use Level::*;
 
 /// A method, a route, a body, and the least level that is not refused.
-const ROUTES: [(&str, &str, &str, Level); 25] = [
+const ROUTES: [(&str, &str, &str, Level); 26] = [
     ("GET", "/healthz", "", Nothing),
     ("GET", "/readyz", "", Nothing),
     ("GET", "/ping", "", Nothing),
     ("GET", "/health", "", Nothing),
     ("GET", "/ready", "", Nothing),
     ("GET", "/api/v1/openapi.json", "", Nothing),
+    ("GET", "/api/v1/spec.schema.json", "", Nothing),
     ("GET", "/ws", "", Stranger),
     ("GET", "/api/v1/datasets", "", Stranger),
     ("GET", "/api/v1/sessions", "", Stranger),

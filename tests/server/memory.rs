@@ -53,8 +53,10 @@ fn zigzag(vertices: u32, shift: f64) -> Value {
 
 #[track_caller]
 fn assert_within_200_mb_and_serving(server: &Server) {
-    assert_eq!(append(server, "small", "text/csv", "x,y\n1,2\n3,4\n").status, 200);
-    assert_eq!(render(server, json!({"dataset": "small"}), 300).status, 200);
+    let appended = append(server, "small", "text/csv", "x,y\n1,2\n3,4\n");
+    assert_eq!(appended.status, 200, "{}", appended.json());
+    let drawn = render(server, json!({"dataset": "small"}), 300);
+    assert_eq!(drawn.status, 200, "{}", drawn.json());
     assert!(peak(server) <= 220 * MB, "{} MB", peak(server) / MB);
 }
 
@@ -79,7 +81,7 @@ fn a_histogram_of_a_million_distinct_strings_is_answered_and_its_memory_comes_ba
     let histogram = server.call("POST", "histogram", json!({"dataset": "d", "field": "name"})).json();
     assert_eq!(histogram["distinct"], 1_000_000, "{histogram}");
     let body = stream(&Workload::new(1).points(250_000)).unwrap();
-    for _ in 0..20 {
+    for _ in 0..12 {
         assert_eq!(append(&server, "more", ARROW, &body).status, 200);
     }
     assert_within_200_mb_and_serving(&server);

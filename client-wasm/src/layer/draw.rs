@@ -5,7 +5,7 @@ use coverplot_protocol::viewport::Viewport;
 
 use super::{FittedShades, Layer};
 use crate::gpu::Gpu;
-use crate::picture::{DrawContext, Picture, Sources};
+use crate::picture::{DrawContext, DrawableTiles, Picture};
 use crate::scene::Scene;
 use crate::tiles::Styling;
 
@@ -15,7 +15,7 @@ pub(crate) enum PictureRole {
     /// The picture of the layer's own view.
     Own,
     /// The layer's tiles cut to the brushes of a selection's view.
-    Preview,
+    BrushPreview,
 }
 
 impl Layer {
@@ -26,7 +26,7 @@ impl Layer {
 
     fn scene_for(&self, view: &LayerView, role: PictureRole) -> Scene {
         let mut scene = self.scene(view);
-        if role == PictureRole::Preview {
+        if role == PictureRole::BrushPreview {
             scene.brushed_heights = view.brushed_heights;
         }
         scene
@@ -35,7 +35,7 @@ impl Layer {
     fn picture_for(&self, role: PictureRole) -> &Picture {
         match role {
             PictureRole::Own => &self.picture,
-            PictureRole::Preview => &self.preview,
+            PictureRole::BrushPreview => &self.brush_preview,
         }
     }
 
@@ -47,7 +47,7 @@ impl Layer {
             && self.picture.is_exact(&self.scene(view))
     }
 
-    /// Whether a picture has been finished for the wanted style, in any view. No preview is shown after that.
+    /// Whether a picture has been finished for the wanted style, in any view. No brush preview is shown after that.
     pub(crate) fn has_been_drawn(&self) -> bool {
         self.wanted.has_been_drawn
     }
@@ -55,8 +55,8 @@ impl Layer {
     /// Whether [`Layer::draw`] has anything to do with the tiles that are held.
     pub(crate) fn can_improve(&self, view: &LayerView, role: PictureRole) -> bool {
         let scene = self.scene_for(view, role);
-        let sources = Sources::new(&scene, &*self.main.tiles, &*self.secondary.stream.tiles);
-        self.picture_for(role).can_improve(&scene, &sources)
+        let drawable = DrawableTiles::new(&scene, &*self.main.tiles, &*self.secondary.stream.tiles);
+        self.picture_for(role).can_improve(&scene, &drawable)
     }
 
     /// Draws as much as the budget allows, and returns whether a pass finished.
@@ -73,16 +73,16 @@ impl Layer {
         let context = DrawContext {
             gpu,
             layer: &self.style,
-            sources: Sources::new(&scene, &*self.main.tiles, &*self.secondary.stream.tiles),
+            drawable: DrawableTiles::new(&scene, &*self.main.tiles, &*self.secondary.stream.tiles),
             styling: Styling { painter: &self.painter, mixes: self.style.mixes(), halo: scene.halo(), end_row },
             lookup: self.lookup.get_or_insert_with(|| mark.lookup(gpu, &self.style, &self.painter)),
         };
         let picture = match role {
             PictureRole::Own => &mut self.picture,
-            PictureRole::Preview => &mut self.preview,
+            PictureRole::BrushPreview => &mut self.brush_preview,
         };
         let has_finished =
-            picture.draw(&scene, &context, |previous| mark.begin_pass(&scene, &context.sources, previous), budget)?;
+            picture.draw(&scene, &context, |previous| mark.begin_pass(&scene, &context.drawable, previous), budget)?;
         if role == PictureRole::Own && self.is_finished(view) {
             self.wanted.has_been_drawn = true;
         }
@@ -123,7 +123,7 @@ impl Layer {
     /// Drops all that was on the GPU.
     pub(crate) fn context_lost(&mut self) {
         self.picture = Picture::default();
-        self.preview = Picture::default();
+        self.brush_preview = Picture::default();
         self.lookup = None;
         self.wanted.has_been_drawn = false;
         for stream in self.streams_mut() {

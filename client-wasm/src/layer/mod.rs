@@ -46,7 +46,7 @@ pub(crate) struct Layer {
     extent: Option<[Span; 2]>,
     picture: Picture,
     /// A panel's tiles cut to some brushes, which show until the selection has a picture of its own.
-    preview: Picture,
+    brush_preview: Picture,
 }
 
 /// What the spec says at present.
@@ -98,7 +98,7 @@ impl Layer {
             shades: None,
             extent: None,
             picture: Picture::default(),
-            preview: Picture::default(),
+            brush_preview: Picture::default(),
         }
     }
 

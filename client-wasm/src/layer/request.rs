@@ -110,7 +110,7 @@ impl Layer {
         let stream = if is_main { &mut self.main } else { &mut self.secondary.stream };
         if stream.receive(received, viewport, gpu)? {
             self.picture.invalidate();
-            self.preview.invalidate();
+            self.brush_preview.invalidate();
         }
         if !self.picture.is_unfinished() {
             self.main.forget_ended_view();

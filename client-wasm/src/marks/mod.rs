@@ -14,7 +14,7 @@ use coverplot_protocol::spec::{Layer, Mark, Role};
 use coverplot_protocol::viewport::Viewport;
 
 use crate::gpu::{Gpu, Lookup};
-use crate::picture::{Pass, Rendering, Sources, TilePass};
+use crate::picture::{DrawableTiles, Pass, Rendering, TilePass};
 use crate::scene::{Drawing, Scene};
 use crate::tiles::{MarkerTiles, NewTiles, PointTiles, Tiles, new_tiles};
 
@@ -48,8 +48,8 @@ pub(crate) trait ClientMark {
     }
 
     /// Begins to draw a scene. `previous` is the layer's last finished picture.
-    fn begin_pass(&self, scene: &Scene, sources: &Sources, previous: Option<&Rendering>) -> Box<dyn Pass> {
-        Box::new(TilePass::new(scene, sources, previous))
+    fn begin_pass(&self, scene: &Scene, drawable: &DrawableTiles, previous: Option<&Rendering>) -> Box<dyn Pass> {
+        Box::new(TilePass::new(scene, drawable, previous))
     }
 
     /// Whether two layers of this mark agree on the settings that only its own pass reads.

@@ -4,14 +4,14 @@
 //! the pass has not been yet, the previous picture shows, moved to the new camera. So a gesture has an answer in the
 //! next frame however long the pass takes, and a pass can be dropped at any point.
 
+mod drawable;
 mod pass;
 mod rendering;
-mod sources;
 mod tile_pass;
 
+pub(crate) use self::drawable::DrawableTiles;
 pub(crate) use self::pass::{DrawContext, Pass, UPLOAD_WORK};
 pub(crate) use self::rendering::Rendering;
-pub(crate) use self::sources::Sources;
 pub(crate) use self::tile_pass::TilePass;
 use crate::gpu::{PixelRect, Resolver, Target};
 use crate::scene::{Scene, ViewTile};
@@ -43,10 +43,10 @@ impl Picture {
     }
 
     /// Whether [`Picture::draw`] has anything to do with the tiles that are held.
-    pub(crate) fn can_improve(&self, scene: &Scene, sources: &Sources) -> bool {
+    pub(crate) fn can_improve(&self, scene: &Scene, drawable: &DrawableTiles) -> bool {
         match self.pass_for(scene) {
-            Some(under_way) => under_way.pass.can_advance(sources),
-            None => !self.shows(scene) || self.inexact_tiles.iter().any(|&tile| sources.can_draw(tile)),
+            Some(under_way) => under_way.pass.can_advance(drawable),
+            None => !self.shows(scene) || self.inexact_tiles.iter().any(|&tile| drawable.can_draw(tile)),
         }
     }
 
@@ -79,10 +79,10 @@ impl Picture {
         begin_pass: impl FnOnce(Option<&Rendering>) -> Box<dyn Pass>,
         budget: &mut f64,
     ) -> Result<bool, String> {
-        if self.pass_for(scene).is_none_or(|under_way| under_way.pass.should_restart(&context.sources)) {
+        if self.pass_for(scene).is_none_or(|under_way| under_way.pass.should_restart(&context.drawable)) {
             self.drop_pass();
         }
-        if !self.can_improve(scene, &context.sources) {
+        if !self.can_improve(scene, &context.drawable) {
             return Ok(false);
         }
         let PassUnderWay { rendering, mut pass } = match self.under_way.take() {

@@ -2,7 +2,7 @@
 
 use coverplot_protocol::spec::Layer;
 
-use super::{Rendering, Sources};
+use super::{DrawableTiles, Rendering};
 use crate::gpu::{Gpu, Lookup};
 use crate::scene::ViewTile;
 use crate::tiles::Styling;
@@ -14,7 +14,7 @@ pub(crate) const UPLOAD_WORK: f64 = 0.25;
 pub(crate) struct DrawContext<'a> {
     pub(crate) gpu: &'a Gpu,
     pub(crate) layer: &'a Layer,
-    pub(crate) sources: Sources<'a>,
+    pub(crate) drawable: DrawableTiles<'a>,
     pub(crate) styling: Styling<'a>,
     pub(crate) lookup: &'a Lookup,
 }
@@ -22,10 +22,10 @@ pub(crate) struct DrawContext<'a> {
 /// A drawing that is under way. It can be dropped at any point. Most marks use a [`TilePass`](super::TilePass).
 pub(crate) trait Pass {
     /// Whether [`Pass::advance`] has anything to do with the tiles that are held.
-    fn can_advance(&self, sources: &Sources) -> bool;
+    fn can_advance(&self, drawable: &DrawableTiles) -> bool;
 
     /// Whether the pass should be dropped and begun again, because of tiles that have come or gone.
-    fn should_restart(&self, sources: &Sources) -> bool;
+    fn should_restart(&self, drawable: &DrawableTiles) -> bool;
 
     /// Draws until the budget or the held tiles run out, and takes the work from the budget.
     fn advance(&mut self, rendering: &Rendering, context: &DrawContext, budget: &mut f64) -> Result<(), String>;

@@ -3,7 +3,7 @@
 use coverplot_chart::{Blend, sort_by_number};
 use coverplot_protocol::grid::TileKey;
 
-use super::{DrawContext, Pass, Rendering, Sources, UPLOAD_WORK};
+use super::{DrawContext, DrawableTiles, Pass, Rendering, UPLOAD_WORK};
 use crate::gpu::{DrawPrimitive, PrimitiveRenderer, TilePlacement};
 use crate::scene::{Scene, ViewTile};
 
@@ -33,7 +33,7 @@ struct StartedTask {
 
 impl TilePass {
     /// Plans the order of drawing. `previous` is what shows until the pass has been to a place.
-    pub(crate) fn new(scene: &Scene, sources: &Sources, previous: Option<&Rendering>) -> TilePass {
+    pub(crate) fn new(scene: &Scene, drawable: &DrawableTiles, previous: Option<&Rendering>) -> TilePass {
         // Tiles with nothing to show go first, then the rest from the centre outwards, and then the secondary ones.
         let mut tiles = scene.tiles();
         sort_by_number(&mut tiles, |&tile| {
@@ -48,13 +48,13 @@ impl TilePass {
             && scene.style.is_multicolored;
         let mut provisional = Vec::new();
         if has_ordered_colors {
-            provisional.extend(tiles.iter().filter(|&&tile| !sources.can_draw(tile)));
+            provisional.extend(tiles.iter().filter(|&&tile| !drawable.can_draw(tile)));
         }
         let splits_categories = has_ordered_colors && provisional.is_empty();
 
         let mut waiting = Vec::new();
         for tile in tiles {
-            let mut batches = if splits_categories { sources.main.batches(tile.key, tile.key) } else { Vec::new() };
+            let mut batches = if splits_categories { drawable.main.batches(tile.key, tile.key) } else { Vec::new() };
             let last_category = batches.pop().map(|batch| batch.category);
             for batch in batches {
                 waiting.push(Task { tile, category: Some(batch.category), finishes_tile: false });
@@ -70,9 +70,9 @@ impl TilePass {
     /// Starts on the first waiting task that has a tile to be drawn from.
     fn start_next(&mut self, context: &DrawContext, budget: &mut f64) -> Option<StartedTask> {
         let mut waiting = self.waiting.iter().enumerate().rev();
-        let (index, source) = waiting.find_map(|(index, task)| Some((index, context.sources.best_for(task.tile)?)))?;
+        let (index, source) = waiting.find_map(|(index, task)| Some((index, context.drawable.best_for(task.tile)?)))?;
         let task = self.waiting.remove(index);
-        let uploaded = context.sources.tiles_for(task.tile).prepare(source, &context.styling, context.gpu);
+        let uploaded = context.drawable.tiles_for(task.tile).prepare(source, &context.styling, context.gpu);
         *budget -= UPLOAD_WORK * uploaded as f64;
         if source != task.tile.key {
             self.provisional.push(task.tile);
@@ -82,19 +82,19 @@ impl TilePass {
 }
 
 impl Pass for TilePass {
-    fn can_advance(&self, sources: &Sources) -> bool {
-        self.current.is_some() || self.waiting.iter().any(|task| sources.best_for(task.tile).is_some())
+    fn can_advance(&self, drawable: &DrawableTiles) -> bool {
+        self.current.is_some() || self.waiting.iter().any(|task| drawable.best_for(task.tile).is_some())
     }
 
     /// A pass with stand-ins is dropped as soon as an exact one is possible.
-    fn should_restart(&self, sources: &Sources) -> bool {
+    fn should_restart(&self, drawable: &DrawableTiles) -> bool {
         if let Some(current) = &self.current
-            && !sources.can_draw(ViewTile { key: current.source, ..current.task.tile })
+            && !drawable.can_draw(ViewTile { key: current.source, ..current.task.tile })
         {
             return true;
         }
         let mut remaining = self.waiting.iter().map(|task| &task.tile).chain(&self.provisional);
-        !self.provisional.is_empty() && remaining.all(|&tile| sources.can_draw(tile))
+        !self.provisional.is_empty() && remaining.all(|&tile| drawable.can_draw(tile))
     }
 
     fn advance(&mut self, rendering: &Rendering, context: &DrawContext, budget: &mut f64) -> Result<(), String> {
@@ -160,7 +160,7 @@ impl StartedTask {
         };
 
         // A patch may have changed the batches since the last frame. Another pass will follow this one if so.
-        let mut batches = context.sources.tiles_for(tile).batches(self.source, tile.key);
+        let mut batches = context.drawable.tiles_for(tile).batches(self.source, tile.key);
         batches.retain(|batch| category.is_none_or(|category| category == batch.category));
         let mut records_before = 0;
         for batch in batches {

@@ -84,7 +84,7 @@ impl Plot {
     fn is_finished(&self) -> bool {
         let Some(figure) = &self.figure else { return false };
         self.is_painted(figure)
-            && self.preview_sources().all(|source| source.is_none())
+            && self.brush_preview_layers().all(|source| source.is_none())
             && self.layers.iter().zip(&figure.layers).all(|(layer, view)| layer.is_finished(view))
     }
 
@@ -94,20 +94,21 @@ impl Plot {
         if !self.is_painted(figure) {
             return true;
         }
-        self.layers.iter().zip(&figure.layers).zip(self.preview_sources()).any(|((layer, view), source)| {
-            // A preview needs a frame to be drawn, and another to be replaced.
-            let preview_needs_frame =
-                |source: usize| layer.is_finished(view) || self.layers[source].can_improve(view, PictureRole::Preview);
+        self.layers.iter().zip(&figure.layers).zip(self.brush_preview_layers()).any(|((layer, view), source)| {
+            // A brush preview needs a frame to be drawn, and another to be replaced.
+            let preview_needs_frame = |source: usize| {
+                layer.is_finished(view) || self.layers[source].can_improve(view, PictureRole::BrushPreview)
+            };
             layer.can_improve(view, PictureRole::Own)
                 || layer.is_holding_back()
                 || source.is_some_and(preview_needs_frame)
         })
     }
 
-    /// For each layer, the index of the layer whose preview is shown in its place.
-    fn preview_sources(&self) -> impl Iterator<Item = Option<usize>> {
+    /// For each layer, the index of the layer whose brush preview is shown in its place.
+    fn brush_preview_layers(&self) -> impl Iterator<Item = Option<usize>> {
         let views = self.figure.iter().flat_map(|figure| &figure.layers);
-        views.enumerate().map(|(index, view)| self.preview_source(index, view))
+        views.enumerate().map(|(index, view)| self.brush_preview_layer(index, view))
     }
 
     fn is_painted(&self, figure: &Figure) -> bool {
@@ -147,16 +148,16 @@ impl Plot {
         }
     }
 
-    /// Returns whether any picture was finished, or has taken the place of a preview.
+    /// Returns whether any picture was finished, or has taken the place of a brush preview.
     fn draw_layers(&mut self, gpu: &Gpu, budget: &mut f64) -> Result<bool, String> {
-        let preview_sources: Vec<Option<usize>> = self.preview_sources().collect();
+        let brush_preview_layers: Vec<Option<usize>> = self.brush_preview_layers().collect();
         let Some(figure) = &self.figure else { return Ok(false) };
         let mut has_finished_any = false;
         let mut has_new_shades = false;
         // What answers a brush goes first.
-        for (source, view) in preview_sources.iter().zip(&figure.layers) {
+        for (source, view) in brush_preview_layers.iter().zip(&figure.layers) {
             if let Some(source) = *source {
-                has_finished_any |= self.layers[source].draw(gpu, view, PictureRole::Preview, budget)?;
+                has_finished_any |= self.layers[source].draw(gpu, view, PictureRole::BrushPreview, budget)?;
             }
         }
         for (layer, view) in self.layers.iter_mut().zip(&figure.layers) {
@@ -164,7 +165,7 @@ impl Plot {
             has_finished_any |= has_finished;
             has_new_shades |= layer.update_shades(view, has_finished);
         }
-        has_finished_any |= self.preview_sources().ne(preview_sources);
+        has_finished_any |= self.brush_preview_layers().ne(brush_preview_layers);
         if has_new_shades {
             self.arrange();
         }
@@ -174,8 +175,8 @@ impl Plot {
     fn paint(&self, figure: &Figure, gpu: &Gpu) -> Result<(), JsValue> {
         self.canvas.paint(figure, &gpu.canvas, |index| {
             let view = &figure.layers[index];
-            match self.preview_source(index, view) {
-                Some(source) => self.layers[source].resolve(gpu, view, PictureRole::Preview),
+            match self.brush_preview_layer(index, view) {
+                Some(source) => self.layers[source].resolve(gpu, view, PictureRole::BrushPreview),
                 None => self.layers[index].resolve(gpu, view, PictureRole::Own),
             }
         })?;

@@ -49,7 +49,7 @@ impl Plot {
     /// While a selection's panel waits for its own picture, this is the layer whose held tiles stand in, cut to the
     /// brushes. The faded layer beneath it will do unless other predicates apply, when its own earlier tiles are
     /// closer.
-    pub(super) fn preview_source(&self, index: usize, view: &LayerView) -> Option<usize> {
+    pub(super) fn brush_preview_layer(&self, index: usize, view: &LayerView) -> Option<usize> {
         let layer = &self.layers[index];
         if view.brushed_heights.is_none() || layer.has_been_drawn() {
             return None;

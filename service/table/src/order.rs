@@ -12,16 +12,31 @@ use crate::value;
 
 /// Compares runs of digits as numbers, so that `c2` comes before `c10`.
 pub(crate) fn natural(a: &str, b: &str) -> Ordering {
-    fn runs(text: &str) -> impl Iterator<Item = (u8, usize, &[u8])> {
-        text.as_bytes().chunk_by(|a, b| a.is_ascii_digit() && b.is_ascii_digit()).map(|run| match run {
-            [b'0'..=b'9', ..] => {
-                let digits = &run[run.iter().take_while(|&&digit| digit == b'0').count()..];
-                (b'0', digits.len(), digits)
-            }
-            _ => (run[0], 0, &[][..]),
-        })
+    let (mut left, mut right) = (a.as_bytes(), b.as_bytes());
+    while let ([first_left, rest_left @ ..], [first_right, rest_right @ ..]) = (left, right) {
+        let order;
+        if first_left.is_ascii_digit() && first_right.is_ascii_digit() {
+            let (left_digits, right_digits);
+            (left_digits, left) = split_number(left);
+            (right_digits, right) = split_number(right);
+            order = left_digits.len().cmp(&right_digits.len()).then_with(|| left_digits.iter().cmp(right_digits));
+        } else {
+            order = first_left.cmp(first_right);
+            (left, right) = (rest_left, rest_right);
+        }
+        if order.is_ne() {
+            return order;
+        }
     }
-    runs(a).cmp(runs(b)).then_with(|| a.cmp(b))
+    left.len().cmp(&right.len()).then_with(|| a.cmp(b))
+}
+
+/// Returns the digits at the start of a text without their leading zeros, and what follows them.
+fn split_number(mut text: &[u8]) -> (&[u8], &[u8]) {
+    while let [b'0', rest @ ..] = text {
+        text = rest;
+    }
+    text.split_at(text.iter().position(|byte| !byte.is_ascii_digit()).unwrap_or(text.len()))
 }
 
 /// The values of an ordered category, from the lowest.

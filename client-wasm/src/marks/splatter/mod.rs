@@ -10,7 +10,7 @@ use coverplot_protocol::viewport::Viewport;
 use self::regions::{Group, RegionRenderer};
 use super::{ClientMark, InView, count_points};
 use crate::gpu::DrawPrimitive;
-use crate::picture::{DrawContext, Pass, Rendering, Sources, UPLOAD_WORK};
+use crate::picture::{DrawContext, DrawableTiles, Pass, Rendering, UPLOAD_WORK};
 use crate::scene::{Drawing, Scene};
 use crate::tiles::{MarkerTiles, NewTiles, Tiles, new_tiles};
 
@@ -27,7 +27,7 @@ impl ClientMark for Splatterplot {
         Drawing { primitive: DrawPrimitive::Markers, secondary: None, reach, needs_whole_view: true }
     }
 
-    fn begin_pass(&self, _scene: &Scene, _sources: &Sources, _previous: Option<&Rendering>) -> Box<dyn Pass> {
+    fn begin_pass(&self, _scene: &Scene, _sources: &DrawableTiles, _previous: Option<&Rendering>) -> Box<dyn Pass> {
         Box::new(SplatterPass { renderer: None })
     }
 
@@ -52,11 +52,11 @@ struct SplatterPass {
 
 /// Uploads the view's tiles, and finds the groups that have rows in them.
 fn start(scene: &Scene, context: &DrawContext, budget: &mut f64) -> Result<RegionRenderer, String> {
-    let DrawContext { gpu, layer, sources, styling, .. } = context;
+    let DrawContext { gpu, layer, drawable, styling, .. } = context;
     let mut present = 0;
     for key in scene.viewport.tiles() {
-        *budget -= UPLOAD_WORK * sources.main.prepare(key, styling, gpu) as f64;
-        for batch in sources.main.batches(key, key) {
+        *budget -= UPLOAD_WORK * drawable.main.prepare(key, styling, gpu) as f64;
+        for batch in drawable.main.batches(key, key) {
             present |= batch.glyphs;
         }
     }
@@ -68,16 +68,16 @@ fn start(scene: &Scene, context: &DrawContext, budget: &mut f64) -> Result<Regio
 }
 
 impl Pass for SplatterPass {
-    fn can_advance(&self, sources: &Sources) -> bool {
-        self.renderer.is_some() || !sources.lacks_whole_view
+    fn can_advance(&self, drawable: &DrawableTiles) -> bool {
+        self.renderer.is_some() || !drawable.lacks_whole_view
     }
 
-    fn should_restart(&self, sources: &Sources) -> bool {
-        self.renderer.is_some() && sources.lacks_whole_view
+    fn should_restart(&self, drawable: &DrawableTiles) -> bool {
+        self.renderer.is_some() && drawable.lacks_whole_view
     }
 
     fn advance(&mut self, rendering: &Rendering, context: &DrawContext, budget: &mut f64) -> Result<(), String> {
-        if self.renderer.is_none() && *budget > 0.0 && !context.sources.lacks_whole_view {
+        if self.renderer.is_none() && *budget > 0.0 && !context.drawable.lacks_whole_view {
             self.renderer = Some(start(&rendering.scene, context, budget)?);
         }
         if let Some(renderer) = &mut self.renderer {

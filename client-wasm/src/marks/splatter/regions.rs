@@ -135,7 +135,7 @@ impl RegionRenderer {
         program.floats("target", &self.rows.size.map(|length| length as f32)).int("group", group.number as i32);
         let mut markers = 0;
         for key in scene.viewport.tiles() {
-            for batch in context.sources.main.batches(key, key) {
+            for batch in context.drawable.main.batches(key, key) {
                 program.floats("corner", &self.grid.corner(key).map(|cell| cell as f32));
                 let first = batch.block.bind() + batch.records.start;
                 gl.draw_arrays(Gl::POINTS, first as i32, batch.records.len() as i32);

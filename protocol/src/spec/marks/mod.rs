@@ -1,8 +1,8 @@
 //! The table of marks, and the types that have to name them.
 //!
 //! A mark is a module here with one [`Definition`], and a line in the table below. A definition has no defaults,
-//! so a new mark does not compile until it has answered every question. Code elsewhere asks those questions through the
-//! methods of [`Mark`] and [`Layer`], and never matches on a mark.
+//! so a new mark does not compile until it has answered every question. Other code asks those questions through the
+//! methods of [`Mark`] and [`Layer`]. Only the tables of the chart, the renderer and the client match on a mark.
 
 mod density;
 mod line;

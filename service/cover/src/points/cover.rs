@@ -235,17 +235,17 @@ impl Cover {
         }
         // It is taken out, so that a panic cannot leave a half-filled accumulator for the next tile.
         let mut accumulator = ACCUMULATOR.take().unwrap_or_else(CellAccumulator::new);
-        let mut layers = Vec::new();
+        let mut earlier_parts = Vec::new();
         accumulator.first_row = self.trees.first().map_or(0, |tree| tree.rows.start);
         for tree in &self.trees {
             if tree.rows.end - accumulator.first_row > self.segmenter.max_rows * SEGMENTS_PER_ACCUMULATOR {
-                layers.push(accumulator.take(key));
+                earlier_parts.push(accumulator.take(key));
                 accumulator.first_row = tree.rows.start;
             }
             tree.scan(&self.plane, self.rows, self.mask(), key, &mut accumulator);
         }
-        let top = accumulator.take(key);
+        let last_part = accumulator.take(key);
         ACCUMULATOR.set(Some(accumulator));
-        layers.iter().rev().fold(top, |later, earlier| earlier.under(&later))
+        earlier_parts.iter().rev().fold(last_part, |later, earlier| earlier.under(&later))
     }
 }

@@ -36,6 +36,11 @@ impl PublishThrottle {
         self.spent.fetch_add((time + DELIVERY_COST).as_nanos() as u64, Ordering::Relaxed);
     }
 
+    /// Counts a message to one viewer that was not made for this version, and so costs only its delivery.
+    pub(crate) fn count_delivery(&self) {
+        self.spend(Duration::ZERO);
+    }
+
     fn interval(&self, cores: u32) -> Duration {
         let spent = Duration::from_nanos(self.spent.load(Ordering::Relaxed));
         (spent * CPU_SHARE_DIVISOR / cores).clamp(MIN_INTERVAL, MAX_INTERVAL)

@@ -6,7 +6,6 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use coverplot_cover::pipeline::{HeldCopy, Snapshot, TileMessage, TileRules, Update, UpdateHeader};
 use coverplot_cover::{Cancellation, Codebook, IndexVersion};
@@ -181,8 +180,9 @@ impl TileStream {
         {
             return None;
         }
-        // Counting the delivery slows the versions, so that followers who move together get their tiles at one, and share them.
-        self.source.dataset.throttle.spend(Duration::ZERO);
+        // Many deliveries make the next version wait. Followers who move together then get their tiles at one version, and
+        // share them.
+        self.source.dataset.throttle.count_delivery();
         let lacking = if self.previews.contains(&key) { &mut self.previews } else { &mut self.wanted };
         lacking.remove(lacking.iter().position(|other| *other == key)?);
         self.held.insert(held, self.viewed_at);

@@ -209,7 +209,7 @@ impl<'a> Update<'a> {
         let growth = self.categories.bytes().saturating_sub(self.bytes_before);
         let undo_log = self.seen_again.capacity() * size_of::<SeenAgain>();
         self.reservation = Reservation::default();
-        self.reservation = self.memory.reserve_if_large(growth + undo_log + bytes)?;
+        self.reservation = self.memory.reserve_if_large(self.memory.unmeasured(growth + undo_log) + bytes)?;
         Ok(())
     }
 

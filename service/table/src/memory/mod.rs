@@ -98,8 +98,10 @@ impl MemoryBudget {
         MemoryBudget::with(limit, false)
     }
 
-    /// Makes a budget that counts all of the process's memory, where the system tells that.
+    /// Makes a budget that counts all of the process's memory, where the system tells that. It also sets how much
+    /// freed memory the allocator may keep.
     pub fn for_process(limit: usize) -> MemoryBudget {
+        process::limit_retained(limit / 16);
         MemoryBudget::with(limit, true)
     }
 
@@ -144,6 +146,12 @@ impl MemoryBudget {
         if bytes < 4 << 20 { Ok(Reservation::default()) } else { self.reserve(bytes) }
     }
 
+    /// Returns what must stay reserved for bytes that some work has allocated and the occupant does not count yet. That is
+    /// nothing if the process is measured, or they would count twice.
+    pub fn unmeasured(&self, allocated: usize) -> usize {
+        if self.measure().is_some() { 0 } else { allocated }
+    }
+
     /// Maps a file, which must not change while any of the bytes are in use. A budget for the process keeps its pages within the limit too.
     pub fn map(&self, path: &Path) -> io::Result<Bytes> {
         let limit = Some(self.limit()).filter(|&limit| self.0.is_for_process && limit < usize::MAX);
@@ -154,9 +162,12 @@ impl MemoryBudget {
         self.0.occupant.get()?.upgrade()
     }
 
+    fn measure(&self) -> Option<ProcessMemory> {
+        if self.0.is_for_process { process_memory() } else { None }
+    }
+
     fn used(&self) -> usize {
-        let measured = if self.0.is_for_process { process_memory() } else { None };
-        let occupied = match measured {
+        let occupied = match self.measure() {
             Some(measured) => measured.own + measured.program,
             None => self.occupant().map_or(0, |occupant| occupant.bytes()),
         };

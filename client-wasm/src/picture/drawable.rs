@@ -10,7 +10,7 @@ const MAX_TEXTURE_STAND_INS: usize = 5;
 
 /// The tiles that a layer holds, as one scene can use them.
 #[derive(Clone, Copy)]
-pub(crate) struct Sources<'a> {
+pub(crate) struct DrawableTiles<'a> {
     pub(crate) main: &'a dyn Tiles,
     secondary: &'a dyn Tiles,
     /// The lowest and the highest tile in view, if each tile can be drawn only with its neighbours among those.
@@ -20,8 +20,8 @@ pub(crate) struct Sources<'a> {
     allows_stand_ins: bool,
 }
 
-impl<'a> Sources<'a> {
-    pub(crate) fn new(scene: &Scene, main: &'a dyn Tiles, secondary: &'a dyn Tiles) -> Sources<'a> {
+impl<'a> DrawableTiles<'a> {
+    pub(crate) fn new(scene: &Scene, main: &'a dyn Tiles, secondary: &'a dyn Tiles) -> DrawableTiles<'a> {
         let mut view_corners = None;
         if scene.halo().is_some() {
             let keys = scene.viewport.tiles();
@@ -29,7 +29,7 @@ impl<'a> Sources<'a> {
         }
         let lacks_whole_view =
             scene.drawing.needs_whole_view && !scene.viewport.tiles().into_iter().all(|key| main.holds(key));
-        Sources { main, secondary, view_corners, lacks_whole_view, allows_stand_ins: scene.is_local() }
+        DrawableTiles { main, secondary, view_corners, lacks_whole_view, allows_stand_ins: scene.is_local() }
     }
 
     pub(super) fn tiles_for(&self, tile: ViewTile) -> &dyn Tiles {
