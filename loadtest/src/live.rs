@@ -321,6 +321,9 @@ pub(crate) async fn pipeline(api: &Api, bodies: impl Iterator<Item = bytes::Byte
     for body in bodies.map(Some).chain([None]) {
         while unanswered > if body.is_some() { 32 } else { 0 } {
             let answer = socket.next().await.context("the server hung up")??;
+            if answer.is_ping() {
+                continue;
+            }
             ensure!(answer.to_text()?.contains("appended"), "{answer}");
             unanswered -= 1;
         }

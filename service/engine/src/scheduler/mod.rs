@@ -1,11 +1,14 @@
 //! Runs all work that would hold up a socket.
 //!
 //! Views go before appends, and those before builds: they start first, and the operating system prefers their threads. Within
-//! a class, owners take turns, and none may fill it. A job that blocks or runs long soon has another thread started beside it.
+//! a class, owners take turns, and none may fill it. A job that blocks or runs long soon has another thread started beside it,
+//! and an owner whose views keep the cores busy gives way to those who ask for little.
 
 mod niceness;
 mod queue;
 mod threads;
+mod ticket;
+mod usage;
 
 use std::sync::{Arc, OnceLock};
 
@@ -13,8 +16,8 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
-pub use self::queue::{Owner, Priority, Ticket};
 use self::threads::Threads;
+pub use self::ticket::{Owner, Priority, Ticket};
 
 /// A job has panicked.
 #[derive(Debug, thiserror::Error)]
@@ -26,7 +29,7 @@ pub struct Scheduler {
     cores: usize,
     threads: Arc<Threads>,
     /// Each class has a pool for the jobs that split their work with rayon.
-    pools: [OnceLock<Option<ThreadPool>>; 3],
+    pools: [OnceLock<Option<ThreadPool>>; Priority::ALL.len()],
 }
 
 impl Default for Scheduler {
@@ -138,6 +141,6 @@ mod tests {
             let job = move || [niceness(), own.in_parallel(priority, niceness)];
             found.push(scheduler.run(Ticket::new(priority, Owner::unique()), job).await.unwrap());
         }
-        assert_eq!(found, [12, 7, 0].map(|steps| [(niceness() + steps).min(19); 2]));
+        assert_eq!(found, [9, 7, 7, 0].map(|steps| [(niceness() + steps).min(19); 2]));
     }
 }

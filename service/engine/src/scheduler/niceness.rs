@@ -1,43 +1,29 @@
 //! Tells the operating system which threads may wait. Only Linux gives each thread a niceness of its own; elsewhere all
 //! threads stay equal, and jobs differ only in the order in which they start.
 
-use super::queue::Priority;
+use super::ticket::Priority;
 
-/// A thread of this process.
-#[derive(Clone, Copy)]
-pub(super) struct SystemThread {
-    #[cfg(target_os = "linux")]
-    id: rustix::process::Pid,
+/// Lowers this thread, which has the process's own niceness, to that of a class. This cannot be undone without privileges, and
+/// threads that it starts inherit it.
+pub(super) fn lower_to(priority: Priority) {
+    // Five steps leave a thread a third of the processor time that it would have had. The classes that run for long are
+    // close together on purpose. Any of their threads may be holding a lock of the allocator or the kernel that a view
+    // needs, and the view then waits for as long as the others keep that thread from running.
+    match priority {
+        Priority::View => {}
+        Priority::HeavyView | Priority::Append => add_niceness(7),
+        Priority::Build => add_niceness(9),
+    }
 }
 
-impl SystemThread {
-    pub(super) fn current() -> SystemThread {
-        SystemThread {
-            #[cfg(target_os = "linux")]
-            id: rustix::thread::gettid(),
-        }
+#[cfg(target_os = "linux")]
+fn add_niceness(steps: i32) {
+    use rustix::process::{getpriority_process, setpriority_process};
+    let id = Some(rustix::thread::gettid());
+    if let Err(error) = getpriority_process(id).and_then(|niceness| setpriority_process(id, niceness + steps)) {
+        tracing::debug!("a thread keeps its priority: {error}");
     }
-
-    /// Lowers a thread that has the process's own niceness to that of a class. This cannot be undone without privileges, and
-    /// threads that it starts inherit it.
-    pub(super) fn lower_to(self, priority: Priority) {
-        // Five steps leave a thread a third of the processor time that it would have had.
-        match priority {
-            Priority::View => {}
-            Priority::Append => self.add_niceness(7),
-            Priority::Build => self.add_niceness(12),
-        }
-    }
-
-    #[cfg(target_os = "linux")]
-    fn add_niceness(self, steps: i32) {
-        use rustix::process::{getpriority_process, setpriority_process};
-        let id = Some(self.id);
-        if let Err(error) = getpriority_process(id).and_then(|niceness| setpriority_process(id, niceness + steps)) {
-            tracing::debug!("a thread keeps its priority: {error}");
-        }
-    }
-
-    #[cfg(not(target_os = "linux"))]
-    fn add_niceness(self, _steps: i32) {}
 }
+
+#[cfg(not(target_os = "linux"))]
+fn add_niceness(_steps: i32) {}

@@ -1,67 +1,19 @@
 //! Decides which job runs next. It has no threads and no clock.
 
 use std::collections::VecDeque;
-use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
 
-use coverplot_cover::stable_hash;
 use foldhash::HashMap;
+
+use super::ticket::{Owner, Priority, Ticket};
+use super::usage::Usage;
 
 /// A view job has a core to itself for this long. After that, other owners' jobs start beside it.
 pub(super) const TIME_SLICE: Duration = Duration::from_millis(2);
-/// A view job that has run for this long gives way to other owners' views.
-const DEMOTE_AFTER: Duration = Duration::from_millis(20);
+/// An owner's views are heavy while their recent [`Usage`] is over this.
+const HEAVY_USAGE: Duration = Duration::from_millis(300);
 /// A job waits at most this long for more urgent ones to start, so that no class starves.
 const MAX_YIELD: Duration = Duration::from_millis(5);
-
-/// The class of a job. The most urgent is first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Priority {
-    /// Someone is looking at a screen and waiting: tiles, patches, picks and small queries.
-    View,
-    /// Rows are parsed and committed.
-    Append,
-    /// Many rows are read: indexes, filters, pictures and downloads.
-    Build,
-}
-
-impl Priority {
-    pub(super) const ALL: [Priority; 3] = [Priority::View, Priority::Append, Priority::Build];
-}
-
-/// Whose turn a job uses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Owner(u64);
-
-impl Owner {
-    /// Makes an owner that is like no other, such as a viewer.
-    pub fn unique() -> Owner {
-        Owner(RandomState::new().hash_one(()))
-    }
-
-    /// Returns the owner of the requests that are made of one dataset.
-    pub fn dataset(name: &str) -> Owner {
-        Owner(stable_hash(name))
-    }
-}
-
-/// What the scheduler knows of a job.
-#[derive(Clone, Copy, Debug)]
-pub struct Ticket {
-    /// The job's class.
-    pub priority: Priority,
-    /// Owners take turns within a class.
-    pub owner: Owner,
-    /// Jobs of one topic run one at a time, because the first does the work that the others would wait for.
-    pub topic: Option<u64>,
-}
-
-impl Ticket {
-    /// Makes a ticket with no topic.
-    pub fn new(priority: Priority, owner: Owner) -> Ticket {
-        Ticket { priority, owner, topic: None }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct JobId(u64);
@@ -83,13 +35,14 @@ struct Running {
     owner: Owner,
     topic: Option<u64>,
     since: Instant,
-    is_demoted: bool,
 }
 
 /// The jobs of one priority.
 struct Class<T> {
     max_running: usize,
     max_running_per_owner: usize,
+    /// Once so many jobs are running, only an owner that has none may start another.
+    crowded_at: usize,
     /// The owners that have waiting jobs, with the one whose turn it is first.
     turns: VecDeque<Owner>,
     waiting: HashMap<Owner, VecDeque<Waiting<T>>>,
@@ -101,6 +54,7 @@ impl<T> Class<T> {
         Class {
             max_running,
             max_running_per_owner,
+            crowded_at: max_running,
             turns: VecDeque::new(),
             waiting: HashMap::default(),
             running: Vec::new(),
@@ -116,8 +70,9 @@ impl<T> Class<T> {
             let is_topic_free = job.topic.is_none() || self.running.iter().all(|other| other.topic != job.topic);
             is_topic_free && now.saturating_duration_since(job.since) >= min_wait
         };
+        let max_per_owner = if self.running.len() >= self.crowded_at { 1 } else { self.max_running_per_owner };
         let (turn, place) = self.turns.iter().enumerate().find_map(|(turn, owner)| {
-            if self.running.iter().filter(|job| job.owner == *owner).count() >= self.max_running_per_owner {
+            if self.running.iter().filter(|job| job.owner == *owner).count() >= max_per_owner {
                 return None;
             }
             Some((turn, self.waiting.get(owner)?.iter().position(can_start)?))
@@ -137,22 +92,26 @@ impl<T> Class<T> {
 /// All waiting and running jobs.
 pub(super) struct Queue<T> {
     cores: usize,
-    classes: [Class<T>; 3],
+    classes: [Class<T>; Priority::ALL.len()],
+    usage: Usage,
     started: u64,
 }
 
 impl<T> Queue<T> {
     pub(super) fn new(cores: usize) -> Queue<T> {
         let views = Class::new(4 * cores, cores);
+        let heavy_views = Class { crowded_at: cores, ..Class::new(4 * cores, cores) };
         // Appends mostly wait for a disk or a cluster. Two jobs of a dataset may do so, while the others parse.
         let appends = Class::new(256, cores + 2);
         // Each build uses every core. Several run at once only so that a short one need not wait for a long one.
         let builds = Class::new(16, 2);
-        Queue { cores, classes: [views, appends, builds], started: 0 }
+        Queue { cores, classes: [views, heavy_views, appends, builds], usage: Usage::default(), started: 0 }
     }
 
     pub(super) fn push(&mut self, ticket: Ticket, job: T, now: Instant) {
-        let class = &mut self.classes[ticket.priority as usize];
+        let is_heavy = ticket.priority == Priority::View && self.is_heavy(ticket.owner, now);
+        let priority = if is_heavy { Priority::HeavyView } else { ticket.priority };
+        let class = &mut self.classes[priority as usize];
         let own = class.waiting.entry(ticket.owner).or_default();
         if own.is_empty() {
             class.turns.push_back(ticket.owner);
@@ -170,7 +129,7 @@ impl<T> Queue<T> {
             if has_room && let Some((owner, waiting)) = class.take_next(now, min_wait) {
                 self.started += 1;
                 let id = JobId(self.started);
-                class.running.push(Running { id, owner, topic: waiting.topic, since: now, is_demoted: false });
+                class.running.push(Running { id, owner, topic: waiting.topic, since: now });
                 return Some(Started { id, priority, job: waiting.job });
             }
             if !class.turns.is_empty() {
@@ -180,23 +139,19 @@ impl<T> Queue<T> {
         None
     }
 
-    /// Returns a view job that has run for so long, while other owners have views to serve, that it must give way to them.
-    pub(super) fn demote_next(&mut self, now: Instant) -> Option<JobId> {
-        let views = &mut self.classes[Priority::View as usize];
-        let owners = || views.running.iter().map(|job| job.owner).chain(views.turns.iter().copied());
-        let place = views.running.iter().position(|job| {
-            let is_overdue = !job.is_demoted && now.saturating_duration_since(job.since) >= DEMOTE_AFTER;
-            is_overdue && owners().any(|owner| owner != job.owner)
-        })?;
-        views.running[place].is_demoted = true;
-        Some(views.running[place].id)
+    /// Notes that a job has ended.
+    pub(super) fn finish(&mut self, priority: Priority, id: JobId, now: Instant) {
+        let running = &mut self.classes[priority as usize].running;
+        let Some(place) = running.iter().position(|job| job.id == id) else { return };
+        let Running { owner, since, .. } = running.swap_remove(place);
+        if matches!(priority, Priority::View | Priority::HeavyView) {
+            self.usage.add(owner, now.saturating_duration_since(since), now);
+        }
     }
 
-    /// Notes that a job has ended, and returns whether it had been demoted.
-    pub(super) fn finish(&mut self, priority: Priority, id: JobId) -> bool {
-        let running = &mut self.classes[priority as usize].running;
-        let place = running.iter().position(|job| job.id == id);
-        place.is_some_and(|place| running.swap_remove(place).is_demoted)
+    /// Whether an owner's views must give way to those of others.
+    fn is_heavy(&mut self, owner: Owner, now: Instant) -> bool {
+        self.usage.add(owner, Duration::ZERO, now) > HEAVY_USAGE && self.usage.is_shared()
     }
 
     pub(super) fn has_waiting(&self) -> bool {
@@ -235,27 +190,38 @@ mod tests {
         let mut order = Vec::new();
         while let Some(started) = queue.start_next(now) {
             order.push(started.job);
-            queue.finish(View, started.id);
+            queue.finish(View, started.id, now);
         }
         assert_eq!(order, ["a1", "b1", "a2", "b2", "a3", "a4"]);
         assert!(!queue.has_waiting());
     }
 
     #[test]
-    fn a_long_view_makes_room_for_another_owner_and_then_gives_way() {
+    fn a_long_view_makes_room_for_another_owner() {
         let (mut queue, now) = (Queue::new(1), Instant::now());
         queue.push(Ticket::new(View, A), "long", now);
         queue.push(Ticket::new(View, A), "also long", now);
-        let long = queue.start_next(now).unwrap();
-        assert_eq!(queue.demote_next(now + DEMOTE_AFTER), None, "nobody else is waiting");
-
+        assert_eq!(start_all(&mut queue, now), ["long"]);
         queue.push(Ticket::new(View, B), "pan", now);
         assert!(start_all(&mut queue, now).is_empty());
         assert_eq!(start_all(&mut queue, now + TIME_SLICE), ["pan"]);
-        assert_eq!(queue.demote_next(now + TIME_SLICE), None);
-        assert_eq!(queue.demote_next(now + DEMOTE_AFTER), Some(long.id));
-        assert_eq!(queue.demote_next(now + DEMOTE_AFTER), None);
-        assert!(queue.finish(View, long.id));
+    }
+
+    #[test]
+    fn a_busy_owner_gives_way_only_while_it_is_busy_and_others_have_views() {
+        let (mut queue, mut now) = (Queue::new(1), Instant::now());
+        let mut run = |owner, pause: u64, length: u64| {
+            now += Duration::from_millis(pause);
+            queue.push(Ticket::new(View, owner), "view", now);
+            let started = queue.start_next(now).unwrap();
+            now += Duration::from_millis(length);
+            queue.finish(started.priority, started.id, now);
+            started.priority
+        };
+        assert_eq!([run(A, 0, 500), run(A, 0, 500)], [View, View]);
+        assert_eq!([run(B, 0, 1), run(A, 0, 100), run(B, 0, 1)], [View, HeavyView, View]);
+        assert_eq!([run(B, 2000, 1), run(A, 0, 500)], [View, View], "A has paused");
+        assert_eq!([run(A, 0, 7000), run(A, 0, 1)], [HeavyView, View], "B has gone");
     }
 
     #[test]
@@ -269,7 +235,7 @@ mod tests {
             queue.push(Ticket::new(Build, B), job, now);
         }
         assert_eq!(start_all(&mut queue, now), ["own 1", "own 2"]);
-        queue.finish(Build, first.id);
+        queue.finish(Build, first.id, now);
         assert_eq!(start_all(&mut queue, now), ["shared"]);
     }
 }

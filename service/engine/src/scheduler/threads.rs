@@ -8,11 +8,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use foldhash::HashMap;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::niceness::SystemThread;
-use super::queue::{JobId, Priority, Queue, Started, TIME_SLICE, Ticket};
+use super::niceness;
+use super::queue::{Queue, Started, TIME_SLICE};
+use super::ticket::{Priority, Ticket};
 
 /// A worker that has had no job for this long ends.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
@@ -21,15 +21,13 @@ pub(super) type Task = Box<dyn FnOnce() + Send>;
 
 pub(super) struct Threads {
     state: Mutex<State>,
-    wake_worker: [Condvar; 3],
+    wake_worker: [Condvar; Priority::ALL.len()],
     wake_supervisor: Condvar,
 }
 
 struct State {
     queue: Queue<Task>,
-    workers: [Workers; 3],
-    /// The thread of each running job.
-    threads: HashMap<JobId, SystemThread>,
+    workers: [Workers; Priority::ALL.len()],
     has_supervisor: bool,
     is_supervisor_asleep: bool,
     is_closed: bool,
@@ -51,11 +49,6 @@ impl State {
         while let Some(started) = self.queue.start_next(now) {
             self.workers[started.priority as usize].ready.push_back(started);
         }
-        while let Some(id) = self.queue.demote_next(now) {
-            if let Some(thread) = self.threads.get(&id) {
-                thread.lower_to(Priority::Append);
-            }
-        }
     }
 }
 
@@ -64,7 +57,6 @@ impl Threads {
         let state = State {
             queue: Queue::new(cores),
             workers: Default::default(),
-            threads: HashMap::default(),
             has_supervisor: false,
             is_supervisor_asleep: false,
             is_closed: false,
@@ -116,7 +108,7 @@ impl Threads {
                 let workers = &mut state.workers[priority as usize];
                 while workers.ready.len() > workers.idle && !lacks_workers {
                     let threads = self.clone();
-                    if spawn(&format!("{priority:?}").to_lowercase(), move || threads.work(priority)) {
+                    if spawn(thread_name(priority), move || threads.work(priority)) {
                         workers.idle += 1;
                     } else {
                         lacks_workers = true;
@@ -136,8 +128,8 @@ impl Threads {
     }
 
     fn work(&self, priority: Priority) {
-        let (thread, class) = (SystemThread::current(), priority as usize);
-        thread.lower_to(priority);
+        niceness::lower_to(priority);
+        let class = priority as usize;
         let mut state = self.state.lock();
         let mut has_timed_out = false;
         loop {
@@ -155,18 +147,21 @@ impl Threads {
                 continue;
             };
             has_timed_out = false;
-            state.threads.insert(id, thread);
             // A job that panics drops its answer, which is how its owner hears of that.
             MutexGuard::unlocked(&mut state, || drop(catch_unwind(AssertUnwindSafe(job))));
-            state.threads.remove(&id);
-            let was_demoted = state.queue.finish(priority, id);
+            state.queue.finish(priority, id, Instant::now());
             state.dispatch();
-            if was_demoted {
-                self.wake(&state);
-                return;
-            }
             state.workers[class].idle += 1;
         }
+    }
+}
+
+fn thread_name(priority: Priority) -> &'static str {
+    match priority {
+        Priority::View => "view",
+        Priority::HeavyView => "heavy-view",
+        Priority::Append => "append",
+        Priority::Build => "build",
     }
 }
 

@@ -138,6 +138,10 @@ pub(super) async fn receive(
         {
             received = Err(error.into());
         }
+        // A fast sender always has another part ready, and would keep this thread from the other sockets.
+        if length > Received::STEP {
+            tokio::task::yield_now().await;
+        }
     }
     let Received { bytes, share: mut room, .. } = received?;
     let bytes = Bytes::from(bytes);

@@ -4,6 +4,7 @@
 //! can be rebuilt until that, the other reservations and what is already occupied fit. Only then is the work refused. Mapped
 //! files of rows do not count, as the system can take their pages back.
 
+mod allocator;
 mod mapped;
 mod process;
 
@@ -14,8 +15,9 @@ use std::{fmt, io};
 
 use bytes::Bytes;
 
+pub use self::allocator::release_free;
 use self::mapped::MappedFiles;
-pub use self::process::{ProcessMemory, installed, process_memory, release_free};
+pub use self::process::{ProcessMemory, installed, process_memory};
 
 /// Other threads may fill what an eviction has freed, so a reservation gives up after this many.
 const MAX_EVICTIONS: usize = 8;
@@ -98,10 +100,10 @@ impl MemoryBudget {
         MemoryBudget::with(limit, false)
     }
 
-    /// Makes a budget that counts all of the process's memory, where the system tells that. It also sets how much
-    /// freed memory the allocator may keep.
+    /// Makes a budget that counts all of the process's memory, where the system tells that. It also configures the
+    /// process's allocator.
     pub fn for_process(limit: usize) -> MemoryBudget {
-        process::limit_retained(limit / 16);
+        allocator::configure(limit);
         MemoryBudget::with(limit, true)
     }
 

@@ -35,39 +35,6 @@ pub fn installed() -> Option<usize> {
     Some(limits.filter_map(least).fold(machine, usize::min))
 }
 
-/// Gives freed memory back to the system.
-///
-/// glibc keeps freed memory that lies between blocks in use, so without this the rows that
-/// retention drops, and any burst, would count against the server for good.
-#[allow(unsafe_code)]
-pub fn release_free() {
-    // SAFETY: `malloc_trim` takes no pointers and may be called from any thread.
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    unsafe {
-        libc::malloc_trim(0);
-    }
-}
-
-/// Keeps the freed memory that the allocator holds back to about so many bytes.
-///
-/// glibc has up to eight arenas for each core. It may keep 64 MiB of free memory at the end of each, where
-/// [`release_free`] does not reach. That makes large allocations quick, so it is left alone if there is room for it.
-#[allow(unsafe_code)]
-pub(super) fn limit_retained(_bytes: usize) {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    {
-        let arenas = 8 * std::thread::available_parallelism().map_or(1, usize::from);
-        let per_arena = (_bytes / arenas).max(512 << 10);
-        if per_arena < 64 << 20 {
-            // SAFETY: `mallopt` takes no pointers and may be called from any thread.
-            unsafe {
-                libc::mallopt(libc::M_TRIM_THRESHOLD, per_arena as i32);
-                libc::mallopt(libc::M_MMAP_THRESHOLD, per_arena as i32 / 2);
-            }
-        }
-    }
-}
-
 #[allow(unsafe_code)]
 fn page_size() -> usize {
     // SAFETY: `sysconf` takes no pointers.
