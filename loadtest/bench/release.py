@@ -24,8 +24,14 @@ Figure = tuple[str, float, float]
 
 
 def compare(programs: list[str], runs: int, measure: Callable[[str], Times]) -> list[Figure]:
-    """Measures each program in turn, so many times, and returns the medians."""
-    own, earlier = zip(*([measure(program) for program in programs] for _ in range(runs)), strict=True)
+    """Measures each program so many times, and returns the medians. They take turns at going first."""
+    own: list[Times] = []
+    earlier: list[Times] = []
+    turns = [(programs[0], own), (programs[1], earlier)]
+    for _ in range(runs):
+        for program, times in turns:
+            times.append(measure(program))
+        turns.reverse()
     return [
         (name, statistics.median(run[name] for run in own), statistics.median(run[name] for run in earlier))
         for name in own[0]

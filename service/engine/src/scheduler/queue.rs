@@ -154,6 +154,11 @@ impl<T> Queue<T> {
         self.usage.add(owner, Duration::ZERO, now) > HEAVY_USAGE && self.usage.is_shared()
     }
 
+    /// The most jobs that can be running at once.
+    pub(super) fn max_running(&self) -> usize {
+        self.classes.iter().map(|class| class.max_running).sum()
+    }
+
     pub(super) fn has_waiting(&self) -> bool {
         self.classes.iter().any(|class| !class.turns.is_empty())
     }

@@ -2,156 +2,203 @@
 //!
 //! Each class has workers of its own, because a thread cannot regain the priority that it has given up. For the same reason
 //! one supervisor, whose priority is never lowered, starts them all. It also wakes the queue while jobs are waiting.
+//!
+//! A worker of low priority can be kept from a core for a long time, and every view would wait if it held the lock then. So
+//! workers get their jobs through channels, and those of low priority leave it to the supervisor to note that a job has ended.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use parking_lot::Mutex;
 
 use super::niceness;
-use super::queue::{Queue, Started, TIME_SLICE};
+use super::queue::{JobId, Queue, Started, TIME_SLICE};
 use super::ticket::{Priority, Ticket};
 
 /// A worker that has had no job for this long ends.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
+/// The supervisor waits this long after the system has refused it a thread.
+const SPAWN_RETRY_DELAY: Duration = Duration::from_secs(1);
 
 pub(super) type Task = Box<dyn FnOnce() + Send>;
 
 pub(super) struct Threads {
     state: Mutex<State>,
-    wake_worker: [Condvar; Priority::ALL.len()],
-    wake_supervisor: Condvar,
+    to_supervisor: SyncSender<Event>,
+}
+
+/// What the supervisor is told.
+enum Event {
+    /// Jobs are waiting, a worker is needed, or the scheduler has closed.
+    Wake,
+    Finished(Finished),
+}
+
+/// A job that has ended, with the worker that is now free.
+struct Finished {
+    id: JobId,
+    priority: Priority,
+    worker: Worker,
+}
+
+/// The way to give a job to one thread. The thread ends when this is dropped while it is idle.
+struct Worker(SyncSender<Assignment>);
+
+/// A worker is sent its own handle with each job, and gives it back with the news that the job has ended.
+struct Assignment {
+    started: Started<Task>,
+    worker: Worker,
 }
 
 struct State {
     queue: Queue<Task>,
-    workers: [Workers; Priority::ALL.len()],
-    has_supervisor: bool,
+    /// For each class, the idle workers with the times at which they became so. The newest is last, and is used first.
+    idle: [Vec<(Worker, Instant)>; Priority::ALL.len()],
+    /// Jobs that the queue has started and for which there is no worker yet.
+    unassigned: VecDeque<Started<Task>>,
+    /// This is taken by the supervisor when it starts.
+    events: Option<Receiver<Event>>,
     is_supervisor_asleep: bool,
     is_closed: bool,
 }
 
-/// The workers of one class.
-#[derive(Default)]
-struct Workers {
-    /// Jobs that the queue has started and that no worker has taken yet.
-    ready: VecDeque<Started<Task>>,
-    /// This includes the workers that are being spawned.
-    idle: usize,
+impl Worker {
+    fn assign(self, started: Started<Task>) {
+        // The channel is empty, and its thread stays for as long as this handle exists.
+        drop(self.0.clone().try_send(Assignment { started, worker: self }));
+    }
 }
 
 impl State {
-    /// Moves every job that may start to its class's workers.
+    /// Gives every job that may start to an idle worker of its class, if there is one.
     fn dispatch(&mut self) {
         let now = Instant::now();
         while let Some(started) = self.queue.start_next(now) {
-            self.workers[started.priority as usize].ready.push_back(started);
+            self.unassigned.push_back(started);
+        }
+        for started in std::mem::take(&mut self.unassigned) {
+            match self.idle[started.priority as usize].pop() {
+                Some((worker, _)) => worker.assign(started),
+                None => self.unassigned.push_back(started),
+            }
+        }
+    }
+
+    fn finish(&mut self, Finished { id, priority, worker }: Finished) {
+        let now = Instant::now();
+        self.queue.finish(priority, id, now);
+        if !self.is_closed {
+            self.idle[priority as usize].push((worker, now));
         }
     }
 }
 
 impl Threads {
     pub(super) fn new(cores: usize) -> Threads {
+        let queue = Queue::new(cores);
+        let (to_supervisor, events) = sync_channel(queue.max_running());
         let state = State {
-            queue: Queue::new(cores),
-            workers: Default::default(),
-            has_supervisor: false,
+            queue,
+            idle: Default::default(),
+            unassigned: VecDeque::new(),
+            events: Some(events),
             is_supervisor_asleep: false,
             is_closed: false,
         };
-        Threads { state: Mutex::new(state), wake_worker: Default::default(), wake_supervisor: Condvar::new() }
+        Threads { state: Mutex::new(state), to_supervisor }
     }
 
     pub(super) fn submit(self: &Arc<Threads>, ticket: Ticket, task: Task) {
         let mut state = self.state.lock();
-        if !state.has_supervisor {
+        if state.events.is_some() {
             let threads = self.clone();
-            state.has_supervisor = spawn("scheduler", move || threads.supervise());
+            spawn("scheduler", move || threads.supervise());
         }
         state.queue.push(ticket, task, Instant::now());
-        state.dispatch();
-        self.wake(&state);
+        self.dispatch(&mut state);
     }
 
     /// Ends the threads, each once its job is done.
     pub(super) fn close(&self) {
-        self.state.lock().is_closed = true;
-        self.wake_supervisor.notify_one();
-        for workers in &self.wake_worker {
-            workers.notify_all();
+        let mut state = self.state.lock();
+        state.is_closed = true;
+        state.idle = Default::default();
+        self.wake_supervisor();
+    }
+
+    /// Starts what can be started, and leaves the rest to the supervisor.
+    fn dispatch(&self, state: &mut State) {
+        state.dispatch();
+        if !state.unassigned.is_empty() || (state.is_supervisor_asleep && state.queue.has_waiting()) {
+            state.is_supervisor_asleep = false;
+            self.wake_supervisor();
         }
     }
 
-    /// Wakes a worker for each ready job, and the supervisor if it is needed.
-    fn wake(&self, state: &State) {
-        let mut needs_supervisor = state.is_supervisor_asleep && state.queue.has_waiting();
-        for (workers, wake_worker) in state.workers.iter().zip(&self.wake_worker) {
-            for _ in 0..workers.ready.len() {
-                wake_worker.notify_one();
-            }
-            needs_supervisor |= workers.ready.len() > workers.idle;
-        }
-        if needs_supervisor {
-            self.wake_supervisor.notify_one();
-        }
+    fn wake_supervisor(&self) {
+        // If the channel is full, the supervisor is about to wake anyway.
+        drop(self.to_supervisor.try_send(Event::Wake));
     }
 
     fn supervise(self: Arc<Threads>) {
-        let mut state = self.state.lock();
-        while !state.is_closed {
+        // Several submissions may have raced to start a supervisor.
+        let Some(events) = self.state.lock().events.take() else { return };
+        let mut event = None;
+        loop {
+            let mut state = self.state.lock();
+            if let Some(Event::Finished(finished)) = event.take() {
+                state.finish(finished);
+            }
+            if state.is_closed {
+                return;
+            }
             state.dispatch();
-            self.wake(&state);
-            let mut lacks_workers = false;
-            for priority in Priority::ALL {
-                let workers = &mut state.workers[priority as usize];
-                while workers.ready.len() > workers.idle && !lacks_workers {
-                    let threads = self.clone();
-                    if spawn(thread_name(priority), move || threads.work(priority)) {
-                        workers.idle += 1;
-                    } else {
-                        lacks_workers = true;
-                    }
+            for workers in &mut state.idle {
+                workers.retain(|(_, since)| since.elapsed() < IDLE_TIMEOUT);
+            }
+            let lacking = state.unassigned.front().map(|started| started.priority);
+            state.is_supervisor_asleep = !state.queue.has_waiting();
+            let timeout = if state.is_supervisor_asleep { IDLE_TIMEOUT } else { TIME_SLICE };
+            drop(state);
+            event = match lacking {
+                Some(priority) => {
+                    self.add_worker(priority);
+                    events.try_recv().ok()
                 }
-            }
-            if lacks_workers {
-                self.wake_supervisor.wait_for(&mut state, Duration::from_secs(1));
-            } else if state.queue.has_waiting() {
-                self.wake_supervisor.wait_for(&mut state, TIME_SLICE);
-            } else {
-                state.is_supervisor_asleep = true;
-                self.wake_supervisor.wait(&mut state);
-                state.is_supervisor_asleep = false;
-            }
+                None => events.recv_timeout(timeout).ok(),
+            };
         }
     }
 
-    fn work(&self, priority: Priority) {
-        niceness::lower_to(priority);
-        let class = priority as usize;
-        let mut state = self.state.lock();
-        let mut has_timed_out = false;
-        loop {
-            let next = state.workers[class].ready.pop_front();
-            let must_end = has_timed_out || state.is_closed;
-            if next.is_some() || must_end {
-                state.workers[class].idle -= 1;
+    fn add_worker(self: &Arc<Threads>, priority: Priority) {
+        let (sender, assignments) = sync_channel(1);
+        let threads = self.clone();
+        if spawn(thread_name(priority), move || threads.work(priority, assignments)) {
+            let mut state = self.state.lock();
+            if !state.is_closed {
+                state.idle[priority as usize].push((Worker(sender), Instant::now()));
             }
-            self.wake(&state);
-            let Some(Started { id, job, .. }) = next else {
-                if must_end {
-                    return;
-                }
-                has_timed_out = self.wake_worker[class].wait_for(&mut state, IDLE_TIMEOUT).timed_out();
-                continue;
-            };
-            has_timed_out = false;
+        } else {
+            std::thread::sleep(SPAWN_RETRY_DELAY);
+        }
+    }
+
+    fn work(&self, priority: Priority, assignments: Receiver<Assignment>) {
+        niceness::lower_to(priority);
+        for Assignment { started: Started { id, job, .. }, worker } in assignments {
             // A job that panics drops its answer, which is how its owner hears of that.
-            MutexGuard::unlocked(&mut state, || drop(catch_unwind(AssertUnwindSafe(job))));
-            state.queue.finish(priority, id, Instant::now());
-            state.dispatch();
-            state.workers[class].idle += 1;
+            drop(catch_unwind(AssertUnwindSafe(job)));
+            let finished = Finished { id, priority, worker };
+            if priority == Priority::View {
+                let mut state = self.state.lock();
+                state.finish(finished);
+                self.dispatch(&mut state);
+            } else {
+                drop(self.to_supervisor.send(Event::Finished(finished)));
+            }
         }
     }
 }

@@ -26,11 +26,13 @@ pub(super) fn configure(limit: usize) {
 
     // Each arena may keep 64 MiB of free memory at its end, where `release_free` does not reach. That makes large allocations
     // quick, so it is cut only if the arenas of the busy threads could keep a sixteenth of the limit.
-    let kept_per_arena = (limit / 16 / (8 * cores)).max(512 << 10);
-    if kept_per_arena < 64 << 20 {
-        set(libc::M_TRIM_THRESHOLD, kept_per_arena);
-        set(libc::M_MMAP_THRESHOLD, kept_per_arena / 2);
-    }
+    let kept_per_arena = (limit / 16 / (8 * cores)).clamp(512 << 10, 64 << 20);
+    set(libc::M_TRIM_THRESHOLD, kept_per_arena);
+    set(libc::M_MMAP_THRESHOLD, kept_per_arena / 2);
+
+    // To grow, an arena takes the kernel's lock on the address space, for which it may also wait behind a build. So it takes
+    // its room in large steps. Pages cost nothing until they are written.
+    set(libc::M_TOP_PAD, kept_per_arena);
 }
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]

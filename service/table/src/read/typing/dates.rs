@@ -76,7 +76,10 @@ fn plain_utc(text: &[u8]) -> Option<Parsed> {
     };
     let two = |at: usize| Some(digits(&head[at..at + 2])? as i8);
     let date = Date::new(digits(&head[..4])? as i16, two(5)?, two(8)?).ok()?;
-    Some(Parsed::new(date.to_datetime(Time::new(two(11)?, two(14)?, two(17)?, nanos).ok()?), Offset::UTC, true))
+    let clock = date.to_datetime(Time::new(two(11)?, two(14)?, two(17)?, nanos).ok()?);
+    // This fails on the last days of the year 9999, which the general parser then reads.
+    let instant = Offset::UTC.to_timestamp(clock).ok()?;
+    Some(Parsed { since_epoch: instant.as_duration(), offset: Offset::UTC, has_time: true })
 }
 
 /// Parses any other usual spelling. `order` is for a day and a month that are both numbers before the year; but between
