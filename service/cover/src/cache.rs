@@ -9,6 +9,7 @@ use coverplot_protocol::rows::Rows;
 use coverplot_table::memory::MemoryBudget;
 use dashmap::DashMap;
 use foldhash::fast::RandomState;
+use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 
 use crate::history::{AnyHistory, Version, VersionId};
@@ -52,22 +53,30 @@ pub(crate) struct Cached<T> {
     pub(crate) bytes: usize,
 }
 
-/// The newest version at which a tile has been computed. Later versions of the tile are made from that one.
-#[derive(Clone)]
-struct NewestTile {
-    rows: Rows,
+/// The versions at which one tile is cached. Any other version is made from the last of these that is before it.
+struct TileVersions {
+    /// These are in order, from the oldest.
+    versions: Vec<Rows>,
     history: Weak<dyn AnyHistory>,
     survives_retention: bool,
 }
 
-impl NewestTile {
-    /// Whether the tile is worth keeping although its version has gone.
-    fn is_useful(&self) -> bool {
-        match self.history.upgrade() {
+impl TileVersions {
+    /// Returns the last cached version that is not after the given one.
+    fn base_for(&self, rows: Rows) -> Option<Rows> {
+        self.versions.iter().copied().rfind(|cached| cached.precedes(rows))
+    }
+
+    /// Whether the tile at a version that has gone is worth keeping. It is if a version to come would be made from it, or one
+    /// that is still `in_use`: a viewer that lags would otherwise have to scan all rows again, and fall further behind.
+    fn is_useful(&self, rows: Rows, in_use: &[Rows]) -> bool {
+        let can_be_revised = match self.history.upgrade() {
             None => false,
-            Some(history) if self.survives_retention => history.newest_rows().start < self.rows.end,
-            Some(_) => self.rows.start == 0,
-        }
+            Some(history) if self.survives_retention => history.newest_rows().start < rows.end,
+            Some(_) => rows.start == 0,
+        };
+        let is_newest = self.versions.last() == Some(&rows);
+        can_be_revised && (is_newest || in_use.iter().any(|&other| self.base_for(other) == Some(rows)))
     }
 }
 
@@ -78,7 +87,7 @@ pub struct TileCache {
     memory: MemoryBudget,
     entries: DashMap<(VersionId, Item), Arc<Entry>, RandomState>,
     /// This is keyed by the index's id and the tile.
-    newest_tiles: DashMap<(u64, TileKey), NewestTile, RandomState>,
+    tile_versions: DashMap<(u64, TileKey), TileVersions, RandomState>,
     clock: AtomicU64,
     bytes: AtomicUsize,
     /// The bytes that have been added since room was last made in the memory budget.
@@ -125,13 +134,19 @@ impl TileCache {
 
     /// Drops what was made for versions that are gone.
     pub fn sweep(&self) {
+        let mut in_use: HashMap<u64, Vec<Rows>> = HashMap::default();
+        let live = self.entries.iter().filter(|entry| entry.liveness.strong_count() > 0);
+        for version in live.map(|entry| entry.key().0).collect::<HashSet<_>>() {
+            in_use.entry(version.index).or_default().push(version.rows);
+        }
         self.remove_where(|version, item, entry| {
             if entry.liveness.strong_count() > 0 {
                 return false;
             }
             let Item::Tile(key) = item else { return true };
-            let newest = self.newest_tiles.get(&(version.index, *key)).map(|newest| newest.clone());
-            !newest.is_some_and(|newest| newest.rows == version.rows && newest.is_useful())
+            let in_use = in_use.get(&version.index).map_or(&[][..], Vec::as_slice);
+            let cached = self.tile_versions.get(&(version.index, *key));
+            !cached.is_some_and(|cached| cached.is_useful(version.rows, in_use))
         });
     }
 
@@ -181,21 +196,21 @@ impl TileCache {
     /// has gone, if rows are being dropped.
     pub(crate) fn note_tile(&self, version: &impl Version, key: TileKey, survives_retention: bool) {
         let VersionId { index, rows } = version.id();
-        let tile = NewestTile { rows, history: version.history(), survives_retention };
-        let mut newest = self.newest_tiles.entry((index, key)).or_insert(tile);
-        if newest.rows.precedes(rows) {
-            newest.rows = rows;
+        let none = || TileVersions { versions: Vec::new(), history: version.history(), survives_retention };
+        let versions = &mut self.tile_versions.entry((index, key)).or_insert_with(none).versions;
+        if let Err(place) = versions.binary_search_by_key(&(rows.end, rows.start), |other| (other.end, other.start)) {
+            versions.insert(place, rows);
         }
     }
 
-    /// Returns the newest cached version of a tile with its rows, if that is before the given version.
+    /// Returns the last cached version of a tile before the given one, with its rows, unless that one is itself cached.
     pub(crate) fn earlier_tile<V: Any + Send + Sync>(
         &self,
         version: VersionId,
         key: TileKey,
     ) -> Option<(Rows, Arc<V>)> {
-        let rows = self.newest_tiles.get(&(version.index, key))?.rows;
-        if rows == version.rows || !rows.precedes(version.rows) {
+        let rows = self.tile_versions.get(&(version.index, key))?.base_for(version.rows)?;
+        if rows == version.rows {
             return None;
         }
         let entry = self.entries.get(&(VersionId { rows, ..version }, Item::Tile(key)))?;
@@ -242,19 +257,79 @@ impl TileCache {
 
     /// Entries that are still being made stay.
     fn remove_where(&self, is_removed: impl Fn(&VersionId, &Item, &Entry) -> bool) {
+        let mut removed_tiles = Vec::new();
         self.entries.retain(|(version, item), entry| match entry.value.get() {
             Some(stored) if is_removed(version, item, entry) => {
                 self.bytes.fetch_sub(stored.bytes, Relaxed);
+                if let Item::Tile(key) = item {
+                    removed_tiles.push((*version, *key));
+                }
                 false
             }
             _ => true,
         });
-        // These are listed first, because holding a lock of each map in the other order could deadlock with a sweep.
-        let listed: Vec<_> = self.newest_tiles.iter().map(|newest| (*newest.key(), newest.rows)).collect();
-        for ((index, key), rows) in listed {
-            if !self.entries.contains_key(&(VersionId { index, rows }, Item::Tile(key))) {
-                self.newest_tiles.remove_if(&(index, key), |_, newest| newest.rows == rows);
-            }
+        for (version, key) in removed_tiles {
+            self.tile_versions.remove_if_mut(&(version.index, key), |_, cached| {
+                cached.versions.retain(|&rows| rows != version.rows);
+                cached.versions.is_empty()
+            });
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use coverplot_protocol::grid::Level;
+
+    use super::*;
+
+    const KEY: TileKey = TileKey { level: Level { x: 0, y: 0 }, x: 0, y: 0 };
+
+    struct EndlessHistory;
+
+    impl AnyHistory for EndlessHistory {
+        fn newest_rows(&self) -> Rows {
+            Rows { start: 0, end: u64::MAX }
+        }
+    }
+
+    struct RowsUpTo {
+        end: u64,
+        liveness: Arc<()>,
+        history: Arc<dyn AnyHistory>,
+    }
+
+    impl Version for RowsUpTo {
+        fn id(&self) -> VersionId {
+            VersionId { index: 1, rows: Rows { start: 0, end: self.end } }
+        }
+
+        fn liveness(&self) -> &Arc<()> {
+            &self.liveness
+        }
+
+        fn history(&self) -> Weak<dyn AnyHistory> {
+            Arc::downgrade(&self.history)
+        }
+    }
+
+    #[test]
+    fn a_version_that_lags_keeps_the_tile_that_it_can_be_made_from() {
+        let (cache, history) = (TileCache::new(1 << 20), Arc::new(EndlessHistory));
+        let version = |end| RowsUpTo { end, liveness: Arc::default(), history: history.clone() };
+        let base_for = |end| cache.earlier_tile::<u64>(version(end).id(), KEY).map(|(_, tile)| *tile);
+        for end in [10, 40, 20, 50] {
+            cache.get(&version(end), Item::Tile(KEY), || Cached { value: Arc::new(end), bytes: 8 });
+            cache.note_tile(&version(end), KEY, true);
+        }
+        assert_eq!([5, 15, 20, 30, 60].map(base_for), [None, Some(10), None, Some(20), Some(50)]);
+
+        let lagging = version(30);
+        cache.get(&lagging, Item::PickIndex(KEY), || Cached { value: Arc::new(()), bytes: 0 });
+        cache.sweep();
+        assert_eq!([15, 30, 45, 60].map(base_for), [None, Some(20), Some(20), Some(50)]);
+        drop(lagging);
+        cache.sweep();
+        assert_eq!([30, 60].map(base_for), [None, Some(50)]);
     }
 }

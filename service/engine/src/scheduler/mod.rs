@@ -1,6 +1,6 @@
 //! Runs all work that would hold up a socket.
 //!
-//! Views go before appends, and those before builds: they start first, and the operating system prefers their threads. Within
+//! Views go before appends, and those before builds: they start first, and the operating system prefers them to builds. Within
 //! a class, owners take turns, and none may fill it. A job that blocks or runs long soon has another thread started beside it,
 //! and an owner whose views keep the cores busy gives way to those who ask for little.
 
@@ -76,11 +76,12 @@ impl Scheduler {
         async { receiver.await.map_err(|_| JobFailed) }
     }
 
-    /// Blocks on work that uses rayon, whose threads then have the priority of a class.
+    /// Blocks on work that uses rayon, in the pool of a class. Work that is worth splitting is long, so the threads of
+    /// every pool have the priority of builds.
     pub(crate) fn in_parallel<T: Send>(&self, priority: Priority, work: impl FnOnce() -> T + Send) -> T {
         let pool = self.pools[priority as usize].get_or_init(|| {
-            // The pool's threads inherit the priority of the job that first needs them, which is of this class.
-            let builder = ThreadPoolBuilder::new().num_threads(self.cores);
+            let builder =
+                ThreadPoolBuilder::new().num_threads(self.cores).start_handler(|_| niceness::lower_to(Priority::Build));
             builder.build().inspect_err(|error| tracing::error!("cannot start threads: {error}")).ok()
         });
         match pool {
@@ -141,6 +142,6 @@ mod tests {
             let job = move || [niceness(), own.in_parallel(priority, niceness)];
             found.push(scheduler.run(Ticket::new(priority, Owner::unique()), job).await.unwrap());
         }
-        assert_eq!(found, [9, 7, 7, 0].map(|steps| [(niceness() + steps).min(19); 2]));
+        assert_eq!(found, [9, 0, 7, 0].map(|steps| [steps, 9].map(|steps| (niceness() + steps).min(19))));
     }
 }

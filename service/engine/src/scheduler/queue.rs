@@ -43,6 +43,8 @@ struct Class<T> {
     max_running_per_owner: usize,
     /// Once so many jobs are running, only an owner that has none may start another.
     crowded_at: usize,
+    /// Whether a job waits for more urgent classes even if its owner has none running.
+    first_job_yields: bool,
     /// The owners that have waiting jobs, with the one whose turn it is first.
     turns: VecDeque<Owner>,
     waiting: HashMap<Owner, VecDeque<Waiting<T>>>,
@@ -55,6 +57,7 @@ impl<T> Class<T> {
             max_running,
             max_running_per_owner,
             crowded_at: max_running,
+            first_job_yields: true,
             turns: VecDeque::new(),
             waiting: HashMap::default(),
             running: Vec::new(),
@@ -66,16 +69,18 @@ impl<T> Class<T> {
         if self.running.len() >= self.max_running {
             return None;
         }
-        let can_start = |job: &Waiting<T>| {
+        let can_start = |job: &Waiting<T>, min_wait: Duration| {
             let is_topic_free = job.topic.is_none() || self.running.iter().all(|other| other.topic != job.topic);
             is_topic_free && now.saturating_duration_since(job.since) >= min_wait
         };
         let max_per_owner = if self.running.len() >= self.crowded_at { 1 } else { self.max_running_per_owner };
         let (turn, place) = self.turns.iter().enumerate().find_map(|(turn, owner)| {
-            if self.running.iter().filter(|job| job.owner == *owner).count() >= max_per_owner {
+            let own_running = self.running.iter().filter(|job| job.owner == *owner).count();
+            if own_running >= max_per_owner {
                 return None;
             }
-            Some((turn, self.waiting.get(owner)?.iter().position(can_start)?))
+            let min_wait = if own_running > 0 || self.first_job_yields { min_wait } else { Duration::ZERO };
+            Some((turn, self.waiting.get(owner)?.iter().position(|job| can_start(job, min_wait))?))
         })?;
         let owner = self.turns.remove(turn)?;
         let own = self.waiting.get_mut(&owner)?;
@@ -99,10 +104,11 @@ pub(super) struct Queue<T> {
 
 impl<T> Queue<T> {
     pub(super) fn new(cores: usize) -> Queue<T> {
-        let views = Class::new(4 * cores, cores);
+        let views = Class { crowded_at: cores, ..Class::new(2 * cores, cores) };
         let heavy_views = Class { crowded_at: cores, ..Class::new(4 * cores, cores) };
-        // Appends mostly wait for a disk or a cluster. Two jobs of a dataset may do so, while the others parse.
-        let appends = Class::new(256, cores + 2);
+        // Appends mostly wait for a disk or a cluster. Two jobs of a dataset may do so, while the others parse. One may
+        // always start, because all of the dataset's viewers are waiting for its rows.
+        let appends = Class { first_job_yields: false, ..Class::new(256, cores + 2) };
         // Each build uses every core. Several run at once only so that a short one need not wait for a long one.
         let builds = Class::new(16, 2);
         Queue { cores, classes: [views, heavy_views, appends, builds], usage: Usage::default(), started: 0 }
@@ -179,11 +185,14 @@ mod tests {
     #[test]
     fn views_start_before_appends_and_those_before_builds_but_none_starves() {
         let (mut queue, now) = (Queue::new(1), Instant::now());
-        for (priority, job) in [(Build, "build"), (Append, "append"), (View, "view"), (View, "later view")] {
+        let appends = [(Append, "append"), (Append, "later append")];
+        for (priority, job) in
+            [[(Build, "build")].as_slice(), &appends, &[(View, "view"), (View, "later view")]].concat()
+        {
             queue.push(Ticket::new(priority, A), job, now);
         }
-        assert_eq!(start_all(&mut queue, now), ["view"]);
-        assert_eq!(start_all(&mut queue, now + MAX_YIELD), ["append", "build"]);
+        assert_eq!(start_all(&mut queue, now), ["view", "append"]);
+        assert_eq!(start_all(&mut queue, now + MAX_YIELD), ["later append", "build"]);
     }
 
     #[test]

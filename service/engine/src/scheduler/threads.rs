@@ -192,12 +192,12 @@ impl Threads {
             // A job that panics drops its answer, which is how its owner hears of that.
             drop(catch_unwind(AssertUnwindSafe(job)));
             let finished = Finished { id, priority, worker };
-            if priority == Priority::View {
+            if niceness::is_lowered(priority) {
+                drop(self.to_supervisor.send(Event::Finished(finished)));
+            } else {
                 let mut state = self.state.lock();
                 state.finish(finished);
                 self.dispatch(&mut state);
-            } else {
-                drop(self.to_supervisor.send(Event::Finished(finished)));
             }
         }
     }
