@@ -117,7 +117,7 @@ def tsdownsample(path: str) -> Draw:
     x, y = columns(path)
 
     def draw(view: View) -> int:
-        start, end = numpy.searchsorted(x, view["x"])
+        start, end = (int(numpy.searchsorted(x, edge)) for edge in view["x"])
         kept = M4Downsampler().downsample(x[start:end], y[start:end], n_out=4 * WIDTH, parallel=True)
         return len(kept) * int(x.itemsize + y.itemsize)
 
