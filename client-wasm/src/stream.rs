@@ -244,6 +244,11 @@ impl Stream {
     ) -> Result<bool, DeltaError> {
         // Tiles that were behind when they came into view may have been drawn already.
         let is_catching_up = viewport.is_some_and(|viewport| self.completed_view() != Some(*viewport));
+        // Until a dataset has had rows, the server knows no columns, and sends empty tiles of plain points for any style.
+        if matches!(message, ServerMessage::Tile { rows: Rows { end: 0, .. }, .. }) && self.tiles.inventory().is_empty()
+        {
+            self.tiles = new_tiles::<PointTiles>();
+        }
         let mut apply = |key: TileKey, body: &dyn Any, rows: Rows, frame_bytes: Option<usize>| {
             self.tiles.apply(TileUpdate { key, body, rows, frame_bytes }, gpu)
         };

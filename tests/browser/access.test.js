@@ -93,7 +93,7 @@ test("a dropped file is plotted, once it has been said how its dates are meant",
   await page.getByRole("button", { name: "Plot it" }).click();
   await page.getByText("2 of 2 rows").waitFor();
   assert.deepEqual((await stage.call("POST", "query", { dataset: "rows 2" })).rows[1], {
-    day: "2030-02-03T00:00:00Z",
+    day: "2030-02-03",
     amount: 2.5,
   });
 });

@@ -260,14 +260,14 @@ test("a transition moves the camera, the style and a filter's bounds, and ends e
   const { domains, radii, bounds } = await page.evaluate(async (target) => {
     const [domains, radii, bounds] = [[], new Set(), []];
     plot.addEventListener("viewchange", ({ detail }) => domains.push(detail.x));
-    const [socket, { uniform1f }, gl] = [seen.sockets[0], WebGL2RenderingContext.prototype, seen.contexts[0]];
+    const [socket, { uniform1fv }, gl] = [seen.sockets[0], WebGL2RenderingContext.prototype, seen.contexts[0]];
     socket.send = (frame) => {
       bounds.push(...(new TextDecoder().decode(frame).match(/(?<="range":\[0,)[\d.]+/) ?? []));
       WebSocket.prototype.send.call(socket, frame);
     };
-    gl.uniform1f = (location, value) => {
-      radii.add(value);
-      uniform1f.call(gl, location, value);
+    gl.uniform1fv = (location, values) => {
+      radii.add(values[0]);
+      uniform1fv.call(gl, location, values);
     };
     plot.update(target, { duration: 1500 });
     await plot.settled();
