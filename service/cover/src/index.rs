@@ -1,11 +1,13 @@
 //! What the indexes of points and of lines have in common.
 
 use std::any::Any;
+use std::iter::Sum;
 use std::sync::Arc;
 
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
+use coverplot_table::memory::MemoryBudget;
 
 use crate::codebook::Codebook;
 use crate::derived::Mask;
@@ -63,6 +65,45 @@ pub trait LiveIndex: HeapSize + Any + Send + Sync {
 
     /// Joins those parts, as far as the memory allows. No tile changes.
     fn merge(&self, _work: &Work) {}
+
+    /// Whether [`LiveIndex::build_pyramids`] has anything to do with the memory that is to spare.
+    fn lacks_pyramids(&self, _memory: &MemoryBudget) -> bool {
+        false
+    }
+
+    /// Gives the sealed rows their pyramids, as far as the memory allows. No tile changes.
+    fn build_pyramids(&self, _work: &Work) {}
+
+    /// Drops the pyramids that are on the heap, and returns their size.
+    fn evict_pyramids(&self) -> usize {
+        0
+    }
+
+    /// What its pyramids hold.
+    fn pyramid_stats(&self) -> PyramidStats {
+        PyramidStats::default()
+    }
+}
+
+/// The totals of some pyramids.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct PyramidStats {
+    /// The rows that they stand for.
+    pub rows: u64,
+    /// Their size, in memory or in mapped files.
+    pub bytes: usize,
+    /// The part of that which is not in files.
+    pub heap_bytes: usize,
+}
+
+impl Sum for PyramidStats {
+    fn sum<I: Iterator<Item = PyramidStats>>(parts: I) -> PyramidStats {
+        parts.fold(PyramidStats::default(), |sum, part| PyramidStats {
+            rows: sum.rows + part.rows,
+            bytes: sum.bytes + part.bytes,
+            heap_bytes: sum.heap_bytes + part.heap_bytes,
+        })
+    }
 }
 
 /// A live index whose type of version is known.

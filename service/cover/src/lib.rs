@@ -33,7 +33,7 @@ pub use crate::derived::{
     Coder, Codes, Derived, FilterEvaluator, Mask, ValueCount, ValueCounts, bin_counts, value_counts,
 };
 pub use crate::hash::stable_hash;
-pub use crate::index::{IndexVersion, LiveIndex, Versioned};
+pub use crate::index::{IndexVersion, LiveIndex, PyramidStats, Versioned};
 pub use crate::lines::{Joining, Lines, LiveLines};
 pub use crate::plane::{Axis, Plane};
 pub use crate::points::{Archive, Cover, LiveCover, Tile};

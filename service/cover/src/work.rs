@@ -19,6 +19,9 @@ pub enum IndexError {
     /// The system refused an allocation.
     #[error("there is no memory to index the columns: {0}")]
     Memory(#[from] std::io::Error),
+    /// A file of the index could not be written.
+    #[error(transparent)]
+    File(std::io::Error),
     /// The budget refused a reservation.
     #[error(transparent)]
     Exhausted(#[from] Exhausted),

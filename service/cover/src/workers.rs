@@ -1,7 +1,12 @@
 //! Threads that share one build. They take on the priority of the thread that starts them.
 
+use std::sync::LazyLock;
+
 pub(crate) fn available() -> u64 {
-    std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64)
+    // The system reads several files to answer this.
+    static CORES: LazyLock<u64> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64));
+    *CORES
 }
 
 /// Calls `worker` with each number below `count`, all at once.

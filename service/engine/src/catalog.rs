@@ -57,6 +57,12 @@ impl Occupant for Catalog {
                 _ => break,
             }
         }
+        // The indexes that are left are in use, but can do without their pyramids.
+        for index in datasets.iter().flat_map(|dataset| dataset.indexes.all()) {
+            if freed < bytes {
+                freed += index.evict_pyramids();
+            }
+        }
         // Cached slices share the trees of an index that has gone.
         self.cache.sweep();
         freed > 0

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use coverplot_cover::{TileCache, Work};
+use coverplot_cover::{PyramidStats, TileCache, Work};
 use coverplot_protocol::suggest;
 use coverplot_store::{Journal, Recovered, Retention, Store, StoreError};
 use coverplot_table::memory::MemoryBudget;
@@ -109,6 +109,11 @@ impl Engine {
     /// The tiles and their encodings, which all viewers share.
     pub fn cache(&self) -> &TileCache {
         &self.catalog.cache
+    }
+
+    /// Totals the pyramids of all indexes.
+    pub fn pyramid_stats(&self) -> PyramidStats {
+        self.catalog.all().iter().map(|dataset| dataset.indexes.pyramid_stats()).sum()
     }
 
     /// Returns the limits under which a body of rows is read.

@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
 use coverplot_cover::{
-    Archive, Axis, Derived, Evictable, IndexError, Joining, LiveCover, LiveIndex, LiveLines, Plane, RecentlyUsed, Work,
+    Archive, Axis, Derived, Evictable, IndexError, Joining, LiveCover, LiveIndex, LiveLines, Plane, PyramidStats,
+    RecentlyUsed, Work,
 };
 use coverplot_protocol::filter::Filter;
 use coverplot_protocol::spec::Mapping;
@@ -193,6 +194,15 @@ impl Indexes {
     /// Returns the collections that the memory budget may evict from.
     pub(crate) fn evictable(&self) -> impl Iterator<Item = &dyn Evictable> {
         [&self.refined as &dyn Evictable, &self.built].into_iter().chain(self.derived.evictable())
+    }
+
+    /// Lists all indexes, with those that have trees of their own first.
+    pub(crate) fn all(&self) -> Vec<Arc<dyn LiveIndex>> {
+        [self.built.all(), self.refined.all()].concat()
+    }
+
+    pub(crate) fn pyramid_stats(&self) -> PyramidStats {
+        self.all().iter().map(|index| index.pyramid_stats()).sum()
     }
 
     /// Drops idle indexes, old versions, and the files of trees whose rows have gone. This is to be done once a second.

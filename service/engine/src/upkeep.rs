@@ -8,7 +8,7 @@ use coverplot_table::memory::release_free;
 use tokio::time::MissedTickBehavior;
 
 use crate::clock::epoch_millis;
-use crate::dataset::Dataset;
+use crate::dataset::{Dataset, JobSlot};
 use crate::engine::Engine;
 use crate::scheduler::{Owner, Priority, Ticket};
 
@@ -17,7 +17,7 @@ const INTERVAL: Duration = Duration::from_secs(1);
 /// Freed memory is given back to the system at every tick of this many.
 const TICKS_PER_RELEASE: u64 = 10;
 
-/// Applies retention by age, keeps indexes current, drops what is idle and saves sessions. It never ends.
+/// Applies retention by age, keeps indexes and their pyramids current, drops what is idle and saves sessions. It never ends.
 pub async fn run(engine: Arc<Engine>) {
     let mut ticks = tokio::time::interval(INTERVAL);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -41,6 +41,7 @@ pub(crate) fn tick(engine: &Arc<Engine>, now: f64) {
         let _span = tracing::warn_span!("upkeep", dataset = dataset.name).entered();
         dataset.expire(now);
         maintain_indexes(engine, &dataset);
+        maintain_pyramids(engine, &dataset);
     }
     engine.remove_uncommitted();
     engine.cache().sweep();
@@ -51,22 +52,43 @@ pub(crate) fn tick(engine: &Arc<Engine>, now: f64) {
     engine.sessions.expire(Instant::now());
 }
 
-fn maintain_indexes(engine: &Arc<Engine>, dataset: &Arc<Dataset>) {
+fn maintain_indexes(engine: &Engine, dataset: &Arc<Dataset>) {
     let Some(table) = dataset.published() else { return };
-    // The job holds a clone of this, so that a dataset has only one at a time.
-    let has_job = Arc::strong_count(&dataset.upkeep_token) > 1;
-    if !has_job && !dataset.indexes.catch_up(&table, &Work { is_quick: true, ..engine.work() }) {
-        let ticket = Ticket::new(Priority::Build, Owner::dataset(&dataset.name));
-        let (token, dataset, work) = (dataset.upkeep_token.clone(), Arc::downgrade(dataset), engine.work());
-        let running = engine.builds.start();
-        engine.scheduler.spawn(ticket, move || {
-            if let Some(dataset) = dataset.upgrade()
+    let slot = &dataset.background.trees;
+    if !slot.is_taken() && !dataset.indexes.catch_up(&table, &Work { is_quick: true, ..engine.work() }) {
+        let own = Arc::downgrade(dataset);
+        spawn(engine, dataset, slot, move |work| {
+            if let Some(dataset) = own.upgrade()
                 && let Some(table) = dataset.published()
             {
-                dataset.indexes.catch_up(&table, &work);
+                dataset.indexes.catch_up(&table, work);
             }
-            drop((running, token));
         });
     }
     dataset.indexes.trim(&table);
+}
+
+/// Starts on the pyramids of one index that lacks some.
+fn maintain_pyramids(engine: &Engine, dataset: &Dataset) {
+    let slot = &dataset.background.pyramids;
+    if !slot.is_taken()
+        && let Some(index) = dataset.indexes.all().iter().find(|index| index.lacks_pyramids(&engine.memory))
+    {
+        let index = Arc::downgrade(index);
+        spawn(engine, dataset, slot, move |work| {
+            if let Some(index) = index.upgrade() {
+                index.build_pyramids(work);
+            }
+        });
+    }
+}
+
+/// Queues a build that takes one of a dataset's slots until it is done.
+fn spawn(engine: &Engine, dataset: &Dataset, slot: &JobSlot, job: impl FnOnce(&Work) + Send + 'static) {
+    let work = Work { cancellation: dataset.background.cancellation.clone(), ..engine.work() };
+    let held = (engine.builds.start(), slot.clone());
+    engine.scheduler.spawn(Ticket::new(Priority::Build, Owner::dataset(&dataset.name)), move || {
+        job(&work);
+        drop(held);
+    });
 }

@@ -65,7 +65,7 @@ impl RowSink for LabelSelector<'_> {
 
 impl<'a> LabelSelector<'a> {
     fn new(cover: &'a Cover) -> LabelSelector<'a> {
-        LabelSelector { priorities: cover.codes()[SIZE].as_ref(), best: vec![None; 1 << (2 * BLOCK_BITS)] }
+        LabelSelector { priorities: cover.forest.codes[SIZE].as_ref(), best: vec![None; 1 << (2 * BLOCK_BITS)] }
     }
 
     fn into_tile(self, cover: &Cover, column: usize, key: TileKey) -> Records {

@@ -4,6 +4,7 @@ use coverplot_protocol::grid::{OFFSET_BITS, Primitive, STEP_BITS, TILE_BITS, TIL
 
 use coverplot_protocol::packed::PackedTile;
 
+use crate::points::region::Region;
 use crate::points::tile::Tile;
 
 /// A line is 256 cells and one cache line more, or all the cells of a column would compete for the
@@ -38,8 +39,6 @@ impl BinnedRow {
     /// The most rows that an accumulator can take at once.
     pub(crate) const MAX_ROWS: u64 = 1 << (u32::BITS - OFFSET_BITS);
 
-    pub(crate) const CELL_INDICES_INSIDE: usize = DISCARD as usize;
-
     #[inline(always)]
     pub(crate) fn is_inside(self) -> bool {
         self.cell_index < DISCARD
@@ -60,13 +59,14 @@ impl BinnedRow {
         )
     }
 
-    /// Bins a row by its steps. A row outside the tile goes to a cell that is discarded.
+    /// Bins a row by its steps. A row outside the region goes to a cell that is discarded.
     #[inline(always)]
-    pub(crate) fn new(x: i32, y: i32, row: u32) -> BinnedRow {
+    pub(crate) fn new([x, y]: [i32; 2], row: u32, region: Region) -> BinnedRow {
+        let is_inside = region.contains([x, y]);
         let (x, y, within) = (x as u32, y as u32, (1 << STEP_BITS) - 1);
         let cell_index = (y >> STEP_BITS).wrapping_mul(STRIDE as u32).wrapping_add(x >> STEP_BITS);
         BinnedRow {
-            cell_index: if x | y < TILE_STEPS as u32 { cell_index } else { DISCARD + (row & 15) },
+            cell_index: if is_inside { cell_index } else { DISCARD + (row & 15) },
             row_and_offset: row << OFFSET_BITS | (y & within) << STEP_BITS | x & within,
         }
     }

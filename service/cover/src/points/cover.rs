@@ -1,13 +1,17 @@
-//! The index of one plane at one version: a quadtree for each segment of rows.
+//! The index of one plane at one version: a quadtree for each segment of rows, and pyramids over the sealed ones.
 
-use std::cell::RefCell;
+use std::any::Any;
 use std::sync::{Arc, Weak};
 
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::message::Contents;
 use coverplot_protocol::rows::Rows;
 
-use super::accumulator::{BinnedRow, CellAccumulator, RowSink};
+use super::accumulator::RowSink;
+use super::cells::{self, PlainCells};
+use super::forest::Forest;
+use super::pyramid::{AnyPyramids, CellKind, Parts, Pyramids};
+use super::region::Region;
 use super::segmenter::{MAX_SEGMENT_ROWS, Segmenter, build_tree};
 use super::tally::Tally;
 use super::tile::Tile;
@@ -18,9 +22,11 @@ use crate::hash::random_id;
 use crate::history::{AnyHistory, History, Version, VersionId};
 use crate::index::IndexVersion;
 use crate::plane::Plane;
+use crate::recently_used::RecentlyUsed;
 use crate::work::{IndexError, Work};
 
-const SEGMENTS_PER_ACCUMULATOR: u64 = BinnedRow::MAX_ROWS / MAX_SEGMENT_ROWS;
+/// An index keeps the pyramids of so many styles.
+const MAX_STYLES: usize = 4;
 /// Small trees are merged this many at a time, so a row is indexed about three times in all.
 const MERGE_FAN_IN: usize = 8;
 
@@ -32,20 +38,19 @@ pub struct Cover {
     pub(crate) history: Weak<History<Cover>>,
     /// Lets the cache see when nobody can ask for this version any more.
     pub(crate) liveness: Arc<()>,
-    plane: Plane,
-    /// The trees may reach beyond these rows at either end.
-    rows: Rows,
+    pub(crate) forest: Forest,
     segmenter: Segmenter,
-    trees: Vec<Arc<Tree>>,
-    /// The rows that pass a filter, and their tallies.
-    mask: Option<(Mask, Blocks<Tally>)>,
-    /// Each row's codes for colour, size, opacity and shape.
-    codes: [Option<Codes>; 4],
+    /// Under a filter, the tallies of the rows that pass.
+    tallies: Blocks<Tally>,
+    /// Every index of these trees shares the pyramids of plain points, though one with a filter cannot use them.
+    pub(super) plain_pyramids: Arc<Pyramids<PlainCells>>,
+    /// These are by the hash of their style.
+    pub(super) styled_pyramids: Arc<RecentlyUsed<u64, dyn AnyPyramids>>,
 }
 
 impl Version for Cover {
     fn id(&self) -> VersionId {
-        VersionId { index: self.id, rows: self.rows }
+        VersionId { index: self.id, rows: self.forest.rows }
     }
 
     fn liveness(&self) -> &Arc<()> {
@@ -59,17 +64,17 @@ impl Version for Cover {
 
 impl IndexVersion for Cover {
     fn plane(&self) -> &Plane {
-        &self.plane
+        &self.forest.plane
     }
 
     fn contents(&self) -> Contents {
-        let tally = match &self.mask {
-            Some((_, tallies)) => Tally::sum(tallies.iter().copied()),
-            None => Tally::sum(self.trees.iter().map(|tree| tree.tally_from(&self.plane, self.rows.start))),
+        let tally = match self.mask() {
+            Some(_) => Tally::sum(self.tallies.iter().copied()),
+            None => self.forest.tally(),
         };
         let Tally { bounds, drawn, not_positive } = tally;
         Contents {
-            rows: self.rows,
+            rows: self.forest.rows,
             missing: self.matches() - drawn - not_positive,
             not_positive,
             extent: bounds.extent(),
@@ -77,15 +82,15 @@ impl IndexVersion for Cover {
     }
 
     fn mask(&self) -> Option<&Mask> {
-        self.mask.as_ref().map(|(mask, _)| mask)
+        self.forest.mask.as_ref()
     }
 
     fn codebook(&self) -> Codebook {
-        Codebook::new(self.codes.each_ref().map(Option::as_ref), self.plane.codes.each_ref().map(Option::as_ref))
+        self.forest.codebook()
     }
 
     fn size(&self) -> usize {
-        self.trees.iter().map(|tree| tree.size()).sum()
+        self.forest.trees.iter().map(|tree| tree.size()).sum()
     }
 }
 
@@ -106,22 +111,32 @@ impl Cover {
         drop(work.begin(rows.len(), 0)?);
         let mut trees = Vec::new();
         let mut start = rows.start;
-        for stored in segmenter.archive.iter().flat_map(|archive| archive.load(&plane)) {
+        for stored in segmenter.load(&plane) {
             trees.extend(segmenter.build(&plane, Rows { start, end: stored.rows.start.max(start) }, work)?);
             start = stored.rows.end;
             trees.push(Arc::new(stored));
         }
         trees.extend(segmenter.build(&plane, Rows { start, end: rows.end.max(start) }, work)?);
+        let plain_pyramids = match &segmenter.archive {
+            Some(archive) => Pyramids::in_archive(PlainCells, archive.clone(), &plane),
+            None => Pyramids::on_heap(PlainCells),
+        };
         Ok(Cover {
             id: random_id(),
             history: Weak::new(),
             liveness: Arc::new(()),
-            plane,
-            rows,
+            forest: Forest {
+                plane,
+                rows,
+                trees,
+                segment_rows: segmenter.max_rows,
+                mask: None,
+                codes: Default::default(),
+            },
             segmenter,
-            trees,
-            mask: None,
-            codes: Default::default(),
+            tallies: Blocks::default(),
+            plain_pyramids: Arc::new(plain_pyramids),
+            styled_pyramids: Arc::new(RecentlyUsed::new(MAX_STYLES)),
         })
     }
 
@@ -133,29 +148,36 @@ impl Cover {
         codes: [Option<Codes>; 4],
         work: &Work,
     ) -> Result<Cover, IndexError> {
-        let mut refined =
-            Cover { id: random_id(), history: Weak::new(), liveness: Arc::new(()), codes, ..self.clone() };
-        let mut tallies = Blocks::default();
-        if let Some(earlier) = earlier {
-            refined.id = earlier.id;
-            refined.history = earlier.history.clone();
-            if let Some((_, earlier_tallies)) = &earlier.mask {
-                tallies = earlier_tallies.clone();
+        let mut refined = Cover { liveness: Arc::new(()), ..self.clone() };
+        match earlier {
+            Some(earlier) => {
+                refined.id = earlier.id;
+                refined.history = earlier.history.clone();
+                refined.tallies = earlier.tallies.clone();
+                refined.styled_pyramids = earlier.styled_pyramids.clone();
+            }
+            None => {
+                refined.id = random_id();
+                refined.history = Weak::new();
+                refined.styled_pyramids = Arc::new(RecentlyUsed::new(MAX_STYLES));
             }
         }
-        if let Some(mask) = mask {
-            let tallies = tallies.of(self.rows, work, |rows| Tally::of_some(&self.plane, rows, &mask))?;
-            refined.mask = Some((mask, tallies));
+        if let Some(mask) = &mask {
+            refined.tallies = refined.tallies.of(self.rows(), work, |rows| Tally::of_some(self.plane(), rows, mask))?;
         }
+        refined.forest.mask = mask;
+        refined.forest.codes = codes;
         Ok(refined)
     }
 
     /// Returns the cover of a later version of the table. Only the new rows are indexed.
     pub(crate) fn advanced(&self, plane: Plane, work: &Work) -> Result<Cover, IndexError> {
         let rows = plane.table.rows();
-        let added = self.segmenter.build(&plane, rows.added_since(self.rows), work)?;
-        let mut next = Cover { liveness: Arc::new(()), plane, rows, ..self.slice(self.rows.common(rows)) };
-        next.trees.extend(added);
+        let added = self.segmenter.build(&plane, rows.added_since(self.forest.rows), work)?;
+        let mut next = Cover { liveness: Arc::new(()), ..self.slice(self.rows().common(rows)) };
+        next.forest.plane = plane;
+        next.forest.rows = rows;
+        next.forest.trees.extend(added);
         Ok(next)
     }
 
@@ -175,15 +197,18 @@ impl Cover {
         let narrow = |tree: &Arc<Tree>| match tree.rows.common(rows) {
             wanted if wanted.is_empty() => None,
             wanted if wanted.len() * 16 > tree.rows.len() => Some(tree.clone()),
-            wanted => Some(build_tree(&self.plane, wanted).map_or_else(|_| tree.clone(), Arc::new)),
+            wanted => Some(build_tree(&self.forest.plane, wanted).map_or_else(|_| tree.clone(), Arc::new)),
         };
-        Cover { rows, trees: self.trees.iter().filter_map(narrow).collect(), ..self.clone() }
+        let mut slice = self.clone();
+        slice.forest.rows = rows;
+        slice.forest.trees = self.forest.trees.iter().filter_map(narrow).collect();
+        slice
     }
 
     /// The rows of some small neighbouring trees that would be better as one.
     pub(crate) fn fragmented(&self) -> Option<Rows> {
-        self.trees.windows(MERGE_FAN_IN).find_map(|trees| {
-            let start = trees[0].rows.start.max(self.rows.start);
+        self.forest.trees.windows(MERGE_FAN_IN).find_map(|trees| {
+            let start = trees[0].rows.start.max(self.forest.rows.start);
             let ends = trees.iter().map(|tree| tree.rows.end).take_while(|end| end - start <= self.segmenter.max_rows);
             Some(Rows { start, end: ends.last()? }).filter(|rows| rows.len() >= 4 * (trees[0].rows.end - start))
         })
@@ -191,61 +216,57 @@ impl Cover {
 
     /// Builds one tree for the rows of several, if there is memory to spare.
     pub(super) fn merged(&self, rows: Rows, work: &Work) -> Option<Arc<Tree>> {
-        self.segmenter.merge(&self.plane, rows, work)
+        self.segmenter.merge(&self.forest.plane, rows, work)
     }
 
     /// The same version, with one tree in place of those that have its rows.
     pub(crate) fn with_tree(&self, merged: Arc<Tree>) -> Cover {
         let mut cover = self.clone();
-        if merged.rows.end > self.rows.start {
-            cover.trees.retain(|tree| tree.rows.common(merged.rows).is_empty());
-            cover.trees.insert(cover.trees.partition_point(|tree| tree.rows.start < merged.rows.start), merged);
+        if merged.rows.end > self.forest.rows.start {
+            let trees = &mut cover.forest.trees;
+            trees.retain(|tree| tree.rows.common(merged.rows).is_empty());
+            trees.insert(trees.partition_point(|tree| tree.rows.start < merged.rows.start), merged);
         }
         cover
     }
 
     /// The row that a tile names by its low 32 bits.
     pub fn row(&self, low_bits: u32) -> u64 {
-        self.rows.start + u64::from(low_bits.wrapping_sub(self.rows.start as u32))
-    }
-
-    pub(crate) fn codes(&self) -> &[Option<Codes>; 4] {
-        &self.codes
+        self.forest.row(low_bits)
     }
 
     /// The bytes of the trees that are not in mapped files.
     pub(super) fn heap_size(&self) -> usize {
-        self.trees.iter().filter(|tree| self.segmenter.is_on_heap(tree)).map(|tree| tree.size()).sum()
+        self.forest.trees.iter().filter(|tree| self.segmenter.is_on_heap(tree)).map(|tree| tree.size()).sum()
     }
 
     /// The number of trees, and the depth of the deepest.
     pub fn shape(&self) -> (usize, usize) {
-        (self.trees.len(), self.trees.iter().map(|tree| tree.depth()).max().unwrap_or(0))
+        (self.forest.trees.len(), self.forest.trees.iter().map(|tree| tree.depth()).max().unwrap_or(0))
     }
 
     /// Passes the rows in a tile to a sink.
     pub(crate) fn scan(&self, key: TileKey, sink: &mut impl RowSink) {
-        self.trees.iter().for_each(|tree| tree.scan(&self.plane, self.rows, self.mask(), key, sink));
+        self.forest.scan(key, &[(self.rows(), Region::WHOLE)], sink);
     }
 
     /// Computes a tile on this thread.
     pub fn tile(&self, key: TileKey) -> Tile {
-        thread_local! {
-            static ACCUMULATOR: RefCell<Option<CellAccumulator>> = const { RefCell::new(None) };
+        if self.mask().is_some() {
+            return self.forest.count(key, &[(self.rows(), Region::WHOLE)]);
         }
-        // It is taken out, so that a panic cannot leave a half-filled accumulator for the next tile.
-        let mut accumulator = ACCUMULATOR.take().unwrap_or_else(CellAccumulator::new);
-        let mut earlier_parts = Vec::new();
-        accumulator.first_row = self.trees.first().map_or(0, |tree| tree.rows.start);
-        for tree in &self.trees {
-            if tree.rows.end - accumulator.first_row > self.segmenter.max_rows * SEGMENTS_PER_ACCUMULATOR {
-                earlier_parts.push(accumulator.take(key));
-                accumulator.first_row = tree.rows.start;
-            }
-            tree.scan(&self.plane, self.rows, self.mask(), key, &mut accumulator);
+        self.plain_pyramids.with_parts(self.rows(), key, |parts| cells::tile(&self.forest, key, parts))
+    }
+
+    /// Computes the entries of a tile in a style, which `style_id` names. The style gets pyramids of its own in time.
+    pub(crate) fn styled_entries<K: CellKind + Clone>(&self, style_id: u64, kind: &K, key: TileKey) -> Vec<K::Entry> {
+        let compute = |parts: &Parts<K::Entry>| kind.entries(&self.forest, key, parts);
+        if self.mask().is_some() {
+            return compute(&Parts::scan_of(self.rows()));
         }
-        let last_part = accumulator.take(key);
-        ACCUMULATOR.set(Some(accumulator));
-        earlier_parts.iter().rev().fold(last_part, |later, earlier| earlier.under(&later))
+        let pyramids: Arc<dyn Any + Send + Sync> =
+            self.styled_pyramids.get_or_insert(style_id, || Arc::new(Pyramids::on_heap(kind.clone())));
+        let pyramids: Arc<Pyramids<K>> = pyramids.downcast().expect("a style has one kind of cell");
+        pyramids.with_parts(self.rows(), key, compute)
     }
 }

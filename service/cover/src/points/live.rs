@@ -8,13 +8,15 @@ use std::sync::Arc;
 
 use coverplot_protocol::rows::Rows;
 use coverplot_table::Table;
+use coverplot_table::memory::MemoryBudget;
 
 use super::archive::Archive;
 use super::cover::Cover;
+use super::pyramid::AnyPyramids;
 use super::segmenter::Segmenter;
 use crate::derived::{Coder, FilterEvaluator, codes_at};
 use crate::history::History;
-use crate::index::{IndexVersion, LiveIndex, Versioned};
+use crate::index::{IndexVersion, LiveIndex, PyramidStats, Versioned};
 use crate::plane::{Axis, Plane};
 use crate::recently_used::HeapSize;
 use crate::work::{IndexError, Work};
@@ -87,16 +89,30 @@ impl LiveCover {
             None => current.advanced(Plane::coded(table.clone(), current.plane().axes, &self.axis_coders, work)?, work),
         })
     }
+
+    /// Lists the sets of pyramids that this index keeps up. Those of plain points are left to the base.
+    fn pyramids(&self, cover: &Cover) -> Vec<Arc<dyn AnyPyramids>> {
+        match self.refinement {
+            Some(_) => cover.styled_pyramids.all(),
+            None => vec![cover.plain_pyramids.clone()],
+        }
+    }
+
+    /// Lists those that are to be extended. A style may never be drawn again, so its pyramids wait until it is.
+    fn wanted_pyramids(&self, cover: &Cover) -> impl Iterator<Item = Arc<dyn AnyPyramids>> {
+        self.pyramids(cover).into_iter().filter(|pyramids| self.refinement.is_none() || pyramids.is_used())
+    }
 }
 
 impl HeapSize for LiveCover {
     fn heap_size(&self) -> usize {
         let cover = self.current();
-        match &self.refinement {
+        let own = match &self.refinement {
             // The trees are the base's. A filter of several predicates has a mask of its own.
             Some(_) => cover.rows().len() as usize / 8,
             None => cover.heap_size(),
-        }
+        };
+        own + self.pyramid_stats().heap_bytes
     }
 }
 
@@ -111,6 +127,10 @@ impl LiveIndex for LiveCover {
 
     fn age(&self) {
         self.history.age();
+        let cover = self.current();
+        for pyramids in self.pyramids(&cover) {
+            pyramids.trim(cover.rows().start);
+        }
     }
 
     fn lineage(&self) -> u64 {
@@ -133,6 +153,26 @@ impl LiveIndex for LiveCover {
             let Some(merged) = cover.fragmented().and_then(|rows| cover.merged(rows, work)) else { return };
             self.history.amend(|current| current.with_tree(merged));
         }
+    }
+
+    fn lacks_pyramids(&self, memory: &MemoryBudget) -> bool {
+        let cover = self.current();
+        self.wanted_pyramids(&cover).any(|pyramids| pyramids.next_rows(&cover.forest, memory).is_some())
+    }
+
+    fn build_pyramids(&self, work: &Work) {
+        let cover = self.current();
+        for pyramids in self.wanted_pyramids(&cover) {
+            pyramids.extend(&cover.forest, work);
+        }
+    }
+
+    fn evict_pyramids(&self) -> usize {
+        self.pyramids(&self.current()).iter().map(|pyramids| pyramids.evict()).sum()
+    }
+
+    fn pyramid_stats(&self) -> PyramidStats {
+        self.pyramids(&self.current()).iter().map(|pyramids| pyramids.stats()).sum()
     }
 }
 

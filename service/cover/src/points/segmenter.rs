@@ -6,7 +6,7 @@ use std::sync::Arc;
 use coverplot_protocol::rows::Rows;
 use coverplot_table::memory::{MemoryBudget, Reservation};
 
-use super::archive::Archive;
+use super::archive::{Archive, FileKind};
 use super::tree::{Builder, Tree};
 use crate::plane::Plane;
 use crate::work::{IndexError, Work};
@@ -19,6 +19,8 @@ const MIN_SEGMENT_ROWS: u64 = 1 << 16;
 /// A build needs this much memory for each row of the segments that are being built at once.
 const WORKING_BYTES_PER_ROW: u64 = 66;
 const TREE_BYTES_PER_ROW: u64 = 9;
+/// The fewest rows of a tree that gets a file. A smaller tree is soon merged with others, and is quick to build.
+const MIN_FILE_ROWS: u64 = 1 << 19;
 
 /// How the trees of one cover are built and where they are kept.
 #[derive(Clone)]
@@ -32,6 +34,14 @@ impl Segmenter {
     pub(super) fn within(memory: &MemoryBudget, archive: Option<Archive>) -> Segmenter {
         let max_rows = (memory.limit() as u64 / 256 / workers::available()).clamp(1 << 20, MAX_SEGMENT_ROWS);
         Segmenter { max_rows, archive }
+    }
+
+    /// Loads the trees of the plane's rows that the archive has, in order.
+    pub(super) fn load(&self, plane: &Plane) -> Vec<Tree> {
+        let Some(archive) = &self.archive else { return Vec::new() };
+        let wanted = plane.table.rows();
+        let is_wanted = |rows: Rows| rows.end > wanted.start && rows.end <= wanted.end;
+        archive.load(FileKind::Tree, is_wanted, |rows, file| Tree::read(plane, rows, file, false))
     }
 
     /// Builds the trees of some rows, in order.
@@ -76,7 +86,7 @@ impl Segmenter {
 
     /// Whether a tree is on the heap, and not in a file of the archive.
     pub(super) fn is_on_heap(&self, tree: &Tree) -> bool {
-        self.archive.is_none() || !Archive::is_worth_a_file(tree.rows)
+        self.archive.is_none() || tree.rows.len() < MIN_FILE_ROWS
     }
 
     /// Reserves the memory for a build, and returns the largest size of segment that it allows.
@@ -84,8 +94,7 @@ impl Segmenter {
         let mut segment_rows = self.max_rows;
         loop {
             let rows_in_hand = rows.len().min(worker_count(rows.len().div_ceil(segment_rows)) * segment_rows);
-            let is_archived =
-                self.archive.is_some() && Archive::is_worth_a_file(Rows { start: 0, end: segment_rows / 2 });
+            let is_archived = self.archive.is_some() && segment_rows / 2 >= MIN_FILE_ROWS;
             let rows_on_heap = if is_archived { rows_in_hand } else { rows.len() };
             let bytes = WORKING_BYTES_PER_ROW * rows_in_hand + TREE_BYTES_PER_ROW * rows_on_heap;
             match work.begin(rows.len(), bytes as usize) {
@@ -95,11 +104,19 @@ impl Segmenter {
         }
     }
 
+    /// Writes a tree to a file if it is worth one, and returns it mapped from there. Any other tree is returned as it is.
     fn keep(&self, plane: &Plane, tree: Tree) -> Arc<Tree> {
-        Arc::new(match &self.archive {
-            Some(archive) => archive.keep(plane, tree),
-            None => tree,
-        })
+        let Some(archive) = self.archive.as_ref().filter(|_| !self.is_on_heap(&tree)) else { return Arc::new(tree) };
+        match archive.store(FileKind::Tree, tree.rows, |file| tree.write(plane, file).map_err(IndexError::File)) {
+            Ok(file) => Arc::new(Tree::read(plane, tree.rows, file, true).unwrap_or(tree)),
+            Err(error) => {
+                tracing::warn!(
+                    "an index stays in memory, as {} cannot be written: {error}",
+                    archive.folder().display()
+                );
+                Arc::new(tree)
+            }
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! A named table, the journal that changes it, and the indexes that have been built over it.
 
+mod background;
 mod queue;
 mod throttle;
 
@@ -11,6 +12,8 @@ use coverplot_table::Table;
 use parking_lot::Mutex;
 use serde_json::Value;
 
+use self::background::BackgroundJobs;
+pub(crate) use self::background::JobSlot;
 pub use self::queue::Answer;
 use self::queue::CommitQueue;
 use self::throttle::PublishThrottle;
@@ -31,8 +34,7 @@ pub struct Dataset {
     journal: Option<Mutex<Option<Journal>>>,
     state: Mutex<State>,
     pub(crate) indexes: Indexes,
-    /// A job of upkeep holds a clone of this while it is queued or running.
-    pub(crate) upkeep_token: Arc<()>,
+    pub(crate) background: BackgroundJobs,
 }
 
 struct State {
@@ -58,7 +60,7 @@ impl Dataset {
             journal: None,
             state: Mutex::new(State { id, exists: true, latest: table.clone(), published: table, retain: Value::Null }),
             indexes: Indexes::new(false, None),
-            upkeep_token: Arc::default(),
+            background: BackgroundJobs::default(),
         }
     }
 

@@ -23,6 +23,7 @@ pub(super) async fn metrics(
 fn render(Server { engine, buffer, cluster, .. }: &Server, grant: &Grant) -> String {
     let (metrics, cache) = (&engine.metrics, engine.cache().stats());
     let viewers = metrics.viewers_connected.get().saturating_sub(metrics.viewers_gone.get());
+    let pyramids = engine.pyramid_stats();
     let cluster = cluster.as_ref();
     let damaged = engine.damaged_count() + cluster.map_or(0, |cluster| cluster.damaged_count());
     let is_ready = cluster.is_none_or(|cluster| cluster.check_ready().is_ok());
@@ -38,6 +39,8 @@ fn render(Server { engine, buffer, cluster, .. }: &Server, grant: &Grant) -> Str
         ("commits_total", "Groups of batches committed together.", metrics.commits.get()),
         ("ingest_buffer_bytes", "Bytes received and not yet stored.", buffer.bytes_in_use() as u64),
         ("cache_bytes", "Memory in the tile cache.", cache.bytes as u64),
+        ("pyramid_rows", "Rows that have a pyramid, in all indexes and styles.", pyramids.rows),
+        ("pyramid_bytes", "Size of the pyramids, in memory or in files.", pyramids.bytes as u64),
         ("computed_tiles_total", "Tiles computed.", cache.tiles_computed),
         ("encoded_tiles_total", "Tiles encoded.", cache.deltas_encoded),
         ("encoded_patches_total", "Patches encoded.", cache.patches_encoded),

@@ -4,6 +4,7 @@
 //! crowded cell would have a marker for each. An opaque marker shows only its last row's anyway, and a translucent one
 //! gets the mean of its rows', weighted by their optical depths, which is all that an order-independent blend would make of them.
 
+mod gather;
 mod pick;
 mod stacks;
 

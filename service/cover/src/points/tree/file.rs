@@ -9,6 +9,7 @@ use coverplot_table::Frozen;
 
 use super::{Node, Tree};
 use crate::plane::Plane;
+use crate::points::archive::fingerprint;
 use crate::points::tally::Tally;
 
 /// Its last digit changes with the layout. A file of another layout or byte order is built again.
@@ -21,15 +22,9 @@ struct Header {
     rows: [u64; 2],
     blocks: u64,
     nodes: u64,
-    /// A hash of the last row's position. It tells these rows from others that took their numbers after a backup was
-    /// restored.
     fingerprint: u32,
     /// The checksum of all that follows.
     checksum: u32,
-}
-
-fn fingerprint(plane: &Plane, rows: Rows) -> u32 {
-    crc32fast::hash(bytemuck::bytes_of(&plane.place(rows.end - 1)))
 }
 
 impl Tree {

@@ -12,11 +12,20 @@ use super::{LeafEntry, Node, Quantizer, Tree};
 use crate::derived::Mask;
 use crate::plane::Plane;
 use crate::points::accumulator::{BinnedRow, RowSink};
+use crate::points::region::Region;
 use crate::prefetch::prefetch;
 
 impl Tree {
-    /// Passes the tree's rows in a tile to a sink. Only those that are among `rows` and in the mask count.
-    pub(crate) fn scan(&self, plane: &Plane, rows: Rows, mask: Option<&Mask>, key: TileKey, sink: &mut impl RowSink) {
+    /// Passes the tree's rows in a region of a tile to a sink. Only those that are among `rows` and in the mask count.
+    pub(crate) fn scan(
+        &self,
+        plane: &Plane,
+        rows: Rows,
+        mask: Option<&Mask>,
+        key: TileKey,
+        region: Region,
+        sink: &mut impl RowSink,
+    ) {
         let [start, end] =
             [rows.common(self.rows).start, rows.common(self.rows).end].map(|row| (row - self.rows.start) as u32);
         let only = (!rows.includes(self.rows)).then_some(start..end);
@@ -27,11 +36,30 @@ impl Tree {
                 only,
                 mask,
                 strips: key.strips(),
+                region,
                 sink,
                 binned_rows: [BinnedRow::default(); LEAF_ROWS],
             }
             .node(root);
         }
+    }
+
+    /// Estimates the rows in a tile from the nodes alone. It leaves out nodes whose rows are all in one place.
+    pub(crate) fn estimate_rows(&self, key: TileKey) -> u64 {
+        fn within(nodes: &[Node], node: &Node, strips: [Strip; 2]) -> u64 {
+            let steps = steps_of(node, strips);
+            if node.bounds.is_point() || !Region::WHOLE.meets(steps) {
+                return 0;
+            }
+            let is_inside = steps.as_flattened().iter().all(|step| (0..TILE_STEPS).contains(step));
+            if node.children > 0 && !is_inside {
+                return node.children(nodes).iter().map(|child| within(nodes, child, strips)).sum();
+            }
+            // The last row of a leaf that crosses the edge serves as a sample of it.
+            let has_last_row = Region::WHOLE.contains([0, 1].map(|axis| step(strips[axis], node.last_at[axis])));
+            if has_last_row { node.weight.into() } else { 0 }
+        }
+        self.nodes.first().map_or(0, |root| within(&self.nodes, root, key.strips()))
     }
 }
 
@@ -42,6 +70,7 @@ struct Scan<'a, S> {
     only: Option<Range<u32>>,
     mask: Option<&'a Mask>,
     strips: [Strip; 2],
+    region: Region,
     sink: &'a mut S,
     binned_rows: [BinnedRow; LEAF_ROWS],
 }
@@ -52,20 +81,23 @@ fn step(strip: Strip, value: f64) -> i32 {
     (floor_div(value, strip.step_exponent()) - strip.first_step()).clamp(-1, TILE_STEPS.into()) as i32
 }
 
+/// The steps of the two ends of a node's box, on each axis.
+#[inline]
+fn steps_of(node: &Node, strips: [Strip; 2]) -> [[i32; 2]; 2] {
+    [0, 1].map(|axis| [node.bounds.low[axis], node.bounds.high[axis]].map(|end| step(strips[axis], end)))
+}
+
 impl<S: RowSink> Scan<'_, S> {
     fn node(&mut self, node: &Node) {
-        let steps =
-            [0, 1].map(|axis| [node.bounds.low[axis], node.bounds.high[axis]].map(|end| step(self.strips[axis], end)));
-        if steps.iter().any(|&[low, high]| high < 0 || low >= TILE_STEPS)
-            || self.only.as_ref().is_some_and(|only| node.last < only.start)
-        {
+        let steps = steps_of(node, self.strips);
+        if !self.region.meets(steps) || self.only.as_ref().is_some_and(|only| node.last < only.start) {
             return;
         }
         let takes_all = self.only.is_none() && self.mask.is_none();
         if S::TAKES_NODES && takes_all && steps.iter().all(|[low, high]| low >> STEP_BITS == high >> STEP_BITS) {
             let [x, y] = [0, 1].map(|axis| step(self.strips[axis], node.last_at[axis]));
             self.sink.prepare(steps);
-            self.sink.add_rows(&[BinnedRow::new(x, y, node.last)], self.tree.rows.start, node.weight);
+            self.sink.add_rows(&[BinnedRow::new([x, y], node.last, self.region)], self.tree.rows.start, node.weight);
         } else if node.children == 0 {
             self.sink.prepare(steps);
             let entries = &self.tree.entries[node.first as usize..][..node.weight as usize];
@@ -101,7 +133,7 @@ impl<S: RowSink> Scan<'_, S> {
         let maps = [0, 1].map(|axis| QuantizedToStep::new(quantizers[axis], self.strips[axis], steps[axis]));
         if let [Some(x), Some(y)] = maps {
             let binned_rows = &mut self.binned_rows[..entries.len()];
-            place(entries, x, y, binned_rows);
+            place(entries, [x, y], self.region, binned_rows);
             // The next leaves' entries follow this one's, and can load while this one is counted.
             let end = (leaf.first + leaf.weight) as usize;
             for index in (end..end + entries.len().max(256)).step_by(8) {
@@ -136,8 +168,8 @@ impl<S: RowSink> Scan<'_, S> {
         self.plane.gather(0, &rows, &mut xs);
         self.plane.gather(1, &rows, &mut ys);
         for ((row, x), y) in rows.into_iter().zip(xs).zip(ys) {
-            let binned =
-                BinnedRow::new(step(self.strips[0], x), step(self.strips[1], y), (row - self.tree.rows.start) as u32);
+            let steps = [step(self.strips[0], x), step(self.strips[1], y)];
+            let binned = BinnedRow::new(steps, (row - self.tree.rows.start) as u32, self.region);
             self.sink.add_rows(&[binned], self.tree.rows.start, 1);
         }
     }
@@ -145,9 +177,9 @@ impl<S: RowSink> Scan<'_, S> {
 
 /// Bins a leaf's entries. This is separate from counting them, so that it can be vectorized.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512dq+avx512vl", "x86_64+avx2"))]
-fn place(entries: &[LeafEntry], x: QuantizedToStep, y: QuantizedToStep, binned_rows: &mut [BinnedRow]) {
+fn place(entries: &[LeafEntry], [x, y]: [QuantizedToStep; 2], region: Region, binned_rows: &mut [BinnedRow]) {
     for (binned, entry) in binned_rows.iter_mut().zip(entries) {
-        *binned = BinnedRow::new(x.step(entry.at & 0xffff), y.step(entry.at >> 16), entry.row);
+        *binned = BinnedRow::new([x.step(entry.at & 0xffff), y.step(entry.at >> 16)], entry.row, region);
     }
 }
 
