@@ -17,13 +17,18 @@ flat out float rows;
 flat out int glyph;
 flat out int record;
 
+// Rounds as points.vert does.
+vec2 locate(vec2 steps) {
+    return placement.xy + floor(steps * placement.zw * 1024.0 + 0.5) / 1024.0;
+}
+
 // A density spreads a cell's rows over it, but a lone row over the one pixel where it is.
 void place(vec2 steps, float radius, int corner) {
-    box = vec4(placement.xy + (steps + 0.5) * placement.zw, radius, radius);
+    box = vec4(locate(steps + 0.5), radius, radius);
     if (spread > 0.0 && rows == 1.0) {
         box = vec4(floor(box.xy - spread / 2.0 + 0.5), 0.0, 0.0) + spread / 2.0;
     } else if (spread > 0.0) {
-        box = vec4(placement.xy + (floor(steps / 4.0) + 0.5) * 4.0 * placement.zw, 2.0 * abs(placement.zw));
+        box = vec4(locate((floor(steps / 4.0) + 0.5) * 4.0), 2.0 * abs(placement.zw));
     }
     float reach = max(max(box.z, box.w), 0.5) + 0.5;
     vec2 offset = quads ? (vec2(corner & 1, corner >> 1) * 2.0 - 1.0) * reach : vec2(0.0);

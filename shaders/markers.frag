@@ -2,8 +2,7 @@
 
 uniform bool painting;
 uniform float spread;
-// The distance from each glyph's outline, in squares from the bottom up; and a bit for each that is a circle instead.
-uniform highp sampler2D lookup;
+// A bit for each glyph that is a circle, and so is not in the lookup.
 uniform int circles;
 // A border lies inside its marker.
 uniform vec4 border;
@@ -15,12 +14,6 @@ flat in float rows;
 flat in int glyph;
 flat in int record;
 
-float beyondGlyph(vec2 at) {
-    vec2 within = clamp(at, -1.2, 1.2);
-    vec2 texel = (within / 2.5 + vec2(0.5, 0.5 + float(glyph))) * 96.0;
-    return textureLod(lookup, texel / vec2(textureSize(lookup, 0)), 0.0).r + distance(at, within);
-}
-
 void main() {
     vec2 offset = gl_FragCoord.xy - box.xy;
     if (spread > 0.0) {
@@ -31,7 +24,7 @@ void main() {
     }
     float drawn = max(box.z, 0.5);
     float outside = length(offset) - drawn;
-    if ((circles >> glyph & 1) == 0) outside = beyondGlyph(offset / drawn) * drawn;
+    if ((circles >> glyph & 1) == 0) outside = beyondGlyph(offset / drawn, glyph) * drawn;
     float alpha = paint.a * clamp(0.5 - outside, 0.0, 1.0) * (box.z * box.z) / (drawn * drawn);
     vec3 ink = mix(paint.rgb, border.rgb, min(clamp(outside + borderWidth + 0.5, 0.0, 1.0), borderWidth) * border.a);
     // Optical depth is as in points.frag. It is not cut off at opaque, as it weights the colours.

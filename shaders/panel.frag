@@ -1,24 +1,16 @@
-// Adds the rows of a line across a panel to the target, or if they are translucent their optical depth.
+// Adds a slab of a panel of parallel coordinates to the target. The chart crate has summed its lines.
 
-uniform float radius;
-uniform float opacity;
-// This is positive if rows are summed.
+// A row of this texture is a column of the panel, from the one at `left` on.
+uniform highp sampler2D slab;
+uniform int left;
+// Whether a texel has colours, each weighted by the amount that follows them. If not, it has only an amount.
+uniform bool tinted;
+// This is positive if the amounts are rows.
 uniform float spread;
 
-in float away;
-// The colour, then the rows.
-flat in vec4 paint;
-flat in int record;
-
 void main() {
-    float drawn = max(radius, 0.5);
-    float amount = clamp(drawn + 0.5 - abs(away), 0.0, 1.0) * radius / drawn;
-    if (spread > 0.0) {
-        // Rows are counted in the units of markers.frag.
-        amount *= paint.a / 256.0;
-    } else {
-        float alpha = opacity * amount;
-        amount = paint.a * (alpha < 0.05 ? alpha * (1.0 + alpha * (0.5 + alpha / 3.0)) : -log(max(1.0 - alpha, 1e-5)));
-    }
-    add(paint.rgb, amount, record);
+    vec4 texel = texelFetch(slab, ivec2(gl_FragCoord.yx) - ivec2(0, left), 0);
+    float amount = tinted ? texel.a : texel.r;
+    // Rows are counted in the units of markers.frag.
+    add(tinted ? texel.rgb / max(amount, 1e-20) : vec3(1.0), spread > 0.0 ? amount / 256.0 : amount, 0);
 }

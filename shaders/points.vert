@@ -18,7 +18,9 @@ flat out vec2 centre;
 flat out vec4 stack;
 
 void main() {
-    centre = placement.xy + (position + 0.5) * placement.zw;
+    // The corner is a whole number of 1024ths of a pixel too, so the sum is exact. A marker then has the very same
+    // pixels after a pan by whole pixels.
+    centre = placement.xy + floor((position + 0.5) * placement.zw * 1024.0 + 0.5) / 1024.0;
     int lane = (quads ? gl_InstanceID : gl_VertexID) % lanes;
     stack = float(weight) * vec4(equal(ivec4(lane), ivec4(0, 1, 2, 3)));
 

@@ -83,6 +83,31 @@ impl AxisCamera {
         self.choose(self.scale.constrain(Span { start: span.at(from), end: span.at(to) }));
     }
 
+    /// If the view has only been panned since `before`, makes that a whole number of the axis's `pixels`, so that the
+    /// pixels that stay in view need not be drawn again.
+    pub(crate) fn round_pan(&mut self, before: &AxisCamera, pixels: f64) {
+        let (from, to) = (before.span(), self.span());
+        let is_pan = self.chosen.is_some() && from != to && (to.half() / from.half() - 1.0).abs() * pixels < 1e-4;
+        if is_pan {
+            let shift = (from.fraction(to.start) * pixels).round() / pixels;
+            *self = *before;
+            self.show_between(shift, 1.0 + shift);
+        }
+    }
+
+    /// The view of an axis that follows a window, moved by at most half of one of its `pixels` so that each of those
+    /// is always over the same values. The window then moves by whole pixels.
+    pub(crate) fn span_on_pixels(&self, pixels: f64) -> Span {
+        let span = self.span();
+        let pixel = 2.0 * span.half() / pixels;
+        // The window's length is rounded in each view anew, which would add up over all the pixels from zero.
+        let pixel = f64::from(pixel as f32);
+        let start = (span.start / pixel).round() * pixel;
+        let moved = Span { start, end: start + pixel * pixels };
+        let is_close = |from: f64, to: f64| (to - from).abs() <= 0.51 * pixel.abs();
+        if is_close(span.start, moved.start) && is_close(span.end, moved.end) { moved } else { span }
+    }
+
     /// Shrinks the view by `factor`, and brings what was at one fraction of it to another.
     pub(crate) fn zoom(&mut self, factor: f64, from: f64, to: f64) {
         let before = self.span();

@@ -4,6 +4,11 @@ use coverplot_chart::{Align, Figure, FilledRect, Label, Polygon, Rect};
 use wasm_bindgen::{JsCast, JsValue};
 use web_sys::{CanvasRenderingContext2d, HtmlCanvasElement};
 
+use crate::rect::PixelRect;
+
+/// Puts a box of the layer with an index in the lower left of the shared canvas.
+pub(crate) type ResolveLayer<'a> = &'a dyn Fn(usize, PixelRect) -> Result<(), String>;
+
 pub(crate) struct PlotCanvas {
     canvas: HtmlCanvasElement,
     context: CanvasRenderingContext2d,
@@ -16,6 +21,12 @@ fn device_rect(rect: Rect, ratio: f64) -> [f64; 4] {
     [left, top, right - left, bottom - top]
 }
 
+/// The left, top, width and height of a box that is measured from the lower left of a frame.
+fn place_in([left, top, _, frame_height]: [f64; 4], part: PixelRect) -> [f64; 4] {
+    let [x, y, width, height] = part.map(f64::from);
+    [left + x, top + frame_height - y - height, width, height]
+}
+
 impl PlotCanvas {
     pub(crate) fn new(canvas: HtmlCanvasElement) -> Result<PlotCanvas, JsValue> {
         let context = canvas.get_context("2d")?.ok_or("the canvas has no 2D context")?.unchecked_into();
@@ -26,12 +37,14 @@ impl PlotCanvas {
         self.context.clear_rect(0.0, 0.0, self.canvas.width().into(), self.canvas.height().into());
     }
 
-    /// Paints all of a figure but its text. `resolve_layer` puts the layer with an index in the lower left of `shared`.
+    /// Paints a figure with its labels, or only a box of its plot area, which is measured from the lower left.
     pub(crate) fn paint(
         &self,
         figure: &Figure,
+        labels: &[Label],
+        part: Option<PixelRect>,
         shared: &HtmlCanvasElement,
-        resolve_layer: impl Fn(usize),
+        resolve_layer: ResolveLayer,
     ) -> Result<(), JsValue> {
         let (context, ratio) = (&self.context, figure.surface.ratio);
         let size = [figure.surface.width, figure.surface.height].map(|length| (length * ratio).round() as u32);
@@ -39,6 +52,26 @@ impl PlotCanvas {
             self.canvas.set_width(size[0]);
             self.canvas.set_height(size[1]);
         }
+        context.save();
+        if let Some(part) = part {
+            let [left, top, width, height] = place_in(device_rect(figure.layout.area, ratio), part);
+            context.begin_path();
+            context.rect(left, top, width, height);
+            context.clip();
+        }
+        let result = self.paint_shapes(figure, part, shared, resolve_layer).and_then(|()| self.write(labels, figure));
+        context.restore();
+        result
+    }
+
+    fn paint_shapes(
+        &self,
+        figure: &Figure,
+        part: Option<PixelRect>,
+        shared: &HtmlCanvasElement,
+        resolve_layer: ResolveLayer,
+    ) -> Result<(), JsValue> {
+        let (context, ratio) = (&self.context, figure.surface.ratio);
         self.clear();
         for FilledRect { rect, color } in figure.backdrop() {
             let [left, top, width, height] = device_rect(rect, ratio);
@@ -46,18 +79,28 @@ impl PlotCanvas {
             context.fill_rect(left, top, width, height);
         }
 
-        context.save();
         for (index, view) in figure.layers.iter().enumerate() {
-            resolve_layer(index);
-            let [left, top, width, height] = device_rect(view.frame, ratio);
-            let source_top = f64::from(shared.height()) - height;
+            let frame = device_rect(view.frame, ratio);
+            let clip = part.unwrap_or([0, 0, frame[2] as i32, frame[3] as i32]);
+            resolve_layer(index, clip)?;
+            let [source_left, source_top, ..] = place_in([0.0, 0.0, 0.0, shared.height().into()], clip);
+            let [left, top, width, height] = place_in(frame, clip);
             context.set_global_alpha(view.opacity.into());
             context.draw_image_with_html_canvas_element_and_sw_and_sh_and_dx_and_dy_and_dw_and_dh(
-                shared, 0.0, source_top, width, height, left, top, width, height,
+                shared,
+                source_left,
+                source_top,
+                width,
+                height,
+                left,
+                top,
+                width,
+                height,
             )?;
         }
-        let [left, top, width, height] = device_rect(figure.layout.area, ratio);
         context.set_global_alpha(1.0);
+        context.save();
+        let [left, top, width, height] = device_rect(figure.layout.area, ratio);
         context.begin_path();
         context.rect(left, top, width, height);
         context.clip();

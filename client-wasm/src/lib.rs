@@ -12,7 +12,7 @@
 //! | `layer`   | Opens one layer's streams, and has its picture drawn                         |
 //! | `marks`   | Says, for each mark, which tiles it needs and which primitives they become   |
 //! | `stream`  | Follows one plot of the protocol, and passes its deltas to a set of tiles    |
-//! | `picture` | Draws a scene a little in each frame, over the last one that was finished    |
+//! | `picture` | Keeps finished pixels, and draws what they lack a little in each frame       |
 //! | `scene`   | Describes what a picture is of                                               |
 //! | `tiles`   | Holds tiles in memory and on the GPU                                         |
 //! | `gpu`     | Wraps WebGL: memory, targets, and a program for each draw primitive          |
@@ -31,6 +31,7 @@ mod marks;
 mod picks;
 mod picture;
 mod plot;
+mod rect;
 mod scene;
 mod stream;
 mod tiles;

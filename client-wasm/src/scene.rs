@@ -7,7 +7,11 @@ use coverplot_protocol::scale::Span;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::{Placement, Viewport};
 
-use crate::gpu::{DrawPrimitive, PixelRect};
+use crate::gpu::{DrawPrimitive, TilePlacement};
+use crate::rect::{self, PixelRect, StepRect, WHOLE_TILE};
+
+/// Places are rounded to this part of a pixel, here and in the shaders.
+const FINEST_PLACE: f64 = 1.0 / 1024.0;
 
 /// How a layer's tiles become pixels. Its mark chooses this, and nothing that draws knows more of the mark.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,15 +22,25 @@ pub(crate) struct Drawing {
     pub(crate) secondary: Option<DrawPrimitive>,
     /// How far from its own place a record is drawn, in device pixels.
     pub(crate) reach: f64,
-    /// Whether every pixel depends on all tiles in view. Nothing is then drawn until all have come.
-    pub(crate) needs_whole_view: bool,
+    pub(crate) extent: Extent,
+}
+
+/// Which pixels a tile decides.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Extent {
+    /// Only those near its own place, so tiles can be drawn, shown and changed one by one.
+    Local,
+    /// All of them. Nothing is drawn until all tiles in view have come.
+    WholeView,
+    /// All of them, as its records are lines across a panel and have no place of their own in it.
+    Panel,
 }
 
 impl Drawing {
     /// Draws each record as one primitive.
     pub(crate) fn of(primitive: DrawPrimitive, view: &LayerView) -> Drawing {
         let reach = view.viewport.margin * f64::from(view.style.ratio);
-        Drawing { primitive, secondary: None, reach, needs_whole_view: false }
+        Drawing { primitive, secondary: None, reach, extent: Extent::Local }
     }
 }
 
@@ -87,14 +101,12 @@ impl Scene {
         }
     }
 
-    /// Whether a record is a line across the picture, and so has no place of its own in it.
     fn is_panel(&self) -> bool {
-        self.drawing.primitive == DrawPrimitive::PanelLines
+        self.drawing.extent == Extent::Panel
     }
 
-    /// Whether a tile decides only the pixels near its own place, so that tiles can be drawn and shown one by one.
     pub(crate) fn is_local(&self) -> bool {
-        !self.is_panel() && !self.drawing.needs_whole_view
+        self.drawing.extent == Extent::Local
     }
 
     /// The most steps that an opaque marker can reach at this level. It is `None` for anything but opaque markers, and
@@ -134,11 +146,10 @@ impl Scene {
         overlaps(left_axis, from.x, to.x) && overlaps(right_axis, from.y, to.y)
     }
 
-    /// The lowest heights that a panel draws on its two axes, then the highest, in device pixels.
-    pub(crate) fn drawn_heights(&self) -> [f32; 4] {
+    /// The lowest and the highest height that a panel draws on each of its two axes, in CSS pixels.
+    pub(crate) fn drawn_heights(&self) -> [[f64; 2]; 2] {
         let Viewport { margin, height, .. } = self.viewport;
-        let [left_axis, right_axis] = self.brushed_heights.unwrap_or([[-margin, height + margin]; 2]);
-        [left_axis[0], right_axis[0], left_axis[1], right_axis[1]].map(|height| (height * self.ratio) as f32)
+        self.brushed_heights.unwrap_or([[-margin, height + margin]; 2])
     }
 
     /// Crossings are always in square tiles, even when their lines are in columns.
@@ -155,35 +166,84 @@ impl Scene {
         [0, 0, self.size[0], self.size[1]]
     }
 
-    /// The pixels of the picture that a tile lies over.
-    pub(crate) fn pixels_of(&self, tile: ViewTile) -> PixelRect {
-        if self.is_panel() {
-            return self.bounds();
+    /// Where a tile lies in a target that has the picture within its border.
+    pub(crate) fn place_in_target(&self, tile: ViewTile) -> TilePlacement {
+        let Placement { origin, step } = self.place(tile);
+        let corner = |edge: f64| (edge * self.ratio / FINEST_PLACE).round() * FINEST_PLACE + f64::from(self.border());
+        TilePlacement {
+            corner: [corner(origin.x) as f32, corner(origin.y) as f32],
+            step: [(step.x * self.ratio) as f32, (step.y * self.ratio) as f32],
         }
-        let placement = self.place(tile);
+    }
+
+    /// How many pixels from its own place a record can draw. One that stands for a cell may draw all over that.
+    fn spill(&self) -> i32 {
+        (self.drawing.reach + self.viewport.tolerance * self.ratio).ceil() as i32 + 1
+    }
+
+    /// The pixels that some steps of a tile lie over, within the picture or not.
+    fn pixels_under(&self, tile: ViewTile, steps: StepRect) -> PixelRect {
         let [width, height] = self.tiling_of(tile.primitive).steps();
-        let (from, to) = (placement.origin, placement.locate(width.into(), height.into()));
-        let edges = |a: f64, b: f64, length: i32| {
-            [a.min(b), a.max(b)].map(|edge| ((edge * self.ratio).round() as i32).clamp(0, length))
+        let [left, bottom, right, top] = rect::edges(steps);
+        let placement = self.place(tile);
+        let from = placement.locate(left.into(), bottom.into());
+        let to = placement.locate(right.min(width).into(), top.min(height).into());
+        let edges = [from.x.min(to.x), from.y.min(to.y), from.x.max(to.x), from.y.max(to.y)];
+        rect::from_edges(edges.map(|edge| (edge * self.ratio).round() as i32))
+    }
+
+    /// The pixels of the picture that a tile lies over.
+    pub(crate) fn pixels_of(&self, tile: ViewTile) -> Option<PixelRect> {
+        rect::intersection(self.pixels_under(tile, WHOLE_TILE), self.bounds())
+    }
+
+    /// The pixels of the picture that the records in some steps of a tile can draw on.
+    pub(crate) fn pixels_reached(&self, tile: ViewTile, steps: StepRect) -> Option<PixelRect> {
+        rect::intersection(rect::grown(self.pixels_under(tile, steps), self.spill()), self.bounds())
+    }
+
+    /// The steps of a tile whose records can draw on some pixels of the picture.
+    pub(crate) fn steps_reaching(&self, tile: ViewTile, pixels: PixelRect) -> StepRect {
+        let Placement { origin, step } = self.place(tile);
+        let [left, bottom, right, top] = rect::edges(rect::grown(pixels, self.spill()));
+        let along = |edges: [i32; 2], origin: f64, step: f64| {
+            let [a, b] = edges.map(|edge| ((f64::from(edge) / self.ratio - origin) / step).clamp(-1.0, 1e7));
+            [a.min(b).floor() as i32, a.max(b).ceil() as i32]
         };
-        let [left, right] = edges(from.x, to.x, self.size[0]);
-        let [bottom, top] = edges(from.y, to.y, self.size[1]);
-        [left, bottom, right - left, top - bottom]
+        let ([left, right], [bottom, top]) =
+            (along([left, right], origin.x, step.x), along([bottom, top], origin.y, step.y));
+        rect::from_edges([left, bottom, right, top])
     }
 
     /// Maps this scene's pixels to those of another that show the same place, for x and for y.
     pub(crate) fn mapping_to(&self, other: &Scene) -> [PixelMapping; 2] {
         let along = |axis: usize, own: Span, theirs: Span| {
-            let (length, their_length) = (f64::from(self.size[axis]), f64::from(other.size[axis]));
             if self.is_panel() {
-                return PixelMapping { offset: 0.0, scale: their_length / length };
+                return PixelMapping { offset: 0.0, scale: f64::from(other.size[axis]) / f64::from(self.size[axis]) };
             }
+            let length_of = |scene: &Scene| [scene.viewport.width, scene.viewport.height][axis] * scene.ratio;
             PixelMapping {
-                offset: theirs.fraction(own.start) * their_length,
-                scale: own.half() / theirs.half() * their_length / length,
+                offset: theirs.fraction(own.start) * length_of(other),
+                scale: own.half() / theirs.half() * length_of(other) / length_of(self),
             }
         };
         [along(0, self.viewport.x, other.viewport.x), along(1, self.viewport.y, other.viewport.y)]
+    }
+
+    /// If this scene is another one panned by whole pixels, this is where its lower left pixel is in the other.
+    pub(crate) fn shift_from(&self, other: &Scene) -> Option<[f64; 2]> {
+        let viewport = Viewport { x: other.viewport.x, y: other.viewport.y, ..self.viewport };
+        let tile_level = |viewport: &Viewport| self.tiling.tiles(viewport).first().map(|key| key.level);
+        let is_alike = self.is_local()
+            && Scene { viewport, ..*self } == *other
+            && self.viewport.level() == other.viewport.level()
+            && tile_level(&self.viewport) == tile_level(&other.viewport);
+        let mappings = self.mapping_to(other);
+        let is_whole = |axis: usize| {
+            let PixelMapping { offset, scale } = mappings[axis];
+            (offset - offset.round()).abs() + (scale - 1.0).abs() * f64::from(self.size[axis]) <= FINEST_PLACE
+        };
+        (is_alike && is_whole(0) && is_whole(1)).then(|| mappings.map(|mapping| mapping.offset.round()))
     }
 
     /// The work of drawing one record, in the units of the [`Pacer`](crate::gpu::Pacer). `length` is that of a segment
@@ -196,7 +256,6 @@ impl Scene {
             DrawPrimitive::Shapes | DrawPrimitive::Markers => {
                 1.0 + f64::from(self.style.radius + self.style.largest_radius + 1.0).powi(2) / 40.0
             }
-            DrawPrimitive::PanelLines => 3.0 + f64::from(self.size[0]) * width / 40.0,
             DrawPrimitive::Segments => 2.0 + (length + width) * width / 40.0,
             DrawPrimitive::Crossings => 1.0 + (width + 1.0).powi(2) / 20.0,
         }

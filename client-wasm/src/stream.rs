@@ -54,6 +54,17 @@ pub(crate) struct Received {
     pub(crate) frame_bytes: usize,
 }
 
+/// What a message means for the pixels that have been drawn from a stream's tiles.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Redraw {
+    /// Nothing needs to be drawn again before the picture that is under way is done.
+    Nothing,
+    /// Tiles that were behind when they came into view have caught up, and may have been drawn already.
+    Changes,
+    /// All tiles may be others.
+    All,
+}
+
 /// How far the server has got with a stream's last request.
 #[derive(Default)]
 enum State {
@@ -235,14 +246,13 @@ impl Stream {
         was_refused
     }
 
-    /// Takes a message for this stream. Returns whether what has been drawn of `viewport` must be drawn again at once.
+    /// Takes a message for this stream. Returns what must be drawn again at once of `viewport`.
     pub(crate) fn receive(
         &mut self,
         Received { message, frame_bytes }: Received,
         viewport: Option<&Viewport>,
         gpu: Option<&Gpu>,
-    ) -> Result<bool, DeltaError> {
-        // Tiles that were behind when they came into view may have been drawn already.
+    ) -> Result<Redraw, DeltaError> {
         let is_catching_up = viewport.is_some_and(|viewport| self.completed_view() != Some(*viewport));
         // Until a dataset has had rows, the server knows no columns, and sends empty tiles of plain points for any style.
         if matches!(message, ServerMessage::Tile { rows: Rows { end: 0, .. }, .. }) && self.tiles.inventory().is_empty()
@@ -260,14 +270,14 @@ impl Stream {
                     apply(patch.added.key, patch, contents.rows, None)?;
                 }
                 self.note_update(contents, partial);
-                return Ok(is_catching_up && !patches.is_empty());
+                return Ok(if is_catching_up && !patches.is_empty() { Redraw::Changes } else { Redraw::Nothing });
             }
             ServerMessage::RecordUpdate { contents, deltas, partial, .. } => {
                 for delta in &deltas {
                     apply(delta.key, delta, contents.rows, None)?;
                 }
                 self.note_update(contents, partial);
-                return Ok(is_catching_up && !deltas.is_empty());
+                return Ok(if is_catching_up && !deltas.is_empty() { Redraw::Changes } else { Redraw::Nothing });
             }
             ServerMessage::Evict { tiles, .. } => {
                 for key in tiles {
@@ -290,7 +300,7 @@ impl Stream {
             ServerMessage::Formatted { formats, .. } => self.preamble.formats = formats,
             ServerMessage::Opened { info, contents, resumed, .. } => {
                 self.note_opened(info, contents, resumed);
-                return Ok(true);
+                return Ok(Redraw::All);
             }
             ServerMessage::Reopen { .. } => self.enter(State::Ended),
             ServerMessage::Error { message, .. } => {
@@ -299,7 +309,7 @@ impl Stream {
             }
             _ => {}
         }
-        Ok(false)
+        Ok(Redraw::Nothing)
     }
 
     /// Moves the subscription on to another state.

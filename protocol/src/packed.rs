@@ -87,6 +87,13 @@ impl PackedTile {
         self.packed.iter().map(move |packed| packed.unpack(|| heavy.next().map_or(HEAVY, |heavy| heavy.1)))
     }
 
+    /// Finds the primitive of a cell, or the first if it has several.
+    pub fn primitive_in(&self, cell: usize) -> Option<Primitive> {
+        let packed = self.packed.get(self.packed.partition_point(|packed| packed.cell() < cell))?;
+        let heavy = || self.heavy[self.heavy.partition_point(|heavy| usize::from(heavy.0) < cell)].1;
+        (packed.cell() == cell).then(|| packed.unpack(heavy))
+    }
+
     /// Unpacks only the weights, in cell order.
     pub(crate) fn weights(&self) -> Vec<u32> {
         let mut weights: Vec<u32> = self.packed.iter().map(|packed| packed.0 >> WEIGHT_SHIFT).collect();

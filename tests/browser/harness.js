@@ -45,6 +45,8 @@ function spy() {
     drawn: [],
     quads: 0,
     segments: 0,
+    filled: 0,
+    shown: 0,
     sent: 0,
     peak: 0,
     shaders: [],
@@ -76,7 +78,8 @@ function spy() {
       [...seen.sizes.values()].reduce((sum, size) => sum + size),
     );
   };
-  const texel = (format) => ({ [gl.RGBA32F]: 16, [gl.RGBA32UI]: 16, [gl.RGBA16F]: 8, [gl.RG32UI]: 8 })[format] ?? 4;
+  const texel = (format) =>
+    ({ [gl.RGBA32F]: 16, [gl.RGBA32UI]: 16, [gl.RGBA16F]: 8, [gl.RGBA16UI]: 8, [gl.RG32UI]: 8 })[format] ?? 4;
   after(gl, "bufferData", function (_, _target, size) {
     allocated(this.getParameter(gl.ARRAY_BUFFER_BINDING), size.byteLength ?? size);
   });
@@ -90,6 +93,17 @@ function spy() {
   after(gl, "drawArrays", (_, mode, _first, count) => mode === gl.POINTS && seen.drawn.push(count));
   after(gl, "drawArrays", (_, mode, _first, count) => {
     if (mode === gl.TRIANGLES && count % 6 === 0) seen.segments += count / 6;
+  });
+  // One triangle fills the scissor's box: in a target, or in the canvas that is shown.
+  let [boxPixels, isInTarget] = [0, false];
+  after(gl, "scissor", (_, _x, _y, width, height) => {
+    boxPixels = width * height;
+  });
+  after(gl, "bindFramebuffer", (_, _target, framebuffer) => {
+    isInTarget = framebuffer !== null;
+  });
+  after(gl, "drawArrays", (_, mode, _first, count) => {
+    if (mode === gl.TRIANGLES && count === 3) seen[isInTarget ? "filled" : "shown"] += boxPixels;
   });
   after(gl, "drawArraysInstanced", (_, _mode, _first, _count, instances) => {
     seen.quads += instances;

@@ -1,9 +1,12 @@
 //! The page's one WebGL2 context.
 
 mod arena;
+mod cells;
+mod gather;
 mod lookup;
 mod pacer;
 mod page;
+mod panel;
 mod primitives;
 mod program;
 mod resolve;
@@ -20,16 +23,18 @@ use wasm_bindgen::prelude::*;
 use web_sys::{HtmlCanvasElement, WebGl2RenderingContext as Gl};
 
 pub(crate) use self::arena::{Arena, Block};
+pub(crate) use self::cells::CellTexture;
 pub(crate) use self::lookup::Lookup;
 pub(crate) use self::pacer::Pacer;
 use self::page::{BufferPage, TexturePage};
 pub(crate) use self::page::{TEXELS_PER_PAGE, Texel};
 use self::primitives::PrimitivePrograms;
-pub(crate) use self::primitives::{DrawPrimitive, PrimitiveRenderer, TilePlacement};
+pub(crate) use self::primitives::{DrawPrimitive, TilePlacement};
+use self::program::Variants;
 pub(crate) use self::program::{Program, shader};
 pub(crate) use self::resolve::{ResolveSource, Resolver};
 pub(crate) use self::target::Target;
-pub(crate) use self::texture::PixelRect;
+use crate::rect::PixelRect;
 
 #[wasm_bindgen]
 extern "C" {
@@ -64,13 +69,15 @@ pub(crate) struct Gpu {
     pub(crate) gl: Gl,
     /// The canvas that owns the context. It is never shown, but is copied from.
     pub(crate) canvas: HtmlCanvasElement,
-    /// The memory for plain points.
+    /// The memory for plain points that are drawn one by one.
     pub(crate) buffers: Arena,
     /// The memory for all other records.
     pub(crate) textures: Arena,
     pub(crate) pacer: Pacer,
     primitives: PrimitivePrograms,
-    resolve: Program,
+    gather: Variants,
+    panel: Variants,
+    resolve: Variants,
     /// The programs of the marks that have their own, each as a type of that mark's.
     mark_programs: RefCell<Vec<Rc<dyn Any>>>,
     /// Whether float32 targets can be blended into. iOS has only float16.
@@ -100,7 +107,9 @@ impl Gpu {
             textures: Arena::new(&gl, TEXELS_PER_PAGE, TexturePage::create),
             pacer: Pacer::new(gl.clone()),
             primitives: PrimitivePrograms::new(&gl, sum_prelude(blends_float32))?,
-            resolve: Program::new(&gl, shader!("resolve.vert"), shader!("resolve.frag"))?,
+            gather: Variants::new(sum_prelude(blends_float32), shader!("glyph.glsl", "gather.frag")),
+            panel: Variants::new(sum_prelude(blends_float32), shader!("panel.frag")),
+            resolve: Variants::new("#version 300 es\n", shader!("resolve.frag")),
             mark_programs: RefCell::default(),
             blends_float32,
             largest_point: point_sizes.map_or(1.0, |sizes: js_sys::Float32Array| sizes.get_index(1)),

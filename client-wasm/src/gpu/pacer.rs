@@ -48,6 +48,11 @@ impl Pacer {
         Some(self.budget)
     }
 
+    /// The work that takes as long as a part of a frame. It is for what the processor does instead of the GPU.
+    pub(crate) fn share_of_frame(&self, part: f64) -> f64 {
+        part * self.budget
+    }
+
     /// Ends a frame's work, which has left `unused` of the budget.
     pub(crate) fn submit(&mut self, now: f64, unused: f64) {
         if unused < self.budget {

@@ -8,7 +8,8 @@ use coverplot_protocol::grid::{LINE_STEP_BITS, Primitive, STEP_BITS};
 use web_sys::WebGl2RenderingContext as Gl;
 
 use super::program::{Program, shader};
-use super::{Block, Gpu, Lookup, PixelRect, Target};
+use super::{Block, Gpu, Lookup, Target};
+use crate::rect::PixelRect;
 
 /// What a record is drawn as. Each has a program of its own.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,8 +20,6 @@ pub(crate) enum DrawPrimitive {
     Shapes,
     /// A marker with a colour, size, opacity and glyph of its own, or likewise as the rows of a cell.
     Markers,
-    /// A marker as a line from one side of the frame to the other.
-    PanelLines,
     /// A piece of a line.
     Segments,
     /// The hidden lines that pass a corner of a cell.
@@ -38,7 +37,6 @@ pub(super) struct PrimitivePrograms {
     circles: Program,
     shapes: Program,
     markers: Program,
-    panel_lines: Program,
     segments: Program,
     crossings: Program,
 }
@@ -49,9 +47,8 @@ impl PrimitivePrograms {
         let summing = |vertex, fragment| Program::with_prelude(gl, vertex, sum_prelude, fragment);
         Ok(PrimitivePrograms {
             circles: Program::new(gl, shader!("points.vert"), shader!("points.frag"))?,
-            shapes: summing(shader!("marker.glsl", "shaped.vert"), shader!("markers.frag"))?,
-            markers: summing(shader!("marker.glsl", "markers.vert"), shader!("markers.frag"))?,
-            panel_lines: summing(shader!("panel.vert"), shader!("panel.frag"))?,
+            shapes: summing(shader!("marker.glsl", "shaped.vert"), shader!("glyph.glsl", "markers.frag"))?,
+            markers: summing(shader!("marker.glsl", "markers.vert"), shader!("glyph.glsl", "markers.frag"))?,
             segments: summing(shader!("lines.vert"), shader!("stroke.glsl", "lines.frag"))?,
             crossings: summing(shader!("crossings.vert"), shader!("stroke.glsl", "crossings.frag"))?,
         })
@@ -62,7 +59,6 @@ impl PrimitivePrograms {
             DrawPrimitive::Circles => &self.circles,
             DrawPrimitive::Shapes => &self.shapes,
             DrawPrimitive::Markers => &self.markers,
-            DrawPrimitive::PanelLines => &self.panel_lines,
             DrawPrimitive::Segments => &self.segments,
             DrawPrimitive::Crossings => &self.crossings,
         }
@@ -81,25 +77,22 @@ pub(crate) struct TilePlacement {
 pub(crate) struct PrimitiveRenderer<'a> {
     gpu: &'a Gpu,
     program: &'a Program,
-    pub(crate) primitive: DrawPrimitive,
+    primitive: DrawPrimitive,
     style: LayerStyle,
 }
 
 impl Gpu {
-    /// Starts adding primitives to a target. Panel lines are drawn only if their ends are within `heights`, which has
-    /// the lowest height on each of the two axes and then the highest.
+    /// Starts adding primitives to a target.
     pub(crate) fn begin_primitives(
         &self,
         primitive: DrawPrimitive,
         target: &Target,
         style: LayerStyle,
         lookup: &Lookup,
-        heights: [f32; 4],
     ) -> PrimitiveRenderer<'_> {
         let program = self.primitives.of(primitive);
         self.use_attributes(primitive.reads_buffer());
         self.begin_styled(program, target, style, lookup);
-        program.floats("window", &heights);
         PrimitiveRenderer { gpu: self, program, primitive, style }
     }
 
@@ -135,8 +128,7 @@ impl PrimitiveRenderer<'_> {
         let gl = &self.gpu.gl;
         let TilePlacement { corner, step } = placement;
         let reach = self.reach(step[0].abs().max(step[1].abs()));
-        let is_line = matches!(self.primitive, DrawPrimitive::Segments | DrawPrimitive::PanelLines);
-        let needs_quads = is_line || 2.0 * reach > self.gpu.largest_point;
+        let needs_quads = self.primitive == DrawPrimitive::Segments || 2.0 * reach > self.gpu.largest_point;
         self.gpu.clip(clip);
         self.program
             .floats("placement", [corner, step].as_flattened())

@@ -1,5 +1,8 @@
 //! A linked pair of shaders.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use web_sys::{WebGl2RenderingContext as Gl, WebGlProgram, WebGlUniformLocation};
 
 use super::Target;
@@ -29,10 +32,21 @@ impl Program {
         prelude: &'static str,
         fragment: &'static str,
     ) -> Result<Program, String> {
+        Program::with_constants(gl, vertex, [prelude, fragment], "")
+    }
+
+    /// The declarations in `constants` go between the two parts of the fragment shader.
+    fn with_constants(
+        gl: &Gl,
+        vertex: &'static str,
+        [prelude, fragment]: [&'static str; 2],
+        constants: &str,
+    ) -> Result<Program, String> {
         const LOST: &str = "the WebGL context is lost";
         let program = gl.create_program().ok_or(LOST)?;
         let mut log = String::new();
-        for (kind, source) in [(Gl::VERTEX_SHADER, vertex), (Gl::FRAGMENT_SHADER, &[prelude, fragment].concat())] {
+        let whole_fragment = [prelude, constants, fragment].concat();
+        for (kind, source) in [(Gl::VERTEX_SHADER, vertex), (Gl::FRAGMENT_SHADER, &whole_fragment)] {
             let shader = gl.create_shader(kind).ok_or(LOST)?;
             gl.shader_source(&shader, source);
             gl.compile_shader(&shader);
@@ -98,5 +112,33 @@ impl Program {
 
     pub(crate) fn uniform(&self, name: &str) -> Option<&WebGlUniformLocation> {
         self.uniforms.iter().find(|uniform| uniform.0 == name).map(|uniform| &uniform.1)
+    }
+}
+
+/// A fragment shader that fills boxes, and is compiled for each choice of its boolean constants when that is first
+/// needed. A software renderer runs both sides of a branch on a uniform, which more than doubles the cost of a pixel.
+pub(super) struct Variants {
+    /// The prelude, and the rest.
+    source: [&'static str; 2],
+    /// Each program, with the declarations of its constants.
+    compiled: RefCell<Vec<(String, Rc<Program>)>>,
+}
+
+impl Variants {
+    pub(super) fn new(prelude: &'static str, fragment: &'static str) -> Variants {
+        Variants { source: [prelude, fragment], compiled: RefCell::default() }
+    }
+
+    pub(super) fn get(&self, gl: &Gl, constants: &[(&str, bool)]) -> Result<Rc<Program>, String> {
+        let mut declarations = String::new();
+        for (name, value) in constants {
+            declarations += &format!("const bool {name} = {value};\n");
+        }
+        if let Some((_, program)) = self.compiled.borrow().iter().find(|(known, _)| *known == declarations) {
+            return Ok(program.clone());
+        }
+        let program = Rc::new(Program::with_constants(gl, shader!("resolve.vert"), self.source, &declarations)?);
+        self.compiled.borrow_mut().push((declarations, program.clone()));
+        Ok(program)
     }
 }

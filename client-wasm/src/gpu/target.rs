@@ -5,6 +5,7 @@ use js_sys::Array;
 use web_sys::{WebGl2RenderingContext as Gl, WebGlFramebuffer, WebGlTexture};
 
 use super::texture::create_texture;
+use crate::rect::PixelRect;
 
 pub(crate) struct Target {
     gl: Gl,
@@ -73,6 +74,19 @@ impl Target {
     pub(super) fn clear(&self) {
         self.bind();
         self.gl.clear(Gl::COLOR_BUFFER_BIT);
+    }
+
+    /// Copies a box of this target to a place in another of the same format.
+    pub(crate) fn copy_to(&self, [x, y, width, height]: PixelRect, other: &Target, [to_x, to_y]: [i32; 2]) {
+        self.bind();
+        // The first attachment comes last, so that it is left as the one that is read.
+        for (attachment, texture) in [(Gl::COLOR_ATTACHMENT1, &other.excess), (Gl::COLOR_ATTACHMENT0, &other.texture)] {
+            if texture.is_some() {
+                self.gl.read_buffer(attachment);
+                self.gl.bind_texture(Gl::TEXTURE_2D, texture.as_ref());
+                self.gl.copy_tex_sub_image_2d(Gl::TEXTURE_2D, 0, to_x, to_y, x, y, width, height);
+            }
+        }
     }
 
     /// Has all drawing go to the whole of this target.

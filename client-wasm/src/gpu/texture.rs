@@ -3,8 +3,7 @@
 use js_sys::Object;
 use web_sys::{WebGl2RenderingContext as Gl, WebGlTexture};
 
-/// A box of pixels: its x and y from the lower left, its width and its height.
-pub(crate) type PixelRect = [i32; 4];
+use crate::rect::PixelRect;
 
 /// How a texture stores its texels, and how they are handed to it.
 #[derive(Clone, Copy)]

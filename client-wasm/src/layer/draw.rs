@@ -6,6 +6,7 @@ use coverplot_protocol::viewport::Viewport;
 use super::{FittedShades, Layer};
 use crate::gpu::Gpu;
 use crate::picture::{DrawContext, DrawableTiles, Picture};
+use crate::rect::PixelRect;
 use crate::scene::Scene;
 use crate::tiles::Styling;
 
@@ -55,11 +56,12 @@ impl Layer {
     /// Whether [`Layer::draw`] has anything to do with the tiles that are held.
     pub(crate) fn can_improve(&self, view: &LayerView, role: PictureRole) -> bool {
         let scene = self.scene_for(view, role);
-        let drawable = DrawableTiles::new(&scene, &*self.main.tiles, &*self.secondary.stream.tiles);
+        let drawable =
+            DrawableTiles::new(&scene, [&*self.main.tiles, &*self.secondary.stream.tiles], self.main.is_open());
         self.picture_for(role).can_improve(&scene, &drawable)
     }
 
-    /// Draws as much as the budget allows, and returns whether a pass finished.
+    /// Draws as much as the budget allows, and returns whether it has finished all that can be drawn.
     pub(crate) fn draw(
         &mut self,
         gpu: &Gpu,
@@ -73,7 +75,11 @@ impl Layer {
         let context = DrawContext {
             gpu,
             layer: &self.style,
-            drawable: DrawableTiles::new(&scene, &*self.main.tiles, &*self.secondary.stream.tiles),
+            drawable: DrawableTiles::new(
+                &scene,
+                [&*self.main.tiles, &*self.secondary.stream.tiles],
+                self.main.is_open(),
+            ),
             styling: Styling { painter: &self.painter, mixes: self.style.mixes(), halo: scene.halo(), end_row },
             lookup: self.lookup.get_or_insert_with(|| mark.lookup(gpu, &self.style, &self.painter)),
         };
@@ -81,18 +87,28 @@ impl Layer {
             PictureRole::Own => &mut self.picture,
             PictureRole::BrushPreview => &mut self.brush_preview,
         };
-        let has_finished =
-            picture.draw(&scene, &context, |previous| mark.begin_pass(&scene, &context.drawable, previous), budget)?;
+        let has_finished = picture.draw(&scene, &context, &|assignment| mark.begin_pass(assignment), budget)?;
         if role == PictureRole::Own && self.is_finished(view) {
             self.wanted.has_been_drawn = true;
         }
         Ok(has_finished)
     }
 
-    /// Puts one of the layer's pictures in the lower left of the shared canvas.
-    pub(crate) fn resolve(&self, gpu: &Gpu, view: &LayerView, role: PictureRole) {
+    /// Puts a box of one of the layer's pictures in the lower left of the shared canvas.
+    pub(crate) fn resolve(
+        &self,
+        gpu: &Gpu,
+        view: &LayerView,
+        role: PictureRole,
+        clip: PixelRect,
+    ) -> Result<(), String> {
         let ramp = if self.painter.defers_ramp { self.lookup.as_ref() } else { None };
-        self.picture_for(role).resolve(&gpu.begin_resolve(view, ramp), &self.scene_for(view, role));
+        self.picture_for(role).resolve(&gpu.begin_resolve(view, ramp, clip), &self.scene_for(view, role))
+    }
+
+    /// A box around the pixels of the layer's own picture that have been drawn since the last call.
+    pub(crate) fn take_drawn_pixels(&mut self) -> Option<PixelRect> {
+        self.picture.take_drawn_pixels()
     }
 
     /// Fits a density's shades to a view that has just been drawn, or for a start to its first tiles.

@@ -275,7 +275,7 @@ impl Layer {
         for metadata in self.streams_mut().into_iter().flat_map(|stream| &mut stream.metadata) {
             metadata.contents = metadata.pending.take().unwrap_or(metadata.contents);
         }
-        self.picture.invalidate();
+        self.picture.catch_up();
         true
     }
 }

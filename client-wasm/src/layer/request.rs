@@ -9,7 +9,7 @@ use coverplot_protocol::viewport::Viewport;
 use super::{AspectStream, Layer, PictureRole, Sent};
 use crate::connection::Connection;
 use crate::gpu::Gpu;
-use crate::stream::{Received, Request, Stream};
+use crate::stream::{Received, Redraw, Request, Stream};
 
 /// How long an unfinished picture holds back the next request, in milliseconds. Without this, a filter that changes in
 /// every frame would never be seen.
@@ -108,9 +108,13 @@ impl Layer {
         let next_style = if is_main { self.style_after(&received.message) } else { None };
 
         let stream = if is_main { &mut self.main } else { &mut self.secondary.stream };
-        if stream.receive(received, viewport, gpu)? {
-            self.picture.invalidate();
-            self.brush_preview.invalidate();
+        let redraw = stream.receive(received, viewport, gpu)?;
+        for picture in [&mut self.picture, &mut self.brush_preview] {
+            match redraw {
+                Redraw::Nothing => {}
+                Redraw::Changes => picture.catch_up(),
+                Redraw::All => picture.invalidate(),
+            }
         }
         if !self.picture.is_unfinished() {
             self.main.forget_ended_view();

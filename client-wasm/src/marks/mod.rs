@@ -14,8 +14,8 @@ use coverplot_protocol::spec::{Layer, Mark, Role};
 use coverplot_protocol::viewport::Viewport;
 
 use crate::gpu::{Gpu, Lookup};
-use crate::picture::{DrawableTiles, Pass, Rendering, TilePass};
-use crate::scene::{Drawing, Scene};
+use crate::picture::{Assignment, Pass, TilePass};
+use crate::scene::Drawing;
 use crate::tiles::{MarkerTiles, NewTiles, PointTiles, Tiles, new_tiles};
 
 /// Finds a mark's module.
@@ -47,9 +47,9 @@ pub(crate) trait ClientMark {
         Lookup::of_glyphs(gpu, &layer.glyphs)
     }
 
-    /// Begins to draw a scene. `previous` is the layer's last finished picture.
-    fn begin_pass(&self, scene: &Scene, drawable: &DrawableTiles, previous: Option<&Rendering>) -> Box<dyn Pass> {
-        Box::new(TilePass::new(scene, drawable, previous))
+    /// Begins to draw a scene, or parts of it.
+    fn begin_pass(&self, assignment: Assignment) -> Box<dyn Pass> {
+        Box::new(TilePass::new(assignment))
     }
 
     /// Whether two layers of this mark agree on the settings that only its own pass reads.

@@ -2,6 +2,7 @@
 
 use coverplot_protocol::grid::TileKey;
 
+use crate::rect::StepRect;
 use crate::scene::{Scene, ViewTile};
 use crate::tiles::{Tiles, neighbourhood};
 
@@ -17,23 +18,32 @@ pub(crate) struct DrawableTiles<'a> {
     view_corners: Option<[TileKey; 2]>,
     /// Whether the scene needs the whole view and some tile of that has not come.
     pub(crate) lacks_whole_view: bool,
-    allows_stand_ins: bool,
+    /// Whether the server is sending the tiles that are lacking.
+    pub(super) are_more_coming: bool,
 }
 
 impl<'a> DrawableTiles<'a> {
-    pub(crate) fn new(scene: &Scene, main: &'a dyn Tiles, secondary: &'a dyn Tiles) -> DrawableTiles<'a> {
+    pub(crate) fn new(
+        scene: &Scene,
+        [main, secondary]: [&'a dyn Tiles; 2],
+        are_more_coming: bool,
+    ) -> DrawableTiles<'a> {
         let mut view_corners = None;
         if scene.halo().is_some() {
             let keys = scene.viewport.tiles();
             view_corners = keys.iter().min().zip(keys.iter().max()).map(|(low, high)| [*low, *high]);
         }
-        let lacks_whole_view =
-            scene.drawing.needs_whole_view && !scene.viewport.tiles().into_iter().all(|key| main.holds(key));
-        DrawableTiles { main, secondary, view_corners, lacks_whole_view, allows_stand_ins: scene.is_local() }
+        let lacks_whole_view = !scene.is_local() && !scene.tiles().into_iter().all(|tile| main.holds(tile.key));
+        DrawableTiles { main, secondary, view_corners, lacks_whole_view, are_more_coming }
     }
 
     pub(super) fn tiles_for(&self, tile: ViewTile) -> &dyn Tiles {
         if tile.is_secondary { self.secondary } else { self.main }
+    }
+
+    /// Takes the changes of the main tiles, and of the secondary ones.
+    pub(super) fn take_changes(&self) -> [Vec<(TileKey, StepRect)>; 2] {
+        [self.main.take_changes(), self.secondary.take_changes()]
     }
 
     /// Whether a tile is held, along with all others that it needs.
@@ -49,13 +59,7 @@ impl<'a> DrawableTiles<'a> {
 
     /// The tile itself if it can be drawn, and otherwise the finest coarser one that can stand in for it.
     pub(super) fn best_for(&self, tile: ViewTile) -> Option<TileKey> {
-        let most_stand_ins = if !self.allows_stand_ins {
-            0
-        } else if tile.primitive.reads_buffer() {
-            usize::MAX
-        } else {
-            MAX_TEXTURE_STAND_INS
-        };
+        let most_stand_ins = if tile.primitive.reads_buffer() { usize::MAX } else { MAX_TEXTURE_STAND_INS };
         let mut candidates = std::iter::once(tile.key).chain(tile.key.stand_ins().take(most_stand_ins));
         candidates.find(|&key| self.can_draw(ViewTile { key, ..tile }))
     }

@@ -1,27 +1,38 @@
-//! Draws a layer a little in each frame, over the last picture that was finished.
+//! Keeps a layer's finished pixels, and draws what they lack a little in each frame.
 //!
-//! A [`Pass`] draws each tile of the view from its own data, or from a coarser stand-in until that arrives. Wherever
-//! the pass has not been yet, the previous picture shows, moved to the new camera. So a gesture has an answer in the
-//! next frame however long the pass takes, and a pass can be dropped at any point.
+//! After a pan by whole pixels, a [`Pass`] draws only the strips that have come in, and after a patch only where it
+//! landed. Any other change takes a pass over the whole view. A pass draws each tile from its own data, or from a
+//! coarser stand-in until that arrives. Wherever it has not been yet, the kept pixels show, moved to the new camera. So
+//! a gesture has an answer in the next frame however long the pass takes, and a pass can be dropped at any point.
 
 mod drawable;
+mod kept;
 mod pass;
 mod rendering;
+mod task;
 mod tile_pass;
 
 pub(crate) use self::drawable::DrawableTiles;
-pub(crate) use self::pass::{DrawContext, Pass, UPLOAD_WORK};
+use self::kept::{Kept, Revision};
+pub(crate) use self::pass::{Assignment, DrawContext, Pass, UPLOAD_WORK};
 pub(crate) use self::rendering::Rendering;
 pub(crate) use self::tile_pass::TilePass;
-use crate::gpu::{PixelRect, Resolver, Target};
-use crate::scene::{Scene, ViewTile};
+use crate::gpu::{Resolver, Target};
+use crate::rect::{self, PixelRect};
+use crate::scene::Scene;
+
+/// Makes the pass that suits a layer's mark.
+pub(crate) type BeginPass<'a> = &'a dyn Fn(Assignment) -> Box<dyn Pass>;
 
 #[derive(Default)]
 pub(crate) struct Picture {
-    finished: Option<Rendering>,
-    /// The tiles of the finished picture that were drawn from stand-ins, or whose data has changed since.
-    inexact_tiles: Vec<ViewTile>,
+    kept: Option<Kept>,
     under_way: Option<PassUnderWay>,
+    /// Whether the picture is to catch up with the changes of its tiles. It does not do so unasked, or a live plot
+    /// would never be finished.
+    is_behind: bool,
+    /// A box around the pixels that have been drawn since [`Picture::take_drawn_pixels`] was last called.
+    drawn_pixels: Option<PixelRect>,
     /// A target that is no longer needed, and may serve the next pass.
     spare: Option<Target>,
 }
@@ -29,35 +40,45 @@ pub(crate) struct Picture {
 struct PassUnderWay {
     rendering: Rendering,
     pass: Box<dyn Pass>,
+    /// This is `None` if the pass draws the whole scene.
+    revision: Option<Revision>,
 }
 
 impl Picture {
-    /// Whether the finished picture is of this scene, with every tile drawn from its own data.
+    /// Whether the kept pixels are of this scene, with every tile drawn from its own data.
     pub(crate) fn is_exact(&self, scene: &Scene) -> bool {
-        self.shows(scene) && self.inexact_tiles.is_empty()
+        !self.is_behind && self.kept.as_ref().is_some_and(|kept| kept.shows(scene) && !kept.is_damaged())
     }
 
     /// Whether some drawing has begun or is still to come.
     pub(crate) fn is_unfinished(&self) -> bool {
-        self.under_way.is_some() || !self.inexact_tiles.is_empty() || self.finished.is_none()
+        self.is_behind || self.under_way.is_some() || self.kept.as_ref().is_none_or(Kept::is_damaged)
     }
 
     /// Whether [`Picture::draw`] has anything to do with the tiles that are held.
     pub(crate) fn can_improve(&self, scene: &Scene, drawable: &DrawableTiles) -> bool {
-        match self.pass_for(scene) {
-            Some(under_way) => under_way.pass.can_advance(drawable),
-            None => !self.shows(scene) || self.inexact_tiles.iter().any(|&tile| drawable.can_draw(tile)),
+        match (self.pass_for(scene), &self.kept) {
+            (Some(under_way), _) => under_way.pass.can_advance(drawable),
+            (None, Some(kept)) => self.is_behind || !kept.shows(scene) || kept.can_repair(drawable),
+            (None, None) => true,
         }
     }
 
-    /// Notes that the tiles have changed. The finished picture shows until they have been drawn again.
+    /// Notes that the tiles have been replaced. The kept pixels show until all have been drawn again.
     pub(crate) fn invalidate(&mut self) {
         self.drop_pass();
-        self.inexact_tiles = self.finished.as_ref().map_or(Vec::new(), |finished| finished.scene.tiles());
+        if let Some(kept) = &mut self.kept {
+            kept.is_obsolete = true;
+        }
     }
 
-    fn shows(&self, scene: &Scene) -> bool {
-        self.finished.as_ref().is_some_and(|finished| finished.scene == *scene)
+    /// Has the picture drawn again wherever its tiles have changed.
+    pub(crate) fn catch_up(&mut self) {
+        self.is_behind = true;
+    }
+
+    pub(crate) fn take_drawn_pixels(&mut self) -> Option<PixelRect> {
+        self.drawn_pixels.take()
     }
 
     fn pass_for(&self, scene: &Scene) -> Option<&PassUnderWay> {
@@ -67,56 +88,86 @@ impl Picture {
     fn drop_pass(&mut self) {
         if let Some(under_way) = self.under_way.take() {
             self.spare = Some(under_way.rendering.target);
+            // Some of it may be on the canvas.
+            rect::include(&mut self.drawn_pixels, under_way.rendering.scene.bounds());
         }
     }
 
-    /// Draws until the budget or the held tiles run out, and returns whether a pass finished. If a new pass is needed,
-    /// `begin_pass` makes it, given the last finished picture.
+    /// Draws until the budget or the held tiles run out. Returns whether it has finished all that can be drawn.
     pub(crate) fn draw(
         &mut self,
         scene: &Scene,
         context: &DrawContext,
-        begin_pass: impl FnOnce(Option<&Rendering>) -> Box<dyn Pass>,
+        begin_pass: BeginPass,
         budget: &mut f64,
     ) -> Result<bool, String> {
+        if self.is_behind && !scene.is_local() {
+            self.invalidate();
+        }
         if self.pass_for(scene).is_none_or(|under_way| under_way.pass.should_restart(&context.drawable)) {
             self.drop_pass();
         }
-        if !self.can_improve(scene, &context.drawable) {
-            return Ok(false);
+        let mut has_finished = false;
+        while self.can_improve(scene, &context.drawable) {
+            let mut under_way = match self.under_way.take() {
+                Some(under_way) => under_way,
+                None => self.begin(scene, context, begin_pass)?,
+            };
+            under_way.pass.advance(&under_way.rendering, context, budget)?;
+            if under_way.revision.is_none() {
+                self.drawn_pixels = Some(scene.bounds());
+            }
+            if !under_way.pass.is_done() {
+                self.under_way = Some(under_way);
+                return Ok(false);
+            }
+            self.finish(under_way);
+            has_finished = true;
         }
-        let PassUnderWay { rendering, mut pass } = match self.under_way.take() {
-            Some(under_way) => under_way,
-            None => PassUnderWay {
-                rendering: Rendering::new(context.gpu, scene, self.spare.take())?,
-                pass: begin_pass(self.finished.as_ref()),
-            },
+        Ok(has_finished)
+    }
+
+    fn begin(&mut self, scene: &Scene, context: &DrawContext, begin_pass: BeginPass) -> Result<PassUnderWay, String> {
+        let drawable = &context.drawable;
+        if std::mem::take(&mut self.is_behind) || self.kept.as_ref().is_none_or(|kept| !kept.shows(scene)) {
+            let changes = drawable.take_changes();
+            if let Some(kept) = &mut self.kept {
+                kept.look_for_changes(&changes);
+            }
+        }
+        let revision = self.kept.as_ref().and_then(|kept| kept.plan(scene, drawable));
+        let previous = self.kept.as_ref().map(|kept| &kept.rendering);
+        let parts = revision.as_ref().map(|revision| &revision.parts[..]);
+        let pass = begin_pass(Assignment { scene, drawable, previous, parts });
+        Ok(PassUnderWay { rendering: Rendering::new(context.gpu, scene, self.spare.take())?, pass, revision })
+    }
+
+    fn finish(&mut self, PassUnderWay { rendering, pass, revision }: PassUnderWay) {
+        self.spare = match (&mut self.kept, revision) {
+            (Some(kept), Some(revision)) => {
+                for &part in &revision.parts {
+                    rect::include(&mut self.drawn_pixels, part);
+                }
+                Some(kept.revise(revision, rendering, &*pass))
+            }
+            _ => self.kept.replace(Kept::new(rendering, &*pass)).map(|previous| previous.rendering.target),
         };
-        pass.advance(&rendering, context, budget)?;
-        if !pass.is_done() {
-            self.under_way = Some(PassUnderWay { rendering, pass });
-            return Ok(false);
-        }
-        self.inexact_tiles = pass.provisional_tiles().to_vec();
-        self.spare = self.finished.replace(rendering).map(|previous| previous.target);
-        Ok(true)
     }
 
     /// Shows the best picture of a scene that there is so far.
-    pub(crate) fn resolve(&self, resolver: &Resolver, scene: &Scene) {
+    pub(crate) fn resolve(&self, resolver: &Resolver, scene: &Scene) -> Result<(), String> {
         let whole = [scene.bounds()];
-        match (&self.finished, self.pass_for(scene)) {
-            (None, None) => {}
-            (Some(finished), None) => finished.resolve(resolver, scene, &whole),
-            (Some(finished), Some(under_way)) if finished.scene.brushed_heights == scene.brushed_heights => {
-                finished.resolve(resolver, scene, &whole);
-                if scene.is_local() {
-                    let tiles = under_way.pass.finished_tiles().iter();
-                    let clips: Vec<PixelRect> = tiles.map(|&tile| scene.pixels_of(tile)).collect();
-                    under_way.rendering.resolve(resolver, scene, &clips);
-                }
+        let whole_pass = self.pass_for(scene).filter(|under_way| under_way.revision.is_none());
+        match (self.kept.as_ref().map(|kept| &kept.rendering), whole_pass) {
+            (None, None) => Ok(()),
+            (Some(kept), None) => kept.resolve(resolver, scene, &whole),
+            (Some(kept), Some(under_way)) if kept.scene.brushed_heights == scene.brushed_heights => {
+                kept.resolve(resolver, scene, &whole)?;
+                let tiles = under_way.pass.finished_tiles().iter();
+                let clips: Vec<PixelRect> = tiles.filter_map(|&tile| scene.pixels_of(tile)).collect();
+                under_way.rendering.resolve(resolver, scene, &clips)
             }
-            // A finished picture that was cut to other brushes is of no use.
+            // Kept pixels that were cut to other brushes are of no use.
             (_, Some(under_way)) => under_way.rendering.resolve(resolver, scene, &whole),
         }
     }

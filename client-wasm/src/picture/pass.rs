@@ -4,7 +4,8 @@ use coverplot_protocol::spec::Layer;
 
 use super::{DrawableTiles, Rendering};
 use crate::gpu::{Gpu, Lookup};
-use crate::scene::ViewTile;
+use crate::rect::PixelRect;
+use crate::scene::{Scene, ViewTile};
 use crate::tiles::Styling;
 
 /// The work of styling and uploading a record, in the units of the [`Pacer`](crate::gpu::Pacer).
@@ -17,6 +18,17 @@ pub(crate) struct DrawContext<'a> {
     pub(crate) drawable: DrawableTiles<'a>,
     pub(crate) styling: Styling<'a>,
     pub(crate) lookup: &'a Lookup,
+}
+
+/// What a new pass is to draw.
+#[derive(Clone, Copy)]
+pub(crate) struct Assignment<'a> {
+    pub(crate) scene: &'a Scene,
+    pub(crate) drawable: &'a DrawableTiles<'a>,
+    /// The last finished picture, which shows until the pass is done.
+    pub(crate) previous: Option<&'a Rendering>,
+    /// If the other pixels are kept from that picture, these are the ones to draw. Only a local scene has them.
+    pub(crate) parts: Option<&'a [PixelRect]>,
 }
 
 /// A drawing that is under way. It can be dropped at any point. Most marks use a [`TilePass`](super::TilePass).
@@ -39,6 +51,12 @@ pub(crate) trait Pass {
 
     /// The tiles that will have to be drawn again when their own data has come.
     fn provisional_tiles(&self) -> &[ViewTile] {
+        &[]
+    }
+
+    /// The tiles that took more than one frame. A change in between may have moved their records, so that some were
+    /// drawn twice or not at all.
+    fn interrupted_tiles(&self) -> &[ViewTile] {
         &[]
     }
 }

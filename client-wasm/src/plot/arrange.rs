@@ -2,6 +2,7 @@
 
 use coverplot_chart::{AxisView, Figure, LayerInfo};
 use coverplot_protocol::message::Contents;
+use coverplot_protocol::scale::Span;
 use coverplot_protocol::spec::{Role, Spec};
 
 use super::Plot;
@@ -78,7 +79,21 @@ impl Plot {
         });
         self.camera = Some(camera);
         let formats = Figure::formats(&infos);
-        let views = [0, 1].map(|axis| AxisView { info: &axes[axis], format: formats[axis], span: camera[axis].span() });
-        Some(Figure::new(spec, &infos, views, self.surface?, self.prefers_dark))
+        let surface = self.surface?;
+        let figure_of = |spans: [Span; 2]| {
+            let views = [0, 1].map(|axis| AxisView { info: &axes[axis], format: formats[axis], span: spans[axis] });
+            Figure::new(spec, &infos, views, surface, self.prefers_dark)
+        };
+        let figure = figure_of(camera.map(|camera| camera.span()));
+        let lengths = [figure.layout.area.width, figure.layout.area.height];
+        let spans = [(0, &spec.x), (1, &spec.y)].map(|(index, axis)| {
+            let is_following = axis.window.is_some() && camera[index].chosen_domain().is_none();
+            if is_following {
+                camera[index].span_on_pixels(lengths[index] * surface.ratio)
+            } else {
+                camera[index].span()
+            }
+        });
+        Some(if spans == figure.spans { figure } else { figure_of(spans) })
     }
 }

@@ -6,6 +6,7 @@ use wasm_bindgen::JsValue;
 use super::Plot;
 use crate::gpu::Gpu;
 use crate::layer::{Layer, PictureRole};
+use crate::rect::{self, PixelRect};
 
 /// Showing a pass part-way costs a copy of the whole picture, so it is done only this often, in milliseconds.
 const PROGRESS_INTERVAL: f64 = 250.0;
@@ -15,6 +16,8 @@ pub(super) struct Painted {
     pub(super) figure: Figure,
     /// The time of painting, in milliseconds.
     at: f64,
+    /// Whether more has changed since than the figure and the layers' pixels show.
+    is_outdated: bool,
 }
 
 /// What the script needs in order to wait for a picture.
@@ -36,6 +39,8 @@ impl Plot {
         self.layers.iter_mut().for_each(Layer::context_lost);
         self.painted = None;
         self.progress.is_complete = false;
+        // A shader that was compiled just then has failed for no fault of its own.
+        self.arrange();
     }
 
     pub(crate) fn context_restored(&mut self, gpu: &Gpu) {
@@ -119,7 +124,7 @@ impl Plot {
     pub(super) fn paint_soon(&mut self) {
         self.needs_paint = true;
         if let Some(painted) = &mut self.painted {
-            painted.at = f64::NEG_INFINITY;
+            painted.is_outdated = true;
         }
     }
 
@@ -134,18 +139,24 @@ impl Plot {
             }
         };
         self.needs_paint |= has_finished_any || *budget < budget_before;
-        let is_due = self.painted.as_ref().is_none_or(|painted| {
-            Some(&painted.figure) != self.figure.as_ref() || (self.needs_paint && now - painted.at > PROGRESS_INTERVAL)
-        });
-        if (has_finished_any || is_due)
-            && let Some(figure) = &self.figure
-        {
-            if let Err(error) = self.paint(figure, gpu) {
-                self.draw_error = Some(format!("the canvas could not be painted: {error:?}"));
-            }
-            self.painted = Some(Painted { figure: figure.clone(), at: now });
-            self.needs_paint = false;
+        let Some(figure) = &self.figure else { return };
+        let current = self.painted.as_ref().filter(|painted| !painted.is_outdated && painted.figure == *figure);
+        let is_due = current.is_none_or(|painted| self.needs_paint && now - painted.at > PROGRESS_INTERVAL);
+        if !has_finished_any && !is_due {
+            return;
         }
+        // The layers of a plane all have the plot area as their frame.
+        let drawn = self.layers.iter_mut().filter_map(Layer::take_drawn_pixels).reduce(rect::union);
+        let painting = match drawn {
+            _ if current.is_none() || self.is_parallel() => self.paint(figure, gpu, None),
+            Some(drawn) => self.paint(figure, gpu, Some(drawn)),
+            None => Ok(()),
+        };
+        if let Err(error) = painting {
+            self.draw_error = Some(error.as_string().unwrap_or(format!("the canvas could not be painted: {error:?}")));
+        }
+        self.painted = Some(Painted { figure: figure.clone(), at: now, is_outdated: false });
+        self.needs_paint = false;
     }
 
     /// Returns whether any picture was finished, or has taken the place of a brush preview.
@@ -172,23 +183,24 @@ impl Plot {
         Ok(has_finished_any)
     }
 
-    fn paint(&self, figure: &Figure, gpu: &Gpu) -> Result<(), JsValue> {
-        self.canvas.paint(figure, &gpu.canvas, |index| {
+    /// Paints the canvas, or only a box of the plot area.
+    fn paint(&self, figure: &Figure, gpu: &Gpu, part: Option<PixelRect>) -> Result<(), JsValue> {
+        // The script shows the text of parallel coordinates, as elements over the canvas.
+        let mut labels = Vec::new();
+        if figure.layout.parallel_axes.is_empty() {
+            let mut layout = figure.layout.clone();
+            let layers = self.layers.iter().zip(&figure.layers);
+            layout.add_labels(
+                layers.flat_map(|(layer, view)| layer.labels(view).map(move |(key, labels)| (view, key, labels))),
+            );
+            labels = layout.labels;
+        }
+        self.canvas.paint(figure, &labels, part, &gpu.canvas, &|index, clip| {
             let view = &figure.layers[index];
             match self.brush_preview_layer(index, view) {
-                Some(source) => self.layers[source].resolve(gpu, view, PictureRole::BrushPreview),
-                None => self.layers[index].resolve(gpu, view, PictureRole::Own),
+                Some(source) => self.layers[source].resolve(gpu, view, PictureRole::BrushPreview, clip),
+                None => self.layers[index].resolve(gpu, view, PictureRole::Own, clip),
             }
-        })?;
-        // The script shows the text of parallel coordinates, as elements over the canvas.
-        if !figure.layout.parallel_axes.is_empty() {
-            return Ok(());
-        }
-        let mut layout = figure.layout.clone();
-        let layers = self.layers.iter().zip(&figure.layers);
-        layout.add_labels(
-            layers.flat_map(|(layer, view)| layer.labels(view).map(move |(key, labels)| (view, key, labels))),
-        );
-        self.canvas.write(&layout.labels, figure)
+        })
     }
 }

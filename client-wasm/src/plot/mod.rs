@@ -203,6 +203,9 @@ impl Plot {
         let camera = self.camera.as_mut()?;
         let before = *camera;
         let result = gesture(&mut self.gestures, camera, area);
+        let ratio = self.surface.map_or(1.0, |surface| surface.ratio);
+        camera[0].round_pan(&before[0], area.width * ratio);
+        camera[1].round_pan(&before[1], area.height * ratio);
         if *camera != before {
             self.moves_by_hand += 1;
         }

@@ -139,7 +139,8 @@ impl Plot {
         let scene = layer.scene(figure.layers.first()?);
         let area = figure.layout.area;
         let tiles = scene.tiles().into_iter().filter(|tile| !tile.is_secondary).map(|tile| {
-            let [left, bottom, width, height] = scene.pixels_of(tile).map(|length| f64::from(length) / scene.ratio);
+            let [left, bottom, width, height] =
+                scene.pixels_of(tile).unwrap_or_default().map(|length| f64::from(length) / scene.ratio);
             let frame = [area.left + left, area.bottom() - bottom - height, width, height];
             json!({"frame": frame, "bytes": layer.main.tiles.frame_bytes(tile.key)})
         });

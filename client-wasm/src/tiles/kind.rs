@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::ops::Range;
+use std::rc::Rc;
 
 use coverplot_chart::TileData;
 use coverplot_protocol::delta::DeltaError;
@@ -10,7 +11,8 @@ use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::replica::{ReplicaTile, TileReplica};
 use coverplot_protocol::rows::Rows;
 
-use crate::gpu::{Block, Gpu};
+use crate::gpu::{Block, CellTexture, Gpu};
+use crate::rect::StepRect;
 
 pub(crate) trait TileKind: Sized + 'static {
     /// A tile in the replica.
@@ -24,14 +26,12 @@ pub(crate) trait TileKind: Sized + 'static {
     /// from the GPU while it is out of view. Any other tile is uploaded as it arrives, and stays until it is evicted.
     const IS_STYLED: bool = false;
 
-    /// Applies a delta or a patch to the replica. The result is `None` if that changes nothing that is drawn. `upload`
-    /// is the tile's present one, which may take notes before the tile changes.
+    /// Applies a delta or a patch to the replica. The result is `None` if that changes nothing that is drawn.
     fn apply(
         replica: &mut TileReplica<Self::Tile>,
         body: &dyn Any,
         rows: Rows,
-        upload: Option<&mut Self::Upload>,
-    ) -> Result<Option<Self::Difference>, DeltaError>;
+    ) -> Result<Option<Applied<Self>>, DeltaError>;
 
     /// Brings the GPU up to date with a tile. The result is `None` if there is nothing to keep there.
     fn upload(request: UploadRequest<Self>, gpu: &Gpu) -> Option<Self::Upload>;
@@ -39,8 +39,20 @@ pub(crate) trait TileKind: Sized + 'static {
     /// The number of records that an upload takes on the GPU.
     fn cost(upload: &Self::Upload) -> usize;
 
-    /// Lists the draw calls for the records of a tile that may lie within another tile, in order.
-    fn draw(upload: &Self::Upload, tile: &Self::Tile, key: TileKey, within: TileKey) -> Vec<Batch>;
+    /// Lists the draw calls for the records of a tile that may lie within a box of it, in order.
+    fn draw(upload: &Self::Upload, within: StepRect) -> Vec<Batch>;
+
+    /// The cells that pixels gather from, if the tile has such beside its records.
+    fn cells(_upload: &Self::Upload) -> Option<Rc<CellTexture>> {
+        None
+    }
+}
+
+/// What a delta or a patch has done to a tile.
+pub(crate) struct Applied<K: TileKind> {
+    pub(super) difference: K::Difference,
+    /// A box around the records that differ from those of the tile's last version. A new tile has none.
+    pub(super) changed: Option<StepRect>,
 }
 
 /// Finds the type of delta that a kind expects.

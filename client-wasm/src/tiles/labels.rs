@@ -4,13 +4,13 @@ use std::any::Any;
 use std::convert::Infallible;
 
 use coverplot_protocol::delta::DeltaError;
-use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::records::RecordTile;
 use coverplot_protocol::replica::TileReplica;
 use coverplot_protocol::rows::Rows;
 
-use super::kind::{Batch, TileKind, UploadRequest, body_as};
+use super::kind::{Applied, Batch, TileKind, UploadRequest, body_as};
 use crate::gpu::Gpu;
+use crate::rect::StepRect;
 
 pub(crate) struct LabelTiles;
 
@@ -23,8 +23,7 @@ impl TileKind for LabelTiles {
         replica: &mut TileReplica<RecordTile>,
         body: &dyn Any,
         rows: Rows,
-        _upload: Option<&mut Infallible>,
-    ) -> Result<Option<Infallible>, DeltaError> {
+    ) -> Result<Option<Applied<LabelTiles>>, DeltaError> {
         replica.apply(body_as(body)?, rows)?;
         Ok(None)
     }
@@ -37,7 +36,7 @@ impl TileKind for LabelTiles {
         match *upload {}
     }
 
-    fn draw(upload: &Infallible, _tile: &RecordTile, _key: TileKey, _within: TileKey) -> Vec<Batch> {
+    fn draw(upload: &Infallible, _within: StepRect) -> Vec<Batch> {
         match *upload {}
     }
 }

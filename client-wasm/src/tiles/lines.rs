@@ -5,15 +5,18 @@
 use std::any::Any;
 
 use coverplot_protocol::delta::DeltaError;
-use coverplot_protocol::grid::TileKey;
+use coverplot_protocol::grid::{LINE_STEP_BITS, TILE_BITS};
 use coverplot_protocol::line::Piece;
-use coverplot_protocol::records::RecordTile;
+use coverplot_protocol::records::{RecordDelta, RecordTile};
 use coverplot_protocol::replica::TileReplica;
 use coverplot_protocol::rows::Rows;
+use coverplot_protocol::tiling::Tiling;
 
 use super::band::Band;
-use super::kind::{Batch, TileKind, UploadRequest, body_as};
+use super::changes::{Comparison, Version};
+use super::kind::{Applied, Batch, TileKind, UploadRequest, body_as};
 use crate::gpu::{Gpu, Texel};
+use crate::rect::{self, StepRect, WHOLE_TILE};
 
 /// Each band takes a draw call, so a tile with more categories than this has one band for all of them.
 const MAX_BANDS: usize = 64;
@@ -62,6 +65,27 @@ fn reuse_band(old_bands: &mut Vec<LineBand>, old_records: &[BandRecords], new: &
     is_changed.then(|| old_bands.swap_remove(index).band)
 }
 
+fn changed_lines(old: &RecordTile, new: &RecordTile) -> Option<StepRect> {
+    // A pass that was planned for bands of one sort finds nothing to draw in those of the other.
+    let has_one_band_for_all = |tile| split_into_bands(tile).iter().any(|band| band.category.is_none());
+    if has_one_band_for_all(old) != has_one_band_for_all(new) {
+        return Some(WHOLE_TILE);
+    }
+    let mut comparison = Comparison::new(Tiling::Columns.steps()[0]);
+    for (version, tile) in [(Version::Old, old), (Version::New, new)] {
+        for piece in tile.pieces() {
+            let [from, to] = piece.ends().map(|[x, y]| [x, y, 1, 1]);
+            comparison.add(version, rect::union(from, to), &bytemuck::cast::<_, Texel>(*piece));
+        }
+        for crossing in tile.crossings() {
+            let (cell, side) = (i32::from(crossing.cell), 1 << LINE_STEP_BITS);
+            let steps = [cell % (1 << TILE_BITS) * side, (cell >> TILE_BITS) * side, side, side];
+            comparison.add(version, steps, &bytemuck::cast::<_, Texel>(*crossing));
+        }
+    }
+    comparison.changed()
+}
+
 impl TileKind for LineTiles {
     type Tile = RecordTile;
     /// The version of the tile that has been replaced, if there was one.
@@ -72,9 +96,11 @@ impl TileKind for LineTiles {
         replica: &mut TileReplica<RecordTile>,
         body: &dyn Any,
         rows: Rows,
-        _upload: Option<&mut Vec<LineBand>>,
-    ) -> Result<Option<Option<RecordTile>>, DeltaError> {
-        replica.apply(body_as(body)?, rows).map(Some)
+    ) -> Result<Option<Applied<LineTiles>>, DeltaError> {
+        let delta: &RecordDelta = body_as(body)?;
+        let replaced = replica.apply(delta, rows)?;
+        let changed = replaced.as_ref().zip(replica.tile(delta.key)).and_then(|(old, new)| changed_lines(old, new));
+        Ok(Some(Applied { difference: replaced, changed }))
     }
 
     fn upload(request: UploadRequest<LineTiles>, gpu: &Gpu) -> Option<Vec<LineBand>> {
@@ -97,7 +123,7 @@ impl TileKind for LineTiles {
         upload.iter().map(|line_band| line_band.band.block.capacity()).sum()
     }
 
-    fn draw(upload: &Vec<LineBand>, _tile: &RecordTile, _key: TileKey, _within: TileKey) -> Vec<Batch> {
+    fn draw(upload: &Vec<LineBand>, _within: StepRect) -> Vec<Batch> {
         let batch = |LineBand { category, band, mean_length }: &LineBand| Batch {
             category: category.unwrap_or(0),
             mean_length: *mean_length,

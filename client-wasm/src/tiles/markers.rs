@@ -13,8 +13,10 @@ use coverplot_protocol::records::{Markers, RecordDelta, RecordTile};
 use coverplot_protocol::replica::TileReplica;
 use coverplot_protocol::rows::Rows;
 
-use super::kind::{Batch, Styling, TileKind, UploadRequest, body_as, neighbourhood};
+use super::changes::{Comparison, Version};
+use super::kind::{Applied, Batch, Styling, TileKind, UploadRequest, body_as, neighbourhood};
 use crate::gpu::{Block, Gpu, TEXELS_PER_PAGE, Texel};
+use crate::rect::StepRect;
 
 pub(crate) struct MarkerTiles;
 
@@ -37,12 +39,13 @@ impl TileKind for MarkerTiles {
         replica: &mut TileReplica<RecordTile>,
         body: &dyn Any,
         rows: Rows,
-        _upload: Option<&mut MarkerUpload>,
-    ) -> Result<Option<()>, DeltaError> {
+    ) -> Result<Option<Applied<MarkerTiles>>, DeltaError> {
         let delta: &RecordDelta = body_as(body)?;
         let replaced = replica.apply(delta, rows)?;
-        let has_markers = |tile: Option<&RecordTile>| tile.is_some_and(|tile| tile.primitives() > 0);
-        Ok((has_markers(replaced.as_ref()) || has_markers(replica.tile(delta.key))).then_some(()))
+        let new = replica.tile(delta.key).and_then(RecordTile::markers);
+        let changed = replaced.as_ref().and_then(|old| changed_markers(old.markers(), new));
+        let is_drawn = changed.is_some() || new.is_some_and(|markers| !markers.packed.positions().is_empty());
+        Ok(is_drawn.then_some(Applied { difference: (), changed }))
     }
 
     fn upload(request: UploadRequest<MarkerTiles>, gpu: &Gpu) -> Option<MarkerUpload> {
@@ -65,10 +68,26 @@ impl TileKind for MarkerTiles {
         upload.blocks.iter().map(Block::capacity).sum()
     }
 
-    fn draw(upload: &MarkerUpload, _tile: &RecordTile, _key: TileKey, _within: TileKey) -> Vec<Batch> {
+    fn draw(upload: &MarkerUpload, _within: StepRect) -> Vec<Batch> {
         let batch = |block: &Block| Batch { glyphs: upload.glyphs, ..Batch::new(block, 0..block.capacity()) };
         upload.blocks.iter().map(batch).collect()
     }
+}
+
+fn changed_markers(old: Option<&Markers>, new: Option<&Markers>) -> Option<StepRect> {
+    let mut comparison = Comparison::new(TILE_STEPS);
+    for (version, markers) in [(Version::Old, old), (Version::New, new)] {
+        let Some(markers) = markers else { continue };
+        for (index, point) in markers.packed.primitives().enumerate() {
+            let word = |list: &[u32]| list.get(index).copied().unwrap_or(0);
+            let [a, b, c, d] = &markers.codes;
+            let tint = markers.tints.get(index).map_or(0, |&tint| u32::from_le_bytes(tint));
+            let place = u32::from(point.x) << 16 | u32::from(point.y);
+            let words = [place, point.weight, word(&markers.rows), tint, word(a), word(b), word(c), word(d)];
+            comparison.add(version, [point.x.into(), point.y.into(), 1, 1], &words);
+        }
+    }
+    comparison.changed()
 }
 
 /// Packs a marker into the record that the shaders read.

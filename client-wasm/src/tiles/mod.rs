@@ -6,6 +6,7 @@
 //! context.
 
 mod band;
+mod changes;
 mod kind;
 mod labels;
 mod lines;
@@ -13,8 +14,10 @@ mod markers;
 mod overwrite;
 mod points;
 mod set;
+mod sprites;
 
 use std::any::Any;
+use std::rc::Rc;
 
 use coverplot_chart::TileData;
 use coverplot_protocol::delta::DeltaError;
@@ -29,7 +32,8 @@ pub(crate) use self::lines::LineTiles;
 pub(crate) use self::markers::MarkerTiles;
 pub(crate) use self::points::PointTiles;
 use self::set::TileSet;
-use crate::gpu::Gpu;
+use crate::gpu::{CellTexture, Gpu};
+use crate::rect::StepRect;
 
 /// Makes an empty set of tiles. A mark names the kind of tile that it needs by one of these.
 pub(crate) type NewTiles = fn() -> Box<dyn Tiles>;
@@ -62,8 +66,14 @@ pub(crate) trait Tiles {
     /// Makes sure that the GPU has a tile in this style, and returns how many records had to be written for that.
     fn prepare(&self, key: TileKey, styling: &Styling, gpu: &Gpu) -> usize;
 
-    /// Lists the draw calls for those records of a prepared tile that may lie within another tile, in order.
-    fn batches(&self, key: TileKey, within: TileKey) -> Vec<Batch>;
+    /// Lists the draw calls for those records of a prepared tile that may lie within a box of it, in order.
+    fn batches(&self, key: TileKey, within: StepRect) -> Vec<Batch>;
+
+    /// The cells of a dense tile, which pixels gather from. Its batches then have only what those lack.
+    fn cells(&self, key: TileKey) -> Option<Rc<CellTexture>>;
+
+    /// Lists the tiles that have been changed or evicted since the last call, each with a box around the changes.
+    fn take_changes(&self) -> Vec<(TileKey, StepRect)>;
 
     /// Drops whatever was uploaded in a style that no longer applies.
     fn restyle(&mut self);

@@ -1,20 +1,29 @@
 //! Tiles of plain points.
 //!
-//! A patch overwrites a changed cell's record where it is, with weight zero if the cell is now empty, and appends a new
-//! cell's. The tile is written again only when its block is full, or when the writes would be very many.
+//! A sparse tile is uploaded as [`Sprites`], and a dense one as a [`CellTexture`] with sprites for the few cells whose
+//! weights do not fit there. A patch changes either where it is. The tile is written again only when it has no room
+//! left, when the writes would be very many, or when it turns from one form to the other.
 
 use std::any::Any;
-use std::collections::HashMap;
+use std::rc::Rc;
 
-use coverplot_protocol::delta::{Delta, DeltaError, Overlap, Patch};
-use coverplot_protocol::grid::{Primitive, TILE_CELLS, TileKey};
+use coverplot_protocol::delta::{Delta, DeltaError, Patch};
+use coverplot_protocol::grid::{Primitive, STEP_BITS, TILE_CELLS};
 use coverplot_protocol::packed::PackedTile;
 use coverplot_protocol::replica::TileReplica;
 use coverplot_protocol::rows::Rows;
 
-use super::kind::{Batch, TileKind, UploadRequest, body_as};
-use super::overwrite::{Overwrite, try_overwrite};
-use crate::gpu::{Block, Gpu};
+use super::kind::{Applied, Batch, TileKind, UploadRequest, body_as};
+use super::sprites::Sprites;
+use crate::gpu::{CellTexture, Gpu};
+use crate::rect::{self, StepRect};
+
+/// A tile with this many primitives is dense. With markers of the default size, a software renderer then takes about as
+/// long for its sprites as for gathering its pixels. Its texture has twice the bytes of its sprites, and a full one's a
+/// quarter.
+const DENSE: usize = TILE_CELLS / 8;
+/// Writing more single texels than this takes longer than writing a whole texture.
+const MAX_TEXEL_WRITES: usize = 256;
 
 pub(crate) struct PointTiles;
 
@@ -26,18 +35,13 @@ pub(crate) enum PointDifference {
 }
 
 pub(crate) struct PointUpload {
-    block: Block,
-    /// The number of records in use.
-    length: usize,
-    /// This is `None` while the records are the tile's primitives in order.
-    positions: Option<CellPositions>,
+    cells: Option<Rc<CellTexture>>,
+    sprites: Option<Sprites>,
 }
 
-/// Where in the block each cell's record is.
-struct CellPositions {
-    /// The cells of the records that were written first, in order.
-    first: Box<[u16]>,
-    appended: HashMap<u16, u16>,
+fn cell_of(primitive: &Primitive) -> StepRect {
+    let corner = |step: u16| i32::from(step >> STEP_BITS << STEP_BITS);
+    [corner(primitive.x), corner(primitive.y), 1 << STEP_BITS, 1 << STEP_BITS]
 }
 
 impl TileKind for PointTiles {
@@ -49,84 +53,75 @@ impl TileKind for PointTiles {
         replica: &mut TileReplica<PackedTile>,
         body: &dyn Any,
         rows: Rows,
-        upload: Option<&mut PointUpload>,
-    ) -> Result<Option<PointDifference>, DeltaError> {
+    ) -> Result<Option<Applied<PointTiles>>, DeltaError> {
         let Some(patch) = body.downcast_ref::<Patch>() else {
-            return Ok(Some(PointDifference::Arrived(replica.apply(body_as::<Delta>(body)?, rows)?)));
+            let primitives = replica.apply(body_as::<Delta>(body)?, rows)?;
+            return Ok(Some(Applied { difference: PointDifference::Arrived(primitives), changed: None }));
         };
-        if let (Some(upload), Some(tile)) = (upload, replica.tile(patch.added.key)) {
-            upload.note_positions(tile);
-        }
-        Ok(Some(PointDifference::Patched(replica.patch(patch, rows)?)))
+        let primitives = replica.patch(patch, rows)?;
+        let changed = primitives.iter().map(cell_of).reduce(rect::union);
+        Ok(Some(Applied { difference: PointDifference::Patched(primitives), changed }))
     }
 
     fn upload(request: UploadRequest<PointTiles>, gpu: &Gpu) -> Option<PointUpload> {
         let UploadRequest { replica, key, mut previous, difference, .. } = request;
         let tile = replica.tile(key)?;
         match difference {
-            Some(PointDifference::Arrived(primitives)) => PointUpload::new(&primitives, false, gpu),
+            Some(PointDifference::Arrived(primitives)) => Some(PointUpload::new(&primitives, None, gpu)),
             Some(PointDifference::Patched(changed))
                 if previous.as_mut().is_some_and(|upload| upload.try_patch(tile, &changed)) =>
             {
                 previous
             }
-            _ => PointUpload::new(&tile.primitives().collect::<Vec<_>>(), difference.is_some(), gpu),
+            _ => Some(PointUpload::new(&tile.primitives().collect::<Vec<_>>(), previous.as_ref(), gpu)),
         }
     }
 
     fn cost(upload: &PointUpload) -> usize {
-        upload.block.capacity()
+        upload.sprites.as_ref().map_or(0, Sprites::length)
     }
 
-    fn draw(upload: &PointUpload, tile: &PackedTile, key: TileKey, within: TileKey) -> Vec<Batch> {
-        // Records that are still in the order of their cells can be narrowed down to those near `within`.
-        let records = match upload.positions {
-            None => Overlap::new(key, within).map(|overlap| overlap.run(tile.positions())),
-            Some(_) => Some(0..upload.length),
-        };
-        Vec::from_iter(records.map(|records| Batch::new(&upload.block, records)))
+    fn draw(upload: &PointUpload, within: StepRect) -> Vec<Batch> {
+        upload.sprites.as_ref().map_or(Vec::new(), |sprites| sprites.batches(within))
+    }
+
+    fn cells(upload: &PointUpload) -> Option<Rc<CellTexture>> {
+        upload.cells.clone()
     }
 }
 
 impl PointUpload {
-    /// Writes a whole tile, unless it is empty. A tile that `is_growing` gets room for more.
-    fn new(primitives: &[Primitive], is_growing: bool, gpu: &Gpu) -> Option<PointUpload> {
-        let length = primitives.len();
-        if length == 0 {
-            return None;
+    /// Writes a whole tile. One that has a `previous` upload is growing, and keeps its texture.
+    fn new(primitives: &[Primitive], previous: Option<&PointUpload>, gpu: &Gpu) -> PointUpload {
+        if primitives.len() < DENSE {
+            return PointUpload { cells: None, sprites: Sprites::new(primitives, previous.is_some(), gpu) };
         }
-        let block = gpu.buffers.allocate(if is_growing { (length + length / 4 + 64).min(TILE_CELLS) } else { length });
-        block.write(0, primitives);
-        Some(PointUpload { block, length, positions: None })
-    }
-
-    /// Notes where each cell's record is, before the first patch changes the tile.
-    fn note_positions(&mut self, tile: &PackedTile) {
-        if self.positions.is_none() {
-            let first = tile.positions().iter().map(|position| position.cell() as u16).collect();
-            self.positions = Some(CellPositions { first, appended: HashMap::new() });
-        }
+        let kept = previous.and_then(|previous| previous.cells.clone());
+        let cells = kept.unwrap_or_else(|| Rc::new(CellTexture::new(gpu)));
+        let heavy = cells.write_all(primitives);
+        PointUpload { cells: Some(cells), sprites: Sprites::new(&heavy, previous.is_some(), gpu) }
     }
 
     /// Writes the primitives that a patch has changed. Returns false if the tile should be written anew instead.
     fn try_patch(&mut self, tile: &PackedTile, changed: &[Primitive]) -> bool {
-        let Some(positions) = &mut self.positions else { return false };
-        let is_mostly_emptied = self.length > 2 * tile.positions().len();
-        if is_mostly_emptied {
+        let count = tile.positions().len();
+        let Some(cells) = &self.cells else {
+            let Some(sprites) = &mut self.sprites else { return false };
+            let is_mostly_emptied = sprites.length() > 2 * count;
+            return count < DENSE && !is_mostly_emptied && sprites.try_patch(changed);
+        };
+        if count < DENSE || changed.len() > MAX_TEXEL_WRITES {
             return false;
         }
-        let mut writes = Vec::with_capacity(changed.len());
-        for &record in changed {
-            let cell = record.cell() as u16;
-            let position = match positions.first.binary_search(&cell) {
-                Ok(position) => position as u16,
-                Err(_) => *positions.appended.entry(cell).or_insert_with(|| {
-                    self.length += 1;
-                    (self.length - 1) as u16
-                }),
-            };
-            writes.push(Overwrite { position: position.into(), record });
+        cells.write_changed(tile, changed);
+        let mut heavy = Vec::new();
+        for &primitive in changed {
+            if !CellTexture::has_room_for(primitive) {
+                heavy.push(primitive);
+            } else if self.sprites.as_ref().is_some_and(|sprites| sprites.position_of(primitive).is_some()) {
+                heavy.push(Primitive { weight: 0, ..primitive });
+            }
         }
-        try_overwrite(&self.block, writes, self.length)
+        heavy.is_empty() || self.sprites.as_mut().is_some_and(|sprites| sprites.try_patch(&heavy))
     }
 }

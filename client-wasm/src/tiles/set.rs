@@ -2,15 +2,17 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use coverplot_chart::TileData;
 use coverplot_protocol::delta::DeltaError;
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::replica::{HeldTile, TileReplica};
 
-use super::kind::{Batch, Styling, TileKind, UploadRequest, neighbourhood};
+use super::kind::{Applied, Batch, Styling, TileKind, UploadRequest, neighbourhood};
 use super::{TileUpdate, Tiles};
-use crate::gpu::Gpu;
+use crate::gpu::{CellTexture, Gpu};
+use crate::rect::{self, StepRect, WHOLE_TILE};
 
 /// The most styled records that one set keeps on the GPU, which is more than a large screen shows. Beyond that, the
 /// tiles that were drawn longest ago are dropped.
@@ -21,6 +23,8 @@ pub(super) struct TileSet<K: TileKind> {
     /// This is a cache of the replica, which drawing may fill.
     uploads: RefCell<HashMap<TileKey, Uploaded<K>>>,
     frame_bytes: HashMap<TileKey, usize>,
+    /// Where each tile has changed since a picture last asked.
+    changes: RefCell<Vec<(TileKey, StepRect)>>,
     /// Counts the times that a styled tile has been prepared.
     clock: Cell<u64>,
 }
@@ -48,6 +52,7 @@ impl<K: TileKind> TileSet<K> {
             replica: TileReplica::default(),
             uploads: RefCell::default(),
             frame_bytes: HashMap::new(),
+            changes: RefCell::default(),
             clock: Cell::new(0),
         }
     }
@@ -65,6 +70,14 @@ impl<K: TileKind> TileSet<K> {
         let halo = styling.and_then(|styling| styling.halo);
         uploads.insert(key, Uploaded { upload, halo, last_used: self.clock.get(), is_stale: false });
         cost
+    }
+
+    fn note_change(&mut self, key: TileKey, steps: StepRect) {
+        let changes = self.changes.get_mut();
+        match changes.iter_mut().find(|(changed, _)| *changed == key) {
+            Some((_, earlier)) => *earlier = rect::union(*earlier, steps),
+            None => changes.push((key, steps)),
+        }
     }
 
     /// Marks a tile's upload as stale, and those of its neighbours that have some of its records.
@@ -88,23 +101,26 @@ fn drop_least_recently_used<K: TileKind>(uploads: &mut HashMap<TileKey, Uploaded
 impl<K: TileKind> Tiles for TileSet<K> {
     fn apply(&mut self, update: TileUpdate, gpu: Option<&Gpu>) -> Result<(), DeltaError> {
         let TileUpdate { key, body, rows, frame_bytes } = update;
-        let upload = self.uploads.get_mut().get_mut(&key).map(|uploaded| &mut uploaded.upload);
-        let difference = K::apply(&mut self.replica, body, rows, upload)?;
+        let applied = K::apply(&mut self.replica, body, rows)?;
         if let Some(bytes) = frame_bytes {
             self.frame_bytes.insert(key, bytes);
         }
-        if let (Some(difference), Some(gpu)) = (difference, gpu) {
-            if K::IS_STYLED {
-                self.mark_stale(key);
-            } else {
-                self.upload(key, Some(difference), None, gpu);
-            }
+        let (Some(Applied { difference, changed }), Some(gpu)) = (applied, gpu) else { return Ok(()) };
+        if let Some(steps) = changed {
+            self.note_change(key, steps);
+        }
+        if K::IS_STYLED {
+            self.mark_stale(key);
+        } else {
+            self.upload(key, Some(difference), None, gpu);
         }
         Ok(())
     }
 
     fn evict(&mut self, key: TileKey) -> Result<(), DeltaError> {
         self.frame_bytes.remove(&key);
+        // If it comes again, it may have other rows.
+        self.note_change(key, WHOLE_TILE);
         self.uploads.get_mut().remove(&key);
         self.replica.evict(key)
     }
@@ -123,11 +139,16 @@ impl<K: TileKind> Tiles for TileSet<K> {
         self.upload(key, None, Some(styling), gpu)
     }
 
-    fn batches(&self, key: TileKey, within: TileKey) -> Vec<Batch> {
-        match (self.uploads.borrow().get(&key), self.replica.tile(key)) {
-            (Some(uploaded), Some(tile)) => K::draw(&uploaded.upload, tile, key, within),
-            _ => Vec::new(),
-        }
+    fn batches(&self, key: TileKey, within: StepRect) -> Vec<Batch> {
+        self.uploads.borrow().get(&key).map_or(Vec::new(), |uploaded| K::draw(&uploaded.upload, within))
+    }
+
+    fn cells(&self, key: TileKey) -> Option<Rc<CellTexture>> {
+        K::cells(&self.uploads.borrow().get(&key)?.upload)
+    }
+
+    fn take_changes(&self) -> Vec<(TileKey, StepRect)> {
+        self.changes.take()
     }
 
     fn restyle(&mut self) {

@@ -1,7 +1,7 @@
 //! Everything about a plot's look that does not depend on who draws it: ticks, margins, titles, legends and labels, and
 //! the style of each layer.
 //!
-//! The crate measures and draws nothing itself. It turns a spec into a [`Figure`], which is lists of shapes and text,
+//! The crate measures nothing and paints nothing itself. It turns a spec into a [`Figure`], which is lists of shapes and text,
 //! so a browser and an export lay a plot out alike. What differs from one mark to another is in [`marks`].
 
 #![deny(missing_docs)]
@@ -35,6 +35,7 @@ pub use crate::layout::{FilledPath, FilledRect, Layout, LegendToggle};
 pub use crate::notes::{epoch_note, omission_note};
 pub use crate::palette::{Palette, TextStyle};
 pub use crate::parallel::DraggedAxis;
+pub use crate::parallel::sums::{PanelLine, PanelSlab, PanelSums};
 pub use crate::shades::Shades;
 pub use crate::sorting::sort_by_number;
 pub use crate::text::{Align, FONT_SIZE, Label, TextRole};

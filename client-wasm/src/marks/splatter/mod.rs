@@ -10,8 +10,9 @@ use coverplot_protocol::viewport::Viewport;
 use self::regions::{Group, RegionRenderer};
 use super::{ClientMark, InView, count_points};
 use crate::gpu::DrawPrimitive;
-use crate::picture::{DrawContext, DrawableTiles, Pass, Rendering, UPLOAD_WORK};
-use crate::scene::{Drawing, Scene};
+use crate::picture::{Assignment, DrawContext, DrawableTiles, Pass, Rendering, UPLOAD_WORK};
+use crate::rect::WHOLE_TILE;
+use crate::scene::{Drawing, Extent, Scene};
 use crate::tiles::{MarkerTiles, NewTiles, Tiles, new_tiles};
 
 pub(super) struct Splatterplot;
@@ -24,10 +25,10 @@ impl ClientMark for Splatterplot {
 
     fn drawing(&self, _layer: &Layer, view: &LayerView) -> Drawing {
         let reach = f64::from(view.style.radius) + f64::from(view.style.ratio);
-        Drawing { primitive: DrawPrimitive::Markers, secondary: None, reach, needs_whole_view: true }
+        Drawing { primitive: DrawPrimitive::Markers, secondary: None, reach, extent: Extent::WholeView }
     }
 
-    fn begin_pass(&self, _scene: &Scene, _sources: &DrawableTiles, _previous: Option<&Rendering>) -> Box<dyn Pass> {
+    fn begin_pass(&self, _assignment: Assignment) -> Box<dyn Pass> {
         Box::new(SplatterPass { renderer: None })
     }
 
@@ -56,7 +57,7 @@ fn start(scene: &Scene, context: &DrawContext, budget: &mut f64) -> Result<Regio
     let mut present = 0;
     for key in scene.viewport.tiles() {
         *budget -= UPLOAD_WORK * drawable.main.prepare(key, styling, gpu) as f64;
-        for batch in drawable.main.batches(key, key) {
+        for batch in drawable.main.batches(key, WHOLE_TILE) {
             present |= batch.glyphs;
         }
     }

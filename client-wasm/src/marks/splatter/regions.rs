@@ -17,6 +17,7 @@ use web_sys::WebGl2RenderingContext as Gl;
 
 use crate::gpu::{Gpu, Program, Target, shader};
 use crate::picture::{DrawContext, Rendering};
+use crate::rect::WHOLE_TILE;
 use crate::scene::Scene;
 
 struct Programs {
@@ -42,7 +43,7 @@ impl Programs {
             seed: filling(shader!("splatter/cells.glsl", "splatter/region.glsl", "splatter/seed.frag"))?,
             flood: filling(shader!("splatter/cells.glsl", "splatter/flood.frag"))?,
             field: filling(shader!("splatter/cells.glsl", "splatter/region.glsl", "splatter/field.frag"))?,
-            outliers: Program::with_prelude(gl, outliers, gpu.sum_prelude(), shader!("markers.frag"))?,
+            outliers: Program::with_prelude(gl, outliers, gpu.sum_prelude(), shader!("glyph.glsl", "markers.frag"))?,
             blend: filling(shader!("splatter/blend.frag"))?,
         })
     }
@@ -135,7 +136,7 @@ impl RegionRenderer {
         program.floats("target", &self.rows.size.map(|length| length as f32)).int("group", group.number as i32);
         let mut markers = 0;
         for key in scene.viewport.tiles() {
-            for batch in context.drawable.main.batches(key, key) {
+            for batch in context.drawable.main.batches(key, WHOLE_TILE) {
                 program.floats("corner", &self.grid.corner(key).map(|cell| cell as f32));
                 let first = batch.block.bind() + batch.records.start;
                 gl.draw_arrays(Gl::POINTS, first as i32, batch.records.len() as i32);
@@ -226,7 +227,7 @@ impl RegionRenderer {
     }
 
     /// Draws the regions of all groups beneath the outliers, which are already there.
-    fn blend_groups(&self, gl: &Gl, Rendering { scene, target }: &Rendering) {
+    fn blend_groups(&self, gl: &Gl, Rendering { scene, target, .. }: &Rendering) {
         let [left, bottom, cell_width, cell_height] = self.placement(scene);
         let x_scale = 1.0 / (cell_width * self.grid.size[0] as f32);
         let y_scale = 1.0 / (cell_height * self.grid.size[1] as f32);

@@ -1,6 +1,7 @@
 //! The figure of parallel coordinates: vertical axes with their brushes, and a panel between each two.
 
 mod placement;
+pub(crate) mod sums;
 
 use coverplot_protocol::color::Color;
 use coverplot_protocol::description::Values;

@@ -13,7 +13,7 @@ use coverplot_chart::LayerView;
 
 pub(crate) use self::cells::{Cell, Cells};
 pub(crate) use self::markers::{Marker, Markers};
-pub(crate) use self::panel_lines::{PanelLine, PanelLines};
+pub(crate) use self::panel_lines::PanelLines;
 pub(crate) use self::segments::{Segment, Segments};
 use crate::raster::Raster;
 
