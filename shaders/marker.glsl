@@ -30,7 +30,8 @@ void place(vec2 steps, float radius, int corner) {
     } else if (spread > 0.0) {
         box = vec4(locate((floor(steps / 4.0) + 0.5) * 4.0), 2.0 * abs(placement.zw));
     }
-    float reach = max(max(box.z, box.w), 0.5) + 0.5;
+    // This has as much to spare as in points.vert.
+    float reach = max(max(box.z, box.w), 0.5) + 0.5625;
     vec2 offset = quads ? (vec2(corner & 1, corner >> 1) * 2.0 - 1.0) * reach : vec2(0.0);
     // An emptied cell keeps its record until the tile is next written whole.
     gl_Position = vec4((box.xy + offset) / target * 2.0 - 1.0, rows == 0.0 ? 2.0 : 0.0, 1.0);

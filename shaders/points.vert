@@ -24,7 +24,8 @@ void main() {
     int lane = (quads ? gl_InstanceID : gl_VertexID) % lanes;
     stack = float(weight) * vec4(equal(ivec4(lane), ivec4(0, 1, 2, 3)));
 
-    float reach = max(radius, 0.5) + 0.5;
+    // A GPU may move the square by a sixteenth of a pixel, which must not cut off the rim.
+    float reach = max(radius, 0.5) + 0.5625;
     vec2 corner = quads ? (vec2(gl_VertexID & 1, gl_VertexID >> 1) * 2.0 - 1.0) * reach : vec2(0.0);
     gl_Position = vec4((centre + corner) / target * 2.0 - 1.0, 0.0, 1.0);
     // An emptied cell keeps its record until the tile is next written whole.

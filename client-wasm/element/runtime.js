@@ -18,6 +18,16 @@ const FRAME_TIMEOUT = 100;
 /** How often a refused plot asks again, in case its dataset or column has come since. */
 const RETRY_INTERVAL = 1500;
 
+/** Makes the canvas with the page's WebGL context. Safari before 17 has that only on an element. */
+function createSharedCanvas() {
+  const options = { antialias: false, depth: false };
+  const offscreen = new OffscreenCanvas(1, 1);
+  if (offscreen.getContext("webgl2", options)) return offscreen;
+  const element = document.createElement("canvas");
+  element.getContext("webgl2", options);
+  return element;
+}
+
 export class Runtime {
   /** @type {Promise<Runtime> | undefined} */
   static #loading;
@@ -43,7 +53,7 @@ export class Runtime {
   #scheduled;
 
   constructor() {
-    const canvas = document.createElement("canvas");
+    const canvas = createSharedCanvas();
     this.client = new Client(canvas);
     setInterval(() => this.client.retry() && this.sync(), RETRY_INTERVAL);
     canvas.addEventListener("webglcontextlost", (event) => {

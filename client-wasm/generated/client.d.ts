@@ -83,9 +83,9 @@ export class Client {
      */
     locate(plot: number, x: number, y: number): Float64Array | undefined;
     /**
-     * Makes a client. `canvas` gets the WebGL context, and is never shown.
+     * Makes a client. `canvas` has the WebGL context, and is never shown.
      */
-    constructor(canvas: HTMLCanvasElement);
+    constructor(canvas: HTMLCanvasElement | OffscreenCanvas);
     /**
      * Takes the next frame that should be sent on a socket.
      */

@@ -4,6 +4,7 @@ use coverplot_chart::{Align, Figure, FilledRect, Label, Polygon, Rect};
 use wasm_bindgen::{JsCast, JsValue};
 use web_sys::{CanvasRenderingContext2d, HtmlCanvasElement};
 
+use crate::gpu::SharedCanvas;
 use crate::rect::PixelRect;
 
 /// Puts a box of the layer with an index in the lower left of the shared canvas.
@@ -43,7 +44,7 @@ impl PlotCanvas {
         figure: &Figure,
         labels: &[Label],
         part: Option<PixelRect>,
-        shared: &HtmlCanvasElement,
+        shared: &SharedCanvas,
         resolve_layer: ResolveLayer,
     ) -> Result<(), JsValue> {
         let (context, ratio) = (&self.context, figure.surface.ratio);
@@ -68,7 +69,7 @@ impl PlotCanvas {
         &self,
         figure: &Figure,
         part: Option<PixelRect>,
-        shared: &HtmlCanvasElement,
+        shared: &SharedCanvas,
         resolve_layer: ResolveLayer,
     ) -> Result<(), JsValue> {
         let (context, ratio) = (&self.context, figure.surface.ratio);
@@ -83,20 +84,9 @@ impl PlotCanvas {
             let frame = device_rect(view.frame, ratio);
             let clip = part.unwrap_or([0, 0, frame[2] as i32, frame[3] as i32]);
             resolve_layer(index, clip)?;
-            let [source_left, source_top, ..] = place_in([0.0, 0.0, 0.0, shared.height().into()], clip);
-            let [left, top, width, height] = place_in(frame, clip);
+            let [source_left, source_top, ..] = place_in([0.0, 0.0, 0.0, shared.height()], clip);
             context.set_global_alpha(view.opacity.into());
-            context.draw_image_with_html_canvas_element_and_sw_and_sh_and_dx_and_dy_and_dw_and_dh(
-                shared,
-                source_left,
-                source_top,
-                width,
-                height,
-                left,
-                top,
-                width,
-                height,
-            )?;
+            shared.draw_on(context, [source_left, source_top], place_in(frame, clip))?;
         }
         context.set_global_alpha(1.0);
         context.save();

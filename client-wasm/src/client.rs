@@ -13,7 +13,7 @@ use crate::canvas::PlotCanvas;
 use crate::connection::Connection;
 use crate::event::ConnectionEvent;
 use crate::gesture::{self, Gestures, Tool};
-use crate::gpu::Gpu;
+use crate::gpu::{Gpu, SharedCanvas};
 use crate::plot::Plot;
 use crate::stream::Received;
 
@@ -23,7 +23,7 @@ use crate::stream::Received;
 /// pixels from the top left of its element.
 #[wasm_bindgen]
 pub struct Client {
-    canvas: HtmlCanvasElement,
+    canvas: SharedCanvas,
     /// This is `None` while the context is lost, or if there is a `gpu_error`.
     gpu: Option<Gpu>,
     gpu_error: Option<String>,
@@ -34,9 +34,9 @@ pub struct Client {
 
 #[wasm_bindgen]
 impl Client {
-    /// Makes a client. `canvas` gets the WebGL context, and is never shown.
+    /// Makes a client. `canvas` has the WebGL context, and is never shown.
     #[wasm_bindgen(constructor)]
-    pub fn new(canvas: HtmlCanvasElement) -> Client {
+    pub fn new(canvas: SharedCanvas) -> Client {
         std::panic::set_hook(Box::new(|panic| web_sys::console::error_1(&panic.to_string().into())));
         let mut client = Client {
             canvas,
@@ -104,8 +104,10 @@ impl Client {
     pub fn receive(&mut self, connection: u32, frame: &[u8]) -> Result<Option<String>, JsError> {
         use ServerMessage::*;
         let message = ServerMessage::decode(frame)?;
-        if message.needs_credit() {
-            self.send(connection, &ClientMessage::Credit { bytes: frame.len() as u32 });
+        if message.needs_credit()
+            && let Some(connection) = self.connections.get_mut(&connection)
+        {
+            connection.owe_credit(frame.len());
         }
         let event = match message {
             Welcome { .. } | Pong => None,
@@ -315,6 +317,7 @@ impl Client {
 
     /// Does one animation frame's drawing, and queues new requests and views. Returns whether another frame is needed.
     pub fn frame(&mut self, now: f64) -> bool {
+        self.connections.values_mut().for_each(Connection::give_credit);
         self.plots.values_mut().for_each(Plot::start_next_picture);
         let has_context = self.draw(now);
         for plot in self.plots.values_mut() {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use coverplot_protocol::codec::MAX_CLIENT_FRAME;
-use coverplot_protocol::message::{ClientMessage, Holding, PlotId};
+use coverplot_protocol::message::{Capacity, ClientMessage, Holding, PlotId};
 use coverplot_protocol::viewport::{Pixel, Viewport};
 
 /// The client's end of one socket.
@@ -12,6 +12,8 @@ pub(crate) struct Connection {
     /// The frames that wait to be sent. This is `None` while the socket is down.
     outbox: Option<VecDeque<Vec<u8>>>,
     plots_opened: u32,
+    /// The bytes that have been received and not yet given back as credit.
+    credit_owed: u32,
 }
 
 impl Connection {
@@ -23,6 +25,21 @@ impl Connection {
     pub(crate) fn send(&mut self, message: &ClientMessage) {
         if let Some(outbox) = &mut self.outbox {
             outbox.push_back(message.encode());
+        }
+    }
+
+    /// Notes a frame that has used credit. Sending a message costs more than decoding most tiles, so credit is given
+    /// back only when a good part of the window is used, and in each animation frame.
+    pub(crate) fn owe_credit(&mut self, bytes: usize) {
+        self.credit_owed += bytes as u32;
+        if self.credit_owed >= Capacity::default().window / 4 {
+            self.give_credit();
+        }
+    }
+
+    pub(crate) fn give_credit(&mut self) {
+        if let bytes @ 1.. = std::mem::take(&mut self.credit_owed) {
+            self.send(&ClientMessage::Credit { bytes });
         }
     }
 

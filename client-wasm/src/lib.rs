@@ -37,3 +37,4 @@ mod stream;
 mod tiles;
 
 pub use crate::client::Client;
+pub use crate::gpu::SharedCanvas;

@@ -42,6 +42,7 @@ function spy() {
     contexts: [],
     sockets: [],
     uploaded: 0,
+    records: 0,
     drawn: [],
     quads: 0,
     segments: 0,
@@ -63,14 +64,17 @@ function spy() {
     };
   };
   const gl = WebGL2RenderingContext.prototype;
-  after(HTMLCanvasElement.prototype, "getContext", (context, kind) => {
-    if (kind === "webgl2" && !seen.contexts.includes(context)) seen.contexts.push(context);
+  after(gl, "createProgram", function () {
+    if (!seen.contexts.includes(this)) seen.contexts.push(this);
   });
   for (const name of ["bufferData", "bufferSubData", "texImage2D", "texSubImage2D"]) {
     after(gl, name, (_, ...args) => {
       seen.uploaded += args.find(ArrayBuffer.isView)?.byteLength ?? 0;
     });
   }
+  after(gl, "bufferSubData", (_, _target, _offset, bytes) => {
+    seen.records += bytes.byteLength / 8;
+  });
   const allocated = (object, size) => {
     seen.sizes.set(object, size);
     seen.peak = Math.max(
@@ -100,7 +104,7 @@ function spy() {
     boxPixels = width * height;
   });
   after(gl, "bindFramebuffer", (_, _target, framebuffer) => {
-    isInTarget = framebuffer !== null;
+    isInTarget = Boolean(framebuffer);
   });
   after(gl, "drawArrays", (_, mode, _first, count) => {
     if (mode === gl.TRIANGLES && count === 3) seen[isInTarget ? "filled" : "shown"] += boxPixels;

@@ -152,7 +152,7 @@ test("a smooth change from points makes up no opacity for the lines", async () =
 
 test("another palette draws no line again", async () => {
   const page = await stage.plot({ ...SPEC, color: { field: "a" } });
-  const work = () => page.evaluate(() => [seen.segments, seen.sent]);
+  const work = () => page.evaluate(() => [seen.filled, seen.sent]);
   const [before, picture] = [await work(), await screenshot(page)];
   await show(page, { color: { scheme: "magma" } });
   assert.deepEqual(await work(), before);
@@ -228,23 +228,25 @@ test("moving an axis draws and receives only the panels that change, of 39", asy
     { dataset: "wide", mark: "parallel", dimensions },
     { width: 1664, viewport: { width: 1700, height: 400 } },
   );
-  const [drawn, sent] = await page.evaluate(() => [seen.segments, seen.sent]);
-  assert.equal(drawn, 39 * 30);
+  const [drawn, sent] = await page.evaluate(() => [seen.filled, seen.sent]);
+  // Each pixel of each panel has been filled once.
+  const panel = drawn / 39;
+  assert.ok(panel > 35 * 200 && panel < 43 * 320, `${panel}`);
   const { x, y } = await page.getByLabel("Move d20", { exact: true }).boundingBox();
   await drag(page, [x + 9, y + 9], [x + 24, y + 9], false);
   await show(page, {});
-  const held = await page.evaluate(() => [seen.segments, seen.sent]);
-  assert.ok(held[0] > drawn && held[0] <= drawn + 3 * 2 * 30 && held[1] === sent, `${held}`);
+  const held = await page.evaluate(() => [seen.filled, seen.sent]);
+  assert.ok(held[0] > drawn && held[0] <= drawn + 3 * 2.1 * panel && held[1] === sent, `${held}`);
   await page.mouse.move(x + 60, y + 9);
   await show(page, {});
-  const [before] = await page.evaluate(() => [seen.segments]);
+  const [before] = await page.evaluate(() => [seen.filled]);
   await page.mouse.up();
   await show(page, {});
   const [order, after] = await page.evaluate(() => [
     plot.spec.dimensions.slice(19, 23).map(({ field }) => field),
-    seen.segments,
+    seen.filled,
   ]);
-  assert.deepEqual([order, after - before], [["d19", "d21", "d20", "d22"], 3 * 30]);
+  assert.deepEqual([order, Math.round((after - before) / panel)], [["d19", "d21", "d20", "d22"], 3]);
 });
 
 test("its text is in the page and in its exports, as text, and it says where lines break", async () => {

@@ -170,8 +170,14 @@ test("every shader compiles", async () => {
       .map((name) => readFile(new URL(name, folder), "utf8")),
   );
   const compiled = [];
+  const dimensions = [{ field: "x" }, { field: "y" }];
   for (const before of [undefined, withoutFloatBlend]) {
     const page = await stage.plot({ dataset: "sparse", mark: "splatter" }, { before });
+    for (const spec of [
+      { dataset: "clusters", tolerance: 0.25 },
+      { dataset: "sparse", mark: "parallel", dimensions },
+    ])
+      await page.evaluate((spec) => Object.assign(plot, { spec }).settled(), spec);
     compiled.push(...(await page.evaluate(() => seen.shaders)));
   }
   for (const file of files)

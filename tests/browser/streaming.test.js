@@ -14,7 +14,7 @@ const stage = await startStage(data);
 afterEach(() => stage.clear());
 after(() => stage.stop());
 
-const PRIMITIVE_BYTES = 8;
+const [PRIMITIVE_BYTES, TEXTURE_BYTES, DENSE_PRIMITIVES] = [8, 131_072, 8192];
 const counters = (page) => page.evaluate(() => ({ uploaded: seen.uploaded, ...plot.stats }));
 
 test("only new tiles are uploaded; a return, a small pan or a change of style uploads nothing", async () => {
@@ -23,7 +23,14 @@ test("only new tiles are uploaded; a return, a small pan or a change of style up
     const before = await counters(page);
     await show(page, patch);
     const now = await counters(page);
-    assert.equal(now.uploaded, now.primitivesHeld * PRIMITIVE_BYTES, "each held record was uploaded once");
+    // A dense tile is a texture, and any other a record for each primitive.
+    const textures = await page.evaluate(
+      (bytes) => [...seen.sizes.values()].filter((size) => size === bytes),
+      TEXTURE_BYTES,
+    );
+    const records = (now.uploaded - textures.length * TEXTURE_BYTES) / PRIMITIVE_BYTES;
+    assert.equal(records, await page.evaluate(() => seen.records), "each texture was written once");
+    assert.ok(records <= now.primitivesHeld - textures.length * DENSE_PRIMITIVES, "each record was written once");
     return { uploaded: now.uploaded - before.uploaded, received: now.bytesReceived - before.bytesReceived };
   };
   const first = (await counters(page)).uploaded;

@@ -5,11 +5,10 @@
 
 use coverplot_protocol::grid::{OFFSET_BITS, Primitive, STEP_BITS, TILE_BITS, TILE_CELLS};
 use coverplot_protocol::packed::PackedTile;
-use js_sys::Uint16Array;
 use web_sys::{WebGl2RenderingContext as Gl, WebGlTexture};
 
 use super::Gpu;
-use super::texture::{TextureFormat, create_texture, write_texels};
+use super::texture::{TextureFormat, create_texture, write_shorts};
 
 const FORMAT: TextureFormat =
     TextureFormat { storage: Gl::RGBA16UI, channels: Gl::RGBA_INTEGER, data_type: Gl::UNSIGNED_SHORT };
@@ -21,6 +20,7 @@ pub(crate) struct CellTexture {
     texture: Option<WebGlTexture>,
 }
 
+#[inline(always)]
 fn encode(primitive: Primitive) -> u16 {
     if CellTexture::has_room_for(primitive) { (primitive.weight << OFFSET_BITS | primitive.offset()) as u16 } else { 0 }
 }
@@ -31,6 +31,7 @@ impl CellTexture {
     }
 
     /// Whether a primitive's weight fits in a cell.
+    #[inline(always)]
     pub(crate) fn has_room_for(primitive: Primitive) -> bool {
         primitive.weight < 1 << (u16::BITS - OFFSET_BITS)
     }
@@ -47,7 +48,7 @@ impl CellTexture {
             }
         }
         self.bind();
-        write_texels(&self.gl, [0, 0, SIDE as i32, SIDE as i32], FORMAT, &Uint16Array::from(&cells[..]));
+        write_shorts(&self.gl, [0, 0, SIDE as i32, SIDE as i32], FORMAT, &cells);
         heavy
     }
 
@@ -59,7 +60,7 @@ impl CellTexture {
             let texel: [u16; 4] = std::array::from_fn(|part| {
                 tile.primitive_in((2 * y + part / 2) << TILE_BITS | (2 * x + part % 2)).map_or(0, encode)
             });
-            write_texels(&self.gl, [x as i32, y as i32, 1, 1], FORMAT, &Uint16Array::from(&texel[..]));
+            write_shorts(&self.gl, [x as i32, y as i32, 1, 1], FORMAT, &texel);
         }
     }
 

@@ -10,6 +10,7 @@ mod panel;
 mod primitives;
 mod program;
 mod resolve;
+mod shared_canvas;
 mod target;
 mod texture;
 
@@ -20,7 +21,7 @@ use std::rc::Rc;
 use coverplot_chart::{Blend, LayerStyle};
 use coverplot_protocol::color::Color;
 use wasm_bindgen::prelude::*;
-use web_sys::{HtmlCanvasElement, WebGl2RenderingContext as Gl};
+use web_sys::WebGl2RenderingContext as Gl;
 
 pub(crate) use self::arena::{Arena, Block};
 pub(crate) use self::cells::CellTexture;
@@ -33,6 +34,7 @@ pub(crate) use self::primitives::{DrawPrimitive, TilePlacement};
 use self::program::Variants;
 pub(crate) use self::program::{Program, shader};
 pub(crate) use self::resolve::{ResolveSource, Resolver};
+pub use self::shared_canvas::SharedCanvas;
 pub(crate) use self::target::Target;
 use crate::rect::PixelRect;
 
@@ -67,8 +69,7 @@ fn rgba(color: Color) -> [f32; 4] {
 /// The context and all that is shared by the page's plots. When the context is lost, a new one of these is made.
 pub(crate) struct Gpu {
     pub(crate) gl: Gl,
-    /// The canvas that owns the context. It is never shown, but is copied from.
-    pub(crate) canvas: HtmlCanvasElement,
+    pub(crate) canvas: SharedCanvas,
     /// The memory for plain points that are drawn one by one.
     pub(crate) buffers: Arena,
     /// The memory for all other records.
@@ -88,9 +89,8 @@ pub(crate) struct Gpu {
 }
 
 impl Gpu {
-    pub(crate) fn new(canvas: HtmlCanvasElement) -> Result<Gpu, String> {
-        let options = js_sys::JSON::parse(r#"{"antialias": false, "depth": false}"#).unwrap_or(JsValue::UNDEFINED);
-        let context = canvas.get_context_with_context_options("webgl2", &options).ok().flatten();
+    pub(crate) fn new(canvas: SharedCanvas) -> Result<Gpu, String> {
+        let context = canvas.context("webgl2");
         let gl: Gl = context.ok_or("this browser has no WebGL2; turn on its graphics acceleration")?.unchecked_into();
         let enable = |name| matches!(gl.get_extension(name), Ok(Some(_)));
         let has_float32 = enable("EXT_color_buffer_float");

@@ -152,7 +152,8 @@ impl PrimitiveRenderer<'_> {
             (_, Blend::Density) => self.style.ratio.max(step * (1 << STEP_BITS) as f32) / 2.0,
             _ => self.style.largest_radius.max(0.5),
         };
-        radius + 0.5
+        // A GPU may move the square by a sixteenth of a pixel.
+        radius + 0.5625
     }
 }
 

@@ -41,10 +41,7 @@ impl Gpu {
     ) -> Resolver<'a> {
         let gl = &self.gl;
         let [width, height] = view.device_size();
-        if self.canvas.width() < width as u32 || self.canvas.height() < height as u32 {
-            self.canvas.set_width(self.canvas.width().max(width as u32));
-            self.canvas.set_height(self.canvas.height().max(height as u32));
-        }
+        self.canvas.grow_to([width, height]);
         gl.bind_framebuffer(Gl::FRAMEBUFFER, None);
         gl.viewport(0, 0, width, height);
         self.clip(clip);

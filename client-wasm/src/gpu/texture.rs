@@ -1,6 +1,7 @@
 //! Making textures and writing to them.
 
 use js_sys::Object;
+use wasm_bindgen::prelude::*;
 use web_sys::{WebGl2RenderingContext as Gl, WebGlTexture};
 
 use crate::rect::PixelRect;
@@ -44,4 +45,31 @@ pub(super) fn write_texels(gl: &Gl, [x, y, width, height]: PixelRect, format: Te
         format.data_type,
         Some(data),
     );
+}
+
+#[wasm_bindgen]
+extern "C" {
+    /// The context, with a method that web-sys has only for arrays that must first be copied out of wasm's memory.
+    type ShortsWriter;
+
+    #[wasm_bindgen(method, js_name = texSubImage2D)]
+    #[allow(clippy::too_many_arguments, reason = "WebGL has these")]
+    fn write(
+        this: &ShortsWriter,
+        target: u32,
+        level: i32,
+        x: i32,
+        y: i32,
+        width: i32,
+        height: i32,
+        channels: u32,
+        data_type: u32,
+        data: &[u16],
+    );
+}
+
+/// Writes 16-bit numbers to a box of the bound texture.
+pub(super) fn write_shorts(gl: &Gl, [x, y, width, height]: PixelRect, format: TextureFormat, data: &[u16]) {
+    let writer: &ShortsWriter = gl.unchecked_ref();
+    writer.write(Gl::TEXTURE_2D, 0, x, y, width, height, format.channels, format.data_type, data);
 }

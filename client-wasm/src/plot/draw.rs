@@ -10,6 +10,8 @@ use crate::rect::{self, PixelRect};
 
 /// Showing a pass part-way costs a copy of the whole picture, so it is done only this often, in milliseconds.
 const PROGRESS_INTERVAL: f64 = 250.0;
+/// This is the interval while there is more to draw than a frame allows, so that the copies would hold up the pass.
+const BUSY_PROGRESS_INTERVAL: f64 = 1000.0;
 
 /// The figure that is on the canvas.
 pub(super) struct Painted {
@@ -141,7 +143,8 @@ impl Plot {
         self.needs_paint |= has_finished_any || *budget < budget_before;
         let Some(figure) = &self.figure else { return };
         let current = self.painted.as_ref().filter(|painted| !painted.is_outdated && painted.figure == *figure);
-        let is_due = current.is_none_or(|painted| self.needs_paint && now - painted.at > PROGRESS_INTERVAL);
+        let interval = if *budget > 0.0 { PROGRESS_INTERVAL } else { BUSY_PROGRESS_INTERVAL };
+        let is_due = current.is_none_or(|painted| self.needs_paint && now - painted.at > interval);
         if !has_finished_any && !is_due {
             return;
         }
