@@ -86,8 +86,11 @@ def run_server(
     return report, Server(started, build_ms / 1e3, index_bytes, peak, cpu)
 
 
-def run_coverplot(path: Path, target: list[str], flags: list[str], program: str = COVERPLOT) -> ServerTour:
-    report, server = run_server(path, flags, "tour", ["--json", "--at", *target], program)
+def run_coverplot(
+    path: Path, target: list[str], flags: list[str], program: str = COVERPLOT, awaits_pyramids: bool = False
+) -> ServerTour:
+    arguments = ["--json", "--at", *target, *(["--pyramids"] if awaits_pyramids else [])]
+    report, server = run_server(path, flags, "tour", arguments, program)
     return ServerTour(report["first_view_at"] - server.started, report["steps"], server)
 
 
@@ -96,6 +99,12 @@ def run_peer(name: str, path: Path, views: list[dict[str, Any]]) -> Tour:
     command = [sys.executable, "-W", "ignore", str(HERE / "peers.py"), name, str(path)]
     report = json.loads(subprocess.check_output(command, input=json.dumps(views), text=True))
     return Tour(report["first_view_at"] - started, report["steps"])
+
+
+def run_browser(script: str, path: Path, views: list[dict[str, Any]]) -> Any:
+    """Runs one of the scripts that take Chromium through some views."""
+    command, environment = ["node", str(HERE / script), str(path)], {**os.environ, "COVERPLOT_BINARY": COVERPLOT}
+    return json.loads(subprocess.check_output(command, input=json.dumps(views), text=True, env=environment))
 
 
 def median(runs: list[ServerTour], figure: Callable[[ServerTour], float]) -> float:

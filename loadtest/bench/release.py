@@ -1,10 +1,12 @@
-"""This build beside an earlier release: the standard tour, the load of a CSV, live rows and crowds. The two take turns.
+"""This build beside an earlier release: the standard tour, the load of a CSV, live rows, crowds and parallel
+coordinates. The two take turns.
 
 Prints the figures as Markdown, and exits with 1 if this build is over a tenth slower at anything.
 """
 
 import argparse
 import json
+import os
 import re
 import statistics
 import subprocess
@@ -14,7 +16,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 import files
-from measure import COVERPLOT, LOADTEST, TARGET, Target, print_targets, rows_file, run_coverplot
+from marks import PARALLEL
+from measure import COVERPLOT, HERE, LOADTEST, TARGET, Target, print_targets, rows_file, run_coverplot
 from peers import columns
 
 # The milliseconds that one program took in one run, by name.
@@ -107,10 +110,22 @@ def compare_crowds(programs: list[str], options: argparse.Namespace, crowds: dic
     return compare(programs, options.load_runs, measure)
 
 
+def compare_parallel(programs: list[str], options: argparse.Namespace) -> list[Figure]:
+    path = rows_file(1_000_000, dimensions=8)
+
+    def measure(program: str) -> Times:
+        command = ["node", str(HERE / "marks.mjs"), str(path), json.dumps(PARALLEL)]
+        report = json.loads(subprocess.check_output(command, env={**os.environ, "COVERPLOT_BINARY": program}))
+        return {"parallel coordinates of 1M rows by 8, in Chromium": 1e3 * report["seconds"]}
+
+    return compare(programs, options.load_runs, measure)
+
+
 PARTS: dict[str, Callable[[list[str], argparse.Namespace], list[Figure]]] = {
     "tour": compare_tours,
     "csv": compare_csv,
     "ingest": compare_ingest,
+    "parallel": compare_parallel,
     "live": lambda programs, options: compare_crowds(programs, options, {"followers": 100}),
     "crowd": lambda programs, options: compare_crowds(programs, options, {"followers": 1000, "explorers": 100}),
 }

@@ -49,6 +49,9 @@ enum Command {
         /// The place to zoom onto; by default the middle
         #[arg(long, num_args = 2, value_names = ["X", "Y"], allow_hyphen_values = true)]
         at: Vec<f64>,
+        /// After the first view, wait until the rows have their pyramids
+        #[arg(long)]
+        pyramids: bool,
         #[arg(long)]
         json: bool,
     },
@@ -60,8 +63,14 @@ enum Command {
         #[arg(long, allow_hyphen_values = true)]
         at: f64,
         /// The length of x at which to stop
-        #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u64).range(1..))]
-        until: u64,
+        #[arg(long, default_value_t = 20.0)]
+        until: f64,
+        /// In CSS pixels
+        #[arg(long, num_args = 2, default_values_t = [1920.0, 1080.0], value_names = ["WIDTH", "HEIGHT"])]
+        size: Vec<f64>,
+        /// First wait until so many rows have their pyramids
+        #[arg(long, value_name = "ROWS")]
+        pyramids: Option<u64>,
     },
     /// Show a dataset's first plot under each of some predicates, and print JSON
     Filters {
@@ -89,11 +98,11 @@ enum Command {
         #[arg(long, default_value_t = 100_000_000)]
         rows: usize,
     },
-    /// Serve stored rows in a quarter of their size
+    /// Serve stored rows in half of their size, beside a tenth of them
     Outgrow {
         #[command(flatten)]
         server: OwnServer,
-        #[arg(long, default_value_t = 500_000_000)]
+        #[arg(long, default_value_t = 1_000_000_000)]
         rows: u64,
     },
     /// Measure what heavy plots, large appends, large sessions and tiny batches cost other users
@@ -170,8 +179,12 @@ async fn main() -> anyhow::Result<()> {
             write_file(&file, &batch(&Workload::new(seed).points(rows)))?
         }
         Command::Generate { file, rows, seed, line: Some(line), .. } => write_file(&file, &line.batch(rows, seed)?)?,
-        Command::Zooms { server, dataset, at, until } => {
-            let steps = run_zooms(&server, &first_plot(&server, &dataset)?, at, until as f64, 15).await?;
+        Command::Zooms { server, dataset, at, until, size, pyramids } => {
+            anyhow::ensure!(until > 0.0, "--until must be positive");
+            if let Some(rows) = pyramids {
+                Api::new(&server).wait_for_pyramids(rows)?;
+            }
+            let steps = run_zooms(&server, &first_plot(&server, &dataset)?, at, until, [size[0], size[1]], 15).await?;
             println!("{}", serde_json::to_string(&steps)?);
         }
         Command::Filters { server, dataset, predicates } => {
@@ -182,8 +195,8 @@ async fn main() -> anyhow::Result<()> {
         }
         Command::Kept { rows } => println!("{}", segments_kept(rows, 1)),
         Command::Heuristics { segments } => compare_heuristics(segments)?,
-        Command::Tour { server, dataset, at, json } => {
-            let report = run_tour(&server, &first_plot(&server, &dataset)?, at.try_into().ok()).await?;
+        Command::Tour { server, dataset, at, pyramids, json } => {
+            let report = run_tour(&server, &first_plot(&server, &dataset)?, at.try_into().ok(), pyramids).await?;
             if json { println!("{}", serde_json::to_string(&report)?) } else { print(&report) }
         }
         Command::Ingest(server) => server.run(async |bench| bench.ingest().await).await?,

@@ -99,6 +99,17 @@ impl Api {
     pub fn metric(&self, name: &str) -> anyhow::Result<u64> {
         sample_of(&self.metrics()?, name).with_context(|| format!("the server has no metric {name}"))
     }
+
+    /// Waits until nine tenths of so many rows have pyramids, which are built after the first view.
+    pub fn wait_for_pyramids(&self, rows: u64) -> anyhow::Result<()> {
+        for _ in 0..6000 {
+            if self.metric("coverplot_pyramid_rows")? >= rows / 10 * 9 {
+                return Ok(());
+            }
+            std::thread::sleep(std::time::Duration::from_millis(100));
+        }
+        anyhow::bail!("the rows have no pyramids after ten minutes")
+    }
 }
 
 pub(crate) fn sample_of(metrics: &str, name: &str) -> Option<u64> {

@@ -9,6 +9,7 @@ use coverplot_protocol::viewport::Viewport;
 use serde::Serialize;
 use serde_json::Value;
 
+use crate::process::Api;
 use crate::viewer::{Delivery, Viewer};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -63,8 +64,14 @@ pub(crate) fn views(fit: Viewport, target: [f64; 2]) -> Vec<(StepKind, Viewport)
         .collect()
 }
 
-/// `target` is in data space; without it the tour zooms onto the middle.
-pub async fn run_tour(server: &str, spec: &Value, target: Option<[f64; 2]>) -> anyhow::Result<Report> {
+/// `target` is in data space; without it the tour zooms onto the middle. With `awaits_pyramids`, it pauses after the first view
+/// until those are built.
+pub async fn run_tour(
+    server: &str,
+    spec: &Value,
+    target: Option<[f64; 2]>,
+    awaits_pyramids: bool,
+) -> anyhow::Result<Report> {
     let mut viewer = Viewer::connect(server, Capacity::default()).await?;
     let mut plot = viewer.open(spec).await?;
     let fit = plot.fit(1920.0, 1080.0);
@@ -80,6 +87,9 @@ pub async fn run_tour(server: &str, spec: &Value, target: Option<[f64; 2]>) -> a
         report.steps.push(Step { kind, x, y, seconds: started.elapsed().as_secs_f64(), delivery, fresh_bytes: None });
         if kind == StepKind::Fit {
             report.first_view_at = SystemTime::UNIX_EPOCH.elapsed()?.as_secs_f64();
+            if awaits_pyramids {
+                Api::new(server).wait_for_pyramids(report.rows)?;
+            }
         }
     }
     viewer.close(plot).await?;
@@ -100,10 +110,11 @@ pub async fn run_zooms(
     spec: &Value,
     target: f64,
     shortest: f64,
+    [width, height]: [f64; 2],
     runs: usize,
 ) -> anyhow::Result<Vec<Step>> {
     let mut viewer = Viewer::connect(server, Capacity::default()).await?;
-    let fit = viewer.open(spec).await?.fit(1920.0, 1080.0);
+    let fit = viewer.open(spec).await?.fit(width, height);
     let mut steps = Vec::new();
     for zoom in (0..).map(|zooms| 4f64.powi(zooms)).take_while(|zoom| 2.0 * fit.x.half() / zoom >= shortest) {
         let [start, end] = [fit.x.start, fit.x.end].map(|edge| target + (edge - target) / zoom);

@@ -57,8 +57,21 @@ impl ServerMessage {
     }
 }
 
+/// A client's messages are small, and one way of writing them keeps its code small.
+#[cfg(target_arch = "wasm32")]
 fn encode(message: &impl Serialize) -> Vec<u8> {
     bincode::serde::encode_to_vec(message, standard()).expect("every sequence in a message has a length")
+}
+
+#[cfg(not(target_arch = "wasm32"))]
+fn encode(message: &impl Serialize) -> Vec<u8> {
+    const HAS_LENGTHS: &str = "every sequence in a message has a length";
+    // Measuring skips over the sections, and spares a growing buffer from copying them.
+    let mut measured = bincode::enc::write::SizeWriter::default();
+    bincode::serde::encode_into_writer(message, &mut measured, standard()).expect(HAS_LENGTHS);
+    let mut frame = Vec::with_capacity(measured.bytes_written);
+    bincode::serde::encode_into_std_write(message, &mut frame, standard()).expect(HAS_LENGTHS);
+    frame
 }
 
 /// Without the limit, bincode would allocate whatever length a sender claims.

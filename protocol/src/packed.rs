@@ -36,6 +36,16 @@ impl Packed {
         (self.place() >> OFFSET_BITS) as usize
     }
 
+    /// How many of some primitives in cell order are before a cell. It is quickest when they are few.
+    #[inline]
+    pub fn count_before(primitives: &[Packed], cell: usize) -> usize {
+        let mut end = 4;
+        while end < primitives.len() && primitives[end - 1].cell() < cell {
+            end *= 4;
+        }
+        primitives[..end.min(primitives.len())].partition_point(|packed| packed.cell() < cell)
+    }
+
     /// Its cell's number, with its offset in the low bits.
     #[inline]
     pub(crate) fn place(self) -> u32 {
@@ -55,10 +65,13 @@ impl Packed {
 
 /// What happens to one cell: its oldest rows go, and new ones come.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct CellChange {
-    pub(crate) cell: usize,
-    pub(crate) dropped: u32,
-    pub(crate) added: Option<Primitive>,
+pub struct CellChange {
+    /// The cell's number, as in [`Primitive::cell`].
+    pub cell: usize,
+    /// How many of its rows go.
+    pub dropped: u32,
+    /// The cover of the rows that come.
+    pub added: Option<Primitive>,
 }
 
 impl PackedTile {
@@ -109,16 +122,15 @@ impl PackedTile {
         light + self.heavy.iter().map(|heavy| u64::from(heavy.1)).sum::<u64>()
     }
 
-    /// Applies changes in cell order, copying the runs between them whole. Returns each changed
-    /// cell's primitive, of weight zero if the cell is now empty; or `None` if a cell would lose more
-    /// rows than it has.
-    pub(crate) fn change(&mut self, changes: &[CellChange]) -> Option<Vec<Primitive>> {
+    /// Applies changes in cell order, copying the runs between them whole. Returns the changed tile, and each changed
+    /// cell's primitive, of weight zero if the cell is now empty; or `None` if a cell would lose more rows than it has.
+    pub fn changed(&self, changes: &[CellChange]) -> Option<(PackedTile, Vec<Primitive>)> {
         let mut packed = Vec::with_capacity(self.packed.len() + changes.len());
         let mut heavy = Vec::with_capacity(self.heavy.len());
         let (mut rest, mut heavy_rest) = (&self.packed[..], &self.heavy[..]);
         let mut changed = Vec::with_capacity(changes.len());
         for &CellChange { cell, dropped, added } in changes {
-            packed.extend_from_slice(rest.split_off(..rest.partition_point(|packed| packed.cell() < cell))?);
+            packed.extend_from_slice(rest.split_off(..Packed::count_before(rest, cell))?);
             heavy.extend_from_slice(
                 heavy_rest.split_off(..heavy_rest.partition_point(|heavy| usize::from(heavy.0) < cell))?,
             );
@@ -135,7 +147,6 @@ impl PackedTile {
         }
         packed.extend_from_slice(rest);
         heavy.extend_from_slice(heavy_rest);
-        *self = PackedTile { packed: packed.into(), heavy };
-        Some(changed)
+        Some((PackedTile { packed: packed.into(), heavy }, changed))
     }
 }

@@ -39,7 +39,7 @@ async fn a_viewer_sees_a_file_and_picks_its_rows() {
 #[tokio::test]
 async fn the_standard_tour_returns_for_a_few_bytes() {
     let server = Server::start("demo --rows 200k");
-    let report = run_tour(&server.url, &json!({"dataset": "sunflowers"}), Some([-0.92, 0.0])).await.unwrap();
+    let report = run_tour(&server.url, &json!({"dataset": "sunflowers"}), Some([-0.92, 0.0]), false).await.unwrap();
     assert_eq!(report.steps.len(), 45);
     assert!(report.steps.iter().map(|step| step.delivery.fresh).sum::<u64>() <= 200_000, "no row is sent twice");
     assert!(report.steps.iter().filter(|step| step.kind == StepKind::Return).all(|step| step.delivery.bytes < 10));

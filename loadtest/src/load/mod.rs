@@ -18,7 +18,7 @@ use futures::{StreamExt, TryStreamExt};
 use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 
-pub use self::check::{Sample, check};
+pub use self::check::{Sample, Verdict, check};
 use self::guest::{Guest, Role};
 pub use self::report::LoadReport;
 pub(crate) use self::writer::fill;

@@ -65,6 +65,20 @@ fn write_inherited(tile: Traced, places: &[u32], sources: &[Traced], bits: &mut 
         let is_same = |candidate: u16, index: u16| tile.rows[usize::from(index)] == source.rows[usize::from(candidate)];
         let found: Vec<u16> = if overlap.is_certain() && columns * lines == 1 {
             candidates.iter().map(|&candidate| by_cell[corner(candidate)]).collect()
+        } else if columns * lines == 1 {
+            // A finer source has several primitives for each that is inherited, in no pattern.
+            let (mut found, mut own_skips) = (vec![0; candidates.len() + 1], vec![0; candidates.len() + 1]);
+            let mut count = 0;
+            for &candidate in &candidates {
+                let index = by_cell[corner(candidate)];
+                let is_inherited = is_same(candidate, index);
+                (found[count], own_skips[count]) = (index, skipped);
+                skipped = (skipped + 1) * u32::from(!is_inherited);
+                count += usize::from(is_inherited);
+            }
+            skips.extend(&own_skips[..count]);
+            found.truncate(count);
+            found
         } else {
             let find = |&candidate: &u16| {
                 let mut indices =

@@ -87,6 +87,9 @@ impl Overlap {
     /// The indices of the source's primitives that touch the target.
     pub(super) fn candidates(&self, source: &[Packed]) -> Vec<u16> {
         let run = self.run(source);
+        if self.x.steps.len() == TILE_STEPS as usize && self.y.steps.len() == TILE_STEPS as usize {
+            return run.map(|index| index as u16).collect();
+        }
         let mut indices = vec![0; run.len()];
         let mut count = 0;
         for (index, primitive) in run.clone().zip(&source[run]) {

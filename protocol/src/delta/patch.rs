@@ -109,6 +109,8 @@ impl Patch {
             changes.push(CellChange { cell, dropped, added: Some(added) });
         }
         changes.extend(dropped);
-        tile.change(&changes).ok_or(INCONSISTENT)
+        let (patched, changed) = tile.changed(&changes).ok_or(INCONSISTENT)?;
+        *tile = patched;
+        Ok(changed)
     }
 }

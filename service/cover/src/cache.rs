@@ -36,6 +36,11 @@ pub(crate) enum Item {
     },
     /// An index of only the added or the dropped rows, from which all patches of a step are computed.
     Slice(Rows),
+    /// Where lines pass through a column of tiles, at a level of x.
+    Passages {
+        level: i16,
+        column: i64,
+    },
     /// A k-d tree of a tile's points.
     PickIndex(TileKey),
 }
@@ -167,7 +172,7 @@ impl TileCache {
             Item::Tile(_) => Some(&self.tiles_computed),
             Item::Delta { .. } => Some(&self.deltas_encoded),
             Item::Patch { .. } => Some(&self.patches_encoded),
-            Item::Slice(_) | Item::PickIndex(_) => None,
+            Item::Slice(_) | Item::Passages { .. } | Item::PickIndex(_) => None,
         };
         let empty = || {
             let liveness = Arc::downgrade(version.liveness());
@@ -190,6 +195,11 @@ impl TileCache {
             self.make_room(added);
         }
         stored.value.clone().downcast().expect("each item of an index has one type")
+    }
+
+    /// Whether [`TileCache::get`] would return an item at once.
+    pub(crate) fn has(&self, version: &impl Version, item: Item) -> bool {
+        self.entries.get(&(version.id(), item)).is_some_and(|entry| entry.value.get().is_some())
     }
 
     /// Notes that a tile has been computed at a version. Unless it `survives_retention`, it is of no use once its version

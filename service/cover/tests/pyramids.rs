@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use coverplot_cover::kinds::{MarkerOptions, StyledMarkers};
 use coverplot_cover::pipeline::TileKind;
-use coverplot_cover::{Axis, Cover, Derived, IndexVersion, LiveCover, LiveIndex, Plane, Versioned, Work};
+use coverplot_cover::{Axis, Cover, Derived, IndexVersion, LiveCover, LiveIndex, Plane, TileCache, Versioned, Work};
 use coverplot_protocol::encoding::{Painter, SHAPE};
 use coverplot_protocol::grid::TileKey;
 use coverplot_protocol::scale::{Scale, Span};
@@ -131,7 +131,7 @@ proptest! {
         let kind = StyledMarkers::new(painter, MarkerOptions { mixes, is_live: true, is_panel: false });
 
         follow(&mut random, &base, &index, &all, |cover, key| {
-            let records = kind.compute(cover, key);
+            let records = kind.compute(cover, &TileCache::new(0), key);
             let markers = records.tile.markers().unwrap();
             let rows = cover.rows().range();
             let mut expected = BTreeMap::new();
@@ -144,7 +144,7 @@ proptest! {
             assert!(markers.packed.primitives().zip(markers.rows.iter().copied()).eq(expected.into_values()), "{key:?}");
             assert_eq!(markers.codes[SHAPE].len(), markers.rows.len());
             scanned.advance(&cover.plane().table, &Work::default()).unwrap();
-            assert!(records == kind.compute(&scanned.version(cover.rows()).unwrap(), key), "{key:?}");
+            assert!(records == kind.compute(&scanned.version(cover.rows()).unwrap(), &TileCache::new(0), key), "{key:?}");
         });
         prop_assert!(index.pyramid_stats().bytes > 0);
         prop_assert_eq!(scanned.pyramid_stats().bytes, 0);

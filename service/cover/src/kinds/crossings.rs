@@ -10,6 +10,7 @@ use coverplot_protocol::records::RecordDelta;
 use coverplot_protocol::rows::Rows;
 use coverplot_protocol::tiling::Tiling;
 
+use super::passages::passages;
 use super::record_wire::{Base, RecordWire, cost_of_two_copies, replace};
 use crate::cache::TileCache;
 use crate::lines::Lines;
@@ -51,8 +52,9 @@ impl TileKind for LineCrossings {
 
     const NAME: &str = "crossings";
 
-    fn compute(&self, lines: &Lines, key: TileKey) -> Records {
-        lines.crossings(self.cover, self.painter.inks.as_ref(), key)
+    fn compute(&self, lines: &Lines, cache: &TileCache, key: TileKey) -> Records {
+        let passages = passages(cache, lines, self.cover, key);
+        lines.crossings_among(self.cover, self.painter.inks.as_ref(), key, passages.as_deref())
     }
 
     fn is_unchanged(&self, lines: &Lines, key: TileKey, since: Rows) -> bool {

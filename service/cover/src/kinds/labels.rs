@@ -108,7 +108,7 @@ impl TileKind for Labels {
 
     const NAME: &str = "labels";
 
-    fn compute(&self, cover: &Cover, key: TileKey) -> Records {
+    fn compute(&self, cover: &Cover, _cache: &TileCache, key: TileKey) -> Records {
         let mut selector = LabelSelector::new(cover);
         cover.scan(key, &mut selector);
         selector.into_tile(cover, self.column, key)

@@ -3,6 +3,7 @@
 mod crossings;
 mod labels;
 mod markers;
+mod passages;
 mod pieces;
 mod plain_points;
 mod record_wire;

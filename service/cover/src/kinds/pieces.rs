@@ -10,6 +10,7 @@ use coverplot_protocol::rows::Rows;
 use coverplot_protocol::tiling::Tiling;
 use coverplot_protocol::viewport::Pixel;
 
+use super::passages::passages;
 use super::record_wire::{Base, RecordWire, cost_of_two_copies, replace};
 use super::sources::{Squares, TileHierarchy, nested_sources};
 use crate::cache::TileCache;
@@ -70,8 +71,8 @@ impl TileKind for LinePieces {
 
     const NAME: &str = "pieces";
 
-    fn compute(&self, lines: &Lines, key: TileKey) -> Records {
-        lines.pieces(self.0, key)
+    fn compute(&self, lines: &Lines, cache: &TileCache, key: TileKey) -> Records {
+        lines.pieces_among(self.0, key, passages(cache, lines, self.0, key).as_deref())
     }
 
     fn is_unchanged(&self, lines: &Lines, key: TileKey, since: Rows) -> bool {

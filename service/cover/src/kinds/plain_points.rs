@@ -98,7 +98,7 @@ impl TileKind for PlainPoints {
     const NAME: &str = "points";
     const SURVIVES_RETENTION: bool = false;
 
-    fn compute(&self, cover: &Cover, key: TileKey) -> Tile {
+    fn compute(&self, cover: &Cover, _cache: &TileCache, key: TileKey) -> Tile {
         cover.tile(key)
     }
 
@@ -109,7 +109,9 @@ impl TileKind for PlainPoints {
         }
         let dropped = dropped_tile(cache, cover, key, earlier.rows)?;
         let added = tile_of(slices::added(cache, cover, earlier.rows), key);
-        Some(Arc::new(earlier.tile.without(&dropped).under(&added)))
+        let kept =
+            if dropped.rows.is_empty() { earlier.tile.clone() } else { Arc::new(earlier.tile.without(&dropped)) };
+        Some(if added.rows.is_empty() { kept } else { Arc::new(kept.under(&added)) })
     }
 
     fn encode(&self, tile: &Tile, sources: &[Arc<Tile>], _are_exact: bool) -> Delta {

@@ -75,7 +75,8 @@ impl GeneralCover<'_> {
         let reaches = if is_one_step {
             self.reached.reach_cell(from.cell) | self.reached.reach_cell(to.cell)
         } else {
-            self.lattice.ends(from, to).is_some_and(|ends| self.reached.reach(ends))
+            !self.reached.is_surely_full(from.cell, to.cell)
+                && self.lattice.ends(from, to).is_some_and(|ends| self.reached.reach(ends))
         };
         // The way in from the next tile is kept too, or there would be a hole at every edge.
         let is_inside = self.lattice.contains(from.cell);
@@ -156,6 +157,10 @@ impl PathVisitor for GeneralCover<'_> {
         }
         self.detach(self.current.vertex, if is_start { Piece::STARTS } else { 0 });
         self.is_first_here = false;
+    }
+
+    fn is_satisfied(&self) -> bool {
+        self.reached.open.iter().any(|[first, last]| first > last)
     }
 
     #[inline]

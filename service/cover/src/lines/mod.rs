@@ -14,6 +14,7 @@ mod link;
 mod live;
 mod m4;
 mod occupancy;
+mod passages;
 mod polylines;
 mod summary;
 mod sweep;
@@ -32,6 +33,7 @@ use coverplot_protocol::rows::Rows;
 
 use self::lattice::Lattice;
 pub use self::live::{Joining, LiveLines};
+pub use self::passages::Passages;
 use self::polylines::Polylines;
 use self::tree::Node;
 pub(crate) use self::vertex::Line;
@@ -137,9 +139,12 @@ impl Lines {
         })
     }
 
-    fn walk(&self, lattice: &Lattice, visitor: &mut impl PathVisitor) {
-        if let Some(root) = &self.root {
-            walk::walk(root, &self.polylines, lattice, 0..root.summary.count, visitor);
+    /// Leads a visitor along all lines. With the passages through the window's column, it leaves out the others.
+    fn walk(&self, lattice: &Lattice, passages: Option<&Passages>, visitor: &mut impl PathVisitor) {
+        let Some(root) = &self.root else { return };
+        match passages {
+            Some(passages) => walk::walk(root, &self.polylines, lattice, passages.near(lattice), visitor),
+            None => walk::walk(root, &self.polylines, lattice, std::iter::once(0..root.summary.count), visitor),
         }
     }
 }

@@ -107,6 +107,14 @@ impl Occupancy {
         is_new
     }
 
+    /// A quicker [`Occupancy::is_full`] for the box of a short segment between two cells, which may miss.
+    #[inline(always)]
+    pub(super) fn is_surely_full(&self, from: [i32; 2], to: [i32; 2]) -> bool {
+        let group = |column: i32| (column.clamp(0, SIDE - 1) / GROUP) as usize;
+        let (first, last, cells) = (group(from[0]), group(to[0]), between(from[1], to[1]));
+        first.abs_diff(last) <= 1 && includes(&self.groups[first], &cells) && includes(&self.groups[last], &cells)
+    }
+
     /// Whether every cell of the tile has been reached that is in a box.
     #[inline]
     pub(super) fn is_full(&mut self, [columns, lines]: [[i32; 2]; 2]) -> bool {

@@ -11,13 +11,19 @@ use super::general::GeneralCover;
 use super::lattice::Lattice;
 use super::link::Link;
 use super::m4::M4;
+use super::passages::Passages;
 use crate::records::Records;
 
 impl Lines {
     /// Computes the tile of the pieces that a cover keeps.
     pub fn pieces(&self, cover: LineCover, key: TileKey) -> Records {
+        self.pieces_among(cover, key, None)
+    }
+
+    /// Does as [`Lines::pieces`], and sooner if it is given the passages through the tile's column.
+    pub fn pieces_among(&self, cover: LineCover, key: TileKey, passages: Option<&Passages>) -> Records {
         let lattice = Lattice::new(Window::of(cover, key));
-        let links = self.links(cover, &lattice);
+        let links = self.links(cover, &lattice, passages);
         let count = links.len();
         let (mut pieces, mut rows, mut series) = (Vec::with_capacity(count), Vec::with_capacity(count), Vec::new());
         for link in links.iter().rev() {
@@ -32,23 +38,35 @@ impl Lines {
     /// Computes the tile that counts the crossings of the segments that a cover leaves out. Given inks, each cell also
     /// has their mean colour.
     pub fn crossings(&self, cover: LineCover, inks: Option<&Inks>, key: TileKey) -> Records {
-        let lattice = Lattice::new(Window::of(LineCover::General, key));
-        let mut counter = CrossingCounter::new(&lattice, inks);
-        self.walk(&lattice, &mut counter);
-        Records::new(key, RecordTile::Crossings(counter.without(&self.links(cover, &lattice)).into()))
+        self.crossings_among(cover, inks, key, None)
     }
 
-    /// Returns the segments that a cover keeps, in reverse order of drawing.
-    fn links(&self, cover: LineCover, lattice: &Lattice) -> Vec<Link> {
+    /// Does as [`Lines::crossings`], and sooner if it is given the passages through the tile's column.
+    pub fn crossings_among(
+        &self,
+        cover: LineCover,
+        inks: Option<&Inks>,
+        key: TileKey,
+        passages: Option<&Passages>,
+    ) -> Records {
+        let lattice = Lattice::new(Window::of(LineCover::General, key));
+        let mut counter = CrossingCounter::new(&lattice, inks);
+        self.walk(&lattice, passages, &mut counter);
+        Records::new(key, RecordTile::Crossings(counter.without(&self.links(cover, &lattice, passages)).into()))
+    }
+
+    /// Returns the segments that a cover keeps, in reverse order of drawing. What M4 keeps depends on all heights, so it has no
+    /// use for passages.
+    fn links(&self, cover: LineCover, lattice: &Lattice, passages: Option<&Passages>) -> Vec<Link> {
         match cover {
             LineCover::M4 => {
                 let mut visitor = M4::new(lattice, usize::MAX);
-                self.walk(lattice, &mut visitor);
+                self.walk(lattice, None, &mut visitor);
                 visitor.links
             }
             LineCover::General => {
                 let mut visitor = GeneralCover::new(lattice);
-                self.walk(lattice, &mut visitor);
+                self.walk(lattice, passages, &mut visitor);
                 visitor.links
             }
         }

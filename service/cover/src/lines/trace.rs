@@ -29,7 +29,7 @@ impl Lines {
 
         let follow = |span: Range<u32>| {
             let mut visitor = M4::new(&lattice, TRACED_SEGMENTS);
-            walk(root, polylines, &lattice, span, &mut visitor);
+            walk(root, polylines, &lattice, std::iter::once(span), &mut visitor);
             Some(visitor.links).filter(|links| links.len() <= TRACED_SEGMENTS)
         };
         let (start, end) =

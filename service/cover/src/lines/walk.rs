@@ -26,6 +26,11 @@ pub(super) trait PathVisitor {
 
     /// Decides how to traverse a node. The visitor is at the node's last vertex.
     fn visit_node(&mut self, node: &Summary) -> Traversal;
+
+    /// Whether no other subpath can affect the result.
+    fn is_satisfied(&self) -> bool {
+        false
+    }
 }
 
 /// What the walk does with a node once the visitor has seen its summary.
@@ -38,27 +43,33 @@ pub(super) enum Traversal {
     Consumed,
 }
 
-/// Walks the vertices at the positions in `span`. Segments that are left or right of the window may be cut short or
-/// left out.
+/// Walks the vertices at the positions in some spans, which go from the last. Each begins and finishes a subpath. Segments
+/// that are left or right of the window may be cut short or left out.
 pub(super) fn walk(
     root: &Node,
     polylines: &Polylines,
     lattice: &Lattice,
-    span: Range<u32>,
+    spans: impl Iterator<Item = Range<u32>>,
     visitor: &mut impl PathVisitor,
 ) {
-    let mut walk =
-        Walk { polylines, lattice, visitor, start: span.start, reached: span.end, line: None, last_skipped: None };
-    walk.node(root, 0, &mut [[0.0; MAX_LEAF_VERTICES]; 2]);
-    walk.finish_subpath(true);
+    let mut scratch = [[0.0; MAX_LEAF_VERTICES]; 2];
+    for Range { start, end } in spans {
+        if visitor.is_satisfied() {
+            return;
+        }
+        let mut walk = Walk { polylines, lattice, visitor, start, end, reached: end, line: None, last_skipped: None };
+        walk.node(root, 0, &mut scratch);
+        walk.finish_subpath(true);
+    }
 }
 
 struct Walk<'a, P> {
     polylines: &'a Polylines,
     lattice: &'a Lattice,
     visitor: &'a mut P,
-    /// The positions still to visit are from `start` up to `reached`.
+    /// Of the positions from `start` up to `end`, those before `reached` are still to visit.
     start: u32,
+    end: u32,
     reached: u32,
     /// The line of the current subpath, if one has begun.
     line: Option<Line>,
@@ -71,7 +82,7 @@ impl<'a, P: PathVisitor> Walk<'a, P> {
     fn node(&mut self, node: &'a Node, first: u32, scratch: &mut LeafBuffer) {
         let summary = &node.summary;
         let mut end = first + summary.count;
-        if first >= self.start && end - 1 <= self.reached {
+        if first >= self.start && end <= self.end && end - 1 <= self.reached {
             if end == self.reached {
                 self.visit(summary.last);
                 self.reached -= 1;

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 
 use super::tiler::{TileKind, Tiler};
 use super::types::{ComputedTile, HeldCopy, Picked, Probe, TileRules, UpdateHeader, WireFormat};
-use crate::cache::TileCache;
+use crate::cache::{Item, TileCache};
 use crate::codebook::Codebook;
 use crate::hash::stable_hash;
 use crate::index::{IndexVersion, LiveIndex, Versioned};
@@ -42,6 +42,9 @@ pub trait Snapshot: Send + Sync {
 
     /// Makes the message that adds a tile to a client that holds `sources` at this version.
     fn tile_message(&self, cache: &TileCache, plot: PlotId, key: TileKey, sources: &[TileKey]) -> TileMessage;
+
+    /// Whether the cache has all that [`Snapshot::tile_message`] needs.
+    fn has_tile_message(&self, cache: &TileCache, key: TileKey, sources: &[TileKey]) -> bool;
 
     /// Patches held tiles up to this version, in order. It stops after the patch that takes the total past `max_bytes`.
     fn update(&self, cache: &TileCache, held: &[HeldCopy], max_bytes: usize) -> Update;
@@ -122,6 +125,10 @@ impl<K: TileKind> Snapshot for Tiler<K> {
         let encoded = self.encode(cache, key, sources);
         let message = K::Wire::tile_message(plot, self.rows(), encoded.delta.clone());
         TileMessage { message, held: encoded.held.clone() }
+    }
+
+    fn has_tile_message(&self, cache: &TileCache, key: TileKey, sources: &[TileKey]) -> bool {
+        cache.has(self, Item::Delta { key, sources: sources.to_vec() })
     }
 
     fn update(&self, cache: &TileCache, held: &[HeldCopy], max_bytes: usize) -> Update {

@@ -26,8 +26,8 @@ pub trait TileKind: TileRules + Hash + PartialEq + Sized + 'static {
     /// Whether an old tile is still of use once the rows that retention has dropped from it can no longer be read.
     const SURVIVES_RETENTION: bool = true;
 
-    /// Computes a tile from the index, on this thread.
-    fn compute(&self, index: &Self::Index, key: TileKey) -> Self::Tile;
+    /// Computes a tile from the index, on this thread. The cache may keep what several tiles are made from.
+    fn compute(&self, index: &Self::Index, cache: &TileCache, key: TileKey) -> Self::Tile;
 
     /// Makes a tile from its earlier version, if that is quicker than computing it.
     fn revise(_tiler: &Tiler<Self>, _cache: &TileCache, _earlier: &Earlier<Self::Tile>) -> Option<Arc<Self::Tile>> {
@@ -117,7 +117,7 @@ impl<K: TileKind> Tiler<K> {
         }
         cache.get(self, Item::Tile(key), || {
             let revised = earlier.as_ref().and_then(|earlier| K::revise(self, cache, earlier));
-            let mut tile = revised.unwrap_or_else(|| Arc::new(self.kind.compute(&self.index, key)));
+            let mut tile = revised.unwrap_or_else(|| Arc::new(self.kind.compute(&self.index, cache, key)));
             if let Some(earlier) = earlier
                 && (Arc::ptr_eq(&earlier.tile, &tile) || earlier.tile == tile)
             {

@@ -14,6 +14,8 @@ const STRIDE: usize = (1 << TILE_BITS) + 8;
 const DISCARD: u32 = (STRIDE << TILE_BITS) as u32;
 /// The number of cells that are allocated. It is a power of two, so that a mask replaces a bounds check.
 const CAPACITY: usize = 2 * TILE_CELLS;
+/// The cells of up to this many rows are found sooner by sorting than by a look at all cells. Most patches have so few.
+const MAX_LISTED: usize = 1024;
 
 /// Accumulates the last row and the row count of each cell of a tile. It is empty between tiles, so a thread can reuse
 /// one for all of its work.
@@ -25,6 +27,8 @@ pub(crate) struct CellAccumulator {
     pub(crate) first_row: u64,
     /// The lowest and highest step on each axis at which a row may have been added.
     dirty: [[i32; 2]; 2],
+    /// The index of each row's cell, until there are more than [`MAX_LISTED`].
+    listed: Vec<u32>,
 }
 
 /// A row, with the cell of the tile that it falls in and its offset within that cell.
@@ -88,7 +92,7 @@ const NOTHING_DIRTY: [[i32; 2]; 2] = [[TILE_STEPS, -1]; 2];
 
 impl CellAccumulator {
     pub(crate) fn new() -> CellAccumulator {
-        CellAccumulator { cells: bytemuck::zeroed_box(), first_row: 0, dirty: NOTHING_DIRTY }
+        CellAccumulator { cells: bytemuck::zeroed_box(), first_row: 0, dirty: NOTHING_DIRTY, listed: Vec::new() }
     }
 }
 
@@ -104,6 +108,9 @@ impl RowSink for CellAccumulator {
 
     #[inline(always)]
     fn add_rows(&mut self, binned_rows: &[BinnedRow], first_row: u64, weight: u32) {
+        if self.listed.len() <= MAX_LISTED {
+            self.listed.extend(binned_rows.iter().filter(|binned| binned.is_inside()).map(|binned| binned.cell_index));
+        }
         let (cells, base) = (&mut *self.cells, ((first_row - self.first_row) as u32) << OFFSET_BITS);
         let mut count = |binned: &BinnedRow| {
             let cell = &mut cells[binned.cell_index as usize % CAPACITY];
@@ -123,13 +130,7 @@ impl RowSink for CellAccumulator {
 impl CellAccumulator {
     /// Takes the occupied cells as a tile, and leaves the accumulator empty.
     pub(crate) fn take(&mut self, key: TileKey) -> Tile {
-        let [columns, lines] = std::mem::replace(&mut self.dirty, NOTHING_DIRTY)
-            .map(|[low, high]| (low >> STEP_BITS) as usize..((high >> STEP_BITS) + 1) as usize);
-        let words =
-            lines.flat_map(|line| (columns.start / 64..columns.end.div_ceil(64)).map(move |word| (line, word * 64)));
-        let occupied: Vec<_> = words
-            .map(|(line, column)| (line, column, occupancy(&self.cells[line * STRIDE + column..][..64])))
-            .collect();
+        let occupied = self.take_occupied();
         let count = occupied.iter().map(|word| word.2.count_ones() as usize).sum();
         let (mut primitives, mut rows) = (vec![Primitive::default(); count], vec![0; count]);
         let (cells, first_row, mut outputs) =
@@ -147,6 +148,25 @@ impl CellAccumulator {
             }
         }
         Tile { key, packed: PackedTile::new(&primitives), rows: rows.into() }
+    }
+
+    /// Lists groups of up to 64 cells in order, each as its line, its first column, and a bit for each cell that has rows.
+    fn take_occupied(&mut self) -> Vec<(usize, usize, u64)> {
+        let [columns, lines] = std::mem::replace(&mut self.dirty, NOTHING_DIRTY)
+            .map(|[low, high]| (low >> STEP_BITS) as usize..((high >> STEP_BITS) + 1) as usize);
+        let occupied = if self.listed.len() <= MAX_LISTED {
+            self.listed.sort_unstable();
+            self.listed.dedup();
+            self.listed.iter().map(|&index| (index as usize / STRIDE, index as usize % STRIDE, 1)).collect()
+        } else {
+            let words = columns.start / 64..columns.end.div_ceil(64);
+            let groups = lines.flat_map(|line| words.clone().map(move |word| (line, word * 64)));
+            groups
+                .map(|(line, column)| (line, column, occupancy(&self.cells[line * STRIDE + column..][..64])))
+                .collect()
+        };
+        self.listed.clear();
+        occupied
     }
 }
 

@@ -2,7 +2,7 @@
 
 use coverplot_protocol::delta::Traced;
 use coverplot_protocol::grid::{Primitive, TileKey};
-use coverplot_protocol::packed::PackedTile;
+use coverplot_protocol::packed::{CellChange, Packed, PackedTile};
 
 /// The occupied cells of one tile of points. It takes 8 bytes per primitive.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,12 +26,25 @@ impl Tile {
 
     /// The tile without some of its earliest rows, whose cover is given.
     pub(crate) fn without(&self, earliest: &Tile) -> Tile {
-        let mut dropped = earliest.packed.primitives().peekable();
-        let lighten = |(mut primitive, &row): (Primitive, &u32)| {
-            primitive.weight -= dropped.next_if(|gone| gone.cell() == primitive.cell()).map_or(0, |gone| gone.weight);
-            (primitive.weight > 0).then_some((primitive, row))
-        };
-        Tile::collect(self.key, self.packed.primitives().zip(&self.rows).filter_map(lighten))
+        let drop = |gone: Primitive| CellChange { cell: gone.cell(), dropped: gone.weight, added: None };
+        self.changed(&earliest.packed.primitives().map(drop).collect::<Vec<_>>(), &[])
+    }
+
+    /// Applies changes, and copies the runs between them whole. If they add rows, `added_rows` has the last of each.
+    fn changed(&self, changes: &[CellChange], added_rows: &[u32]) -> Tile {
+        let (packed, changed) = self.packed.changed(changes).expect("a cell has the rows that are dropped from it");
+        let mut rows = Vec::with_capacity(packed.positions().len());
+        let (old, mut next) = (self.packed.positions(), 0);
+        for (index, (change, primitive)) in changes.iter().zip(changed).enumerate() {
+            let position = next + Packed::count_before(&old[next..], change.cell);
+            rows.extend_from_slice(&self.rows[next..position]);
+            next = position + usize::from(old.get(position).is_some_and(|packed| packed.cell() == change.cell));
+            if primitive.weight > 0 {
+                rows.push(added_rows.get(index).copied().unwrap_or_else(|| self.rows[position]));
+            }
+        }
+        rows.extend_from_slice(&self.rows[next..]);
+        Tile { key: self.key, packed, rows: rows.into() }
     }
 
     fn collect(key: TileKey, primitives: impl Iterator<Item = (Primitive, u32)>) -> Tile {
@@ -41,6 +54,12 @@ impl Tile {
 
     /// The tile of this one's rows and of `later`'s, which all come after them.
     pub(crate) fn under(&self, later: &Tile) -> Tile {
+        /// With fewer cells than this between its changes, a tile is merged sooner one cell at a time.
+        const MIN_RUN: usize = 8;
+        if later.rows.len() * MIN_RUN <= self.rows.len() {
+            let add = |top: Primitive| CellChange { cell: top.cell(), dropped: 0, added: Some(top) };
+            return self.changed(&later.packed.primitives().map(add).collect::<Vec<_>>(), &later.rows);
+        }
         let mut merged: Vec<(Primitive, u32)> = Vec::with_capacity(self.rows.len() + later.rows.len());
         let mut earlier = self.packed.primitives().zip(self.rows.iter().copied()).peekable();
         for (mut top, &row) in later.packed.primitives().zip(&later.rows) {

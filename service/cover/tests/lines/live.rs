@@ -80,10 +80,10 @@ where
                 replica.apply(delta, lines.rows()).unwrap();
             }
             *held = patched.held;
-            let own = kind().compute(&lines, key);
+            let own = kind().compute(&lines, &TileCache::new(0), key);
             prop_assert!(replica.tile(key) == Some(&own.tile), "{} {:?} is stale", K::NAME, key);
             prop_assert!(
-                shape(&own) == shape(&kind().compute(&anew, key)),
+                shape(&own) == shape(&kind().compute(&anew, &TileCache::new(0), key)),
                 "{} {:?} depends on the tree",
                 K::NAME,
                 key

@@ -4,6 +4,7 @@
 mod covers;
 mod hard_cases;
 mod live;
+mod passages;
 mod reference;
 
 use std::sync::Arc;

@@ -62,13 +62,11 @@ impl HeldTiles {
 
     /// Notes a patch, if its tile is still held at the version that it starts from. Returns whether that is so.
     pub(super) fn patch(&mut self, from: Rows, patched: HeldCopy) -> bool {
-        match self.tiles.get(&patched.tile.key) {
-            Some(entry) if entry.copy.tile.rows == from => {
-                self.insert(patched, entry.last_seen);
-                true
-            }
-            _ => false,
-        }
+        let entry = self.tiles.get_mut(&patched.tile.key);
+        let Some(entry) = entry.filter(|entry| entry.copy.tile.rows == from) else { return false };
+        self.cost = self.cost - self.rules.cost(&entry.copy.tile) + self.rules.cost(&patched.tile);
+        entry.copy = patched;
+        true
     }
 
     /// Returns the cost that is freed.

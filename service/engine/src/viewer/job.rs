@@ -102,6 +102,12 @@ impl Job {
         Outcome { plot: self.plot, result: self.attempt(engine, &work) }
     }
 
+    /// Whether the job only takes from the cache, so that running it costs less than queueing it. That is so for the tiles of
+    /// all viewers who follow another.
+    pub fn is_ready(&self, engine: &Engine) -> bool {
+        matches!(&self.task, Task::Tile { snapshot, key, sources } if snapshot.has_tile_message(engine.cache(), *key, sources))
+    }
+
     /// Queues the job with the engine's scheduler at once, and returns its outcome to come.
     pub fn schedule(self, engine: &Arc<Engine>, owner: Owner) -> impl Future<Output = Outcome> + use<> {
         let ticket = Ticket { priority: Priority::View, owner, topic: self.topic() };

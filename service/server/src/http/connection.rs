@@ -25,6 +25,8 @@ const BURST: usize = 64;
 
 /// Small messages are gathered into writes of about this size.
 const WRITE_BYTES: usize = 64 << 10;
+/// The longest header of a WebSocket frame that a server sends.
+const MAX_HEADER_BYTES: usize = 10;
 
 pub(super) async fn serve<S>(
     socket: WebSocketStream<S>,
@@ -107,7 +109,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
                 self.viewer.fail("pings went unanswered".to_owned());
             }
             while let Some(job) = self.viewer.poll_job() {
-                self.jobs.push(job.schedule(&self.engine, self.owner).boxed());
+                if job.is_ready(&self.engine) {
+                    self.viewer.handle_outcome(job.run(&self.engine));
+                } else {
+                    self.jobs.push(job.schedule(&self.engine, self.owner).boxed());
+                }
             }
             timeout(SILENCE_TIMEOUT, self.transmit(ping)).await.map_err(|elapsed| Error::Io(elapsed.into()))??;
             if let Some(cause) = self.viewer.failure() {
@@ -154,14 +160,19 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         }
         self.socket.flush().await?;
         loop {
-            let mut bytes = Vec::new();
-            while let Some(message) = (bytes.len() < WRITE_BYTES).then(|| self.viewer.poll_frame()).flatten() {
+            let (mut messages, mut length) = (Vec::new(), 0);
+            while let Some(message) = (length < WRITE_BYTES).then(|| self.viewer.poll_frame()).flatten() {
+                length += MAX_HEADER_BYTES + message.len();
+                messages.push(message);
+            }
+            if messages.is_empty() {
+                return Ok(());
+            }
+            let mut bytes = Vec::with_capacity(length);
+            for message in messages {
                 FrameHeader { opcode: OpCode::Data(Data::Binary), ..FrameHeader::default() }
                     .format(message.len() as u64, &mut bytes)?;
                 bytes.extend(message);
-            }
-            if bytes.is_empty() {
-                return Ok(());
             }
             self.unsent = Cursor::new(bytes);
             self.socket.get_mut().write_all_buf(&mut self.unsent).await?;

@@ -92,7 +92,7 @@ impl TileKind for StyledMarkers {
 
     const NAME: &str = "markers";
 
-    fn compute(&self, cover: &Cover, key: TileKey) -> Records {
+    fn compute(&self, cover: &Cover, _cache: &TileCache, key: TileKey) -> Records {
         let styling = self.styling();
         styling.tile(cover, key, styling.stacks(cover, key))
     }
