@@ -129,7 +129,7 @@ export class Connection {
     // Only a finished view proves the connection sound; a fault that recurs must still back off.
     if (event?.type === "viewCompleted") this.#attempts = 0;
     else if (event) [...this.#seats.values()].find((seat) => seat.id === event.seat)?.receive(event);
-    // Credit goes back at once, even from a hidden tab.
+    // Credit that is due goes back at once, even from a hidden tab.
     this.flush();
     this.#listener.onFrame();
   }

@@ -10,7 +10,7 @@ use coverplot_protocol::viewport::{Placement, Viewport};
 use crate::gpu::{DrawPrimitive, TilePlacement};
 use crate::rect::{self, PixelRect, StepRect, WHOLE_TILE};
 
-/// Places are rounded to this part of a pixel, here and in the shaders.
+/// A tile's corner is rounded to this part of a pixel, as the shaders round a point's place within the tile.
 const FINEST_PLACE: f64 = 1.0 / 1024.0;
 
 /// How a layer's tiles become pixels. Its mark chooses this, and nothing that draws knows more of the mark.
@@ -177,7 +177,7 @@ impl Scene {
     }
 
     /// How many pixels from its own place a record can draw. One that stands for a cell may draw all over that.
-    fn spill(&self) -> i32 {
+    pub(crate) fn spill(&self) -> i32 {
         (self.drawing.reach + self.viewport.tolerance * self.ratio).ceil() as i32 + 1
     }
 

@@ -59,7 +59,7 @@ pub(crate) struct Received {
 pub(crate) enum Redraw {
     /// Nothing needs to be drawn again before the picture that is under way is done.
     Nothing,
-    /// Tiles that were behind when they came into view have caught up, and may have been drawn already.
+    /// Tiles that were behind when they came into view have changed or gone, and may have been drawn already.
     Changes,
     /// All tiles may be others.
     All,
@@ -283,6 +283,8 @@ impl Stream {
                 for key in tiles {
                     self.tiles.evict(key)?;
                 }
+                // The server may not have known yet that they had come back into view.
+                return Ok(if is_catching_up { Redraw::Changes } else { Redraw::Nothing });
             }
             ServerMessage::Complete { serial, .. } => {
                 if let Some(subscription) = self.subscription() {

@@ -86,7 +86,7 @@ const PLOTS = {
   "opaque markers": { style: { color: { field: "kind" }, size: { value: 6 } }, rows: 8_000 },
   "translucent markers": { style: { color: { field: "kind" }, opacity: { value: 0.3 } }, rows: 8_000 },
   "coloured series": { style: { ...LINES, color: { field: "kind" }, size: { value: 3 } }, series: 5, allowed: 4 },
-  "a translucent bundle": { style: { ...LINES, opacity: { value: 0.2 } }, series: 40, allowed: 4 },
+  "a translucent bundle": { style: { ...LINES, opacity: { value: 0.2 }, tolerance: 2 }, series: 40, allowed: 4 },
 };
 
 for (const [number, [name, { style, rows = 60_000, series, allowed }]] of Object.entries(PLOTS).entries()) {

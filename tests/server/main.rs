@@ -23,6 +23,7 @@ mod nats;
 mod nats_faults;
 mod nats_login;
 mod openapi;
+mod pyramids;
 mod readers;
 mod refusals;
 mod round_trip;

@@ -61,7 +61,7 @@ impl Layer {
         self.picture_for(role).can_improve(&scene, &drawable)
     }
 
-    /// Draws as much as the budget allows, and returns whether it has finished all that can be drawn.
+    /// Draws as much as the budget allows, and returns whether a pass finished.
     pub(crate) fn draw(
         &mut self,
         gpu: &Gpu,

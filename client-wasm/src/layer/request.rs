@@ -101,6 +101,8 @@ impl Layer {
     ) -> Result<Response, DeltaError> {
         if self.labels.stream.id() == Some(id) {
             self.labels.stream.receive(received, None, gpu)?;
+            // Labels are always painted whole.
+            self.labels.stream.tiles.take_changes();
             return Ok(Response::Repaint);
         }
         let is_main = self.main.id() == Some(id);

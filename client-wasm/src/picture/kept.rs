@@ -23,6 +23,14 @@ pub(super) struct Kept {
 struct Damage {
     tile: ViewTile,
     steps: StepRect,
+    /// Whether some were drawn from nothing, so that even a stand-in would be better.
+    is_blank: bool,
+}
+
+impl Damage {
+    fn can_be_repaired(&self, drawable: &DrawableTiles) -> bool {
+        if self.is_blank { drawable.best_for(self.tile).is_some() } else { drawable.can_draw(self.tile) }
+    }
 }
 
 /// What a pass must draw in order to make kept pixels into those of a scene.
@@ -56,13 +64,14 @@ impl Kept {
         !self.is_obsolete && self.rendering.scene == *scene
     }
 
+    /// Whether some of the pixels, or all, are out of date.
     pub(super) fn is_damaged(&self) -> bool {
         self.is_obsolete || !self.damage.is_empty()
     }
 
     /// Whether some damage can be repaired with the tiles that are held.
     pub(super) fn can_repair(&self, drawable: &DrawableTiles) -> bool {
-        self.damage.iter().any(|damage| drawable.can_draw(damage.tile))
+        self.damage.iter().any(|damage| damage.can_be_repaired(drawable))
     }
 
     /// Counts as damage whatever has changed in the tiles since the last call.
@@ -70,22 +79,28 @@ impl Kept {
         for tile in self.rendering.scene.tiles() {
             if let Some(&(_, steps)) = changes[usize::from(tile.is_secondary)].iter().find(|(key, _)| *key == tile.key)
             {
-                self.add_damage(tile, if self.interrupted.contains(&tile) { WHOLE_TILE } else { steps });
+                let steps = if self.interrupted.contains(&tile) { WHOLE_TILE } else { steps };
+                self.add_damage(Damage { tile, steps, is_blank: false });
             }
         }
         self.interrupted.clear();
     }
 
-    fn add_damage(&mut self, tile: ViewTile, steps: StepRect) {
-        match self.damage.iter_mut().find(|damage| damage.tile == tile) {
-            Some(damage) => damage.steps = rect::union(damage.steps, steps),
-            None => self.damage.push(Damage { tile, steps }),
+    fn add_damage(&mut self, new: Damage) {
+        match self.damage.iter_mut().find(|damage| damage.tile == new.tile) {
+            Some(damage) => {
+                damage.steps = rect::union(damage.steps, new.steps);
+                damage.is_blank |= new.is_blank;
+            }
+            None => self.damage.push(new),
         }
     }
 
     fn note_shortfalls(&mut self, pass: &dyn Pass) {
-        for &tile in pass.provisional_tiles() {
-            self.add_damage(tile, WHOLE_TILE);
+        for (tiles, is_blank) in [(pass.provisional_tiles(), false), (pass.blank_tiles(), true)] {
+            for &tile in tiles {
+                self.add_damage(Damage { tile, steps: WHOLE_TILE, is_blank });
+            }
         }
         self.interrupted.extend(pass.interrupted_tiles());
     }
@@ -104,9 +119,15 @@ impl Kept {
         }
         let shift = shift.map(|pixels| pixels as i32);
         let mut revision = Revision { shift, parts: exposed_strips(scene.size, shift), damage_left: Vec::new() };
+        // Crossings reach a whole cell, and so may come from a tile that was not in view when the old edge was drawn.
+        if scene.drawing.secondary.is_some() {
+            for strip in &mut revision.parts {
+                *strip = rect::intersection(rect::grown(*strip, scene.spill()), scene.bounds()).unwrap_or(*strip);
+            }
+        }
         let tiles = scene.tiles();
         for &damage in self.damage.iter().filter(|damage| tiles.contains(&damage.tile)) {
-            if shift == [0, 0] && drawable.can_draw(damage.tile) {
+            if shift == [0, 0] && damage.can_be_repaired(drawable) {
                 revision.parts.extend(scene.pixels_reached(damage.tile, damage.steps));
             } else {
                 revision.damage_left.push(damage);

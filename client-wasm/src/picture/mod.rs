@@ -2,8 +2,9 @@
 //!
 //! After a pan by whole pixels, a [`Pass`] draws only the strips that have come in, and after a patch only where it
 //! landed. Any other change takes a pass over the whole view. A pass draws each tile from its own data, or from a
-//! coarser stand-in until that arrives. Wherever it has not been yet, the kept pixels show, moved to the new camera. So
-//! a gesture has an answer in the next frame however long the pass takes, and a pass can be dropped at any point.
+//! coarser stand-in until that arrives. Meanwhile the kept pixels show, moved to the new camera, under the tiles that a
+//! pass over the whole view has finished. So a gesture has an answer in the next frame however long the pass takes, and
+//! a pass can be dropped at any point.
 
 mod drawable;
 mod kept;
@@ -93,7 +94,7 @@ impl Picture {
         }
     }
 
-    /// Draws until the budget or the held tiles run out. Returns whether it has finished all that can be drawn.
+    /// Draws until the budget or the held tiles run out. Returns whether a pass finished.
     pub(crate) fn draw(
         &mut self,
         scene: &Scene,
@@ -119,7 +120,7 @@ impl Picture {
             }
             if !under_way.pass.is_done() {
                 self.under_way = Some(under_way);
-                return Ok(false);
+                break;
             }
             self.finish(under_way);
             has_finished = true;

@@ -54,6 +54,11 @@ pub(crate) trait Pass {
         &[]
     }
 
+    /// The tiles that were left out, as there was not even a stand-in for them.
+    fn blank_tiles(&self) -> &[ViewTile] {
+        &[]
+    }
+
     /// The tiles that took more than one frame. A change in between may have moved their records, so that some were
     /// drawn twice or not at all.
     fn interrupted_tiles(&self) -> &[ViewTile] {

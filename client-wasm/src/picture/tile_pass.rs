@@ -19,6 +19,7 @@ pub(crate) struct TilePass {
     current: Option<StartedTask>,
     finished: Vec<ViewTile>,
     provisional: Vec<ViewTile>,
+    blank: Vec<ViewTile>,
     interrupted: Vec<ViewTile>,
     /// Whether colours that should be painted in order are not, because some tiles had not come.
     is_out_of_order: bool,
@@ -80,7 +81,10 @@ impl TilePass {
         // Nothing of a pass over parts shows until it is done, so it does not wait for tiles.
         if parts.is_some() {
             let has_source = |task: &Task| source_for(task, drawable).is_some();
-            pass.provisional.extend(pass.waiting.iter().filter(|task| !has_source(task)).map(|task| task.tile));
+            for task in pass.waiting.iter().filter(|task| !drawable.can_draw(task.tile)) {
+                let list = if has_source(task) { &mut pass.provisional } else { &mut pass.blank };
+                list.push(task.tile);
+            }
             pass.waiting.retain(has_source);
         }
 
@@ -151,6 +155,10 @@ impl Pass for TilePass {
 
     fn provisional_tiles(&self) -> &[ViewTile] {
         &self.provisional
+    }
+
+    fn blank_tiles(&self) -> &[ViewTile] {
+        &self.blank
     }
 
     fn interrupted_tiles(&self) -> &[ViewTile] {

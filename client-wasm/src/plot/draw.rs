@@ -18,7 +18,7 @@ pub(super) struct Painted {
     pub(super) figure: Figure,
     /// The time of painting, in milliseconds.
     at: f64,
-    /// Whether more has changed since than the figure and the layers' pixels show.
+    /// Whether all of the canvas must be painted again, even if the figure is the same.
     is_outdated: bool,
 }
 

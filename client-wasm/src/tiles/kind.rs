@@ -51,7 +51,7 @@ pub(crate) trait TileKind: Sized + 'static {
 /// What a delta or a patch has done to a tile.
 pub(crate) struct Applied<K: TileKind> {
     pub(super) difference: K::Difference,
-    /// A box around the records that differ from those of the tile's last version. A new tile has none.
+    /// A box around the records that differ from those of the tile's last version. It is `None` for a new tile.
     pub(super) changed: Option<StepRect>,
 }
 

@@ -19,8 +19,8 @@ use crate::gpu::{CellTexture, Gpu};
 use crate::rect::{self, StepRect};
 
 /// A tile with this many primitives is dense. With markers of the default size, a software renderer then takes about as
-/// long for its sprites as for gathering its pixels. Its texture has twice the bytes of its sprites, and a full one's a
-/// quarter.
+/// long for its sprites as for gathering its pixels. A texture takes 16 bytes for each primitive of such a tile, and 2 if
+/// the tile is full. A sprite takes 8.
 const DENSE: usize = TILE_CELLS / 8;
 /// Writing more single texels than this takes longer than writing a whole texture.
 const MAX_TEXEL_WRITES: usize = 256;

@@ -121,6 +121,7 @@ impl<K: TileKind> Tiles for TileSet<K> {
         self.frame_bytes.remove(&key);
         // If it comes again, it may have other rows.
         self.note_change(key, WHOLE_TILE);
+        self.mark_stale(key);
         self.uploads.get_mut().remove(&key);
         self.replica.evict(key)
     }

@@ -16,6 +16,8 @@ use crate::layer::LayerStyle;
 const PARTS: usize = 4;
 /// The number of distances from a line at which its amount is worked out.
 const DISTANCES: usize = 1024;
+/// A slab is handed over in several parts if it takes more additions than this, so that no part holds up a frame.
+const MAX_ADDITIONS: usize = 20_000_000;
 
 /// A line from the left edge of a panel to its right edge.
 #[derive(Clone, Copy, Default)]
@@ -28,7 +30,7 @@ pub struct PanelLine {
     pub rows: u32,
 }
 
-/// Some columns of a panel's pixels.
+/// What some or all of the lines add to some columns of a panel's pixels.
 pub struct PanelSlab {
     /// Which columns they are.
     pub columns: Range<usize>,
@@ -52,6 +54,7 @@ pub struct PanelSums {
     amounts: Vec<f32>,
     slab_width: usize,
     next_column: usize,
+    next_bundle: usize,
 }
 
 struct Bundle {
@@ -79,12 +82,12 @@ impl PanelSums {
         let (lines, bundles) = bundle(lines, width, 1.0 / (2 * slab_width) as f32);
         let amounts = (0..=DISTANCES).map(amount_at).collect();
         let is_multicolored = style.is_multicolored;
-        PanelSums { lines, bundles, size, is_multicolored, reach, amounts, slab_width, next_column: 0 }
+        PanelSums { lines, bundles, size, is_multicolored, reach, amounts, slab_width, next_column: 0, next_bundle: 0 }
     }
 
     /// Whether there is no slab left.
     pub fn is_done(&self) -> bool {
-        self.next_column == self.size[0]
+        self.next_column == self.size[0] || self.size[1] == 0
     }
 
     /// What a row adds to a pixel at a vertical offset. `scale` turns that into an index of the amounts.
@@ -93,18 +96,25 @@ impl PanelSums {
         self.amounts[((offset.abs() * scale + 0.5) as usize).min(DISTANCES)]
     }
 
-    fn sum_slab<const CHANNELS: usize>(&self, columns: Range<usize>) -> PanelSlab {
+    fn sum_slab<const CHANNELS: usize>(&mut self, columns: Range<usize>) -> PanelSlab {
         let height = self.size[1];
         let mut sums = vec![[0.0; CHANNELS]; columns.len() * height];
         let mut additions = sums.len();
         let mut parts = Vec::new();
-        for bundle in &self.bundles {
+        while let Some(bundle) = self.bundles.get(self.next_bundle) {
             let lines = &self.lines[bundle.lines.clone()];
             additions += if lines.len() < height / 16 {
                 lines.iter().map(|line| self.add_line(line, &columns, &mut sums)).sum()
             } else {
                 self.add_bundle(lines, bundle.slope, &columns, &mut sums, &mut parts)
             };
+            self.next_bundle += 1;
+            if additions * CHANNELS > MAX_ADDITIONS {
+                break;
+            }
+        }
+        if self.next_bundle == self.bundles.len() {
+            (self.next_column, self.next_bundle) = (columns.end, 0);
         }
         PanelSlab { columns, sums: sums.into_flattened(), additions: additions * CHANNELS }
     }
@@ -185,8 +195,7 @@ impl Iterator for PanelSums {
 
     fn next(&mut self) -> Option<PanelSlab> {
         let columns = self.next_column..(self.next_column + self.slab_width).min(self.size[0]);
-        self.next_column = columns.end;
-        if columns.is_empty() || self.size[1] == 0 {
+        if self.is_done() {
             return None;
         }
         Some(if self.is_multicolored { self.sum_slab::<4>(columns) } else { self.sum_slab::<1>(columns) })
@@ -267,6 +276,19 @@ mod tests {
             (STYLE.radius + 0.5 - offset / stretch(slope)).clamp(0.0, 1.0) * line.rows as f32 * line.color[0]
         };
         lines.iter().map(on_pixel).sum()
+    }
+
+    #[test]
+    fn a_narrow_panel_of_steep_lines_is_summed_in_parts_that_add_up() {
+        let line = PanelLine { heights: [0.0, 2000.0], color: [1.0; 3], rows: 1 };
+        let lines: Vec<PanelLine> =
+            (0..3000).map(|index| PanelLine { heights: [index as f32 / 10.0, 2000.0], ..line }).collect();
+        let total = |lines: &[PanelLine]| {
+            let slabs: Vec<PanelSlab> = PanelSums::new(lines, [4, 2000], STYLE).collect();
+            (slabs.len(), slabs.iter().flat_map(|slab| &slab.sums).map(|&sum| f64::from(sum)).sum::<f64>())
+        };
+        let ((parts, together), apart) = (total(&lines), lines.chunks(100).map(|some| total(some).1).sum::<f64>());
+        assert!(parts > 1 && (together / apart - 1.0).abs() < 1e-4, "{parts} parts, {together} and {apart}");
     }
 
     #[test]
