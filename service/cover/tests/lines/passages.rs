@@ -33,7 +33,7 @@ proptest! {
         let (rows, joining) = awkward_lines(&mut random);
         let lines = lines(&rows, joining);
         assert_same_tiles(&lines, &fit(&lines));
-        assert_same_tiles(&lines, &awkward_view(&mut random, &points(&rows)));
+        assert_same_tiles(&lines, &awkward_view(&mut random, &points(&rows), 500.0));
     }
 }
 
