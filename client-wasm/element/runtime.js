@@ -15,6 +15,8 @@ import { claimsOf, rightsOf } from "./token.js";
 
 /** A hidden page gets no animation frames, so a timer stands in after this many milliseconds. */
 const FRAME_TIMEOUT = 100;
+/** A GPU that takes longer than a frame is asked this often, so that it is not left idle until the next one. */
+const GPU_POLL_INTERVAL = 3;
 /** How often a refused plot asks again, in case its dataset or column has come since. */
 const RETRY_INTERVAL = 1500;
 
@@ -119,9 +121,9 @@ export class Runtime {
     for (const [id, events] of changes) this.#plots.get(id)?.listener.onEvents(events);
   }
 
-  #schedule() {
+  #schedule(timeout = FRAME_TIMEOUT) {
     const run = () => this.#frame();
-    this.#scheduled ??= { frame: requestAnimationFrame(run), timer: setTimeout(run, FRAME_TIMEOUT) };
+    this.#scheduled ??= { frame: requestAnimationFrame(run), timer: setTimeout(run, timeout) };
   }
 
   #frame() {
@@ -130,7 +132,8 @@ export class Runtime {
       clearTimeout(this.#scheduled.timer);
     }
     this.#scheduled = undefined;
-    if (this.client.frame(performance.now())) this.#schedule();
+    if (this.client.frame(performance.now()))
+      this.#schedule(this.client.isWaitingForGpu() ? GPU_POLL_INTERVAL : FRAME_TIMEOUT);
     this.#deliver();
   }
 }

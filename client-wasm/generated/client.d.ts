@@ -67,6 +67,10 @@ export class Client {
      */
     isValid(spec: string): boolean;
     /**
+     * Whether the last frame did nothing because the GPU was still busy, so that the next is due as soon as it is not.
+     */
+    isWaitingForGpu(): boolean;
+    /**
      * Follows a session, under a name that its other members see.
      */
     join(connection: number, seat: number, session: string, user: string): void;
@@ -177,6 +181,7 @@ export interface InitOutput {
     readonly client_events: (a: number) => [number, number, number, number];
     readonly client_frame: (a: number, b: number) => number;
     readonly client_isValid: (a: number, b: number, c: number) => number;
+    readonly client_isWaitingForGpu: (a: number) => number;
     readonly client_join: (a: number, b: number, c: number, d: number, e: number, f: number, g: number) => void;
     readonly client_key: (a: number, b: number, c: number, d: number) => number;
     readonly client_leave: (a: number, b: number, c: number) => void;

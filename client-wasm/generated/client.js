@@ -99,6 +99,10 @@ export class Client {
         const ret = wasm.client_isValid(this.__wbg_ptr, ptr0, len0);
         return ret !== 0;
     }
+    isWaitingForGpu() {
+        const ret = wasm.client_isWaitingForGpu(this.__wbg_ptr);
+        return ret !== 0;
+    }
     join(connection, seat, session, user) {
         const val3 = +connection;
         const val4 = +seat;

@@ -327,6 +327,12 @@ impl Client {
         has_context && self.plots.values().any(Plot::is_busy)
     }
 
+    /// Whether the last frame did nothing because the GPU was still busy, so that the next is due as soon as it is not.
+    #[wasm_bindgen(js_name = isWaitingForGpu)]
+    pub fn is_waiting_for_gpu(&self) -> bool {
+        self.gpu.as_ref().is_some_and(|gpu| !gpu.is_lost() && gpu.pacer.is_overdue())
+    }
+
     /// What has changed since the last call, as JSON: a list of `[plot, events]`.
     pub fn events(&mut self) -> Result<String, JsError> {
         let mut changes = Vec::new();

@@ -167,6 +167,8 @@ for (const [dataset, rows] of Object.entries({ sparse: 30_000, dense: 120_000 })
     });
     assert.ok(patch.shown > 0 && patch.shown < 400 && patch.fragments < whole.fragments / 50, JSON.stringify(patch));
     await assertFresh(page, "two pans and a patch");
+    assert.equal((await drawnBy(page, () => show(page, { color: { value: "teal" } }))).fragments, 0);
+    await assertFresh(page, "another colour");
   });
 }
 

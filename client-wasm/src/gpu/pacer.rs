@@ -24,6 +24,7 @@ struct SubmittedWork {
     submitted_at: f64,
     /// Whether it took most of the budget. Otherwise its time says little about the budget.
     is_measure: bool,
+    is_overdue: bool,
 }
 
 impl Pacer {
@@ -33,8 +34,9 @@ impl Pacer {
 
     /// How much work may be done now. It is `None` while the GPU is still busy with the last.
     pub(crate) fn budget(&mut self, now: f64) -> Option<f64> {
-        if let Some(work) = &self.running {
+        if let Some(work) = &mut self.running {
             if self.gl.get_sync_parameter(&work.fence, Gl::SYNC_STATUS).as_f64() == Some(Gl::UNSIGNALED.into()) {
+                work.is_overdue = true;
                 return None;
             }
             let millis = now - work.submitted_at;
@@ -48,6 +50,11 @@ impl Pacer {
         Some(self.budget)
     }
 
+    /// Whether the last frame found the GPU still busy.
+    pub(crate) fn is_overdue(&self) -> bool {
+        self.running.as_ref().is_some_and(|work| work.is_overdue)
+    }
+
     /// The work that takes as long as a part of a frame. It is for what the processor does instead of the GPU.
     pub(crate) fn share_of_frame(&self, part: f64) -> f64 {
         part * self.budget
@@ -58,7 +65,7 @@ impl Pacer {
         if unused < self.budget {
             let is_measure = unused < self.budget / 2.0;
             let fence = self.gl.fence_sync(Gl::SYNC_GPU_COMMANDS_COMPLETE, 0);
-            self.running = fence.map(|fence| SubmittedWork { fence, submitted_at: now, is_measure });
+            self.running = fence.map(|fence| SubmittedWork { fence, submitted_at: now, is_measure, is_overdue: false });
             self.gl.flush();
         }
     }

@@ -143,9 +143,17 @@ impl Plot {
         self.needs_paint |= has_finished_any || *budget < budget_before;
         let Some(figure) = &self.figure else { return };
         let current = self.painted.as_ref().filter(|painted| !painted.is_outdated && painted.figure == *figure);
-        let interval = if *budget > 0.0 { PROGRESS_INTERVAL } else { BUSY_PROGRESS_INTERVAL };
-        let is_due = current.is_none_or(|painted| self.needs_paint && now - painted.at > interval);
-        if !has_finished_any && !is_due {
+        let is_drawing_on = || {
+            let mut layers = self.layers.iter().zip(&figure.layers);
+            !self.brush_preview_layers().any(|source| source.is_some())
+                && layers.any(|(layer, view)| layer.can_improve(view, PictureRole::Own))
+        };
+        let interval = match has_finished_any {
+            true if !is_drawing_on() => f64::NEG_INFINITY,
+            false if *budget <= 0.0 => BUSY_PROGRESS_INTERVAL,
+            _ => PROGRESS_INTERVAL,
+        };
+        if current.is_some_and(|painted| !self.needs_paint || now - painted.at <= interval) {
             return;
         }
         // The layers of a plane all have the plot area as their frame.
