@@ -65,7 +65,7 @@ def compare_colours(path: Path, runs: int) -> list[Target]:
     plain = None
     for name, style in STYLES.items():
         spec.write_text(json.dumps(style))
-        tours = [run_coverplot(path, target, ["--spec", str(spec)]) for _ in range(runs)]
+        tours = [run_coverplot(path, target, ["--spec", str(spec)], awaits_pyramids=True) for _ in range(runs)]
         p50, p95 = median(tours, lambda run: run.step_ms(50)), median(tours, lambda run: run.step_ms(95))
         sent, first = tours[0].total("bytes"), tours[0].steps[0]
         each = [sent / tours[0].total("primitives"), first["bytes"] / first["primitives"]]
