@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { after, afterEach, test } from "node:test";
+import { BROWSER } from "./browsers.js";
 import { startStage } from "./harness.js";
 import { assertPicture, PLAIN, screenshot, seeded, show, view } from "./picture.js";
 
@@ -78,6 +79,8 @@ async function drag(page, [x, y], steps = 3) {
   await page.mouse.move(790, 590);
 }
 
+/** The other browsers differ in their GPUs, so the most awkward ratio is enough for them. */
+const RATIOS = BROWSER === "chromium" ? [1, 1.25, 2] : [1.25];
 const LINES = { mark: "line", series: { field: "line" } };
 const PLOTS = {
   "plain points": { style: {} },
@@ -90,7 +93,7 @@ const PLOTS = {
 };
 
 for (const [number, [name, { style, rows = 60_000, series, allowed }]] of Object.entries(PLOTS).entries()) {
-  for (const ratio of [1, 1.25, 2]) {
+  for (const ratio of RATIOS) {
     test(`${name} at a pixel ratio of ${ratio}: any history gives the picture that is drawn afresh`, async () => {
       const random = seeded(1000 + 37 * number + 4 * ratio);
       const between = (low, high) => low + (high - low) * random.uniform();

@@ -98,9 +98,11 @@ fn a_small_body_that_stands_for_gigabytes_is_refused() {
 fn rows_indexes_and_pictures_stop_at_the_memory_limit_and_what_was_taken_stays() {
     let server = confined("");
     let body = stream(&vec![[1.0, 2.0]; 500_000]).unwrap();
-    let taken = (0..100).take_while(|_| append(&server, ARROW, &body).status == 200).count();
+    // The process's memory varies a little, so a later append of the same size might just fit.
+    let mut replies = (0..100).map(|_| append(&server, ARROW, &body)).enumerate();
+    let (taken, refusal) = replies.find(|(_, reply)| reply.status != 200).unwrap();
     assert!((20..50).contains(&taken), "{taken}");
-    assert!(append(&server, ARROW, &body).problem(503).contains("--memory"));
+    assert!(refusal.problem(503).contains("--memory"));
     let render = |dataset: &str, side: u32| {
         server.call("POST", "render", json!({"spec": {"dataset": dataset}, "width": side, "height": side}))
     };
