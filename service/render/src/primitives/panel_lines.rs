@@ -21,10 +21,15 @@ impl Primitives for PanelLines {
         raster.ramp.clone_from(&self.ramp);
         let (style, [width, height]) = (raster.style(), raster.size());
         let channels = if style.is_multicolored { 4 } else { 1 };
-        for slab in PanelSums::new(&self.lines, [width, height], style) {
+        let [red, green, blue] = style.color.channels();
+        // A browser measures heights from the bottom, and places must be rounded the same way as there.
+        let from_bottom = |line: &PanelLine| PanelLine { heights: line.heights.map(|y| height as f32 - y), ..*line };
+        let lines: Vec<PanelLine> = self.lines.iter().map(from_bottom).collect();
+        for slab in PanelSums::new(&lines, [width, height], style) {
             for (index, sums) in slab.sums.chunks_exact(channels).enumerate() {
-                let amounts = std::array::from_fn(|part| sums[part % channels]);
-                raster.add([slab.columns.start + index / height, index % height], amounts);
+                // Lines of one colour have only an amount.
+                let amounts = sums.try_into().unwrap_or_else(|_| [red, green, blue, 1.0].map(|part| part * sums[0]));
+                raster.add([slab.columns.start + index / height, height - 1 - index % height], amounts);
             }
         }
     }
