@@ -3,7 +3,7 @@
 //! The crate has three levels, and each knows only those below it.
 //!
 //! - **Indexes.** A [`Cover`] indexes two columns as points at one version of a table, and [`Lines`] does so as polylines.
-//!   [`LiveCover`] and [`LiveLines, Passages`] keep one current. Filters and codes come from [`Derived`].
+//!   [`LiveCover`] and [`LiveLines`] keep one current. Filters and codes come from [`Derived`].
 //! - **The [`pipeline`].** It computes, caches, encodes and patches tiles in the same way for every kind.
 //! - **The [`kinds`] of tile.** Each is one module that supplies the steps that differ.
 
